@@ -1,0 +1,50 @@
+"""What the seams between electricity market areas cost, and who pays whom."""
+
+from pp_seams import cases
+from pp_seams.errors import (
+    InfeasibleError,
+    InputError,
+    NotConvergedError,
+    SeamsError,
+    SeamsWarning,
+)
+from pp_seams.hosts.attach import (
+    boundary_buses,
+    create_boundary_bids,
+    create_interface_bid,
+    interface_bids,
+    set_areas,
+    ties,
+)
+from pp_seams.hosts.files import read
+from pp_seams.hosts.matpower.case import MatpowerCase
+from pp_seams.hosts.pandapower.convert import to_pandapower
+from pp_seams.hosts.pandapower.join import join
+from pp_seams.market.clearing import Clearing
+from pp_seams.settlement.cash import Settlement, settle
+from pp_seams.study import clear
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Clearing",
+    "InfeasibleError",
+    "InputError",
+    "MatpowerCase",
+    "NotConvergedError",
+    "SeamsError",
+    "SeamsWarning",
+    "Settlement",
+    "boundary_buses",
+    "cases",
+    "clear",
+    "create_boundary_bids",
+    "create_interface_bid",
+    "interface_bids",
+    "join",
+    "read",
+    "set_areas",
+    "settle",
+    "ties",
+    "to_pandapower",
+]

@@ -1,0 +1,30 @@
+"""`pp-seams run`."""
+
+from pp_seams.cli import inputs as given
+from pp_seams.cli.outputs import Json, Out, deliver
+from pp_seams.market.arguments import make_rules
+from pp_seams.settlement.cash import settle
+from pp_seams.study import clear
+
+
+def run(
+    case: given.Case,
+    areas: given.Areas = None,
+    bids: given.Bids = None,
+    bid_price: given.BidPrice = None,
+    method: given.Method = "gcts",
+    schedule: given.Schedule = None,
+    value_of_lost_load: given.LostLoad = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Clear and settle a network."""
+    needs_bids = make_rules(method, value_of_lost_load).uses_bids
+    inputs = given.open_case(case, areas, bids, bid_price, needs_bids)
+    result = clear(
+        inputs.net,
+        method,
+        schedule=given.parse_schedule(schedule),
+        value_of_lost_load=value_of_lost_load,
+    )
+    deliver({"": result, "settlement_": settle(result)}, inputs, out, as_json)

@@ -1,0 +1,101 @@
+"""How a result shows itself, in a terminal and in Jupyter."""
+
+from dataclasses import dataclass, fields
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from pp_seams.errors import name
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of a summary: a table, or a Series of labelled figures."""
+
+    title: str
+    content: pd.DataFrame | pd.Series
+    by: str | None = None
+    """The column whose largest values, by size, come first."""
+    most: int = 8
+    empty: str | None = None
+    """What to say if there are no rows. By default the section is left out."""
+
+    def heading(self) -> str:
+        """The title, and what the table leaves out."""
+        if self.content.empty:
+            return f"{self.title}: {self.empty}"
+        if self.content.ndim == 2 and len(self.content) > self.most:
+            which = "largest" if self.by else "first"
+            return f"{self.title} (the {which} {self.most} of {len(self.content):,})"
+        return self.title
+
+    def cells(self) -> list[list[str]]:
+        """The rows as text, each with its label first. A table's first row is its header."""
+        content = self.content
+        if content.ndim == 1:
+            return [[name(label), _cell(value)] for label, value in content.items()]
+        if content.empty:
+            return []
+        if self.by:
+            content = content.sort_values(self.by, key=abs, ascending=False, kind="stable")
+        rows = content.head(self.most).itertuples(name=None)
+        corner = "" if content.index.nlevels > 1 else str(content.index.name or "")
+        header = [corner, *map(str, content.columns)]
+        return [header, *([name(label), *map(_cell, values)] for label, *values in rows)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Base of the results: a frozen dataclass of figures and DataFrames, with a summary."""
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def _sections(self) -> list[Section]:
+        raise NotImplementedError
+
+    def _public(self, kind: Any) -> dict[str, Any]:
+        """The public fields of one type, by name."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        return {k: v for k, v in values.items() if isinstance(v, kind) and not k.startswith("_")}
+
+    def _shown(self) -> list[Section]:
+        return [part for part in self._sections() if part.empty or not part.content.empty]
+
+    def __repr__(self) -> str:
+        blocks = [self._title()]
+        for section in self._shown():
+            rows = [[_printable(cell) for cell in row] for row in section.cells()]
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            lines = [
+                "  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+                for row in rows
+            ]
+            blocks.append("\n".join(filter(None, [section.heading(), *lines])))
+        return "\n\n".join(blocks)
+
+    def _repr_html_(self) -> str:
+        blocks = [f"<p><b>{escape(self._title())}</b></p>"]
+        for section in self._shown():
+            rows = []
+            for at, (label, *values) in enumerate(section.cells()):
+                tag = "th" if at == 0 and section.content.ndim == 2 else "td"
+                cells = "".join(f"<{tag}>{escape(value)}</{tag}>" for value in values)
+                style = "text-align:left;white-space:pre"
+                rows.append(f'<tr><th style="{style}">{escape(label)}</th>{cells}</tr>')
+            blocks.append(f"<p>{escape(section.heading())}</p><table>{''.join(rows)}</table>")
+        return "\n".join(blocks)
+
+
+def _cell(value: Any) -> str:
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return "" if pd.isna(value) else f"{value:z,.2f}"
+    return name(value)
+
+
+def _printable(text: str) -> str:
+    """Users' labels without the control characters that a terminal would act on."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

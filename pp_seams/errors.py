@@ -1,0 +1,69 @@
+"""The errors and the warning that pp_seams raises, and the wording that they share."""
+
+import importlib
+import inspect
+import warnings
+from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
+from types import FrameType, ModuleType
+from typing import Any
+
+
+class SeamsError(Exception):
+    """Base of every error that pp_seams raises on purpose."""
+
+
+class InputError(SeamsError, ValueError):
+    """A network, a file or an argument cannot be used as it is."""
+
+
+class InfeasibleError(SeamsError):
+    """No dispatch meets the load within the limits."""
+
+
+class NotConvergedError(SeamsError):
+    """A solver stopped without an answer that passes the checks."""
+
+
+class SeamsWarning(UserWarning):
+    """The result is right for the input, but the input may not say what was meant."""
+
+
+def warn(message: str) -> None:
+    """Issue a `SeamsWarning` that points at the caller's line, not at ours."""
+    package = str(Path(__file__).parent)
+    frame: FrameType | None = inspect.currentframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SeamsWarning, stacklevel=level)
+
+
+def name(label: Any) -> str:
+    """An id as a message shows it: `("line", 3)` is "line 3"."""
+    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def listing(labels: Iterable[Any], most: int = 10) -> str:
+    """The first few labels, and how many are left out."""
+    rest = iter(labels)
+    shown = ", ".join(map(name, islice(rest, most)))
+    hidden = sum(1 for _ in rest)
+    return f"{shown} and {hidden:,} more" if hidden else shown
+
+
+def megawatts(value: float) -> str:
+    """Power as a message shows it, with no trailing zeros and never rounded to nothing."""
+    text = f"{value:,.3f}".rstrip("0").rstrip(".") if abs(value) >= 1e-3 else f"{value:.2g}"
+    return f"{text} MW"
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say in one line how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"This needs {module}. In the pp-seams source folder, run: pip install '.[{extra}]'"
+        ) from error

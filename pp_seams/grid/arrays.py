@@ -1,0 +1,89 @@
+"""Array types and small array helpers.
+
+An array that can vary in time has a leading snapshot axis, of length 1 where it does not vary.
+"""
+
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass, replace
+from typing import Annotated, Any, TypeAlias, TypeVar, get_origin
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = Any
+"""A boolean array. NumPy's own types cannot tell that `any(axis=...)` returns one."""
+Sparse: TypeAlias = sparse.csr_array
+Snapshots: TypeAlias = Ints | slice
+
+Record = TypeVar("Record")
+
+
+Timed: TypeAlias = Annotated[Record, "timed"]
+"""Marks a dataclass field that has the snapshot axis, or that holds fields which have it."""
+
+
+def timed_fields(record: Any) -> dict[str, Any]:
+    """The values of a dataclass's `Timed` fields."""
+    timed = (item.name for item in fields(record) if get_origin(item.type) is Annotated)
+    return {name: getattr(record, name) for name in timed}
+
+
+def take(record: Record, snapshots: Snapshots) -> Record:
+    """A dataclass with its `Timed` fields cut down to some snapshots."""
+    cut = {
+        name: (take if is_dataclass(value) else during)(value, snapshots)
+        for name, value in timed_fields(record).items()
+    }
+    return replace(record, **cut)  # type: ignore[type-var]
+
+
+def during(values: Any, snapshots: Snapshots) -> Any:
+    """Some snapshots of an array. A constant array keeps its one row."""
+    return values if values.shape[0] == 1 else values[snapshots]
+
+
+def side_by_side(blocks: Sequence[Floats]) -> Floats:
+    """Join arrays along the element axis, repeating the constant ones only if another varies."""
+    count = max(len(block) for block in blocks)
+    return np.hstack([np.broadcast_to(block, (count, block.shape[1])) for block in blocks])
+
+
+def dense(values: Any) -> Floats:
+    """A dense array, from one that may be sparse."""
+    return values.toarray() if sparse.issparse(values) else values
+
+
+def membership(group: Ints, count: int, weight: Floats | float = 1.0) -> Sparse:
+    """Groups × members, so that a product sums by group. Group -1 is no group."""
+    members = np.flatnonzero(group >= 0)
+    values = np.broadcast_to(weight, group.shape)[members]
+    return sparse.csr_array((values, (group[members], members)), shape=(count, len(group)))
+
+
+def components(count: int, one_end: Ints, other_end: Ints) -> Ints:
+    """The connected component of each vertex of an undirected graph."""
+    graph = sparse.coo_array((np.ones(len(one_end)), (one_end, other_end)), shape=(count, count))
+    return csgraph.connected_components(graph, directed=False)[1]
+
+
+def first_of_each(group: Ints, preferred: Bools | None = None) -> Ints:
+    """The first member of each group, taken from the preferred ones if it has any."""
+    order = np.arange(len(group)) if preferred is None else np.argsort(~preferred, kind="stable")
+    return order[np.unique(group[order], return_index=True)[1]]
+
+
+def element_index(ids: dict[str, Any]) -> pd.MultiIndex:
+    """The index `(element, id)` of several element tables, one after another."""
+    parts = [np.asarray(part) for part in ids.values()]
+    filled = [part for part in parts if len(part)] or [np.array([], dtype=int)]
+    if len({part.dtype.kind for part in filled}) > 1:
+        filled = [part.astype(object) for part in filled]
+    id_codes, id_levels = pd.factorize(np.concatenate(filled), sort=True)
+    elements = sorted(ids)
+    codes = np.repeat([elements.index(element) for element in ids], [len(part) for part in parts])
+    return pd.MultiIndex([elements, id_levels], [codes, id_codes], names=["element", "id"])

@@ -1,0 +1,100 @@
+"""Interface bids, and the checks that place them on a network."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing, warn
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, Timed, components, membership
+from pp_seams.grid.boundary import find_boundary
+from pp_seams.grid.labels import locate
+from pp_seams.grid.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Bids:
+    """Offers to buy at one boundary bus and sell at another, for a price gap of `price`."""
+
+    index: pd.Index
+    buy_bus: Ints
+    sell_bus: Ints
+    price: Timed[Floats]
+    max_mw: Timed[Floats]
+
+    @classmethod
+    def none(cls) -> Self:
+        """No bids."""
+        buses, values = np.zeros(0, dtype=int), np.zeros((1, 0))
+        return cls(pd.Index(buses, name="bid"), buses, buses, values, values)
+
+    def incidence(self, place: Ints, count: int) -> Sparse:
+        """`M`: +1 where a bid buys and −1 where it sells. `place` gives each bus's row."""
+        return membership(place[self.buy_bus], count) - membership(place[self.sell_bus], count)
+
+
+def place_bids(
+    network: Network, table: pd.DataFrame, price: Floats | None = None, max_mw: Floats | None = None
+) -> Bids:
+    """Check a table of bids against the network. `price` and `max_mw` replace its columns.
+
+    A bid that is valid only with a branch that is out of service gets the size zero.
+    """
+    if price is None:
+        price = pd.to_numeric(table["price"], errors="coerce").to_numpy(float)[None]
+    if max_mw is None:
+        max_mw = pd.to_numeric(table["max_p_mw"], errors="coerce").to_numpy(float)[None]
+    buy, sell = locate(network.buses, table["buy_bus"]), locate(network.buses, table["sell_bus"])
+
+    def refuse(faulty: Bools, reason: str) -> None:
+        if faulty.any():
+            raise InputError(_refusal(network, table[faulty], reason))
+
+    refuse(buy < 0, "buys at bus {buy_bus}, which does not exist")
+    refuse(sell < 0, "sells at bus {sell_bus}, which does not exist")
+    refuse(~np.isfinite(price).all(axis=0), "needs a finite price, not {price}")
+    refuse(~(max_mw >= 0).all(axis=0), "needs a max_p_mw of 0 or more, not {max_p_mw}")
+    area, node, island = network.area, network.boundary.node, network.island
+    refuse((area[buy] == area[sell]) & (area[buy] >= 0), "buys and sells within one area")
+
+    cut_off = (node[buy] < 0) | (node[sell] < 0) | (island[buy] != island[sell])
+    if cut_off.any():
+        node, island = _with_all_in_service(network)
+        refuse(cut_off & (node[buy] < 0), "buys at bus {buy_bus}, which is an interior bus")
+        refuse(cut_off & (node[sell] < 0), "sells at bus {sell_bus}, which is an interior bus")
+        refuse(island[buy] != island[sell], "joins two AC islands, and DC links take no bids")
+        warn(
+            f"Interface bid {listing(table.index[cut_off])} clears 0 MW: with a branch out of "
+            "service, its buses are no longer on the boundary of one AC island."
+        )
+        max_mw = np.where(cut_off, 0.0, max_mw)
+    return Bids(table.index.rename("bid"), buy, sell, price, max_mw)
+
+
+def _with_all_in_service(network: Network) -> tuple[Ints, Ints]:
+    """Each bus's boundary node and island, if every open branch were closed."""
+    from_bus, to_bus = np.hstack([[network.from_bus, network.to_bus], network.open_ends])
+    coupler = np.pad(network.coupler, (0, network.open_ends.shape[1]))
+    boundary = find_boundary(network.area, network.star, from_bus, to_bus, coupler)
+    return boundary.node, components(len(network.buses), from_bus, to_bus)
+
+
+def _refusal(network: Network, faulty: pd.DataFrame, reason: str) -> str:
+    bid = faulty.astype(object).iloc[0]
+    title = f"{faulty.index[0]}" + (f" ({bid['name']})" if pd.notna(bid.get("name")) else "")
+    others = f" The same goes for bid {listing(faulty.index[1:])}." if len(faulty) > 1 else ""
+    ends = np.flatnonzero(network.boundary.end)
+    valid = [
+        f"{listing(buses, 20)} in area {network.areas[area]}"
+        for area, buses in pd.Series(network.buses[ends]).groupby(network.area[ends])
+    ]
+    remedy = (
+        f"A bid joins boundary buses of two areas: {'; '.join(valid)}."
+        if valid
+        else "There are no boundary buses: set two or more areas that share a tie, with set_areas."
+    )
+    return (
+        f"Interface bid {title} from bus {bid['buy_bus']} to bus {bid['sell_bus']} "
+        f"{reason.format_map(bid)}.{others} {remedy}"
+    )

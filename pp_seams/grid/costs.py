@@ -1,0 +1,122 @@
+"""Convex cost curves: linear, quadratic and piecewise linear, as one table of segments."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing, name
+from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, membership
+
+ROUNDING_DIP = 1e-4
+"""A slope may fall by this fraction from one segment to the next and still count as convex."""
+
+
+class Piecewise(NamedTuple):
+    """A curve through points. Its first and last slopes run on beyond them."""
+
+    mw: Floats
+    cost: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class CostCurves:
+    """The costs per hour of some elements. Each has one segment or more, in order of output.
+
+    An element's output is the sum of its segments' fills. The first segment fills with all output
+    below its end, and each later one with the output between its start and its end.
+    """
+
+    owner: Ints
+    start: Floats
+    end: Floats
+    slope: Timed[Floats]
+    quadratic: Timed[Floats]
+    constant: Timed[Floats]
+    """By element."""
+
+    @cached_property
+    def by_owner(self) -> Sparse:
+        """Elements × segments."""
+        return membership(self.owner, self.constant.shape[1])
+
+    def fill(self, output: Floats) -> Floats:
+        """Each segment's part of its element's output."""
+        base = np.where(np.isfinite(self.start), self.start, 0)
+        return np.clip(output[:, self.owner], self.start, self.end) - base
+
+    def marginal(self, fill: Floats) -> Floats:
+        """Each segment's marginal cost at its fill."""
+        return self.slope + 2 * self.quadratic * fill
+
+    def cost(self, output: Floats) -> Floats:
+        """Each element's cost per hour."""
+        fill = self.fill(output)
+        return self.constant + (fill * (self.slope + self.quadratic * fill)) @ self.by_owner.T
+
+
+def cost_curves(
+    labels: pd.Index,
+    terms: Sequence[Floats] | Floats,
+    piecewise: Mapping[int, Piecewise] | None = None,
+) -> CostCurves:
+    """Curves from the linear, quadratic and constant terms, or else from points."""
+    linear, quadratic, constant = (np.array(term, dtype=float, ndmin=2) for term in terms)
+    unknown = ~np.isfinite(linear + quadratic + constant).all(axis=0)
+    if unknown.any():
+        raise InputError(
+            f"The cost of {listing(labels[unknown])} has a term that is not a finite number. "
+            "Use 0 for a term that does not apply."
+        )
+    concave = (quadratic < 0).any(axis=0)
+    if concave.any():
+        raise InputError(
+            f"The cost of {listing(labels[concave])} is not convex: its quadratic term is "
+            "negative. Use a cost whose slope does not fall as output rises."
+        )
+
+    curves = {at: _convex(labels[at], curve) for at, curve in (piecewise or {}).items()}
+    count = np.ones(len(labels), dtype=int)
+    count[list(curves)] = [len(slopes) for _, slopes in curves.values()]
+    owner, first = np.repeat(np.arange(len(labels)), count), np.cumsum(count) - count
+    start, end = np.full(len(owner), -np.inf), np.full(len(owner), np.inf)
+    slope = linear[:, owner]
+    for at, (curve, slopes) in curves.items():
+        head, tail = first[at], first[at] + count[at]
+        start[head + 1 : tail] = end[head : tail - 1] = curve.mw[1:-1]
+        slope[:, head:tail] = slopes
+        constant[:, at] += curve.cost[0] - slopes[0] * curve.mw[0]
+    return CostCurves(owner, start, end, slope, quadratic[:, owner], constant)
+
+
+def _convex(label: object, curve: Piecewise) -> tuple[Piecewise, Floats]:
+    """The curve without repeated points, and its slopes with the dips of rounding levelled."""
+    distinct = np.r_[True, (np.diff(curve.mw) != 0) | (np.diff(curve.cost) != 0)]
+    usable = len(curve.mw) > 0 and np.isfinite(curve).all()
+    if usable:
+        curve = Piecewise(curve.mw[distinct], curve.cost[distinct])
+    width = np.diff(curve.mw)
+    if not usable or (width <= 0).any():
+        raise InputError(
+            f"The piecewise cost of {name(label)} needs finite points in order of rising MW, "
+            f"but they are at {listing(curve.mw) or 'no'} MW. Correct its points."
+        )
+    if not len(width):
+        return curve, np.zeros(1)
+    slopes = np.diff(curve.cost) / width
+    dip = np.maximum.accumulate(slopes) - slopes
+    if (deep := dip > ROUNDING_DIP * np.maximum(np.abs(slopes), 1)).any():
+        at = deep.argmax()
+        raise InputError(
+            f"The cost of {name(label)} is not convex: its slope falls from "
+            f"{slopes[at] + dip[at]:g} to {slopes[at]:g} at {curve.mw[at]:g} MW. "
+            "Use a cost whose slope does not fall as output rises."
+        )
+    if dip.any():
+        from scipy.optimize import isotonic_regression  # slow to import and seldom needed
+
+        slopes = isotonic_regression(slopes, weights=width).x
+    return curve, slopes

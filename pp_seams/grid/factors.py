@@ -1,0 +1,67 @@
+"""One sparse factorisation of a DC network, used for flows and for shift factors."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pp_seams.errors import InputError
+from pp_seams.grid.arrays import Bools, Floats, Sparse, components, first_of_each, membership
+
+
+class ShiftFactors:
+    """The map `S` from bus injections to branch flows. The full matrix is never formed.
+
+    The `grounded` buses have angle zero and absorb what the others inject.
+
+    Buses joined by branches without reactance share one angle, held by the first of them. Each of
+    the others has a potential as its unknown instead, which drives the flow on those branches.
+    That is the exact limit of equal, vanishing reactances, and it keeps the system square.
+    """
+
+    def __init__(self, incidence: Sparse, reactance: Floats, grounded: Bools) -> None:
+        ideal = reactance == 0
+        links = (abs(incidence[ideal]).T @ abs(incidence[ideal])).tocoo()
+        cluster = components(len(grounded), links.row, links.col)
+        root = first_of_each(cluster, preferred=grounded)[cluster]
+        self._free = np.flatnonzero(~grounded)
+        unknown = np.where(grounded, -1, np.cumsum(~grounded) - 1)
+        is_root = root == np.arange(len(root))
+        self._angle = membership(unknown[root], len(self._free)).T.tocsr()
+        potential = membership(np.where(is_root, -1, unknown), len(self._free)).T
+        susceptance = np.divide(1, reactance, out=np.zeros(len(ideal)), where=~ideal)
+        self._flow = (
+            sparse.diags_array(susceptance) @ incidence @ self._angle
+            + sparse.diags_array(ideal.astype(float)) @ incidence @ potential
+        ).tocsr()
+        nodal = (incidence.T @ self._flow).tocsr()[self._free].tocsc()
+        try:
+            self._lu = splu(
+                nodal,
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0.01,
+                relax=1,
+                panel_size=1,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError as error:
+            raise InputError(
+                "The branch flows are not determined, because negative reactances cancel "
+                "positive ones exactly. Change the reactance of the series capacitors."
+            ) from error
+
+    def flows(self, injection: Floats) -> Floats:
+        """`S p` for each row of `injection`."""
+        return (self._flow @ self._solve(injection)).T
+
+    def angles(self, injection: Floats) -> Floats:
+        """Bus angles in radians for each row of `injection`."""
+        return (self._angle @ self._solve(injection)).T
+
+    def rows(self, weights: Sparse) -> Floats:
+        """`weights @ S`: the shift factors of weighted sums of branch flows."""
+        factors = np.zeros((weights.shape[0], self._angle.shape[0]))
+        factors[:, self._free] = self._lu.solve((weights @ self._flow).toarray().T, "T").T
+        return factors
+
+    def _solve(self, injection: Floats) -> Floats:
+        return self._lu.solve(injection[:, self._free].T)

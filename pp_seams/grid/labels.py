@@ -1,0 +1,61 @@
+"""Ids and area labels as people write them: `7`, `7.0` and `" 7 "` name the same thing."""
+
+import re
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import Bools, Ints
+
+ONLY_AREA = "system"
+"""The area of a network on which none were set."""
+
+
+def tidy(label: Any) -> int | str | None:
+    """A label as a whole number or as trimmed text, and None if it is blank."""
+    if not pd.api.types.is_scalar(label):
+        raise InputError(f"{label!r} cannot be a label. Use a number or a text.")
+    if pd.isna(label):
+        return None
+    if isinstance(label, Real) and float(label).is_integer():
+        return int(label)  # type: ignore[call-overload]
+    return str(label).strip() or None
+
+
+def spelling(label: Any) -> str:
+    """The one text that all ways to write a label share."""
+    return re.sub(r"^(-?\d+)\.0*$", r"\1", str(tidy(label)))
+
+
+def locate(index: pd.Index, labels: Iterable[Any]) -> Ints:
+    """The position of each label in the index, however it is spelled, or -1."""
+    wanted = pd.Index(labels if hasattr(labels, "dtype") else list(labels), tupleize_cols=False)
+    position = index.get_indexer(wanted)
+    if (position < 0).any():
+        known = {spelling(label): at for at, label in enumerate(index)}
+        codes, missing = pd.factorize(wanted[position < 0])
+        found = np.array([*(known.get(spelling(label), -1) for label in missing), -1])
+        position[position < 0] = found[codes]
+    return position
+
+
+def number_areas(labels: pd.Series | None, in_service: Bools) -> tuple[pd.Index, Ints]:
+    """The sorted areas, and each bus's position among them. `labels` is indexed by bus."""
+    if labels is None or labels.isna().all():
+        return pd.Index([ONLY_AREA], name="area"), np.where(in_service, 0, -1)
+    codes, raw = pd.factorize(labels.where(in_service))
+    tidied = [tidy(label) for label in raw]
+    if any(isinstance(label, str) for label in tidied):
+        tidied = [None if label is None else str(label) for label in tidied]
+    areas = pd.Index(sorted({label for label in tidied if label is not None}), name="area")
+    area = np.append(areas.get_indexer(pd.Index(tidied, dtype=object)), -1)[codes]
+    if (unlabelled := in_service & (area < 0)).any():
+        raise InputError(
+            f"Bus {listing(labels.index[unlabelled])} has no area. "
+            "Give every bus in service one, with set_areas or --areas."
+        )
+    return areas, area

@@ -1,0 +1,42 @@
+"""Limits on signed sums of flows."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pp_seams.grid.arrays import Floats, Sparse, Timed, element_index, side_by_side
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Rows like a branch's own, each on a signed set of branches and links."""
+
+    index: pd.MultiIndex
+    branches: Sparse
+    links: Sparse
+    min_mw: Timed[Floats]
+    max_mw: Timed[Floats]
+
+    @classmethod
+    def none(cls, branches: int, links: int) -> Self:
+        """No limits, for a grid with this many branches and links."""
+        return cls(
+            element_index({"interface_limit": []}),
+            sparse.csr_array((0, branches)),
+            sparse.csr_array((0, links)),
+            np.zeros((1, 0)),
+            np.zeros((1, 0)),
+        )
+
+    def followed_by(self, other: "Limits") -> "Limits":
+        """These limits and then the others."""
+        return Limits(
+            self.index.append(other.index) if len(self.index) else other.index,
+            sparse.vstack([self.branches, other.branches], format="csr"),
+            sparse.vstack([self.links, other.links], format="csr"),
+            side_by_side([self.min_mw, other.min_mw]),
+            side_by_side([self.max_mw, other.max_mw]),
+        )

@@ -1,0 +1,151 @@
+"""The Grid: a network with all that stands on it, over one snapshot or many."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, Timed, membership, side_by_side
+from pp_seams.grid.bids import Bids
+from pp_seams.grid.costs import CostCurves
+from pp_seams.grid.limits import Limits
+from pp_seams.grid.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatchable:
+    """Elements in service whose MW the clearing chooses, between bounds and at a cost."""
+
+    index: pd.MultiIndex
+    min_mw: Timed[Floats]
+    max_mw: Timed[Floats]
+    cost: Timed[CostCurves]
+
+    def __post_init__(self) -> None:
+        usable = (self.min_mw <= self.max_mw) & (self.min_mw < np.inf) & (self.max_mw > -np.inf)
+        if not usable.all():
+            raise InputError(
+                f"The power range of {listing(self.index[~usable.all(axis=0)])} is empty: the "
+                "minimum is above the maximum, or a value is missing. Correct the limits or the "
+                "set point."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Units(Dispatchable):
+    """Generators, storage and dispatchable loads. Output is injection: a load's is negative."""
+
+    bus: Ints
+    is_load: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Links(Dispatchable):
+    """DC links. Of `p` MW at the from bus, `efficiency × p − standing_loss` reach the to bus."""
+
+    from_bus: Ints
+    to_bus: Ints
+    efficiency: Timed[Floats]
+    standing_loss: Floats
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        unknown = ~np.isfinite(self.efficiency + self.standing_loss).all(axis=0)
+        if unknown.any():
+            raise InputError(
+                f"The losses of {listing(self.index[unknown])} are not a finite number. "
+                "Use 0 for a link without losses."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """All that a clearing needs, and nothing of the host that it came from."""
+
+    network: Network
+    snapshots: Timed[pd.Index]
+    weights: Timed[Floats]
+    """The hours that each snapshot stands for."""
+    load_mw: Timed[Floats]
+    """Fixed demand by bus."""
+    rating_mw: Timed[Floats]
+    """By branch; infinite where there is no limit."""
+    units: Timed[Units]
+    links: Timed[Links]
+    bids: Timed[Bids]
+    limits: Timed[Limits]
+
+    def __post_init__(self) -> None:
+        unknown = ~np.isfinite(self.load_mw).all(axis=0)
+        if unknown.any():
+            raise InputError(
+                f"The load at bus {listing(self.network.buses[unknown])} is not a finite number. "
+                "Give each load and shunt there its MW, or take it out of service."
+            )
+        negative = ~(self.rating_mw >= 0).all(axis=0)
+        if negative.any():
+            raise InputError(
+                f"The rating of {listing(self.network.branches[negative])} is negative or not a "
+                "number. Give a positive rating, or remove the limit."
+            )
+
+    def at_buses(self, buses: Ints, weight: Floats | float = 1.0) -> Sparse:
+        """Buses × elements, for elements that stand at these buses."""
+        return membership(buses, len(self.network.buses), weight)
+
+    @cached_property
+    def energised(self) -> Bools:
+        """By bus: whether its island has a unit, a link or a load, and so a price."""
+        used = (self.load_mw != 0).any(axis=0)
+        used[self.units.bus] = used[self.links.from_bus] = used[self.links.to_bus] = True
+        return np.isin(self.network.island, self.network.island[used])
+
+    @cached_property
+    def monitored(self) -> pd.MultiIndex:
+        """The flows that can bind: the branches, then the schedules and interface limits."""
+        branches = self.network.branches
+        return branches.append(self.limits.index) if len(self.limits.index) else branches
+
+    @cached_property
+    def monitored_branches(self) -> Sparse:
+        """Monitored flows × branches."""
+        own = sparse.eye_array(len(self.network.branches))
+        return sparse.vstack([own, self.limits.branches], format="csr")
+
+    @cached_property
+    def monitored_links(self) -> Sparse:
+        """Monitored flows × links."""
+        none = sparse.csr_array((len(self.network.branches), len(self.links.index)))
+        return sparse.vstack([none, self.limits.links], format="csr")
+
+    @cached_property
+    def monitored_range(self) -> tuple[Floats, Floats]:
+        """The least and the most MW of each monitored flow."""
+        return (
+            side_by_side([-self.rating_mw, self.limits.min_mw]),
+            side_by_side([self.rating_mw, self.limits.max_mw]),
+        )
+
+    def monitored_mw(self, branch_mw: Floats, link_mw: Floats) -> Floats:
+        """The monitored flows, from those of the branches and links."""
+        if not len(self.limits.index):
+            return branch_mw
+        limit_mw = branch_mw @ self.limits.branches.T + link_mw @ self.limits.links.T
+        return np.hstack([branch_mw, limit_mw])
+
+    def monitored_factors(self, monitored: Ints) -> Floats:
+        """The rows of `S` for some monitored flows."""
+        return self.network.shift_factors.rows(self.monitored_branches[monitored])
+
+    @cached_property
+    def exports(self) -> tuple[Sparse, Sparse]:
+        """Areas × branches and areas × links: the signs that sum flows to net exports.
+
+        A link is metered at its from end, so the areas' exports sum to zero despite its losses.
+        """
+        ends = self.at_buses(self.links.from_bus) - self.at_buses(self.links.to_bus)
+        by_area = self.network.by_area
+        return (by_area @ self.network.incidence.T).tocsr(), (by_area @ ends).tocsr()

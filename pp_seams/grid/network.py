@@ -1,0 +1,142 @@
+"""Buses and branches: all that does not change from one snapshot to the next."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    components,
+    first_of_each,
+    membership,
+)
+from pp_seams.grid.boundary import Boundary, boundary_weights, find_boundary
+from pp_seams.grid.factors import ShiftFactors
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The wires of a grid. Buses, areas and branches are positions in the three indexes."""
+
+    buses: pd.Index
+    """The user's bus ids, then the names of the star points."""
+    star: Bools
+    """Star points of three-winding transformers: buses here, but not to the user."""
+    slack: Bools
+    """Buses that the host would take as an angle reference."""
+    areas: pd.Index
+    area: Ints
+    """By bus. Only a bus that is out of service can have none, which is -1."""
+    branches: pd.MultiIndex
+    """`(element, id)` of the branches in service."""
+    from_bus: Ints
+    to_bus: Ints
+    reactance: Floats
+    """Radians per MW, taps included. It can be zero or negative."""
+    shift: Floats
+    """Radians. The flow is `(from angle − to angle − shift) / reactance`."""
+    coupler: Bools
+    """Closed switches without impedance. Within an area, their two buses trade as one."""
+    open_ends: Ints
+    """The from and the to buses (2 × n) of the branches out of service."""
+
+    def __post_init__(self) -> None:
+        broken = ~np.isfinite(self.reactance) | ~np.isfinite(self.shift)
+        if broken.any():
+            raise InputError(
+                f"The reactance or phase shift of {listing(self.branches[broken])} is not a "
+                "finite number. Complete the branch's data, or take it out of service."
+            )
+        forced = (self.reactance == 0) & (self.shift != 0)
+        if forced.any():
+            raise InputError(
+                f"{listing(self.branches[forced])} shifts the phase but has no reactance. "
+                "Give it a reactance."
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A factorisation cannot be pickled, so the cached values are left behind.
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    @cached_property
+    def incidence(self) -> Sparse:
+        """Branches × buses: +1 at the from bus and −1 at the to bus."""
+        count = len(self.buses)
+        return (membership(self.from_bus, count) - membership(self.to_bus, count)).T.tocsr()
+
+    @cached_property
+    def island(self) -> Ints:
+        """The AC island of each bus."""
+        return components(len(self.buses), self.from_bus, self.to_bus)
+
+    @cached_property
+    def reference(self) -> Ints:
+        """The angle reference of each island. No price, flow or share depends on it."""
+        return first_of_each(self.island, preferred=self.slack)
+
+    @cached_property
+    def by_island(self) -> Sparse:
+        """Islands × buses."""
+        return membership(self.island, len(self.reference))
+
+    @cached_property
+    def by_area(self) -> Sparse:
+        """Areas × buses."""
+        return membership(self.area, len(self.areas))
+
+    @cached_property
+    def tie(self) -> Bools:
+        """Whether a branch joins two areas."""
+        return self.area[self.from_bus] != self.area[self.to_bus]
+
+    @cached_property
+    def boundary(self) -> Boundary:
+        """The ends of the ties."""
+        return find_boundary(self.area, self.star, self.from_bus, self.to_bus, self.coupler)
+
+    @cached_property
+    def boundary_weights(self) -> Sparse:
+        """Boundary nodes × buses: the Kron weights `W` that move injections to the boundary."""
+        inner = ~self.tie
+        piece = components(len(self.buses), self.from_bus[inner], self.to_bus[inner])
+        return boundary_weights(
+            self.incidence[inner], self.reactance[inner], piece, self.boundary.bus
+        )
+
+    @cached_property
+    def shift_factors(self) -> ShiftFactors:
+        """`S`, with each island's reference as its slack."""
+        grounded = np.zeros(len(self.buses), dtype=bool)
+        grounded[self.reference] = True
+        return ShiftFactors(self.incidence, self.reactance, grounded)
+
+    @cached_property
+    def shifter_push(self) -> Floats:
+        """The flow that each branch would carry between equal angles."""
+        shifting = self.shift != 0
+        return np.divide(-self.shift, self.reactance, out=np.zeros(len(shifting)), where=shifting)
+
+    @cached_property
+    def shifter_flow(self) -> Floats:
+        """The flow that the phase shifters drive when nothing is injected, `f_shift`."""
+        push = self.shifter_push
+        return push - self.shift_factors.flows((push @ self.incidence)[None])[0]
+
+    def flows(self, injection: Floats) -> Floats:
+        """Branch flows, snapshots × branches, for injections that balance in each island."""
+        return self.shift_factors.flows(injection) + self.shifter_flow
+
+    def angles(self, injection: Floats) -> Floats:
+        """Bus angles in radians, zero at each island's reference."""
+        return self.shift_factors.angles(injection - self.shifter_push @ self.incidence)
+
+    def bus_ids(self, buses: Ints) -> pd.Index:
+        """The user's ids of some buses, in their own dtype unless a star point is among them."""
+        return self.buses[buses].infer_objects()

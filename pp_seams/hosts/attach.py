@@ -1,0 +1,173 @@
+"""Attach areas and bids to a user's network, and look at its seams."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import Ints
+from pp_seams.grid.bids import place_bids
+from pp_seams.grid.labels import locate, spelling, tidy
+from pp_seams.grid.network import Network
+from pp_seams.hosts import Host, host_of
+from pp_seams.hosts.stored import BID_COLUMNS
+
+
+def set_areas(net: Any, areas: Mapping[Any, Any] | pd.Series | str) -> None:
+    """Label the buses with their market areas, in place of any earlier labels.
+
+    `areas` is `{bus: area}`, a Series by bus, `{area: [buses]}`, or the name of a column of the
+    bus table, such as `"zone"`. Every bus in service needs an area.
+    """
+    host = host_of(net)
+    buses = host.buses
+    given = _labels_by_bus(buses, areas)
+    position = find_buses(buses, given.index)
+    if (position < 0).any():
+        raise InputError(
+            f"The areas name bus {listing(given.index[position < 0])}, which does not exist. "
+            f"The network's bus ids are {listing(buses.index, 5)}."
+        )
+    labels = pd.Series([tidy(label) for label in given], position, dtype=object).dropna()
+    if any(isinstance(label, str) for label in labels.unique()):
+        labels = labels.map(str)
+    if (torn := labels.groupby(level=0).nunique() > 1).any():
+        raise InputError(
+            f"Bus {listing(buses.index[torn.index[torn]])} is in more than one area. "
+            "Give each bus one area."
+        )
+    labels = labels[~labels.index.duplicated()].reindex(range(len(buses))).set_axis(buses.index)
+    if (unlabelled := labels.isna() & host.bus_in_service()).any():
+        raise InputError(
+            f"Bus {listing(buses.index[unlabelled])} has no area. Give every bus in service one."
+        )
+    host.set_areas(labels.infer_objects())
+
+
+def create_interface_bid(
+    net: Any,
+    buy_bus: Hashable,
+    sell_bus: Hashable,
+    price: float,
+    max_p_mw: float,
+    name: str | None = None,
+) -> Any:
+    """Add a bid to buy at one boundary bus and sell at one in another area, and return its id.
+
+    `price` is the price gap per MWh that the bidder asks for. `max_p_mw` may be `inf`.
+    """
+    row = [name, buy_bus, sell_bus, price, max_p_mw]
+    if not all(map(pd.api.types.is_scalar, row)):
+        raise InputError("create_interface_bid adds one bid. Give one value for each argument.")
+    return add_bids(net, pd.DataFrame([row], columns=BID_COLUMNS)).tolist()[0]
+
+
+def create_boundary_bids(net: Any, price: float = 0.0, max_p_mw: float = np.inf) -> pd.Index:
+    """Add a bid for each ordered pair of boundary buses in different areas, and return their ids.
+
+    With the default price and size, GCTS gives the joint dispatch.
+    """
+    host = host_of(net)
+    network = host.network()
+    if len(network.areas) < 2:
+        raise InputError(
+            "Boundary bids need two or more areas, and this network has one. "
+            "Label its buses with seams.set_areas(net, areas) or --areas."
+        )
+    ends = _boundary(network)
+    area, island = network.area[ends], network.island[ends]
+    buy, sell = np.nonzero((area[:, None] != area) & (island[:, None] == island))
+    ids = network.bus_ids(ends)
+    columns = {"name": None, "buy_bus": ids[buy], "sell_bus": ids[sell]}
+    return _add(host, network, pd.DataFrame(columns | {"price": price, "max_p_mw": max_p_mw}))
+
+
+def add_bids(net: Any, bids: pd.DataFrame) -> pd.Index:
+    """Add a table of bids, all of them or none. Its buses may be given by id or by name."""
+    host = host_of(net)
+    for column in "buy_bus", "sell_bus":
+        position = find_buses(host.buses, bids[column])
+        known = host.buses.index.to_numpy(object)[position]
+        bids = bids.assign(**{column: np.where(position < 0, bids[column].to_numpy(object), known)})
+    return _add(host, host.network(), bids)
+
+
+def interface_bids(net: Any) -> pd.DataFrame:
+    """The network's bids, as a copy: `name, buy_bus, sell_bus, price, max_p_mw`."""
+    return host_of(net).bids().rename_axis("bid")
+
+
+def ties(net: Any) -> pd.DataFrame:
+    """The AC branches in service between areas: `from_bus, to_bus, from_area, to_area`."""
+    network = host_of(net).network()
+    ends = {"from": network.from_bus[network.tie], "to": network.to_bus[network.tie]}
+    buses = {f"{side}_bus": network.bus_ids(at) for side, at in ends.items()}
+    areas = {f"{side}_area": network.areas[network.area[at]] for side, at in ends.items()}
+    return pd.DataFrame(buses | areas, network.branches[network.tie])
+
+
+def boundary_buses(net: Any) -> pd.DataFrame:
+    """The buses at which ties end and bids can trade, with their `area`."""
+    network = host_of(net).network()
+    ends = _boundary(network)
+    area = network.areas[network.area[ends]]
+    return pd.DataFrame({"area": area}, network.bus_ids(ends).rename("bus"))
+
+
+def find_buses(buses: pd.DataFrame, labels: Iterable[Any]) -> Ints:
+    """The positions of buses given by id or, failing that, by a name that is unique. Else -1.
+
+    A name that reads as a number does not count: bus 7 is never the bus that is called "7".
+    """
+    wanted = pd.Index(list(labels), tupleize_cols=False)
+    position = locate(buses.index, wanted)
+    if (position < 0).any() and "name" in buses:
+        names = buses["name"].map(spelling, na_action="ignore")
+        usable = np.flatnonzero(
+            names.notna() & ~names.duplicated(keep=False) & pd.to_numeric(names, "coerce").isna()
+        )
+        by_name = locate(pd.Index(names.iloc[usable]), wanted[position < 0])
+        position[position < 0] = np.append(usable, -1)[by_name]
+    return position
+
+
+def _labels_by_bus(buses: pd.DataFrame, areas: Mapping[Any, Any] | pd.Series | str) -> pd.Series:
+    if isinstance(areas, str):
+        if areas not in buses:
+            raise InputError(
+                f"The bus table has no column {areas!r}. It has {listing(buses.columns, 20)}."
+            )
+        return buses[areas]
+    if not isinstance(areas, Mapping | pd.Series):
+        raise InputError(
+            f"A {type(areas).__name__} cannot give the areas. Use {{bus: area}}, a Series by bus, "
+            "{area: [buses]}, or the name of a bus column."
+        )
+    grouped = [pd.api.types.is_list_like(value) for _, value in areas.items()]
+    if any(grouped) and not all(grouped):
+        raise InputError("The areas mix {bus: area} with {area: [buses]}. Use one of the forms.")
+    pairs = list(areas.items())
+    if any(grouped):
+        pairs = [(bus, area) for area, members in pairs for bus in members]
+    return pd.Series([area for _, area in pairs], [bus for bus, _ in pairs], dtype=object)
+
+
+def _boundary(network: Network) -> Ints:
+    ends = np.flatnonzero(network.boundary.end)
+    return ends[network.bus_ids(ends).argsort()]
+
+
+def _add(host: Host, network: Network, table: pd.DataFrame) -> pd.Index:
+    table = table.set_axis(host.new_bid_ids(len(table)))
+    bids = place_bids(network, table)
+    host.add_bids(
+        table.reindex(columns=BID_COLUMNS).assign(
+            buy_bus=network.bus_ids(bids.buy_bus),
+            sell_bus=network.bus_ids(bids.sell_bus),
+            price=bids.price[0],
+            max_p_mw=table["max_p_mw"].astype(float),
+        )
+    )
+    return bids.index

@@ -1,0 +1,144 @@
+"""A MATPOWER case as a Grid, by the DC model of MATPOWER itself."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import listing, warn
+from pp_seams.grid.arrays import Bools, Ints, element_index
+from pp_seams.grid.bids import Bids, place_bids
+from pp_seams.grid.costs import cost_curves
+from pp_seams.grid.labels import number_areas
+from pp_seams.grid.limits import Limits
+from pp_seams.grid.model import Grid, Links, Units
+from pp_seams.grid.network import Network
+from pp_seams.hosts import stored
+from pp_seams.hosts.matpower.case import ISOLATED, SLACK, MatpowerCase
+from pp_seams.hosts.matpower.costs import cost_terms
+from pp_seams.market.clearing import Clearing
+
+
+class MatpowerHost:
+    """The `Host` of a `MatpowerCase`."""
+
+    def __init__(self, case: MatpowerCase) -> None:
+        self.case = case
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        return self.case.bus
+
+    def bus_in_service(self) -> Bools:
+        return self.case.bus["type"].to_numpy() != ISOLATED
+
+    def network(self) -> Network:
+        case = self.case
+        stored.check_unique(case.bus.index, "bus")
+        live, ends = self._branches
+        branch = case.branch[live]
+        areas, area = number_areas(stored.stored_areas(case.bus), self.bus_in_service())
+        tap = branch["tap"].where(branch["tap"] != 0, 1.0)
+        return Network(
+            buses=case.bus.index,
+            star=np.zeros(len(area), dtype=bool),
+            slack=case.bus["type"].to_numpy() == SLACK,
+            areas=areas,
+            area=area,
+            branches=element_index({"branch": branch.index}),
+            from_bus=ends[0, live],
+            to_bus=ends[1, live],
+            reactance=(branch["x_pu"] * tap).to_numpy(float) / case.base_mva,
+            shift=np.deg2rad(branch["shift_degree"].to_numpy(float)),
+            coupler=np.zeros(len(branch), dtype=bool),
+            open_ends=ends[:, ~live],
+        )
+
+    def grid(self, with_bids: bool) -> Grid:
+        case, network, links = self.case, self.network(), self._links()
+        demand = (case.bus["load_mw"] + case.bus["shunt_mw"]).to_numpy(float)
+        rating = case.branch["rate_a_mva"].to_numpy(float)[self._branches[0]]
+        return Grid(
+            network=network,
+            snapshots=pd.RangeIndex(1, name="snapshot"),
+            weights=np.ones(1),
+            load_mw=np.where(self.bus_in_service(), demand, 0)[None],
+            rating_mw=np.where(rating == 0, np.inf, rating)[None],
+            units=self._units(),
+            links=links,
+            bids=place_bids(network, self.bids()) if with_bids else Bids.none(),
+            limits=Limits.none(len(rating), len(links.index)),
+        )
+
+    def set_areas(self, labels: pd.Series) -> None:
+        stored.store_areas(self.case.bus, labels)
+
+    def bids(self) -> pd.DataFrame:
+        return stored.stored_bids(self.case.interface_bid)
+
+    def new_bid_ids(self, count: int) -> pd.Index:
+        return stored.next_ids(self.case.interface_bid.index, count)
+
+    def add_bids(self, bids: pd.DataFrame) -> None:
+        self.case.interface_bid = stored.appended(self.case.interface_bid, bids)
+
+    def drop_bids(self) -> None:
+        self.case.interface_bid = stored.stored_bids(None)
+
+    def write(self, result: Clearing) -> None:
+        """A case has no result tables. But MATPOWER would enforce its angle limits: say so."""
+        network, branch = result._solution.grid.network, self.case.branch[self._branches[0]]
+        least, most = branch["min_angle_degree"].to_numpy(), branch["max_angle_degree"].to_numpy()
+        limited = ((least != 0) | (most != 0)) & ((least > -360) | (most < 360))
+        beyond = np.zeros(len(branch), dtype=bool)
+        for part in result._solution.parts() if limited.any() else ():
+            angle = np.rad2deg(part.branch_mw * network.reactance + network.shift)
+            beyond |= limited & ((angle < least - 1e-6) | (angle > most + 1e-6)).any(axis=0)
+        if beyond.any():
+            warn(
+                f"The angle across branch {listing(branch.index[beyond])} is outside the case's "
+                "limits, which pp-seams does not enforce. To hold it, lower the branch's rating."
+            )
+
+    def in_service(self, element: str, *columns: str) -> tuple[Bools, Ints]:
+        """Which rows of a table are in service, and the buses that its columns name."""
+        table = getattr(self.case, element)
+        stored.check_unique(table.index, element)
+        buses = np.array(
+            [stored.bus_positions(self.buses.index, table[c], element) for c in columns]
+        )
+        return (table["status"].to_numpy() > 0) & self.bus_in_service()[buses].all(axis=0), buses
+
+    @cached_property
+    def _branches(self) -> tuple[Bools, Ints]:
+        return self.in_service("branch", "from_bus", "to_bus")
+
+    def _units(self) -> Units:
+        live, buses = self.in_service("gen", "bus")
+        gen = self.case.gen[live]
+        index = element_index({"gen": gen.index})
+        terms, curves = cost_terms(self.case.gencost, gen.index, "gen")
+        least, most = gen["min_p_mw"].to_numpy(float), gen["max_p_mw"].to_numpy(float)
+        cost = cost_curves(index, terms, curves)
+        return Units(
+            index, least[None], most[None], cost, buses[0, live], (least < 0) & (most <= 0)
+        )
+
+    def _links(self) -> Links:
+        live, buses = self.in_service("dcline", "from_bus", "to_bus")
+        line = self.case.dcline[live]
+        index = element_index({"dcline": line.index})
+        cost = cost_curves(index, np.zeros((3, len(line))))
+        if len(self.case.dclinecost):
+            terms, curves = cost_terms(self.case.dclinecost, line.index, "dcline")
+            cost = cost_curves(index, terms, curves)
+        return Links(
+            index=index,
+            min_mw=line["min_p_mw"].to_numpy(float)[None],
+            max_mw=line["max_p_mw"].to_numpy(float)[None],
+            cost=cost,
+            from_bus=buses[0, live],
+            to_bus=buses[1, live],
+            efficiency=1 - line["loss_factor"].to_numpy(float)[None],
+            standing_loss=line["loss_mw"].to_numpy(float),
+        )

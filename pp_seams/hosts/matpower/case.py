@@ -1,0 +1,53 @@
+"""A MATPOWER case as tables."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from pp_seams.hosts.stored import stored_bids
+
+COLUMNS = {
+    "bus": "bus type load_mw load_mvar shunt_mw shunt_mvar area vm_pu va_degree base_kv zone "
+    "max_vm_pu min_vm_pu",
+    "gen": "bus p_mw q_mvar max_q_mvar min_q_mvar vm_pu base_mva status max_p_mw min_p_mw "
+    "pc1 pc2 qc1_min qc1_max qc2_min qc2_max ramp_agc ramp_10 ramp_30 ramp_q apf",
+    "branch": "from_bus to_bus r_pu x_pu b_pu rate_a_mva rate_b_mva rate_c_mva tap shift_degree "
+    "status min_angle_degree max_angle_degree",
+    "dcline": "from_bus to_bus status p_from_mw p_to_mw q_from_mvar q_to_mvar vm_from_pu vm_to_pu "
+    "min_p_mw max_p_mw min_q_from_mvar max_q_from_mvar min_q_to_mvar max_q_to_mvar loss_mw "
+    "loss_factor",
+    "interface_bid": "buy_bus sell_bus price max_p_mw",
+}
+"""Our names for the columns of each matrix, in the file's order."""
+
+COST_COLUMNS = ["model", "startup", "shutdown", "n"]
+"""A cost table has these, and then its parameters in columns 0, 1, 2 and so on."""
+
+SLACK, ISOLATED = 3, 4
+PIECEWISE, POLYNOMIAL = 1, 2
+
+
+@dataclass(eq=False, repr=False)
+class MatpowerCase:
+    """The tables of a MATPOWER file, as `seams.read` returns them. They can be edited in place.
+
+    `bus` is indexed by bus number. The other tables are indexed by their row in the file, from 1,
+    and a cost table shares the index of the elements that it prices.
+    """
+
+    name: str
+    base_mva: float
+    bus: pd.DataFrame
+    gen: pd.DataFrame
+    branch: pd.DataFrame
+    gencost: pd.DataFrame
+    reactive_cost: pd.DataFrame
+    dcline: pd.DataFrame
+    dclinecost: pd.DataFrame
+    interface_bid: pd.DataFrame = field(default_factory=lambda: stored_bids(None))
+
+    def __repr__(self) -> str:
+        return (
+            f"MATPOWER case {self.name}: {len(self.bus):,} buses, {len(self.branch):,} branches, "
+            f"{len(self.gen):,} generators, {len(self.interface_bid):,} interface bids"
+        )

@@ -1,0 +1,40 @@
+"""MATPOWER's cost rows as polynomial terms and piecewise curves."""
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import Floats
+from pp_seams.grid.costs import Piecewise
+from pp_seams.hosts.matpower.case import COST_COLUMNS, PIECEWISE, POLYNOMIAL
+
+
+def cost_terms(
+    table: pd.DataFrame, ids: pd.Index, element: str
+) -> tuple[Floats, dict[int, Piecewise]]:
+    """The linear, quadratic and constant terms (3 × n), and the curves by position in `ids`."""
+    rows = table.reindex(ids)
+    model, count = rows["model"].to_numpy(float), rows["n"].to_numpy(float)
+    values = rows.drop(columns=COST_COLUMNS).to_numpy(float)
+    needed = np.where(model == PIECEWISE, 2 * count, count)
+    used = np.arange(values.shape[1]) < needed[:, None]
+    complete = (count >= 0) & (count % 1 == 0) & ((used & ~np.isnan(values)).sum(axis=1) == needed)
+    if (broken := ~(np.isin(model, (PIECEWISE, POLYNOMIAL)) & complete)).any():
+        raise InputError(
+            f"{element} {listing(ids[broken])} has no complete row in {element}cost. Give each a "
+            "row with model 1 and n points, or with model 2 and n coefficients."
+        )
+
+    power = count[:, None] - 1 - np.arange(values.shape[1])
+    coefficient = np.where(used & (model == POLYNOMIAL)[:, None], values, 0)
+    if (steep := ((power > 2) & (coefficient != 0)).any(axis=1)).any():
+        raise InputError(
+            f"The cost of {element} {listing(ids[steep])} is cubic or higher. "
+            "Use a linear, quadratic or piecewise linear cost."
+        )
+    terms = np.array([np.where(power == p, coefficient, 0).sum(axis=1) for p in (1, 2, 0)])
+    curves = {
+        int(at): Piecewise(*values[at, used[at]].reshape(-1, 2).T)
+        for at in np.flatnonzero(model == PIECEWISE)
+    }
+    return terms, curves

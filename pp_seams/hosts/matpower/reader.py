@@ -1,0 +1,111 @@
+"""MATPOWER's `.m` and `.mat` files as a `MatpowerCase`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import Floats
+from pp_seams.hosts.matpower.case import COLUMNS, COST_COLUMNS, MatpowerCase
+from pp_seams.hosts.matpower.syntax import assignments
+from pp_seams.hosts.stored import check_unique, stored_bids
+from pp_seams.hosts.text import read_text
+
+_REQUIRED_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "interface_bid": 4}
+_WHOLE = {"bus", "type", "area", "zone", "from_bus", "to_bus", "buy_bus", "sell_bus", "status"}
+
+
+def read_m(path: Path) -> MatpowerCase:
+    """Read a case that is written as MATLAB text."""
+    return case_from_fields(path, assignments(path, read_text(path)[0]))
+
+
+def read_mat(path: Path) -> MatpowerCase:
+    """Read a case that is saved as a MATLAB struct, or as its separate matrices."""
+    from scipy.io import loadmat
+
+    try:
+        saved = loadmat(path, simplify_cells=True)
+    except Exception as error:  # SciPy raises many kinds for a file that is not what it expects
+        raise InputError(
+            f"{path} cannot be read as a MATLAB file ({error}). Save it with the option -v7."
+        ) from error
+    cases = {k: v for k, v in saved.items() if isinstance(v, dict) and "bus" in v}
+    if len(cases) > 1:
+        raise InputError(f"{path} holds the cases {listing(cases)}. Save one case to a file.")
+    return case_from_fields(path, next(iter(cases.values()), saved))
+
+
+def case_from_fields(path: Path, fields: dict[str, Any]) -> MatpowerCase:
+    """Check the fields of a case struct, and name their columns."""
+    if missing := [field for field in ("baseMVA", "bus", "gen", "branch") if field not in fields]:
+        raise InputError(
+            f"{path} has no mpc.{', mpc.'.join(missing)}. "
+            "Give a complete MATPOWER case in format version 2."
+        )
+    base = _matrix(path, fields, "baseMVA")
+    if base.size != 1 or not 0 < base[0, 0] < np.inf:
+        raise InputError(f"{path}: mpc.baseMVA is {fields['baseMVA']}. Give one positive number.")
+    tables = {field: _table(path, fields, field) for field in COLUMNS}
+    tables["bus"] = tables["bus"].set_index("bus")
+    check_unique(tables["bus"].index, f"mpc.bus of {path}")
+    tables["interface_bid"] = stored_bids(tables["interface_bid"].reset_index(drop=True))
+
+    costs, count = _costs(path, fields, "gencost"), len(tables["gen"])
+    if len(costs) not in (0, count, 2 * count):
+        raise InputError(
+            f"{path}: mpc.gencost has {len(costs)} rows for {count} generators. "
+            "Give one row for each, or two with reactive costs."
+        )
+    return MatpowerCase(
+        name=path.stem,
+        base_mva=float(base[0, 0]),
+        gencost=costs.iloc[:count].copy(),
+        reactive_cost=costs.iloc[count:].rename(lambda row: row - count),
+        dclinecost=_costs(path, fields, "dclinecost"),
+        **tables,
+    )
+
+
+def _matrix(path: Path, fields: dict[str, Any], field: str) -> Floats:
+    try:
+        matrix = np.array(fields.get(field, []), dtype=float, ndmin=2)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{path}: mpc.{field} must hold only numbers. Correct it.") from error
+    return matrix if matrix.size else np.zeros((0, 0))
+
+
+def _table(path: Path, fields: dict[str, Any], field: str) -> pd.DataFrame:
+    names, matrix = COLUMNS[field].split(), _matrix(path, fields, field)
+    table = pd.DataFrame(matrix, index=pd.RangeIndex(1, len(matrix) + 1))
+    table = table.reindex(columns=range(len(names))).set_axis(names, axis=1)
+    for at, column in enumerate(names[: _REQUIRED_COLUMNS[field]]):
+        values = table[column]
+        bad = values % 1 != 0 if column in _WHOLE else values.isna()
+        if column in _WHOLE and bad.any():
+            raise InputError(
+                f"{path}, mpc.{field}, row {bad.idxmax()}: column {at + 1} ({column}) is "
+                f"{values[bad.idxmax()]}. Give a whole number."
+            )
+        # A NaN that the file spells out is left to the clearing, which knows if it matters.
+        if at == _REQUIRED_COLUMNS[field] - 1 and bad.any():
+            raise InputError(
+                f"{path}, mpc.{field}, row {bad.idxmax()} is too short. "
+                f"Give at least {at + 1} numbers, up to {column}."
+            )
+    table = table.astype(dict.fromkeys(_WHOLE & set(names), int))
+    table = table.fillna(dict.fromkeys(names[_REQUIRED_COLUMNS[field] :], 0.0))
+    labels = np.array(fields.get(f"{field}_name", []), dtype=object, ndmin=1)
+    if len(labels) == len(table) > 0:
+        table["name"] = labels.reshape(len(table), -1)[:, 0]
+    return table
+
+
+def _costs(path: Path, fields: dict[str, Any], field: str) -> pd.DataFrame:
+    matrix = _matrix(path, fields, field)
+    table = pd.DataFrame(matrix, index=pd.RangeIndex(1, len(matrix) + 1))
+    width = max(matrix.shape[1], len(COST_COLUMNS))
+    names = [*COST_COLUMNS, *range(width - len(COST_COLUMNS))]
+    return table.reindex(columns=range(width)).set_axis(names, axis=1)

@@ -1,0 +1,1 @@
+"""pandapower nets. Importing these modules does not import pandapower."""

@@ -1,0 +1,177 @@
+"""A MATPOWER case as a pandapower net."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, require
+from pp_seams.grid.arrays import Ints
+from pp_seams.grid.costs import Piecewise
+from pp_seams.hosts import stored
+from pp_seams.hosts.matpower.adapter import MatpowerHost
+from pp_seams.hosts.matpower.case import POLYNOMIAL, SLACK, MatpowerCase
+from pp_seams.hosts.matpower.costs import cost_terms
+from pp_seams.hosts.pandapower.adapter import PandapowerHost
+from pp_seams.hosts.pandapower.branches import create_branches, create_shunts
+
+_PQ = 1
+_RANGES = ["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"]
+
+
+def to_pandapower(case: MatpowerCase) -> Any:
+    """A new pandapower net with the case's model, costs, areas and bids.
+
+    Buses keep their numbers. Branches, generators and DC lines keep their row numbers as ids, in
+    whichever table they land. Each island with a generator gets one ext_grid.
+    """
+    if not isinstance(case, MatpowerCase):
+        raise InputError(f"to_pandapower takes a MatpowerCase, not a {type(case).__name__}.")
+    pandapower, source = require("pandapower", "pandapower"), MatpowerHost(case)
+    island = source.network().island
+    net = pandapower.create_empty_network(case.name, sn_mva=case.base_mva)
+    _create_buses(net, source)
+    create_branches(net, case.branch, case.base_mva)
+    kind = _create_units(net, source, island)
+    _create_dclines(net, source)
+    # pandapower's OPF writes the cost of a unit out of service over that of its last unit. With
+    # those rows first, the last unit's own cost comes later and stands.
+    kind = kind.iloc[np.argsort(source.in_service("gen", "bus")[0], kind="stable")]
+    _create_costs(net, case.gencost, case.reactive_cost, kind, "gen")
+    _create_costs(
+        net, case.dclinecost, case.dclinecost[:0], pd.Series("dcline", case.dcline.index), "dcline"
+    )
+
+    target, areas = PandapowerHost(net), stored.stored_areas(case.bus)
+    if areas is not None:
+        target.set_areas(areas)
+    if len(case.interface_bid):
+        target.add_bids(case.interface_bid.copy())
+    return net
+
+
+def _arrays(table: pd.DataFrame, *columns: str) -> dict[str, Any]:
+    return {column: table[column].to_numpy() for column in columns if column in table}
+
+
+def _create_buses(net: Any, source: MatpowerHost) -> None:
+    pandapower, bus = require("pandapower", "pandapower"), source.buses
+    pandapower.create_buses(
+        net,
+        len(bus),
+        # A case in per unit needs no voltage, so any will do where it has none.
+        vn_kv=bus["base_kv"].where(bus["base_kv"] > 0, 1.0).to_numpy(),
+        index=bus.index.to_numpy(),
+        in_service=source.bus_in_service(),
+        **_arrays(bus, "name", "zone", "min_vm_pu", "max_vm_pu"),
+    )
+    load = bus[(bus["load_mw"] != 0) | (bus["load_mvar"] != 0)]
+    if len(load):
+        mw, mvar = load[["load_mw", "load_mvar"]].to_numpy().T
+        pandapower.create_loads(net, load.index.to_numpy(), mw, mvar, controllable=False)
+    shunt = bus[(bus["shunt_mw"] != 0) | (bus["shunt_mvar"] != 0)]
+    if len(shunt):
+        mw, mvar = shunt[["shunt_mw", "shunt_mvar"]].to_numpy().T
+        create_shunts(net, shunt.index.to_numpy(), mw, -mvar)
+
+
+def _create_units(net: Any, source: MatpowerHost, island: Ints) -> pd.Series:
+    """Create the generators, and return the table that each went to."""
+    pandapower, case = require("pandapower", "pandapower"), source.case
+    live, (bus,) = source.in_service("gen", "bus")
+    bus_type = case.bus["type"].to_numpy()[bus]
+    gen = case.gen.assign(in_service=case.gen["status"] > 0, at_slack=bus_type == SLACK)
+    # pandapower refuses two voltage set points at one bus.
+    gen["vm_pu"] = (
+        gen["vm_pu"].where(live).groupby(gen["bus"]).transform("first").fillna(gen["vm_pu"])
+    )
+
+    is_load = (gen["min_p_mw"] < 0) & (gen["max_p_mw"] <= 0)
+    kind = pd.Series(np.where(is_load, "load", np.where(bus_type == _PQ, "sgen", "gen")), gen.index)
+    candidates = gen.assign(island=island[bus])[live & ~is_load]
+    best_first = candidates.sort_values(["at_slack", "max_p_mw"], ascending=False, kind="stable")
+    kind[best_first.drop_duplicates("island").index] = "ext_grid"
+
+    for id, row in gen[kind == "ext_grid"].iterrows():
+        pandapower.create_ext_grid(
+            net,
+            row["bus"],
+            row["vm_pu"],
+            case.bus.at[row["bus"], "va_degree"],
+            name=row.get("name"),
+            index=id,
+            controllable=True,
+            **row[_RANGES],
+        )
+    consuming = -gen[["p_mw", "q_mvar", *_RANGES]].rename(
+        columns=dict(zip(_RANGES, [_RANGES[at] for at in (1, 0, 3, 2)], strict=True))
+    )
+    for element, create, table, column in (
+        ("gen", pandapower.create_gens, gen, "vm_pu"),
+        ("sgen", pandapower.create_sgens, gen, "q_mvar"),
+        ("load", pandapower.create_loads, gen.assign(**consuming), "q_mvar"),
+    ):
+        if len(rows := table[kind == element]):
+            if element == "load":
+                net.load.index = stored.next_ids(gen.index, len(net.load))
+            values = _arrays(rows, "p_mw", column, "name", "in_service", *_RANGES)
+            create(net, rows["bus"].to_numpy(), index=rows.index, controllable=True, **values)
+    return kind
+
+
+def _create_dclines(net: Any, source: MatpowerHost) -> None:
+    source.in_service("dcline", "from_bus", "to_bus")
+    for id, line in source.case.dcline.astype(object).iterrows():
+        # MATPOWER's losses are a part of what is sent, and pandapower's of what is received.
+        efficiency = 1 - line["loss_factor"]
+        require("pandapower", "pandapower").create_dcline(
+            net,
+            # pandapower takes the direction from the sign of p_mw, and reads 0 as backwards.
+            p_mw=line["p_from_mw"] or (1e-9 if line["max_p_mw"] > 0 else 0.0),
+            loss_percent=100 * (1 / efficiency - 1),
+            loss_mw=line["loss_mw"] / efficiency,
+            in_service=line["status"] > 0,
+            index=id,
+            **line.filter(regex="_bus$|^vm_|^m(in|ax)_"),
+        )
+
+
+def _create_costs(
+    net: Any, active: pd.DataFrame, reactive: pd.DataFrame, kind: pd.Series, element: str
+) -> None:
+    if active.empty:
+        return
+    pandapower, sign = require("pandapower", "pandapower"), np.where(kind == "load", -1, 1)
+    terms: dict[str, Any] = {}
+    for power, table, unit in ("p", active, "mw"), ("q", reactive, "mvar"):
+        if table.empty:
+            continue
+        (linear, quadratic, constant), curves = cost_terms(table, kind.index, element)
+        terms |= {f"c{power}0_eur": constant, f"c{power}1_eur_per_{unit}": sign * linear}
+        terms[f"c{power}2_eur_per_{unit}2"] = quadratic
+        for at, curve in curves.items():
+            points, offset = _segments(curve, sign[at])
+            pandapower.create_pwl_cost(
+                net, kind.index[at], kind.iloc[at], points, power, check=False, cp0_eur=offset
+            )
+    polynomial = active["model"][kind.index].to_numpy() == POLYNOMIAL
+    polynomial |= np.any(list(terms.values()), axis=0)
+    if polynomial.any():
+        pandapower.create_poly_costs(
+            net,
+            kind.index[polynomial].to_numpy(),
+            kind[polynomial].tolist(),
+            check=False,
+            **{column: values[polynomial] for column, values in terms.items()},
+        )
+
+
+def _segments(curve: Piecewise, sign: int) -> tuple[list[list[float]], float]:
+    """pandapower's points, and the constant that they cannot hold."""
+    mw, cost = sign * curve.mw[::sign], curve.cost[::sign]
+    distinct = np.r_[True, np.diff(mw) != 0]
+    mw, cost = mw[distinct], cost[distinct]
+    if len(mw) == 1:
+        return [[mw[0], mw[0] + 1, 0.0]], cost[0]
+    slope = np.diff(cost) / np.diff(mw)
+    return np.c_[mw[:-1], mw[1:], slope].tolist(), cost[0] - mw[0] * slope[0]

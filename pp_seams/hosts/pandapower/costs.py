@@ -1,0 +1,80 @@
+"""`poly_cost` and `pwl_cost` as cost curves."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing, name, warn
+from pp_seams.grid.arrays import Bools, Ints
+from pp_seams.grid.costs import CostCurves, Piecewise, cost_curves
+from pp_seams.hosts.pandapower.elements import Elements
+
+
+def costs_of(
+    elements: Elements, index: pd.MultiIndex, sign: Ints, priced: Bools, default: float
+) -> CostCurves:
+    """The costs of the `priced` elements, as functions of `sign × p_mw`.
+
+    A cost is a function of the element's own `p_mw`, for loads and storage too. If the net has no
+    costs at all, each costs `default` per MWh.
+    """
+    net = elements.net
+    if not len(index) or (net.poly_cost.empty and net.pwl_cost.empty):
+        if default and priced.any():
+            warn("The net has no costs, so every unit costs 1 per MWh. Add some: create_poly_cost.")
+        return cost_curves(index, np.outer([default, 0, 0], priced))
+
+    poly, pwl = _owners(net.poly_cost, index, priced), _owners(net.pwl_cost, index, priced)
+    pwl[net.pwl_cost["power_type"].to_numpy() == "q"] = -1
+    terms = np.vstack(
+        [
+            elements.number("poly_cost", column, 0.0)
+            for column in ("cp1_eur_per_mw", "cp2_eur_per_mw2", "cp0_eur")
+        ]
+    )
+    poly[~terms.any(axis=0)] = -1
+    count = np.bincount(np.r_[poly, pwl] + 1, minlength=len(index) + 1)[1:]
+    if (count > 1).any():
+        raise InputError(
+            f"{listing(index[count > 1])} has more than one cost in poly_cost and pwl_cost. "
+            "Keep one of them."
+        )
+
+    by_element = np.zeros((3, len(index)))
+    by_element[:, poly[poly >= 0]] = terms[:, poly >= 0]
+    constant, points = elements.number("pwl_cost", "cp0_eur", 0.0)[0], net.pwl_cost["points"]
+    curves = {
+        int(at): _curve(index[at], points.iloc[row], constant[row], sign[at])
+        for row, at in enumerate(pwl)
+        if at >= 0
+    }
+    return cost_curves(index, [by_element[0] * sign, *by_element[1:]], curves)
+
+
+def _owners(costs: pd.DataFrame, index: pd.MultiIndex, priced: Bools) -> Ints:
+    """The position in `index` of each cost row's element, or -1."""
+    if costs.empty:
+        return np.zeros(0, dtype=int)
+    at = index.get_indexer(pd.MultiIndex.from_arrays([costs["et"], costs["element"].astype(int)]))
+    return np.where(priced[at], at, -1)
+
+
+def _curve(label: Any, points: Any, constant: float, sign: int) -> Piecewise:
+    """pandapower's first segment, extended, passes through zero cost at 0 MW."""
+    try:
+        # Excel gives the list back as text.
+        segments = np.array(json.loads(points) if isinstance(points, str) else points, dtype=float)
+        start, end, slope = segments.T
+        joined = np.allclose(start[1:], end[:-1], rtol=0, atol=1e-9)
+    except (TypeError, ValueError, IndexError):
+        joined = False
+    if not joined:
+        raise InputError(
+            f"The piecewise cost of {name(label)} is {points}. Give [[p1, p2, slope], "
+            "[p2, p3, slope], ...], in which each segment starts where the last one ends."
+        )
+    mw = np.r_[start[0], end]
+    cost = constant + start[0] * slope[0] + np.r_[0, np.cumsum(np.diff(mw) * slope)]
+    return Piecewise(sign * mw[::sign], cost[::sign])

@@ -1,0 +1,61 @@
+"""Columns of a net's tables as arrays, with pandapower's meaning for what is missing."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import Bools, Floats, Ints
+from pp_seams.hosts.stored import bus_positions, check_unique
+
+
+class Elements:
+    """Read access to one net."""
+
+    def __init__(self, net: Any) -> None:
+        self.net = net
+
+    def ids(self, element: str) -> pd.Index:
+        """A table's index."""
+        check_unique(self.net[element].index, element)
+        return self.net[element].index
+
+    def flag(self, element: str, column: str, default: bool) -> Bools:
+        """A column of flags. A missing value or column is the default."""
+        table = self.net[element]
+        if column not in table:
+            return np.full(len(table), default)
+        values = table[column].to_numpy()
+        if values.dtype == bool:
+            return values
+        return np.where(pd.isna(values), default, values).astype(bool)
+
+    def number(self, element: str, column: str, default: float = np.nan) -> Floats:
+        """A column of numbers as one snapshot. A missing value or column is the default."""
+        table = self.net[element]
+        if column not in table:
+            return np.full((1, len(table)), default)
+        values = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
+        if np.isnan(values).any() and (text := np.isnan(values) & table[column].notna()).any():
+            raise InputError(
+                f"{column} of {element} {listing(table.index[text])} is not a number. Correct it."
+            )
+        return np.where(np.isnan(values), default, values)[None]
+
+    def bus(self, element: str, column: str = "bus") -> Ints:
+        """The positions of the buses in a column."""
+        return bus_positions(self.ids("bus"), self.net[element][column], element)
+
+    @cached_property
+    def bus_in_service(self) -> Bools:
+        """By bus."""
+        return self.flag("bus", "in_service", True)
+
+    def in_service(self, element: str, *bus_columns: str) -> Bools:
+        """Whether each element is in service, and its buses too."""
+        live = self.flag(element, "in_service", True)
+        for column in bus_columns or ("bus",):
+            live = live & self.bus_in_service[self.bus(element, column)]
+        return live

@@ -1,0 +1,147 @@
+"""A net's loads, units and DC lines, as `rundcopp` reads them."""
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing, warn
+from pp_seams.grid.arrays import Bools, Floats, element_index, side_by_side
+from pp_seams.grid.model import Links, Units
+from pp_seams.hosts.pandapower.costs import costs_of
+from pp_seams.hosts.pandapower.elements import Elements
+
+UNIT_SIGN = {"ext_grid": 1, "gen": 1, "sgen": 1, "storage": -1, "load": -1}
+"""The injection for one MW of each element's `p_mw`."""
+
+_UNLIMITED_MW = 1e9
+"""pandapower's own stand-in for no limit."""
+
+
+def fixed_demand(elements: Elements) -> dict[str, Floats]:
+    """The MW that each element which is not a unit draws, by table. Out of service, it draws 0."""
+    number = elements.number
+
+    def scaled(element: str, mw: Floats) -> Floats:
+        return mw * number(element, "scaling", 1.0)
+
+    def phases(element: str) -> Floats:
+        return scaled(element, np.sum([number(element, f"p_{p}_mw", 0.0) for p in "abc"], axis=0))
+
+    def motor() -> Floats:
+        shaft = number("motor", "pn_mech_mw") * number("motor", "loading_percent", 100.0)
+        return scaled("motor", shaft / number("motor", "efficiency_percent", 100.0))
+
+    drawn = {
+        "load": lambda: np.where(_dispatchable(elements, "load"), 0, _set_point(elements, "load")),
+        "shunt": lambda: _shunt_mw(elements),
+        "ward": lambda: number("ward", "ps_mw") + number("ward", "pz_mw"),
+        "xward": lambda: number("xward", "ps_mw") + number("xward", "pz_mw"),
+        "motor": motor,
+        "asymmetric_load": lambda: phases("asymmetric_load"),
+        "asymmetric_sgen": lambda: -phases("asymmetric_sgen"),
+    }
+    return {
+        element: np.where(elements.in_service(element), mw(), 0)
+        for element, mw in drawn.items()
+        if len(elements.net[element])
+    }
+
+
+def units(elements: Elements) -> Units:
+    """Every ext_grid, gen, sgen and storage in service, and the controllable loads."""
+    ids, buses, least, most, priced = {}, [], [], [], []
+    for element, sign in UNIT_SIGN.items():
+        free, live = _dispatchable(elements, element), elements.in_service(element)
+        live = live & free if element == "load" else live
+        lower, upper = _bounds(elements, element)
+        if not free[live].all():
+            fixed = _set_point(elements, element)
+            lower, upper = np.where(free, lower, fixed), np.where(free, upper, fixed)
+        ids[element] = elements.ids(element)[live]
+        buses.append(elements.bus(element)[live])
+        least.append((lower if sign > 0 else -upper)[:, live])
+        most.append((upper if sign > 0 else -lower)[:, live])
+        # pandapower counts the cost of a fixed gen, but not that of any other fixed element.
+        priced.append(free[live] | (element == "gen"))
+
+    index = element_index(ids)
+    signs = np.repeat(list(UNIT_SIGN.values()), [len(part) for part in ids.values()])
+    cost = costs_of(elements, index, signs, np.concatenate(priced), default=1.0)
+    is_load = index.get_level_values("element") == "load"
+    return Units(index, side_by_side(least), side_by_side(most), cost, np.concat(buses), is_load)
+
+
+def links(elements: Elements) -> Links:
+    """The DC lines in service. The sign of `p_mw` gives the one direction in which each runs.
+
+    The sender supplies `loss_mw + (1 + loss_percent / 100) × received`. A `min_p_mw` column, which
+    pandapower does not have, sets the range at the from bus outright, as in MATPOWER.
+    """
+    live = elements.in_service("dcline", "from_bus", "to_bus")
+    index = element_index({"dcline": elements.ids("dcline")[live]})
+
+    def number(column: str, default: float) -> Floats:
+        return elements.number("dcline", column, default)[:, live]
+
+    ratio, standing = 1 + number("loss_percent", 0.0) / 100, number("loss_mw", 0.0)
+    most, least, set_point = (
+        number("max_p_mw", np.inf),
+        number("min_p_mw", np.nan),
+        number("p_mw", 0.0),
+    )
+    ranged = ~np.isnan(least)
+    forward = (set_point[0] > 0) | ranged[0]
+    if (unclear := ~forward & (set_point[0] == 0)).any():
+        warn(
+            f"{listing(index[unclear])} has p_mw = 0, so as in pandapower it runs only from its "
+            "to_bus to its from_bus. Set p_mw above 0 for the other way, or min_p_mw for both."
+        )
+    return Links(
+        index=index,
+        min_mw=np.where(ranged, least, np.where(forward, standing, (standing - most) / ratio)),
+        max_mw=np.where(forward, most, 0.0),
+        cost=costs_of(elements, index, np.ones(len(index), int), np.ones(len(index), bool), 0.0),
+        from_bus=elements.bus("dcline", "from_bus")[live],
+        to_bus=elements.bus("dcline", "to_bus")[live],
+        efficiency=np.where(forward, 1 / ratio, ratio),
+        standing_loss=np.where(forward, standing / ratio, standing)[0],
+    )
+
+
+def _dispatchable(elements: Elements, element: str) -> Bools:
+    """An ext_grid's `controllable` is about its voltage. Its power is always free."""
+    return elements.flag(element, "controllable", element == "gen") | (element == "ext_grid")
+
+
+def _bounds(elements: Elements, element: str) -> tuple[Floats, Floats]:
+    lower, upper = (elements.number(element, c, np.nan) for c in ("min_p_mw", "max_p_mw"))
+    return (
+        np.where(lower > -_UNLIMITED_MW, lower, -np.inf),
+        np.where(upper < _UNLIMITED_MW, upper, np.inf),
+    )
+
+
+def _set_point(elements: Elements, element: str) -> Floats:
+    mw = elements.number(element, "p_mw")
+    if element == "sgen":
+        mw = mw.clip(*_bounds(elements, element))
+    return mw * elements.number(element, "scaling", 1.0)
+
+
+def _shunt_mw(elements: Elements) -> Floats:
+    net, number = elements.net, elements.number
+    mw = number("shunt", "p_mw", 0.0) * number("shunt", "step", 1.0)
+    tabled = elements.flag("shunt", "step_dependency_table", False) & elements.in_service("shunt")
+    if tabled.any():
+        steps = pd.MultiIndex.from_frame(
+            net.shunt[["id_characteristic_table", "step"]].astype(float)
+        )
+        if "shunt_characteristic_table" not in net:
+            raise InputError(
+                f"shunt {listing(net.shunt.index[tabled])} needs net.shunt_characteristic_table. "
+                "Add it, or set step_dependency_table to False."
+            )
+        table = net.shunt_characteristic_table[["id_characteristic", "step", "p_mw"]].astype(float)
+        by_step = table.groupby(["id_characteristic", "step"])["p_mw"].first()
+        mw = np.where(tabled, by_step.reindex(steps).to_numpy(), mw)
+    voltage = number("bus", "vn_kv")[:, elements.bus("shunt")] / number("shunt", "vn_kv")
+    return mw * np.nan_to_num(voltage, nan=1.0) ** 2

@@ -1,0 +1,144 @@
+"""Several pandapower nets and a table of ties as one net with areas."""
+
+import copy
+import os
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing, require, warn
+from pp_seams.grid.labels import locate, spelling
+from pp_seams.hosts.attach import find_buses, set_areas
+from pp_seams.hosts.pandapower.adapter import FORMER_ID
+from pp_seams.hosts.pandapower.branches import create_branches
+from pp_seams.hosts.tables import read_table
+
+_BASE_MVA = 100.0
+_ENDS = ["from_area", "from_bus", "to_area", "to_bus"]
+_NUMBERS = ["x_pu", "r_pu", "b_pu", "x_ohm", "r_ohm", "max_p_mw"]
+_OWN_TABLES = ["interface_bid", "interface_limit"]
+
+
+def join(nets: Mapping[Hashable, Any], ties: Any) -> Any:
+    """One new net in which each of `nets` is an area. The given nets are not changed.
+
+    `ties` is a DataFrame, a list of dicts or a file, with the columns `from_area, from_bus,
+    to_area, to_bus` and a reactance: `x_pu` on 100 MVA, or `x_ohm` at the from bus's voltage.
+    `max_p_mw`, `name`, `r_pu`, `r_ohm` and `b_pu` are optional.
+
+    Ties name each bus by its id in its own net. A net whose bus ids clash with an earlier net's
+    has them all raised past those. `bus.source_bus` keeps the former ids.
+    """
+    pandapower = require("pandapower", "pandapower")
+    if not (isinstance(nets, Mapping) and nets) or not all(
+        isinstance(net, pandapower.pandapowerNet) and len(net.bus) for net in nets.values()
+    ):
+        raise InputError(
+            "join takes {area: pandapower net}, each with buses. "
+            "Convert a MATPOWER case with to_pandapower."
+        )
+    if len({spelling(area) for area in nets}) < len(nets):
+        raise InputError(f"The areas {listing(map(repr, nets))} are not distinct. Rename them.")
+    table = _tie_table(ties)
+    free = [area for area, net in nets.items() if net.poly_cost.empty and net.pwl_cost.empty]
+    if 0 < len(free) < len(nets):
+        warn(f"The net of area {listing(free)} has no costs, so its units will run for nothing.")
+
+    joined, buses = None, {}
+    for area, net in nets.items():
+        part = _as_part(net, area, joined)
+        buses[area] = part.bus.index
+        joined = part if joined is None else _merged(joined, part)
+    assert joined is not None
+    set_areas(joined, buses)
+    ends = {side: _tie_buses(table, side, nets, buses) for side in ("from", "to")}
+    create_branches(joined, _per_unit(table.assign(**ends), joined), _BASE_MVA, ties=True)
+    return joined
+
+
+def _as_part(net: Any, area: Hashable, joined: Any) -> Any:
+    """A copy of a net that can be merged into `joined`."""
+    pandapower, part = require("pandapower", "pandapower"), copy.deepcopy(net)
+    if any(len(part.get(table, ())) for table in _OWN_TABLES):
+        raise InputError(
+            f"The net of area {area} has interface bids or limits, and joining makes it one area. "
+            "Delete them, and create them on the joined net."
+        )
+    for entry in *_OWN_TABLES, "res_interface_bid", "res_area":
+        part.pop(entry, None)
+    pandapower.reset_results(part)
+    part.bus = part.bus.drop(columns=FORMER_ID, errors="ignore").assign(source_bus=part.bus.index)
+    if joined is not None:
+        # Line charging is stated as a capacitance, so it would change with the frequency.
+        part.line["c_nf_per_km"] *= part.f_hz / joined.f_hz
+        if part.bus.index.isin(joined.bus.index).any():
+            offset = joined.bus.index.max() + 1 - part.bus.index.min()
+            pandapower.toolbox.reindex_buses(part, {bus: bus + offset for bus in part.bus.index})
+    return part
+
+
+def _merged(joined: Any, part: Any) -> Any:
+    return require("pandapower", "pandapower").toolbox.merge_nets(
+        joined, part, validate=False, merge_results=False, net2_reindex_log_level="debug"
+    )
+
+
+def _tie_table(ties: Any) -> pd.DataFrame:
+    if isinstance(ties, str | os.PathLike):
+        file = read_table(ties, _ENDS, [*_NUMBERS, "name"])
+        numbers = {c: file.numbers(c, blank=np.nan) for c in _NUMBERS if c in file.cells}
+        ties = file.cells.assign(**numbers)
+    try:
+        table = pd.DataFrame(ties)
+        missing = [column for column in _ENDS if len(table) and column not in table]
+        unknown = [c for c in table if c not in (*_ENDS, *_NUMBERS, "name")]
+        table = table.reindex(columns=[*_ENDS, *_NUMBERS, "name"])
+        table = table.astype(dict.fromkeys(_NUMBERS, float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The ties are not a table of numbers ({error}). Correct them.") from error
+    if missing:
+        raise InputError(f"The ties have no column {listing(missing)}. They need {listing(_ENDS)}.")
+    if unknown:
+        warn(f"join ignores the ties' column {listing(unknown)}. It reads {listing(_NUMBERS)}.")
+    for faulty, problem in (
+        (np.isfinite(table["x_pu"]) == np.isfinite(table["x_ohm"]), "needs either x_pu or x_ohm"),
+        (table["max_p_mw"] <= 0, "needs a positive max_p_mw, or none for no limit"),
+        (table["from_area"].map(spelling) == table["to_area"].map(spelling), "must join two areas"),
+    ):
+        if faulty.any():
+            raise InputError(f"Tie {listing(table.index[faulty])} {problem}. Correct the table.")
+    return table
+
+
+def _tie_buses(
+    table: pd.DataFrame, side: str, nets: Mapping[Hashable, Any], buses: dict[Hashable, pd.Index]
+) -> list[int]:
+    """The joined net's ids of one end of each tie."""
+    areas, found = list(nets), []
+    for tie, area, bus in table[[f"{side}_area", f"{side}_bus"]].itertuples():
+        if (at := locate(pd.Index(areas), [area])[0]) < 0:
+            raise InputError(f"Tie {tie} names area {area}, but the areas are {listing(areas)}.")
+        own = nets[areas[at]].bus
+        if (position := find_buses(own, [bus])[0]) < 0:
+            raise InputError(
+                f"Tie {tie} names bus {bus} of area {area}, whose buses are {listing(own.index)}."
+            )
+        found.append(buses[areas[at]][position])
+    return found
+
+
+def _per_unit(table: pd.DataFrame, net: Any) -> pd.DataFrame:
+    ohm = net.bus["vn_kv"][table["from"]].to_numpy() ** 2 / _BASE_MVA
+    return table.assign(
+        from_bus=table["from"],
+        to_bus=table["to"],
+        x_pu=table["x_pu"].fillna(table["x_ohm"] / ohm),
+        r_pu=table["r_pu"].fillna(table["r_ohm"] / ohm).fillna(0.0),
+        b_pu=table["b_pu"].fillna(0.0),
+        rate_a_mva=table["max_p_mw"],
+        tap=1.0,
+        shift_degree=0.0,
+        status=1,
+    )

@@ -1,0 +1,59 @@
+"""The one module that calls pandapower's private API, for the model that `rundcopp` builds."""
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pp_seams.errors import InputError
+from pp_seams.grid.arrays import Floats
+
+SWITCH_RX_RATIO = 0.5
+"""The default of `rundcopp`."""
+
+
+class BranchModel(NamedTuple):
+    """By row of an element's table. A trafo3w has all hv windings, then all mv, then all lv."""
+
+    reactance: Floats
+    shift: Floats
+    rating_mw: Floats
+
+
+def branch_models(net: Any) -> dict[str, BranchModel]:
+    """The DC parameters of every line, trafo, trafo3w and impedance, in service or not.
+
+    Switches are hidden from pandapower, which would fuse buses and so merge areas.
+    """
+    from pandapower.auxiliary import _init_rundcopp_options
+    from pandapower.build_branch import _build_branch_ppc
+    from pandapower.build_bus import _build_bus_ppc
+    from pandapower.pypower.idx_brch import BR_X, RATE_A, SHIFT, TAP
+
+    view = copy.copy(net)
+    for table in "switch", "ext_grid", "gen", "xward", "ssc", "vsc":
+        view[table] = net[table].iloc[:0]
+    for table in "trafo", "trafo3w":
+        view[table] = net[table].copy()
+    none = np.zeros(0, dtype=bool)
+    view["_pd2ppc_lookups"] = {}
+    view["_is_elements"] = {"bus_is_idx": net.bus.index.to_numpy(), "ext_grid": none, "gen": none}
+    ppc: dict[str, Any] = {"baseMVA": net.sn_mva, "internal": {}}
+    try:
+        _init_rundcopp_options(view, False, SWITCH_RX_RATIO, 0.0, "hv")
+        with np.errstate(all="ignore"):
+            _build_bus_ppc(view, ppc)
+            _build_branch_ppc(view, ppc)
+    except Exception as error:  # pandapower raises many kinds, UserWarning among them
+        raise InputError(
+            f"pandapower cannot build this net's branches ({type(error).__name__}: {error}). "
+            "Correct the net so that pandapower.rundcpp runs on it."
+        ) from error
+
+    branch = ppc["branch"]
+    reactance = branch[:, BR_X] * np.where(branch[:, TAP] == 0, 1, branch[:, TAP]) / net.sn_mva
+    rating = np.where(np.nan_to_num(branch[:, RATE_A]) == 0, np.inf, branch[:, RATE_A])
+    return {
+        element: BranchModel(reactance[a:b], np.deg2rad(branch[a:b, SHIFT]), rating[a:b])
+        for element, (a, b) in view["_pd2ppc_lookups"]["branch"].items()
+    }

@@ -1,0 +1,108 @@
+"""How areas and bids are kept inside a user's network, so that they survive the host's files."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import Ints
+from pp_seams.grid.labels import locate, tidy
+
+FORMAT = 1
+"""The version of what is stored. docs/formats.md describes it."""
+
+BID_COLUMNS = ["name", "buy_bus", "sell_bus", "price", "max_p_mw"]
+
+_QUOTED_AREA = "seams_area"
+_MISSING_WORDS = {"na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none"}
+
+
+def check_format(version: Any) -> None:
+    """Refuse what a later release stored."""
+    if version is not None and version != FORMAT:
+        raise InputError(
+            f"This network's areas and bids are in format {version}, and this release of pp-seams "
+            f"reads format {FORMAT}. Install a newer release."
+        )
+
+
+def store_areas(buses: pd.DataFrame, labels: pd.Series) -> None:
+    """Write the `area` column, with a quoted copy if a spreadsheet or CSV would change a label."""
+    buses["area"] = labels
+    if any(isinstance(label, str) and _as_reloaded(label) != label for label in labels.unique()):
+        buses[_QUOTED_AREA] = labels.map(json.dumps, na_action="ignore")
+    elif _QUOTED_AREA in buses:
+        del buses[_QUOTED_AREA]
+
+
+def stored_areas(buses: pd.DataFrame) -> pd.Series | None:
+    """The `area` column, with the labels that saving and loading changed put back."""
+    if "area" not in buses or _QUOTED_AREA not in buses:
+        return buses.get("area")
+    labels = buses["area"].astype(object)
+    tidied = pd.Series([tidy(label) for label in labels], labels.index, dtype=object)
+    for quoted in buses[_QUOTED_AREA].dropna().unique():
+        label = json.loads(quoted) if str(quoted).startswith('"') else None
+        if label is not None:
+            changed = _as_reloaded(label)
+            same = tidied.isna() if changed is None else tidied == changed
+            labels = labels.mask(same & (buses[_QUOTED_AREA] == quoted), label)
+    return labels
+
+
+def _as_reloaded(label: str) -> int | str | None:
+    if label.lower() in _MISSING_WORDS:
+        return None
+    try:
+        return tidy(float(label))
+    except ValueError:
+        return label
+
+
+def stored_bids(table: pd.DataFrame | None) -> pd.DataFrame:
+    """A stored table of bids, complete. A missing size is no limit, as JSON has no infinity."""
+    if table is None or table.empty:
+        types = dict(zip(BID_COLUMNS, [object, int, int, float, float], strict=True))
+        return pd.DataFrame(columns=BID_COLUMNS, index=pd.RangeIndex(0)).astype(types)
+    if missing := [column for column in BID_COLUMNS[1:] if column not in table]:
+        raise InputError(
+            f"The table interface_bid has no column {listing(missing)}. "
+            "Delete the table, and add the bids with create_interface_bid."
+        )
+    check_unique(table.index, "interface_bid")
+    bids = table.reindex(columns=BID_COLUMNS)
+    return bids.assign(max_p_mw=bids["max_p_mw"].mask(bids["max_p_mw"].isna(), np.inf))
+
+
+def next_ids(index: pd.Index, count: int) -> pd.Index:
+    """Whole numbers that follow the highest in use."""
+    start = int(index.max()) + 1 if len(index) else 0
+    return pd.Index(np.arange(start, start + count))
+
+
+def appended(table: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame:
+    """A stored table with more rows. Columns that the user added to it stay."""
+    return rows if table is None or table.empty else pd.concat([table, rows])
+
+
+def check_unique(index: pd.Index, table: str) -> None:
+    """Refuse a table whose ids repeat."""
+    if index.has_duplicates:
+        raise InputError(
+            f"The table {table} has the id {listing(index[index.duplicated()].unique())} more than "
+            "once. Give each row its own id."
+        )
+
+
+def bus_positions(buses: pd.Index, column: pd.Series, element: str) -> Ints:
+    """Where the buses that a table's column names stand in the bus table."""
+    position = locate(buses, column)
+    if (position < 0).any():
+        lost = column[position < 0]
+        raise InputError(
+            f"{element} {listing(lost.index)} is at bus {listing(lost.unique())}, which does not "
+            "exist. Connect it to a bus of the network, or remove it."
+        )
+    return position

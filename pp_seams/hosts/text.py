@@ -1,0 +1,53 @@
+"""The text of a file, however it was encoded."""
+
+import codecs
+import unicodedata
+from pathlib import Path
+
+from pp_seams.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030"]
+
+
+def read_text(path: Path) -> tuple[str, str | None]:
+    """The text with plain line ends, and the code page if it had to be guessed."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
+    guess = None
+    try:
+        text = raw.decode(_marked_encoding(raw))
+    except UnicodeDecodeError:
+        guess = _code_page(raw)
+        text = raw.decode(guess, errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
+    text = unicodedata.normalize("NFC", text).replace("\ufeff", "").removesuffix("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guess
+
+
+def _marked_encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    if b"\0" in raw[:200]:
+        return "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def _code_page(raw: bytes) -> str:
+    """Western European unless the bytes clearly say otherwise: a few accents say little."""
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(raw, cp_isolation=_CODE_PAGES)
+    best = matches.best()
+    western = any("cp1252" in match.could_be_from_charset for match in matches)
+    return "cp1252" if western or best is None else best.encoding

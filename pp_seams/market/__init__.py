@@ -1,0 +1,1 @@
+"""The market mechanisms, each a short builder over one solver layer, and their Clearing."""

@@ -1,0 +1,122 @@
+"""The result of a clearing, as the user sees it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.display import Result, Section
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import take
+from pp_seams.market.solution import Solution
+from pp_seams.market.tables import TABLES, over_time, summarise
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Clearing(Result):
+    """Schedules and prices. Power is in MW, prices per MWh, and money in the costs' currency.
+
+    Over many snapshots, money is the weighted total, and prices and MW are weighted means.
+    """
+
+    method: str
+    cost: float
+    """The sum of the next four, constant terms included."""
+    generation_cost: float
+    bid_cost: float
+    shedding_cost: float
+    capital_cost: float
+    congestion_rent: float
+    """Of branches, schedules and interface limits. That of DC links is in `link`."""
+    bus: pd.DataFrame
+    unit: pd.DataFrame
+    branch: pd.DataFrame
+    bid: pd.DataFrame
+    area: pd.DataFrame
+    limit: pd.DataFrame
+    link: pd.DataFrame
+    _solution: Solution = field(repr=False)
+
+    @classmethod
+    def _of(cls, solution: Solution) -> Self:
+        tables = summarise(solution)
+        costs = {part: float(solution.grid.weights @ c) for part, c in solution.costs.items()}
+        rents = tables["branch"].rent, tables["limit"].rent, tables["area"].schedule_rent
+        return cls(
+            method=solution.rules.method,
+            cost=sum(costs.values()),
+            capital_cost=0.0,
+            congestion_rent=float(sum(rent.sum() for rent in rents)),
+            _solution=solution,
+            **costs,
+            **tables,
+        )
+
+    @property
+    def snapshots(self) -> pd.Index:
+        """The snapshots that were cleared."""
+        return self._solution.grid.snapshots
+
+    def series(self, table: str, column: str) -> pd.DataFrame:
+        """One column of a table as snapshots × elements, such as `series("bus", "lmp")`."""
+        if table not in TABLES:
+            raise InputError(f"There is no table {table!r}. Choose from {listing(TABLES)}.")
+        if column not in TABLES[table].columns:
+            choices = listing(TABLES[table].columns)
+            raise InputError(f"Table {table} has no series {column!r}. Choose from {choices}.")
+        return over_time(self._solution, table, column)
+
+    def at(self, snapshot: Hashable) -> Self:
+        """One snapshot, by its label, as a `Clearing`."""
+        try:
+            found = np.atleast_1d(np.arange(len(self.snapshots))[self.snapshots.get_loc(snapshot)])
+        except (KeyError, TypeError, pd.errors.InvalidIndexError):
+            found = np.zeros(0, dtype=int)
+        if len(found) != 1:
+            raise InputError(
+                f"{snapshot!r} does not name one snapshot. They are {listing(self.snapshots, 3)}."
+            )
+        return self._of(take(self._solution, found))
+
+    def _title(self) -> str:
+        count = len(self.snapshots)
+        return (
+            f"{self.method.upper()} clearing: {len(self.bus):,} buses, {len(self.area):,} "
+            f"area{'s' * (len(self.area) != 1)}, {self.branch.tie.sum():,} "
+            f"tie{'s' * int(self.branch.tie.sum() != 1)}"
+            + (f", {len(self.bid):,} bid{'s' * (len(self.bid) != 1)}" if len(self.bid) else "")
+            + (f", {count:,} snapshots" if count > 1 else "")
+        )
+
+    def _sections(self) -> list[Section]:
+        money = {
+            "Cost": self.cost,
+            "  generation": self.generation_cost,
+            "  interface bids": self.bid_cost,
+            "  shed load": self.shedding_cost,
+            "  capital": self.capital_cost,
+            "Congestion rent": self.congestion_rent,
+            "DC link rent": self.link.rent.sum(),
+        }
+        always = ("Cost", "Congestion rent")
+        shown = {label: value for label, value in money.items() if value or label in always}
+
+        by_area = self.bus.groupby("area")
+        areas = self.area[["generation_mw", "load_mw", "export_mw"]].assign(
+            lmp_min=by_area.lmp.min(), lmp_max=by_area.lmp.max()
+        )
+        if self.bus.shed_mw.any():
+            areas["shed_mw"] = by_area.shed_mw.sum()
+        if self.area.schedule_price.any():
+            areas["schedule_price"] = self.area.schedule_price
+
+        congested = self.branch[self.branch.shadow_price > 0].drop(columns="limit_mw")
+        return [
+            Section("", pd.Series(shown)),
+            Section("Areas", areas, most=25),
+            Section("Congested branches", congested, by="rent", empty="none"),
+            Section("Interface limits", self.limit, by="rent"),
+            Section("DC links", self.link, by="rent"),
+        ]

@@ -1,0 +1,190 @@
+"""A cleared market as arrays: dispatch and multipliers are stored, and the rest is derived."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, take, timed_fields
+from pp_seams.grid.model import Grid
+
+_PART_CELLS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How a grid is to be cleared."""
+
+    method: str
+    value_of_lost_load: float | None = None
+
+    @property
+    def uses_bids(self) -> bool:
+        """Whether interface bids take part."""
+        return self.method == "gcts"
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Every array is snapshots × elements, and money is per hour.
+
+    Derived arrays are dense and are kept once computed, so on a long series use `parts`.
+    """
+
+    grid: Timed[Grid]
+    rules: Rules
+    unit_mw: Timed[Floats]
+    link_mw: Timed[Floats]
+    shed_mw: Timed[Sparse]
+    bid_mw: Timed[Sparse]
+    energy_price: Timed[Floats]
+    """`λ`, by island."""
+    boundary_price: Timed[Floats]
+    """`ρ`, by boundary node."""
+    multiplier: Timed[Sparse]
+    """`μ`, by monitored flow: the cost saved by one more MW in its positive direction."""
+
+    @classmethod
+    def joined(cls, grid: Grid, parts: Sequence[Self]) -> Self:
+        """The solutions of consecutive snapshots of `grid`, as one."""
+        stacked: dict[str, Any] = {}
+        for name in timed_fields(parts[0]).keys() - {"grid"}:
+            arrays = [getattr(part, name) for part in parts]
+            is_sparse = sparse.issparse(arrays[0])
+            stacked[name] = sparse.vstack(arrays, "csr") if is_sparse else np.concat(arrays)
+        return replace(parts[0], grid=grid, **stacked)
+
+    def parts(self) -> Iterator[Self]:
+        """The snapshots in runs that are short enough to derive dense arrays for."""
+        count = len(self.grid.snapshots)
+        step = max(1, _PART_CELLS // len(self.grid.network.buses))
+        if count <= step:
+            yield self
+        else:
+            yield from (take(self, slice(at, at + step)) for at in range(0, count, step))
+
+    @cached_property
+    def generation_mw(self) -> Floats:
+        """By bus. Storage that charges is negative generation."""
+        units = self.grid.units
+        return self.unit_mw @ self.grid.at_buses(units.bus, 1.0 * ~units.is_load).T
+
+    @cached_property
+    def load_mw(self) -> Floats:
+        """By bus: the fixed load that is served, and the dispatchable load."""
+        grid, units = self.grid, self.grid.units
+        dispatched = self.unit_mw @ grid.at_buses(units.bus, 1.0 * units.is_load).T
+        return grid.load_mw - self.shed_mw.toarray() - dispatched
+
+    @cached_property
+    def delivered_mw(self) -> Floats:
+        """By link: what reaches its to bus."""
+        return self.grid.links.efficiency * self.link_mw - self.grid.links.standing_loss
+
+    @cached_property
+    def link_injection_mw(self) -> Floats:
+        """By bus: what links bring, less what they take."""
+        grid, links = self.grid, self.grid.links
+        brought = self.delivered_mw @ grid.at_buses(links.to_bus).T
+        return brought - self.link_mw @ grid.at_buses(links.from_bus).T
+
+    @cached_property
+    def injection_mw(self) -> Floats:
+        """`p`, by bus: the net injection into the AC grid."""
+        return self.generation_mw - self.load_mw + self.link_injection_mw
+
+    @cached_property
+    def boundary_node_mw(self) -> Floats:
+        """`q = W p`, by boundary node."""
+        return self.injection_mw @ self.grid.network.boundary_weights.T
+
+    @cached_property
+    def boundary_mw(self) -> Floats:
+        """`q`, by bus."""
+        return self.boundary_node_mw @ self.grid.at_buses(self.grid.network.boundary.bus).T
+
+    @cached_property
+    def branch_mw(self) -> Floats:
+        """By branch, positive from its from bus to its to bus."""
+        return self.grid.network.flows(self.injection_mw)
+
+    @cached_property
+    def monitored_mw(self) -> Floats:
+        """By monitored flow."""
+        return self.grid.monitored_mw(self.branch_mw, self.link_mw)
+
+    @cached_property
+    def export_mw(self) -> Floats:
+        """By area, over ties and links."""
+        branches, links = self.grid.exports
+        return self.branch_mw @ branches.T + self.link_mw @ links.T
+
+    @cached_property
+    def congested(self) -> Ints:
+        """The monitored flows that have a multiplier in some snapshot."""
+        return np.unique(self.multiplier.indices)
+
+    @cached_property
+    def congested_factors(self) -> Floats:
+        """Their rows of `S`."""
+        return self.grid.monitored_factors(self.congested)
+
+    @cached_property
+    def congestion_price(self) -> Floats:
+        """`−Sᵀμ`, by bus."""
+        return -(self.multiplier[:, self.congested] @ self.congested_factors)
+
+    @cached_property
+    def lmp(self) -> Floats:
+        """`λ − Sᵀμ + Wᵀρ`, by bus."""
+        network = self.grid.network
+        seam = self.boundary_price @ network.boundary_weights
+        return self.energy_price[:, network.island] + self.congestion_price + seam
+
+    @cached_property
+    def rent(self) -> Sparse:
+        """By monitored flow: its multiplier times its flow."""
+        return self.multiplier.multiply(self.monitored_mw).tocsr()
+
+    @cached_property
+    def link_value(self) -> Floats:
+        """By link: what one more MW earns, after losses and the limits that it counts in."""
+        links = self.grid.links
+        gap = links.efficiency * self.lmp[:, links.to_bus] - self.lmp[:, links.from_bus]
+        return gap - (self.multiplier @ self.grid.monitored_links).toarray()
+
+    @cached_property
+    def link_multiplier(self) -> Floats:
+        """By link: the cost saved by one more MW of its own limit, signed with the flow."""
+        cost, near = self.grid.links.cost, 1e-6
+        marginal, output = cost.marginal(cost.fill(self.link_mw)), self.link_mw[:, cost.owner]
+        below = marginal * ((cost.start < output - near) & (output - near <= cost.end))
+        above = marginal * ((cost.start <= output + near) & (output + near < cost.end))
+        own_cost = self.link_value.clip(below @ cost.by_owner.T, above @ cost.by_owner.T)
+        return self.link_value - own_cost
+
+    def bid_gain(self, snapshot: Ints, bid: Ints) -> Floats:
+        """For pairs of a snapshot and a bid: the gap in `ρ` that the bid spans, less its price."""
+        bids, node = self.grid.bids, self.grid.network.boundary.node
+        seam = self.boundary_price
+        gap = seam[snapshot, node[bids.sell_bus[bid]]] - seam[snapshot, node[bids.buy_bus[bid]]]
+        return gap - np.broadcast_to(bids.price, self.bid_mw.shape)[snapshot, bid]
+
+    @cached_property
+    def bid_cost(self) -> Sparse:
+        """By bid."""
+        return self.bid_mw.multiply(self.grid.bids.price).tocsr()
+
+    @cached_property
+    def costs(self) -> dict[str, Floats]:
+        """The parts of the cost, by snapshot."""
+        units, links = self.grid.units.cost, self.grid.links.cost
+        running = units.cost(self.unit_mw).sum(axis=1) + links.cost(self.link_mw).sum(axis=1)
+        return {
+            "generation_cost": running,
+            "bid_cost": self.bid_cost.sum(axis=1),
+            "shedding_cost": self.shed_mw.sum(axis=1) * (self.rules.value_of_lost_load or 0.0),
+        }

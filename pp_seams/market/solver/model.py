@@ -1,0 +1,87 @@
+"""What is to be solved, apart from how.
+
+A model is one program for each snapshot. They share their matrix, and differ in costs and bounds.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Protocol, TypeAlias
+
+import numpy as np
+
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse
+
+
+class Status(IntEnum):
+    """How the solve of one snapshot ended."""
+
+    OPTIMAL = 0
+    INFEASIBLE = 1
+    UNBOUNDED = 2
+    FAILED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Variables `x` between bounds, which cost `cost × x + quadratic × x²`."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    quadratic: Floats
+
+    @classmethod
+    def linear(cls, cost: Floats, upper: Floats) -> "Columns":
+        """Variables from zero up, at a linear cost."""
+        zero = np.zeros((1, cost.shape[1]))
+        return cls(cost, zero, upper, zero)
+
+    def __len__(self) -> int:
+        return self.cost.shape[1]
+
+
+Terms: TypeAlias = Mapping[Columns, Sparse]
+"""A linear expression: a matrix for each block of columns that takes part in it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Constraints `lower ≤ terms ≤ upper`."""
+
+    terms: Terms
+    lower: Floats
+    upper: Floats
+    implied: Bools | None = None
+    """Rows that follow from other rows. They are left out unless those others are relaxed."""
+
+    def __len__(self) -> int:
+        return self.lower.shape[1]
+
+
+class LazyRows(Protocol):
+    """Constraints too many to write out, of which few bind."""
+
+    @property
+    def lower(self) -> Floats: ...
+
+    @property
+    def upper(self) -> Floats: ...
+
+    def evaluate(self, values: Mapping[Columns, Floats], snapshots: Ints) -> Floats:
+        """The value of every row, snapshots × rows."""
+
+    def write(self, rows: Ints) -> Rows:
+        """Some of the rows, written out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Minimise the cost of the columns, subject to the rows."""
+
+    snapshots: int
+    columns: list[Columns]
+    rows: list[Rows]
+    lazy_rows: list[LazyRows] = field(default_factory=list)
+    lazy_columns: Columns | None = None
+    """Linear columns from zero up, of which few are used. They take no part in lazy rows."""

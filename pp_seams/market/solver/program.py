@@ -1,0 +1,114 @@
+"""The rows and columns that are in the solver so far, and their solution by snapshot."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pp_seams.grid.arrays import Floats, Ints, Sparse, side_by_side, take
+from pp_seams.market.solver.active_set import ActiveSet, polish
+from pp_seams.market.solver.backends import Simplex, interior_point
+from pp_seams.market.solver.model import Columns, Status
+from pp_seams.market.solver.standard import Point, StandardForm
+
+BOX = 1e7
+"""The bound on unbounded columns that shows in which direction a program runs away."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The points and the statuses of some snapshots."""
+
+    x: Floats
+    dual: Floats
+    status: Ints
+
+
+class Program:
+    """A program that grows, and stays warm as it grows and from one snapshot to the next."""
+
+    def __init__(self) -> None:
+        empty = np.zeros((1, 0))
+        self.form = StandardForm(sparse.csr_array((0, 0)), *[empty] * 6)
+        self._simplex = Simplex()
+
+    def add_columns(self, columns: Columns, matrix: Sparse) -> Ints:
+        """Add columns with these entries in the first rows, and return their positions."""
+        form = self.form
+        rows, before = form.matrix.shape
+        matrix = sparse.csr_array(matrix, copy=True)
+        matrix.resize((rows, len(columns)))
+        self.form = replace(
+            form,
+            matrix=sparse.hstack([form.matrix, matrix], format="csr"),
+            cost=side_by_side([form.cost, columns.cost]),
+            quadratic=side_by_side([form.quadratic, columns.quadratic]),
+            lower=side_by_side([form.lower, columns.lower]),
+            upper=side_by_side([form.upper, columns.upper]),
+        )
+        return np.arange(before, before + len(columns))
+
+    def add_rows(self, matrix: Sparse, lower: Floats, upper: Floats) -> Ints:
+        """Add rows with these entries in the first columns, and return their positions."""
+        form = self.form
+        before, columns = form.matrix.shape
+        matrix.resize((matrix.shape[0], columns))
+        self.form = replace(
+            form,
+            matrix=sparse.vstack([form.matrix, matrix], format="csr"),
+            row_lower=side_by_side([form.row_lower, lower]),
+            row_upper=side_by_side([form.row_upper, upper]),
+        )
+        return np.arange(before, before + matrix.shape[0])
+
+    def solve(self, snapshots: Ints) -> Batch:
+        """Solve the snapshots in turn, skipping the solver while the active set stays optimal."""
+        form, count = take(self.form, snapshots), len(snapshots)
+        rows, columns = form.matrix.shape
+        batch = Batch(np.zeros((count, columns)), np.zeros((count, rows)), np.zeros(count, int))
+        at, patience, waited = 0, 0, 0
+        while at < count:
+            single = form.at(at)
+            batch.status[at], point = self._solve_one(single)
+            batch.x[at], batch.dual[at] = point
+            at, waited = at + 1, waited + 1
+            if at < count and waited > patience and batch.status[at - 1] == Status.OPTIMAL:
+                kept = _coast(ActiveSet.of(single, point), form, point, batch, at)
+                # A failed try costs about one solve, so tries get rarer while they fail.
+                at, waited, patience = at + kept, 0, 0 if kept > 1 else 2 * patience + 1
+        return batch
+
+    def _solve_one(self, form: StandardForm) -> tuple[Status, Point]:
+        status, point = self._run(form)
+        if status in (Status.OPTIMAL, Status.INFEASIBLE):
+            return status, point
+        boxed = replace(form, lower=form.lower.clip(min=-BOX), upper=form.upper.clip(max=BOX))
+        # The interior point cannot prove infeasibility, and the simplex can.
+        status, point = self._simplex.solve(boxed)
+        if status == Status.OPTIMAL and form.quadratic.any():
+            status, point = self._run(boxed)
+        if status == Status.OPTIMAL and np.abs(point.x).max(initial=0) > BOX / 2:
+            return Status.UNBOUNDED, point
+        return status, point
+
+    def _run(self, form: StandardForm) -> tuple[Status, Point]:
+        if not form.quadratic.any():
+            return self._simplex.solve(form)
+        status, point = interior_point(form)
+        exact = polish(form, point)
+        return (status, point) if exact is None else (Status.OPTIMAL, exact)
+
+
+def _coast(active: ActiveSet, form: StandardForm, start: Point, batch: Batch, at: int) -> int:
+    """Fill the batch from `at` on while the active set stays optimal. Return how many it filled."""
+    kept, stride = 0, 4
+    while at + kept < len(batch.status):
+        ahead = np.arange(at + kept, min(at + kept + stride, len(batch.status)))
+        part = take(form, ahead)
+        point = active.solve(part, start, len(ahead))
+        good = int(np.append(part.is_optimal(point), False).argmin())
+        batch.x[ahead[:good]], batch.dual[ahead[:good]] = point.x[:good], point.dual[:good]
+        kept, stride = kept + good, 2 * stride
+        if good < len(ahead):
+            break
+    return kept

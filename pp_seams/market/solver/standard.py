@@ -1,0 +1,58 @@
+"""A program as plain arrays, and the conditions that its optimum meets."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_seams.grid.arrays import Bools, Floats, Sparse, Timed
+
+TOLERANCE = 1e-7
+"""How far a solution may lie outside a bound, and a reduced cost on the wrong side of zero."""
+
+
+class Point(NamedTuple):
+    """Columns' values, and rows' duals: the rise in cost for a rise in the row's bound."""
+
+    x: Floats
+    dual: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class StandardForm:
+    """Minimise `cost·x + quadratic·x²` with `x` and `matrix @ x` between their bounds."""
+
+    matrix: Sparse
+    cost: Timed[Floats]
+    quadratic: Timed[Floats]
+    lower: Timed[Floats]
+    upper: Timed[Floats]
+    row_lower: Timed[Floats]
+    row_upper: Timed[Floats]
+
+    def at(self, snapshot: int) -> "StandardForm":
+        """One snapshot. Constant arrays stay the same objects, which a warm solver can skip."""
+        arrays = self.cost, self.quadratic, self.lower, self.upper, self.row_lower, self.row_upper
+        now = slice(snapshot, snapshot + 1)
+        return StandardForm(self.matrix, *(a if len(a) == 1 else a[now] for a in arrays))
+
+    def reduced_cost(self, point: Point) -> Floats:
+        """Each column's marginal cost less what the rows pay for it."""
+        return self.cost + 2 * self.quadratic * point.x - point.dual @ self.matrix
+
+    def is_optimal(self, point: Point) -> Bools:
+        """By snapshot: whether the point meets the Karush-Kuhn-Tucker conditions."""
+        columns = violation(point.x, self.lower, self.upper, self.reduced_cost(point), TOLERANCE)
+        activity = point.x @ self.matrix.T
+        rows = violation(activity, self.row_lower, self.row_upper, point.dual, TOLERANCE)
+        return (columns <= TOLERANCE).all(axis=1) & (rows <= TOLERANCE).all(axis=1)
+
+
+def violation(value: Floats, lower: Floats, upper: Floats, slope: Floats, near: float) -> Floats:
+    """How far a value is outside its bounds, or how much a move within them would save per unit.
+
+    `slope` is the cost of raising the value. Within `near` of a bound counts as on it.
+    """
+    above, below = value - lower, upper - value
+    saving = np.maximum(slope * (above > near), -slope * (below > near))
+    return np.maximum(saving, -np.minimum(above, below))

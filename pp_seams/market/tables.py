@@ -1,0 +1,160 @@
+"""The tables of a Clearing: which rows each has, and how each column follows from a Solution."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.grid.arrays import Floats, Ints, Sparse, dense, membership
+from pp_seams.grid.model import Grid
+from pp_seams.market.solution import Solution
+
+MONEY = frozenset({"rent", "schedule_rent"})
+"""The columns that are summed over snapshots. The others are averaged."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """One table's schema."""
+
+    describe: Callable[[Grid], tuple[Ints | slice, pd.DataFrame]]
+    """The positions that are shown, and their index and fixed columns."""
+    columns: dict[str, Callable[[Solution], Floats | Sparse]]
+
+
+def _buses(grid: Grid) -> tuple[Ints, pd.DataFrame]:
+    network = grid.network
+    shown = np.flatnonzero(grid.energised & ~network.star)
+    area = network.areas[network.area[shown]]
+    return shown, pd.DataFrame({"area": area}, network.bus_ids(shown).rename("bus"))
+
+
+def _units(grid: Grid) -> tuple[slice, pd.DataFrame]:
+    network, bus = grid.network, grid.units.bus
+    columns = {"bus": network.bus_ids(bus), "area": network.areas[network.area[bus]]}
+    return slice(None), pd.DataFrame(columns, grid.units.index)
+
+
+def _branches(grid: Grid) -> tuple[Ints, pd.DataFrame]:
+    network = grid.network
+    shown = np.flatnonzero(grid.energised[network.from_bus])
+    columns = _ends(grid, from_bus=network.from_bus[shown], to_bus=network.to_bus[shown])
+    return shown, pd.DataFrame(columns | {"tie": network.tie[shown]}, network.branches[shown])
+
+
+def _bids(grid: Grid) -> tuple[slice, pd.DataFrame]:
+    columns = _ends(grid, buy_bus=grid.bids.buy_bus, sell_bus=grid.bids.sell_bus)
+    return slice(None), pd.DataFrame(columns, grid.bids.index)
+
+
+def _areas(grid: Grid) -> tuple[slice, pd.DataFrame]:
+    return slice(None), pd.DataFrame(index=grid.network.areas)
+
+
+def _limits(grid: Grid) -> tuple[Ints, pd.DataFrame]:
+    shown, ids = _monitored_of(grid, "interface_limit")
+    return shown, pd.DataFrame(index=ids.rename("limit"))
+
+
+def _links(grid: Grid) -> tuple[slice, pd.DataFrame]:
+    columns = _ends(grid, from_bus=grid.links.from_bus, to_bus=grid.links.to_bus)
+    return slice(None), pd.DataFrame(columns, grid.links.index.get_level_values(1).rename("link"))
+
+
+def _ends(grid: Grid, **buses: Ints) -> dict[str, Any]:
+    return {column: grid.network.bus_ids(at) for column, at in buses.items()}
+
+
+def _monitored_of(grid: Grid, element: str) -> tuple[Ints, pd.Index]:
+    index = grid.limits.index
+    rows = np.flatnonzero(index.get_level_values(0) == element)
+    return len(grid.network.branches) + rows, index.get_level_values(1)[rows].infer_objects()
+
+
+def _of_schedule(grid: Grid, monitored: Sparse) -> Sparse:
+    rows, areas = _monitored_of(grid, "schedule")
+    area = grid.network.areas.get_indexer(areas)
+    return monitored[:, rows] @ membership(area, len(grid.network.areas)).T
+
+
+_MONITORED: dict[str, Callable[[Solution], Floats | Sparse]] = {
+    "shadow_price": lambda s: abs(s.multiplier),
+    "rent": lambda s: s.rent,
+}
+
+TABLES = {
+    "bus": Table(
+        _buses,
+        {
+            "lmp": lambda s: s.lmp,
+            "injection_mw": lambda s: s.injection_mw,
+            "boundary_mw": lambda s: s.boundary_mw,
+            "shed_mw": lambda s: s.shed_mw,
+        },
+    ),
+    "unit": Table(_units, {"p_mw": lambda s: s.unit_mw}),
+    "branch": Table(
+        _branches,
+        {"p_mw": lambda s: s.branch_mw, "limit_mw": lambda s: s.grid.rating_mw, **_MONITORED},
+    ),
+    "bid": Table(_bids, {"price": lambda s: s.grid.bids.price, "p_mw": lambda s: s.bid_mw}),
+    "area": Table(
+        _areas,
+        {
+            "generation_mw": lambda s: s.generation_mw @ s.grid.network.by_area.T,
+            "load_mw": lambda s: s.load_mw @ s.grid.network.by_area.T,
+            "export_mw": lambda s: s.export_mw,
+            "schedule_price": lambda s: _of_schedule(s.grid, s.multiplier),
+            "schedule_rent": lambda s: _of_schedule(s.grid, s.rent),
+        },
+    ),
+    "limit": Table(_limits, {"p_mw": lambda s: s.monitored_mw, **_MONITORED}),
+    "link": Table(
+        _links,
+        {
+            "p_mw": lambda s: s.link_mw,
+            "loss_mw": lambda s: s.link_mw - s.delivered_mw,
+            "shadow_price": lambda s: np.abs(s.link_multiplier),
+            "rent": lambda s: s.link_multiplier * s.link_mw,
+        },
+    ),
+}
+
+
+def summarise(solution: Solution) -> dict[str, pd.DataFrame]:
+    """Every table, with money as the weighted total and the rest as weighted means."""
+    hours = solution.grid.weights.sum()
+    sums: dict[str, dict[str, Any]] = {
+        name: dict.fromkeys(t.columns, 0.0) for name, t in TABLES.items()
+    }
+    for part in solution.parts():
+        for name, table in TABLES.items():
+            for column, derive in table.columns.items():
+                weights = part.grid.weights / (1 if column in MONEY else hours)
+                sums[name][column] += weighted_sum(weights, derive(part))
+    tables = {}
+    for name, table in TABLES.items():
+        shown, fixed = table.describe(solution.grid)
+        tables[name] = fixed.assign(**{c: total[shown] + 0.0 for c, total in sums[name].items()})
+    return tables
+
+
+def over_time(solution: Solution, table: str, column: str) -> pd.DataFrame:
+    """One column as snapshots × elements. Money is that of the snapshot's weight."""
+    shown, fixed = TABLES[table].describe(solution.grid)
+    values = np.empty((len(solution.grid.snapshots), len(fixed)))
+    done = 0
+    for part in solution.parts():
+        block, count = TABLES[table].columns[column](part)[:, shown], len(part.grid.snapshots)
+        values[done : done + count] = dense(block)
+        done += count
+    if column in MONEY:
+        values *= solution.grid.weights[:, None]
+    return pd.DataFrame(values, solution.grid.snapshots, fixed.index, copy=False)
+
+
+def weighted_sum(weights: Floats, values: Floats | Sparse) -> Floats:
+    """The sum over snapshots, also of an array that does not vary."""
+    return (weights if values.shape[0] > 1 else weights.sum(keepdims=True)) @ values

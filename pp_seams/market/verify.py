@@ -1,0 +1,82 @@
+"""The check that every solution passes before anyone sees it.
+
+It starts again from the grid, the dispatch and the prices, and uses none of the solver's rows.
+A feasible dispatch with prices at which nobody gains from a move is optimal.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import NotConvergedError, name
+from pp_seams.grid.arrays import Floats, Ints
+from pp_seams.grid.model import Dispatchable
+from pp_seams.market.solution import Solution
+from pp_seams.market.solver.standard import violation
+
+TOLERANCE = 1e-5
+"""In MW, and in money per MWh at prices up to 100. It grows in step with higher prices."""
+
+Finding = tuple[str, pd.Index, Floats]
+
+
+def verify(solution: Solution) -> None:
+    """Raise `NotConvergedError` unless the solution is balanced, within limits and optimal."""
+    for part in solution.parts():
+        for what, labels, error in _findings(part):
+            if not (error <= TOLERANCE).all():
+                worst = np.nan_to_num(error, nan=np.inf).argmax()
+                snapshot, element = np.unravel_index(worst, error.shape)
+                raise NotConvergedError(
+                    f"The solver's answer for snapshot {part.grid.snapshots[snapshot]} misses "
+                    f"{what} {name(labels[element])} by {error[snapshot, element]:.3g}, so it is "
+                    "withheld. Look there for extreme reactances, costs or limits."
+                )
+
+
+def _findings(solution: Solution) -> Iterator[Finding]:
+    grid, network = solution.grid, solution.grid.network
+    scale = np.maximum(1, np.abs(solution.lmp).max(axis=1, keepdims=True) / 100)
+
+    mismatch = solution.branch_mw @ network.incidence - solution.injection_mw
+    yield "the balance at bus", network.buses, np.abs(mismatch)
+
+    slope = -solution.multiplier.toarray() / scale
+    error = violation(solution.monitored_mw, *grid.monitored_range, slope, TOLERANCE)
+    yield "the limit or the shadow price of", grid.monitored, error
+
+    earned = solution.lmp[:, grid.units.bus]
+    yield _best_response(grid.units, solution.unit_mw, earned, scale)
+    yield _best_response(grid.links, solution.link_mw, solution.link_value, scale)
+
+    if (lost_load := solution.rules.value_of_lost_load) is not None:
+        most, slope = grid.load_mw.clip(min=0), (lost_load - solution.lmp) / scale
+        error = violation(solution.shed_mw.toarray(), 0 * most, most, slope, TOLERANCE)
+        yield "the best load shedding at bus", network.buses, error
+    if solution.rules.uses_bids and len(network.boundary.bus):
+        yield from _bid_findings(solution, scale)
+
+
+def _best_response(
+    elements: Dispatchable, output: Floats, earned: Floats, scale: Floats
+) -> Finding:
+    cost = elements.cost
+    fill, lower, upper = (cost.fill(mw) for mw in (output, elements.min_mw, elements.max_mw))
+    slope = (cost.marginal(fill) - earned[:, cost.owner]) / scale
+    error = violation(fill, lower, upper, slope, TOLERANCE)
+    return "the limits or the best output of", elements.index[cost.owner], error
+
+
+def _bid_findings(solution: Solution, scale: Floats) -> Iterator[Finding]:
+    network, bids = solution.grid.network, solution.grid.bids
+    incidence = bids.incidence(network.boundary.node, len(network.boundary.bus))
+    mismatch = solution.boundary_node_mw - (solution.bid_mw @ incidence.T).toarray()
+    yield "the trade at boundary bus", network.buses[network.boundary.bus], np.abs(mismatch)
+
+    # Only a bid that clears, or that would gain from it, can be wrong, and those are few.
+    gain = -(incidence.T @ solution.boundary_price.T) - bids.price.T
+    suspect: Ints = np.union1d(solution.bid_mw.indices, np.flatnonzero(gain.max(axis=1) > 1e-9))
+    cleared, most = solution.bid_mw[:, suspect].toarray(), bids.max_mw[:, suspect]
+    error = violation(cleared, np.zeros(1), most, -gain[suspect].T / scale, TOLERANCE)
+    yield "the best quantity of bid", bids.index[suspect], error

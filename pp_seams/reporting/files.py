@@ -1,0 +1,58 @@
+"""Tables as CSV files that are safe to open in a spreadsheet."""
+
+import os
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pp_seams.errors import InputError
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path, keep: Collection[Path]) -> None:
+    """Write each table to `<name>.csv`. If one would replace a file in `keep`, write nothing."""
+    paths = {name: folder / f"{name}.csv" for name in tables}
+    for path in paths.values():
+        refuse_to_overwrite(path, keep)
+    for name, table in tables.items():
+        with atomically(paths[name]) as draft:
+            as_text(table).to_csv(draft, index=False, encoding="utf-8")
+
+
+def refuse_to_overwrite(path: Path, keep: Collection[Path]) -> None:
+    """Raise if `path` is one of the input files."""
+    if path.exists() and any(path.samefile(kept) for kept in keep):
+        raise InputError(f"The output would overwrite the input {path}. Choose another place.")
+
+
+@contextmanager
+def atomically(path: Path) -> Iterator[Path]:
+    """Give a path to write to, which takes the place of `path` only once it is complete."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written: {error.strerror}. Close it, or choose another place."
+        ) from error
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its index as columns, and a quote before text that looks like a formula."""
+    flat = table.reset_index(drop=not any(table.index.names))
+    for column in flat.columns[[kind.kind == "O" for kind in flat.dtypes]]:
+        flat[column] = flat[column].astype(object).map(_quoted)
+    return flat.rename(columns=_quoted)
+
+
+def _quoted(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

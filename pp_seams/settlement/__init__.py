@@ -1,0 +1,1 @@
+"""Pure functions of a Clearing: who pays whom, and why."""

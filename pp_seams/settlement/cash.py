@@ -1,0 +1,161 @@
+"""Cash flows at the LMPs, and the books that must balance."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pp_seams.display import Result, Section
+from pp_seams.errors import InputError, warn
+from pp_seams.grid.arrays import Floats, Sparse
+from pp_seams.market.clearing import Clearing
+from pp_seams.market.solution import Solution
+from pp_seams.settlement.shares import rent_shares
+
+_PAYER_NAMES = {
+    "bid": "interface bids",
+    "interchange": "interchange",
+    "phase_shifter": "phase shifters",
+    "link": "DC links",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Settlement(Result):
+    """Who pays whom, and who covers each congestion rent. Money is the total over snapshots."""
+
+    area: pd.DataFrame
+    """`surplus = from_loads − to_generators + from_bids + from_links`, which is `rent_covered`."""
+    bid: pd.DataFrame
+    """`revenue = rent_covered + bid_cost + margin`."""
+    interface: pd.DataFrame
+    """The bids' figures, summed by the areas in which they buy and sell."""
+    shares: pd.DataFrame
+    residual: float
+    """The largest mismatch in the accounting identities, each side computed by itself."""
+
+    def _title(self) -> str:
+        return f"Settlement: the books balance to {self.residual:.0e}"
+
+    def _sections(self) -> list[Section]:
+        by_kind = self.shares.groupby("kind").rent.sum()
+        covered = {f"area {area}": rent for area, rent in self.area.rent_covered.items()}
+        covered |= {label: by_kind[kind] for kind, label in _PAYER_NAMES.items() if kind in by_kind}
+        payers = pd.Series(covered, name="rent").rename_axis("payer")
+        areas = self.area.drop(columns="rent_covered")
+        trading = self.interface[self.interface.p_mw > 0]
+        trading.index = pd.Index([f"{buy} to {sell}" for buy, sell in trading.index], name="areas")
+        return [
+            Section("Who covers the rent", payers[payers.abs() >= 0.005].to_frame(), "rent", 12),
+            Section(
+                "Areas' cash", areas.loc[:, areas.any() | (areas.columns != "from_links")], most=25
+            ),
+            Section("Interface bids", trading, by="p_mw"),
+        ]
+
+
+def settle(result: Clearing) -> Settlement:
+    """Settle loads, generators and bids at the LMPs, and split every rent among its payers."""
+    solution = solution_of(result, "settle")
+    grid, network = solution.grid, solution.grid.network
+    area: dict[str, Any] = {}
+    bid: dict[str, Any] = {}
+    residual = 0.0
+    for part in solution.parts():
+        area_books, bid_books = _area_books(part), _bid_books(part)
+        residual = max(residual, _mismatch(part, area_books, bid_books))
+        for totals, books in (area, area_books), (bid, bid_books):
+            for column, values in books.items():
+                totals[column] = totals.get(column, 0.0) + part.grid.weights @ values
+
+    shares = rent_shares(solution)
+    shared = np.zeros(len(grid.monitored))
+    flows = grid.monitored.get_indexer(pd.MultiIndex.from_frame(shares[["element", "id"]]))
+    np.add.at(shared, flows, shares.rent.to_numpy())
+    rent = sum(part.grid.weights @ part.rent for part in solution.parts())
+    residual = max(residual, np.abs(shared - rent).max(initial=0))
+    if residual > 0.005:
+        warn(f"The books miss by {residual:.3g}. Look for extreme reactances, costs or limits.")
+
+    bids = result.bid[["buy_bus", "sell_bus", "p_mw"]].assign(**bid)
+    buy_area, sell_area = network.area[grid.bids.buy_bus], network.area[grid.bids.sell_bus]
+    interface = bids[["p_mw", *bid]].groupby([buy_area, sell_area]).sum()
+    ends = [interface.index.get_level_values(level).to_numpy(int) for level in (0, 1)]
+    interface.index = pd.MultiIndex([network.areas] * 2, ends, names=["buy_area", "sell_area"])
+    return Settlement(
+        area=pd.DataFrame(area, network.areas),
+        bid=bids,
+        interface=interface[np.minimum(*ends) >= 0],
+        shares=shares,
+        residual=float(residual),
+    )
+
+
+def solution_of(result: Clearing, caller: str) -> Solution:
+    """The arrays behind a `Clearing`, or a clear error for anything else."""
+    if not isinstance(result, Clearing):
+        raise InputError(
+            f"{caller} takes the result of seams.clear(net), not a {type(result).__name__}."
+        )
+    return result._solution
+
+
+def _area_books(solution: Solution) -> dict[str, Floats]:
+    """Snapshots × areas. With no bids, the interchange pays for `q` in their place."""
+    grid, network = solution.grid, solution.grid.network
+    bought = solution.boundary_mw
+    if solution.rules.uses_bids:
+        count = len(network.buses)
+        bought = (solution.bid_mw @ grid.bids.incidence(np.arange(count), count).T).toarray()
+
+    def worth(mw: Floats, price: Floats = solution.lmp) -> Floats:
+        return (price * mw) @ network.by_area.T
+
+    loads, generators = worth(solution.load_mw), worth(solution.generation_mw)
+    bids, links = worth(bought), -worth(solution.link_injection_mw)
+    own_mw = solution.injection_mw - solution.boundary_mw
+    return {
+        "from_loads": loads,
+        "to_generators": generators,
+        "from_bids": bids,
+        "from_links": links,
+        "surplus": loads - generators + bids + links,
+        "rent_covered": -worth(own_mw, solution.congestion_price),
+    }
+
+
+def _bid_books(solution: Solution) -> dict[str, Sparse]:
+    """Snapshots × bids."""
+    bids, cleared = solution.grid.bids, solution.bid_mw.tocoo()
+    when, bid, mw = cleared.row, cleared.col, cleared.data
+
+    def spanned(price: Floats) -> Floats:
+        return price[when, bids.sell_bus[bid]] - price[when, bids.buy_bus[bid]]
+
+    capped = mw >= np.broadcast_to(bids.max_mw, cleared.shape)[when, bid] - 1e-6
+    prices = {
+        "revenue": spanned(solution.lmp),
+        "bid_cost": np.broadcast_to(bids.price, cleared.shape)[when, bid],
+        "margin": solution.bid_gain(when, bid) * capped,
+        "rent_covered": spanned(solution.congestion_price),
+    }
+    return {
+        column: sparse.csr_array((price * mw, (when, bid)), shape=cleared.shape)
+        for column, price in prices.items()
+    }
+
+
+def _mismatch(solution: Solution, area: dict[str, Floats], bid: dict[str, Sparse]) -> float:
+    """The largest gap, in any snapshot, in an area's books, a bid's, or the market's as a whole."""
+    grid = solution.grid
+    bids = bid["revenue"] - bid["rent_covered"] - bid["bid_cost"] - bid["margin"]
+
+    collected = (area["from_loads"] - area["to_generators"] + area["from_links"]).sum(axis=1)
+    unpaid = solution.multiplier @ (grid.monitored_branches @ grid.network.shifter_flow)
+    unpaid += (solution.multiplier @ grid.monitored_links).multiply(solution.link_mw).sum(axis=1)
+    owed = solution.rent.sum(axis=1) - unpaid + (bid["bid_cost"] + bid["margin"]).sum(axis=1)
+
+    gaps = area["surplus"] - area["rent_covered"], bids.data, collected - owed
+    return max(np.abs(gap).max(initial=0) for gap in gaps)

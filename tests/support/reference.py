@@ -1,0 +1,107 @@
+"""An independent clearing of a MATPOWER case: bus angles, every row written out, no shift factors.
+
+It shares no code with the product. Quadratic costs become tangent cuts, refined until they meet
+the curve, so that it needs only SciPy's LP solver.
+"""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.optimize import linprog
+
+
+def reference(case, gcts=False, schedule=None, costs=True):
+    """The optimum, or None if there is none."""
+    bus, gen = case.bus, case.gen[case.gen.status > 0]
+    branch, link = case.branch[case.branch.status > 0], case.dcline[case.dcline.status > 0]
+    bids = case.interface_bid if gcts else case.interface_bid[:0]
+    sizes = {"angle": bus, "flow": branch, "gen": gen, "cost": gen, "link": link, "bid": bids}
+    start = dict(zip(sizes, np.cumsum([0, *map(len, sizes.values())]), strict=False))
+    total = sum(map(len, sizes.values()))
+    var = {k: sparse.eye_array(len(t), total, k=start[k], format="csr") for k, t in sizes.items()}
+
+    def at(buses):
+        rows = bus.index.get_indexer(buses)
+        entries = np.ones(len(rows)), (rows, np.arange(len(rows)))
+        return sparse.csr_array(entries, shape=(len(bus), len(rows)))
+
+    def diag(values):
+        return sparse.diags_array(np.asarray(values, dtype=float))
+
+    ends = at(branch.from_bus) - at(branch.to_bus)
+    x = (branch.x_pu * branch.tap.replace(0, 1)).to_numpy()
+    supply = at(gen.bus) @ var["gen"]
+    supply += (at(link.to_bus) @ diag(1 - link.loss_factor) - at(link.from_bus)) @ var["link"]
+    demand = (bus.load_mw + bus.shunt_mw).to_numpy() + at(link.to_bus) @ link.loss_mw.to_numpy()
+    demand = np.where(bus.type == 4, 0, demand)
+    shift = np.deg2rad(branch.shift_degree.to_numpy()) * case.base_mva
+    equal = [
+        (supply - ends @ var["flow"], demand),
+        (ends.T @ var["angle"] - diag(x) @ var["flow"], shift),
+    ]
+    if gcts:
+        tie = bus.area[branch.from_bus].to_numpy() != bus.area[branch.to_bus].to_numpy()
+        edge = bus.index.isin([*branch.from_bus[tie], *branch.to_bus[tie]])
+        nodal = (ends @ diag(1 / x) @ ends.T).toarray()
+        weights = np.eye(len(bus))[edge]
+        weights[:, ~edge] = -nodal[edge][:, ~edge] @ np.linalg.inv(nodal[~edge][:, ~edge])
+        bought = (at(bids.buy_bus) - at(bids.sell_bus))[edge] @ var["bid"]
+        equal.append((sparse.csr_array(weights) @ supply - bought, weights @ demand))
+    for area, export in (schedule or {}).items():
+        inside = sparse.csr_array(1.0 * (bus.area == area).to_numpy()[None])
+        out = ends @ var["flow"] + (at(link.from_bus) - at(link.to_bus)) @ var["link"]
+        equal.append((inside @ out, [export]))
+
+    bounds = np.tile([-np.inf, np.inf], (total, 1))
+    rating = branch.rate_a_mva.replace(0, np.inf)
+    for name, lower, upper in (
+        ("flow", -rating, rating),
+        ("gen", gen.min_p_mw, gen.max_p_mw),
+        ("link", link.min_p_mw, link.max_p_mw),
+        ("bid", 0 * bids.price, bids.max_p_mw),
+    ):
+        bounds[var[name].indices] = np.c_[lower, upper]
+    bounds[var["angle"].indices[(bus.type == 3).to_numpy()]] = 0
+    objective = costs * (var["cost"].sum(axis=0) + bids.price.to_numpy(float) @ var["bid"])
+
+    cuts, curves = _cost_lines(case.gencost.loc[gen.index], gen)
+    for _ in range(60):
+        unit, slope, constant = map(np.array, zip(*cuts, strict=True))
+        answer = linprog(
+            objective,
+            diag(slope) @ var["gen"][unit] - var["cost"][unit],
+            -constant,
+            sparse.vstack([rows for rows, _ in equal]),
+            np.concatenate([values for _, values in equal]),
+            bounds,
+        )
+        if answer.status == 2:
+            return None
+        assert answer.status == 0, answer.message
+        output, paid = var["gen"] @ answer.x, var["cost"] @ answer.x
+        loose = [u for u, curve in curves.items() if np.polyval(curve, output[u]) > paid[u] + 1e-6]
+        if not (loose and costs):
+            flow = pd.Series(var["flow"] @ answer.x, branch.index)
+            return SimpleNamespace(cost=answer.fun, gen=pd.Series(output, gen.index), flow=flow)
+        cuts += [_tangent(unit, curves[unit], output[unit]) for unit in loose]
+    raise AssertionError("the tangents did not converge")
+
+
+def _cost_lines(table, gen):
+    cuts, curves = [], {}
+    for unit, (model, _, _, count, *values) in enumerate(table.to_numpy()):
+        if model == 1:
+            mw, cost = np.reshape(values[: 2 * int(count)], (-1, 2)).T
+            slope = np.diff(cost) / np.diff(mw)
+            cuts += [(unit, m, c - m * p) for m, c, p in zip(slope, cost, mw, strict=False)]
+        else:
+            curves[unit] = values[: int(count)]
+            cuts.append(_tangent(unit, curves[unit], gen.min_p_mw.iloc[unit]))
+    return cuts, curves
+
+
+def _tangent(unit, curve, mw):
+    slope = np.polyval(np.polyder(np.r_[0, curve]), mw)
+    return unit, slope, np.polyval(curve, mw) - slope * mw
