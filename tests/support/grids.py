@@ -23,7 +23,8 @@ def make_case(buses, gens, branches, dclines=()):
         if isinstance(cost, list):
             costs.append([1, 0, 0, len(cost), *np.ravel(cost)])
         else:
-            costs.append([2, 0, 0, np.size(cost), *np.ravel(cost)])
+            terms = cost if isinstance(cost, tuple) else (cost, 0)
+            costs.append([2, 0, 0, len(terms), *terms])
     width = max(map(len, costs), default=0)
     fields = {
         "baseMVA": 100,
