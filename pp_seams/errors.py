@@ -25,6 +25,11 @@ class InfeasibleError(SeamsError):
 class NotConvergedError(SeamsError):
     """A solver stopped without an answer that passes the checks."""
 
+    def __init__(self, message: str, history: Any = None) -> None:
+        super().__init__(message)
+        self.history = history
+        """The rounds so far, if the method has rounds."""
+
 
 class SeamsWarning(UserWarning):
     """The result is right for the input, but the input may not say what was meant."""

@@ -32,6 +32,6 @@ def clear(
     """
     host, rules = host_of(net), make_rules(method, value_of_lost_load)
     grid = prepare(host.grid(with_bids=rules.uses_bids), rules, schedule)
-    result = Clearing._of(clear_grid(grid, rules))
+    result = Clearing._of(clear_grid(grid, rules), net)
     host.write(result)
     return result

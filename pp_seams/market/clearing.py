@@ -1,8 +1,8 @@
 """The result of a clearing, as the user sees it."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -37,10 +37,12 @@ class Clearing(Result):
     area: pd.DataFrame
     limit: pd.DataFrame
     link: pd.DataFrame
-    _solution: Solution = field(repr=False)
+    _solution: Solution
+    _net: Any = None
+    """The network that was cleared, unless the result was opened from a store."""
 
     @classmethod
-    def _of(cls, solution: Solution) -> Self:
+    def _of(cls, solution: Solution, net: Any = None) -> Self:
         tables = summarise(solution)
         costs = {part: float(solution.grid.weights @ c) for part, c in solution.costs.items()}
         rents = tables["branch"].rent, tables["limit"].rent, tables["area"].schedule_rent
@@ -50,6 +52,7 @@ class Clearing(Result):
             capital_cost=0.0,
             congestion_rent=float(sum(rent.sum() for rent in rents)),
             _solution=solution,
+            _net=net,
             **costs,
             **tables,
         )
@@ -78,7 +81,7 @@ class Clearing(Result):
             raise InputError(
                 f"{snapshot!r} does not name one snapshot. They are {listing(self.snapshots, 3)}."
             )
-        return self._of(take(self._solution, found))
+        return self._of(take(self._solution, found), self._net)
 
     def _title(self) -> str:
         count = len(self.snapshots)

@@ -46,6 +46,8 @@ class Solution:
     """`ρ`, by boundary node."""
     multiplier: Timed[Sparse]
     """`μ`, by monitored flow: the cost saved by one more MW in its positive direction."""
+    coupling: tuple[str, ...] = ()
+    """What ties snapshots or units together, so that a unit need not price at its marginal cost."""
 
     @classmethod
     def joined(cls, grid: Grid, parts: Sequence[Self]) -> Self:
