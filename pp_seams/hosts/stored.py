@@ -64,8 +64,8 @@ def _as_reloaded(label: str) -> int | str | None:
 def stored_bids(table: pd.DataFrame | None) -> pd.DataFrame:
     """A stored table of bids, complete. A missing size is no limit, as JSON has no infinity."""
     if table is None or table.empty:
-        types = dict(zip(BID_COLUMNS, [object, int, int, float, float], strict=True))
-        return pd.DataFrame(columns=BID_COLUMNS, index=pd.RangeIndex(0)).astype(types)
+        types = zip(BID_COLUMNS, [object, int, int, float, float], strict=True)
+        return pd.DataFrame({column: np.zeros(0, kind) for column, kind in types})
     if missing := [column for column in BID_COLUMNS[1:] if column not in table]:
         raise InputError(
             f"The table interface_bid has no column {listing(missing)}. "

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,52 +15,60 @@ MONEY = frozenset({"rent", "schedule_rent"})
 """The columns that are summed over snapshots. The others are averaged."""
 
 
+class Rows(NamedTuple):
+    """The elements that a table shows: their positions, ids and fixed columns."""
+
+    shown: Ints | slice
+    ids: pd.Index
+    fixed: dict[str, Any]
+
+
 @dataclass(frozen=True)
 class Table:
     """One table's schema."""
 
-    describe: Callable[[Grid], tuple[Ints | slice, pd.DataFrame]]
-    """The positions that are shown, and their index and fixed columns."""
+    describe: Callable[[Grid], Rows]
+    """Which elements it has."""
     columns: dict[str, Callable[[Solution], Floats | Sparse]]
 
 
-def _buses(grid: Grid) -> tuple[Ints, pd.DataFrame]:
+def _buses(grid: Grid) -> Rows:
     network = grid.network
     shown = np.flatnonzero(grid.energised & ~network.star)
     area = network.areas[network.area[shown]]
-    return shown, pd.DataFrame({"area": area}, network.bus_ids(shown).rename("bus"))
+    return Rows(shown, network.bus_ids(shown).rename("bus"), {"area": area})
 
 
-def _units(grid: Grid) -> tuple[slice, pd.DataFrame]:
+def _units(grid: Grid) -> Rows:
     network, bus = grid.network, grid.units.bus
     columns = {"bus": network.bus_ids(bus), "area": network.areas[network.area[bus]]}
-    return slice(None), pd.DataFrame(columns, grid.units.index)
+    return Rows(slice(None), grid.units.index, columns)
 
 
-def _branches(grid: Grid) -> tuple[Ints, pd.DataFrame]:
+def _branches(grid: Grid) -> Rows:
     network = grid.network
     shown = np.flatnonzero(grid.energised[network.from_bus])
     columns = _ends(grid, from_bus=network.from_bus[shown], to_bus=network.to_bus[shown])
-    return shown, pd.DataFrame(columns | {"tie": network.tie[shown]}, network.branches[shown])
+    return Rows(shown, network.branches[shown], columns | {"tie": network.tie[shown]})
 
 
-def _bids(grid: Grid) -> tuple[slice, pd.DataFrame]:
+def _bids(grid: Grid) -> Rows:
     columns = _ends(grid, buy_bus=grid.bids.buy_bus, sell_bus=grid.bids.sell_bus)
-    return slice(None), pd.DataFrame(columns, grid.bids.index)
+    return Rows(slice(None), grid.bids.index, columns)
 
 
-def _areas(grid: Grid) -> tuple[slice, pd.DataFrame]:
-    return slice(None), pd.DataFrame(index=grid.network.areas)
+def _areas(grid: Grid) -> Rows:
+    return Rows(slice(None), grid.network.areas, {})
 
 
-def _limits(grid: Grid) -> tuple[Ints, pd.DataFrame]:
+def _limits(grid: Grid) -> Rows:
     shown, ids = _monitored_of(grid, "interface_limit")
-    return shown, pd.DataFrame(index=ids.rename("limit"))
+    return Rows(shown, ids.rename("limit"), {})
 
 
-def _links(grid: Grid) -> tuple[slice, pd.DataFrame]:
+def _links(grid: Grid) -> Rows:
     columns = _ends(grid, from_bus=grid.links.from_bus, to_bus=grid.links.to_bus)
-    return slice(None), pd.DataFrame(columns, grid.links.index.get_level_values(1).rename("link"))
+    return Rows(slice(None), grid.links.index.get_level_values(1).rename("link"), columns)
 
 
 def _ends(grid: Grid, **buses: Ints) -> dict[str, Any]:
@@ -136,15 +144,16 @@ def summarise(solution: Solution) -> dict[str, pd.DataFrame]:
                 sums[name][column] += weighted_sum(weights, derive(part))
     tables = {}
     for name, table in TABLES.items():
-        shown, fixed = table.describe(solution.grid)
-        tables[name] = fixed.assign(**{c: total[shown] + 0.0 for c, total in sums[name].items()})
+        shown, ids, fixed = table.describe(solution.grid)
+        totals = {column: total[shown] + 0.0 for column, total in sums[name].items()}
+        tables[name] = pd.DataFrame(fixed | totals, ids)
     return tables
 
 
 def over_time(solution: Solution, table: str, column: str) -> pd.DataFrame:
     """One column as snapshots × elements. Money is that of the snapshot's weight."""
-    shown, fixed = TABLES[table].describe(solution.grid)
-    values = np.empty((len(solution.grid.snapshots), len(fixed)))
+    shown, ids, _ = TABLES[table].describe(solution.grid)
+    values = np.empty((len(solution.grid.snapshots), len(ids)))
     done = 0
     for part in solution.parts():
         block, count = TABLES[table].columns[column](part)[:, shown], len(part.grid.snapshots)
@@ -152,7 +161,7 @@ def over_time(solution: Solution, table: str, column: str) -> pd.DataFrame:
         done += count
     if column in MONEY:
         values *= solution.grid.weights[:, None]
-    return pd.DataFrame(values, solution.grid.snapshots, fixed.index, copy=False)
+    return pd.DataFrame(values, solution.grid.snapshots, ids, copy=False)
 
 
 def weighted_sum(weights: Floats, values: Floats | Sparse) -> Floats:

@@ -103,5 +103,8 @@ def test_nothing_depends_on_the_reference_bus_or_on_order(seed, uniform_bids):
         assert right - left > abs(one.bus.lmp[bus] - other.bus.lmp[bus]) - 1e-5
     if differing.empty:
         key = ["element", "id", "kind", "payer"]
-        first, second = (seams.settle(result).shares.set_index(key) for result in (one, other))
+        first, second = (
+            seams.settle(result).shares.astype({"payer": str}).set_index(key)
+            for result in (one, other)
+        )
         assert (first.sub(second, fill_value=0).abs().to_numpy() < 1e-6).all()

@@ -12,12 +12,13 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 
-def reference(case, gcts=False, schedule=None, costs=True):
-    """The optimum, or None if there is none."""
+def reference(case, gcts=False, schedule=None, overload=False):
+    """The optimum. With `overload`, the least total MW by which ratings must be exceeded instead."""
     bus, gen = case.bus, case.gen[case.gen.status > 0]
     branch, link = case.branch[case.branch.status > 0], case.dcline[case.dcline.status > 0]
     bids = case.interface_bid if gcts else case.interface_bid[:0]
     sizes = {"angle": bus, "flow": branch, "gen": gen, "cost": gen, "link": link, "bid": bids}
+    sizes |= {"above": branch, "below": branch} if overload else {}
     start = dict(zip(sizes, np.cumsum([0, *map(len, sizes.values())]), strict=False))
     total = sum(map(len, sizes.values()))
     var = {k: sparse.eye_array(len(t), total, k=start[k], format="csr") for k, t in sizes.items()}
@@ -37,10 +38,8 @@ def reference(case, gcts=False, schedule=None, costs=True):
     demand = (bus.load_mw + bus.shunt_mw).to_numpy() + at(link.to_bus) @ link.loss_mw.to_numpy()
     demand = np.where(bus.type == 4, 0, demand)
     shift = np.deg2rad(branch.shift_degree.to_numpy()) * case.base_mva
-    equal = [
-        (supply - ends @ var["flow"], demand),
-        (ends.T @ var["angle"] - diag(x) @ var["flow"], shift),
-    ]
+    flow = var["flow"] + var["above"] - var["below"] if overload else var["flow"]
+    equal = [(supply - ends @ flow, demand), (ends.T @ var["angle"] - diag(x) @ flow, shift)]
     if gcts:
         tie = bus.area[branch.from_bus].to_numpy() != bus.area[branch.to_bus].to_numpy()
         edge = bus.index.isin([*branch.from_bus[tie], *branch.to_bus[tie]])
@@ -64,7 +63,10 @@ def reference(case, gcts=False, schedule=None, costs=True):
     ):
         bounds[var[name].indices] = np.c_[lower, upper]
     bounds[var["angle"].indices[(bus.type == 3).to_numpy()]] = 0
-    objective = costs * (var["cost"].sum(axis=0) + bids.price.to_numpy(float) @ var["bid"])
+    objective = var["cost"].sum(axis=0) + bids.price.to_numpy(float) @ var["bid"]
+    if overload:
+        objective = (var["above"] + var["below"]).sum(axis=0)
+        bounds[objective > 0, 0] = 0
 
     cuts, curves = _cost_lines(case.gencost.loc[gen.index], gen)
     for _ in range(60):
@@ -77,14 +79,12 @@ def reference(case, gcts=False, schedule=None, costs=True):
             np.concatenate([values for _, values in equal]),
             bounds,
         )
-        if answer.status == 2:
-            return None
         assert answer.status == 0, answer.message
         output, paid = var["gen"] @ answer.x, var["cost"] @ answer.x
         loose = [u for u, curve in curves.items() if np.polyval(curve, output[u]) > paid[u] + 1e-6]
-        if not (loose and costs):
-            flow = pd.Series(var["flow"] @ answer.x, branch.index)
-            return SimpleNamespace(cost=answer.fun, gen=pd.Series(output, gen.index), flow=flow)
+        if overload or not loose:
+            flows = pd.Series(flow @ answer.x, branch.index)
+            return SimpleNamespace(cost=answer.fun, gen=pd.Series(output, gen.index), flow=flows)
         cuts += [_tangent(unit, curves[unit], output[unit]) for unit in loose]
     raise AssertionError("the tangents did not converge")
 

@@ -16,6 +16,7 @@ class Elements:
 
     def __init__(self, net: Any) -> None:
         self.net = net
+        self._buses: dict[tuple[str, str], Ints] = {}
 
     def ids(self, element: str) -> pd.Index:
         """A table's index."""
@@ -37,16 +38,22 @@ class Elements:
         table = self.net[element]
         if column not in table:
             return np.full((1, len(table)), default)
-        values = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
-        if np.isnan(values).any() and (text := np.isnan(values) & table[column].notna()).any():
-            raise InputError(
-                f"{column} of {element} {listing(table.index[text])} is not a number. Correct it."
-            )
+        values = table[column].to_numpy()
+        if values.dtype != float:
+            values = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
+            if (text := np.isnan(values) & table[column].notna()).any():
+                raise InputError(
+                    f"{column} of {element} {listing(table.index[text])} is not a number. "
+                    "Correct it."
+                )
         return np.where(np.isnan(values), default, values)[None]
 
     def bus(self, element: str, column: str = "bus") -> Ints:
         """The positions of the buses in a column."""
-        return bus_positions(self.ids("bus"), self.net[element][column], element)
+        if (element, column) not in self._buses:
+            buses = bus_positions(self.ids("bus"), self.net[element][column], element)
+            self._buses[element, column] = buses
+        return self._buses[element, column]
 
     @cached_property
     def bus_in_service(self) -> Bools:

@@ -57,24 +57,19 @@ class ActiveSet:
         return Point(x, dual)
 
 
-def polish(form: StandardForm, rough: Point) -> Point | None:
-    """The exact optimum next to an interior point's, or None if it is not found.
-
-    Where duals are not unique, an interior point's can be arbitrarily large. So the search for
-    them starts from zero, and only if that fails from the interior point's own.
-    """
-    for start in (Point(rough.x, np.zeros_like(rough.dual)), rough):
-        active = ActiveSet.of(form, rough)
-        for _ in range(_POLISH_ROUNDS):
-            point = active.solve(form, start)
-            if form.is_optimal(point)[0]:
-                return Point(point.x[0].clip(form.lower[0], form.upper[0]), point.dual[0])
-            slope, activity = form.reduced_cost(point), point.x @ form.matrix.T
-            columns = _corrected(active.column_side, point.x, form.lower, form.upper, slope)
-            rows = _corrected(active.row_side, activity, form.row_lower, form.row_upper, point.dual)
-            if (columns == active.column_side).all() and (rows == active.row_side).all():
-                break
-            active = ActiveSet(form, columns, rows)
+def polish(form: StandardForm, rough: Point) -> tuple[Point, ActiveSet] | None:
+    """The exact optimum next to an interior point's, or None if it is not found."""
+    active = ActiveSet.of(form, rough)
+    for _ in range(_POLISH_ROUNDS):
+        point = active.solve(form, rough)
+        if form.is_optimal(point)[0]:
+            return Point(point.x[0].clip(form.lower[0], form.upper[0]), point.dual[0]), active
+        slope, activity = form.reduced_cost(point), point.x @ form.matrix.T
+        columns = _corrected(active.column_side, point.x, form.lower, form.upper, slope)
+        rows = _corrected(active.row_side, activity, form.row_lower, form.row_upper, point.dual)
+        if (columns == active.column_side).all() and (rows == active.row_side).all():
+            break
+        active = ActiveSet(form, columns, rows)
     return None
 
 

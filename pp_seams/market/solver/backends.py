@@ -97,6 +97,8 @@ def interior_point(form: StandardForm) -> tuple[Status, Point]:
 
     solver = piqp.SparseSolver()
     solver.settings.max_iter = 100
+    # A small gap is what tells a bound that binds from one that nearly does.
+    solver.settings.eps_duality_gap_rel = 1e-13
     solver.setup(
         sparse.csc_matrix(sparse.diags_array(2 * form.quadratic[0, moving])),
         form.cost[0, moving],

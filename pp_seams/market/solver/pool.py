@@ -9,8 +9,8 @@ from pp_seams.market.solver.standard import TOLERANCE
 
 _SMALL_POOL = 500
 """A pool up to this size goes in whole, which is quicker than another round."""
-_SEEDS_PER_ROW = 3
-_ADDED_PER_ROW = 3
+_SEEDS_PER_ROW = 6
+_ADDED_PER_ROW = 12
 
 
 class ColumnPool:

@@ -95,8 +95,27 @@ class Program:
         if not form.quadratic.any():
             return self._simplex.solve(form)
         status, point = interior_point(form)
-        exact = polish(form, point)
-        return (status, point) if exact is None else (Status.OPTIMAL, exact)
+        polished = polish(form, point)
+        if polished is None:
+            return status, point
+        return Status.OPTIMAL, self._with_tame_duals(form, *polished)
+
+    def _with_tame_duals(self, form: StandardForm, point: Point, active: ActiveSet) -> Point:
+        """Where duals are not unique, an interior point's can be arbitrarily large.
+
+        If such a dual is above every marginal cost, the simplex picks a vertex instead: the linear
+        program with the optimum's marginal costs has the same duals.
+        """
+        marginal = form.cost + 2 * form.quadratic * point.x
+        large = np.abs(point.dual) > np.abs(marginal).max()
+        if not large.any():
+            return point
+        least = active.solve(form, Point(point.x, np.zeros_like(point.dual))).dual[0]
+        if np.allclose(least[large], point.dual[large]):
+            return point
+        vertex = self._simplex.solve(replace(form, cost=marginal))[1].dual
+        valid = form.is_optimal(Point(point.x[None], vertex[None]))[0]
+        return Point(point.x, vertex) if valid else point
 
 
 def _coast(active: ActiveSet, form: StandardForm, start: Point, batch: Batch, at: int) -> int:

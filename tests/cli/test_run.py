@@ -1,0 +1,98 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from pytest import approx
+from typer.testing import CliRunner
+
+from pp_seams.cli import app
+from tests.support.data import pglib_file
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, ["run", *map(str, arguments)], catch_exceptions=False)
+
+
+def test_the_summary():
+    done = run("ieee14-9-5")
+    assert done.exit_code == 0
+    for text in "24,912.50", "613.75", "82.56", "Who covers the rent", "370.99":
+        assert text in done.stdout
+
+
+def test_free_bids_are_created_and_announced():
+    done = run(pglib_file("case39_epri"), "--json")
+    assert "80 free, unlimited boundary bids" in done.stderr
+    assert json.loads(done.stdout)["cost"] == approx(136_816.156, abs=1e-3)
+
+
+def test_areas_from_a_column_and_a_bid_price():
+    done = run(pglib_file("case300_ieee"), "--areas", "zone", "--bid-price", 0.5, "--json")
+    assert json.loads(done.stdout)["cost"] == approx(518_891.907, abs=1e-3)
+
+
+def test_bids_along_the_ties_alone_cost_more(tmp_path):
+    pairs = [(10, 20), (7, 26), (18, 28)]
+    rows = [(*pair[::way], 0.1, 10_000) for pair in pairs for way in (1, -1)]
+    pd.DataFrame(rows, columns=["buy_bus", "sell_bus", "price", "max_p_mw"]).to_csv(
+        tmp_path / "b.csv"
+    )
+    done = run("ieee14-9-5", "--bids", tmp_path / "b.csv", "--json")
+    assert "Warning: The bids do not connect" in done.stderr
+    assert json.loads(done.stdout)["cost"] == approx(30_079, abs=0.5)
+
+
+def test_out_writes_every_table_and_keeps_text_as_text(tmp_path):
+    areas = pd.DataFrame({"bus": range(1, 29), "area": ["=1+1"] * 14 + ["NA"] * 9 + ["C"] * 5})
+    areas.to_csv(tmp_path / "areas.csv", index=False)
+    assert run("ieee14-9-5", "--areas", tmp_path / "areas.csv", "--out", tmp_path).exit_code == 0
+    written = {path.stem for path in tmp_path.iterdir()}
+    assert {"summary", "bus", "unit", "branch", "bid", "area", "settlement_shares"} <= written
+    area = pd.read_csv(tmp_path / "settlement_area.csv", index_col=0, keep_default_na=False)
+    assert area.surplus.to_dict() == approx({"'=1+1": 370.988, "C": 0, "NA": 0}, abs=1e-3)
+
+    areas.to_csv(tmp_path / "area.csv", index=False)
+    refused = run("ieee14-9-5", "--areas", tmp_path / "area.csv", "--out", tmp_path)
+    assert (refused.exit_code, "overwrite the input" in refused.stderr) == (2, True)
+    assert len(pd.read_csv(tmp_path / "area.csv")) == 28
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "wanted"),
+    [
+        (["missing.m"], 2, "no file missing.m"),
+        (["ieee15"], 2, "neither a file nor"),
+        (["ieee14-9-5", "--method", "best"], 2, "no method"),
+        (["ieee14-9-5", "--areas", "country"], 2, "no column"),
+        (["ieee14-9-5", "--schedule", "1"], 2, "AREA=MW"),
+        (["ieee14-9-5", "--method", "jed", "--schedule", "1=5000"], 3, "area 1 must export"),
+    ],
+)
+def test_exit_statuses(arguments, status, wanted):
+    done = run(*arguments)
+    assert (done.exit_code, done.stdout) == (status, "")
+    assert wanted in done.stderr
+
+
+def test_cases_lists_the_names():
+    assert "ieee14-9-5" in CliRunner().invoke(app, ["cases"]).stdout
+
+
+def test_the_command_runs_without_importing_a_host():
+    script = """
+import sys
+from pp_seams.cli import app
+app(["run", "ieee14-9-5"], standalone_mode=False)
+sys.exit(" ".join({"pandapower", "pypsa", "linopy", "dask", "plotly"} & set(sys.modules)) or 0)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+
+
+def test_a_missing_extra_is_one_line(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandapower", None)
+    done = run("four-bus")
+    assert done.exit_code == 2
+    assert done.stderr.count("\n") == 1
+    assert "pip install '.[pandapower]'" in done.stderr
