@@ -1,0 +1,72 @@
+"""Each branch's flow, split by what drives it."""
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError
+from pp_seams.grid.arrays import Floats, Ints, membership
+from pp_seams.market.clearing import Clearing
+from pp_seams.market.solution import Solution
+from pp_seams.settlement.cash import solution_of
+
+
+def loop_flows(result: Clearing, *, by_area: bool = False) -> pd.DataFrame:
+    """Split each branch's flow into internal, loop, exchange and phase-shifter parts.
+
+    An area's injections are its net export and a balanced rest. The rest's flow is internal on the
+    area's own branches, and loop flow on ties and in other areas. The net exports drive the
+    exchange flow.
+
+    Args:
+        result: A clearing by any method. Over many snapshots, the parts are weighted means.
+        by_area: Return the loop flow alone, with one column for each area that can cause it.
+
+    Returns:
+        MW on the index of `result.branch`, signed like its `p_mw`, to which the columns
+        `internal_mw, loop_mw, exchange_mw, phase_shifter_mw` sum.
+    """
+    solution = solution_of(result, "loop_flows")
+    if not isinstance(by_area, bool | np.bool_):
+        raise InputError(
+            f"by_area is {by_area!r}. Give True, and pick an area from the columns of the table."
+        )
+    grid, network = solution.grid, solution.grid.network
+    # No AC power leaves an island, so an area has one net export in each island that it is in.
+    zone = pd.factorize(network.area * len(network.reference) + network.island)[0]
+    exported, rest = np.zeros((2, len(network.buses)))
+    for part in solution.parts():
+        weights, export = part.grid.weights / grid.weights.sum(), _net_exports(part, zone)
+        exported += weights @ export
+        rest += weights @ (part.injection_mw - export)
+
+    shown = np.flatnonzero(grid.energised[network.from_bus])
+    caused = network.shift_factors.flows(network.by_area.multiply(rest).toarray())[:, shown]
+    home = network.area[network.from_bus[shown]], np.arange(len(shown))
+    internal = np.where(network.tie[shown], 0.0, caused[home])
+    caused[home] -= internal
+    if by_area:
+        return pd.DataFrame(caused.T + 0.0, result.branch.index, network.areas)
+    parts = {
+        "internal_mw": internal,
+        "loop_mw": caused.sum(axis=0),
+        "exchange_mw": network.shift_factors.flows(exported[None])[0, shown],
+        "phase_shifter_mw": network.shifter_flow[shown],
+    }
+    return pd.DataFrame(parts, result.branch.index) + 0.0
+
+
+def _net_exports(solution: Solution, zone: Ints) -> Floats:
+    """By bus: its part of its zone's export, pro rata to supply, or of its import, to demand."""
+    grid, links = solution.grid, solution.grid.links
+    supply = (
+        solution.unit_mw.clip(min=0) @ grid.at_buses(grid.units.bus).T
+        + solution.delivered_mw.clip(min=0) @ grid.at_buses(links.to_bus).T
+        - solution.link_mw.clip(max=0) @ grid.at_buses(links.from_bus).T
+        - grid.load_mw.clip(max=0)
+    )
+    demand = supply - solution.injection_mw
+    by_zone = membership(zone, zone.max() + 1).T
+    export = (solution.injection_mw @ by_zone)[:, zone]
+    key = np.where(export > 0, supply, demand)
+    total = (key @ by_zone)[:, zone]
+    return export * np.divide(key, total, out=np.zeros_like(key), where=total > 0)
