@@ -94,13 +94,15 @@ class Operator:
 
     def inequalities(self, found: Solutions) -> Inequalities:
         """How far the solution can move before something at a bound here would leave it."""
-        parts = []
+        parts, moving = [], 1.0 * algebra.moves(found.directions)
         for block, floor, ceiling in self._conditions:
-            rows, now = block @ found.directions, block @ found.point
-            bounded = (ceiling - floor > algebra.SAME_PRICE) & (
-                np.isfinite(floor) | np.isfinite(ceiling)
-            )
-            parts.append((rows[bounded], (floor - now)[bounded], (ceiling - now)[bounded]))
+            bounded = np.isfinite(floor) | np.isfinite(ceiling)
+            loose = ceiling - floor > algebra.SAME_PRICE
+            # There can be very many bids, so those that span no open multiplier stay sparse.
+            at = np.flatnonzero(bounded & loose & (abs(block) @ moving > 0))
+            rows = block[at]
+            now = rows @ found.point
+            parts.append((rows @ found.directions, floor[at] - now, ceiling[at] - now))
         return algebra.tightest(Inequalities(*map(np.concatenate, zip(*parts, strict=True))))
 
     def prices(self, found: Solutions) -> tuple[Floats, Bools, float]:
