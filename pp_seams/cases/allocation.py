@@ -1,0 +1,90 @@
+"""The systems of the two papers on allocation: of the surplus, and of transmission costs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pp_seams.errors import require
+from pp_seams.hosts.attach import create_boundary_bids, set_areas
+
+_KV, _BASE_MVA = 230.0, 100.0
+
+
+def pjm5() -> Any:
+    """The PJM five-bus system in Tables 1 to 3 of Ehsani, Akbari Foroud and Soofiabadi, "A New
+    Method for Merchandizing Surplus Allocation".
+
+    Buses 1 to 5 are A to E. Area 1 is the generation centre, A and E, and area 2 the load centre.
+    Free boundary bids join them.
+    """
+    lines = [
+        (5, 4, 0.0297, 240.0),
+        (5, 1, 0.0064, 700.0),
+        (1, 2, 0.0281, 400.0),
+        (1, 4, 0.0304, 800.0),
+        (4, 3, 0.0297, 900.0),
+        (3, 2, 0.0108, 900.0),
+    ]
+    net = _wired("PJM five buses", list("ABCDE"), lines, {2: 200.0, 3: 300.0, 4: 300.0})
+    for name, bus, mw, most, intercept, slope in (
+        ("Brighton", 5, 500.0, 600.0, 10.0, 0.0),
+        ("Alta", 1, 40.0, 40.0, 14.0, 0.00559),
+        ("Park City", 1, 170.0, 170.0, 15.0, 0.02148),
+        ("Sundance", 4, 45.0, 200.0, 35.0, 0.365),
+        ("Solitude", 3, 45.0, 520.0, 30.0, 0.37937),
+    ):
+        _create_unit(net, name, bus, mw, most, intercept, slope)
+    set_areas(net, {1: [1, 5], 2: [2, 3, 4]})
+    create_boundary_bids(net)
+    return net
+
+
+def six_bus() -> Any:
+    """The three areas in a row of Gil, Galiana and Conejo, "Multiarea Transmission Network Cost
+    Allocation".
+
+    Buses 1 and 2 are area 1, and so on. `net.line.cost_per_hour` is 300 for a line and 100 for a
+    tie. The paper gives no offers or reactances: these clear, and solve, to its dispatch.
+    """
+    names = [f"area {area}, bus {bus}" for area in (1, 2, 3) for bus in (1, 2)]
+    lines = [(bus, bus + 1, 0.02, 500.0) for bus in range(1, 6)]
+    net = _wired("six buses", names, lines, {2: 20.0, 3: 8.0, 6: 130.0})
+    net.line["name"] = ["L1", "TL1", "L2", "TL2", "L3"]
+    net.line["cost_per_hour"] = [300.0, 100.0, 300.0, 100.0, 300.0]
+    _create_unit(net, "G1", 1, 108.0, 108.0, 10.0)
+    _create_unit(net, "G2", 4, 10.0, 10.0, 20.0)
+    _create_unit(net, "G3", 5, 40.0, 100.0, 30.0)
+    set_areas(net, {1: [1, 2], 2: [3, 4], 3: [5, 6]})
+    create_boundary_bids(net)
+    return net
+
+
+def _wired(
+    title: str,
+    buses: list[str],
+    lines: Sequence[tuple[int, int, float, float]],
+    loads: dict[int, float],
+) -> Any:
+    """Buses numbered from 1, their loads, and lossless lines `(from, to, x per unit, MW)`."""
+    pandapower = require("pandapower", "pandapower")
+    net = pandapower.create_empty_network(title, sn_mva=_BASE_MVA)
+    pandapower.create_buses(net, len(buses), _KV, index=range(1, len(buses) + 1), name=buses)
+    for one, other, x_pu, mw in lines:
+        ohm, ka = x_pu * _KV**2 / _BASE_MVA, mw / _KV / np.sqrt(3)
+        pandapower.create_line_from_parameters(
+            net, one, other, 1.0, 0.0, ohm, 0.0, ka, max_loading_percent=100.0
+        )
+    for bus, mw in loads.items():
+        pandapower.create_load(net, bus, mw, controllable=False)
+    return net
+
+
+def _create_unit(
+    net: Any, name: str, bus: int, mw: float, most: float, intercept: float, slope: float = 0.0
+) -> None:
+    """A generator whose marginal cost is `intercept + slope × MW`. The first is the slack."""
+    pandapower = require("pandapower", "pandapower")
+    limits = {"min_p_mw": 0.0, "max_p_mw": most, "controllable": True}
+    gen = pandapower.create_gen(net, bus, mw, name=name, slack=net.gen.empty, **limits)
+    pandapower.create_poly_cost(net, gen, "gen", intercept, cp2_eur_per_mw2=slope / 2)

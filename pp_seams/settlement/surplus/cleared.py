@@ -1,0 +1,163 @@
+"""The surplus of a clearing, allocated snapshot by snapshot and summed."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import listing, warn
+from pp_seams.grid.arrays import Floats, take
+from pp_seams.market.clearing import Clearing
+from pp_seams.market.solution import Solution
+from pp_seams.settlement.cash import solution_of
+from pp_seams.settlement.surplus.energy import energy_prices
+from pp_seams.settlement.surplus.exchanges import Exchanges, surplus_by_cause, trace
+from pp_seams.settlement.surplus.forms import check_form_4, settle_exchanges
+from pp_seams.settlement.surplus.result import SurplusAllocation, accounts, assemble
+from pp_seams.settlement.tracing import Usage, ratio
+
+_RUN_CELLS = 4_000_000
+_NO_MONEY = 1e-9
+
+
+def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAllocation:
+    """Trace who supplies whom, and settle each exchange at one price, which leaves no surplus.
+
+    Args:
+        result: What `clear` returned.
+        form_4: Where both LMPs are below the energy price and the load's is the higher, whose LMP
+            both sides settle at. `"load"` keeps the price continuous. `"generator"` is the literal
+            reading of the paper.
+    """
+    solution = solution_of(result, "allocate_surplus")
+    check_form_4(form_4)
+    grid, network = solution.grid, solution.grid.network
+    # Proxy prices are not made of the real flows' multipliers.
+    by_cause = solution.rules.method not in ("cts", "to")
+    sums: dict[str, Any] = defaultdict(float)
+    exchange = causes = None
+    unpriced: list[Any] = []
+    for part in _runs(solution):
+        usage = Usage.cleared(part)
+        energy, no_marginal_unit = energy_prices(part, usage.load_mw)
+        unpriced += list(part.grid.snapshots[no_marginal_unit])
+        traced = trace(usage)
+        settled, books = _settle(part, traced, energy, form_4)
+        exchange = _added(exchange, settled)
+        for column, values in books.items():
+            sums[column] += part.grid.weights @ values
+        if by_cause:
+            split = surplus_by_cause(part, traced, solution.congested)
+            causes = _added(causes, pd.DataFrame(split, traced.pairs[1], copy=False))
+    if unpriced:
+        when = f" in snapshot {listing(unpriced, 3)}" if len(grid.snapshots) > 1 else ""
+        warn(f"No unit is marginal{when}, so the energy price is the load-weighted mean LMP.")
+
+    hours = grid.weights.sum()
+    shown = network.buses.get_indexer(result.bus.index)
+    bus = result.bus[["area", "lmp"]].assign(energy_price=sums["energy_price"][shown] / hours)
+
+    def side(name: str) -> pd.DataFrame:
+        mwh, before, delta = (sums[f"{name}_{c}"][shown] for c in ("mw", "before", "delta"))
+        return accounts(bus[["area"]], mwh / hours, before, delta)[mwh > 0]
+
+    unit = result.unit[["bus", "area"]]
+    return assemble(
+        generator=side("generator"),
+        load=side("load"),
+        areas=network.areas,
+        bus=bus.assign(congestion_price=bus["lmp"] - bus["energy_price"]),
+        exchange=_exchange_table(solution, exchange),
+        unit=accounts(unit, sums["unit_mw"] / hours, sums["unit_before"], sums["unit_delta"]),
+        branch=_branch_table(solution, causes),
+    )
+
+
+def _runs(solution: Solution) -> Iterator[Solution]:
+    """Runs of snapshots that are short enough to hold all their exchanges."""
+    grid = solution.grid
+    sources = len(np.unique(grid.units.bus)) + len(grid.links.index) + 1
+    step = max(1, _RUN_CELLS // (sources * len(grid.network.buses)))
+    if len(grid.snapshots) <= step:
+        yield solution
+    else:
+        yield from (
+            take(solution, slice(at, at + step)) for at in range(0, len(grid.weights), step)
+        )
+
+
+def _settle(
+    solution: Solution, traced: Exchanges, energy: Floats, form_4: str
+) -> tuple[pd.DataFrame, dict[str, Floats]]:
+    """The exchanges' totals by pair and form, and the books by snapshot and bus or unit."""
+    lmp, usage, when = solution.lmp, traced.usage, traced.when
+    at_generator, at_load = lmp[when, traced.generator], lmp[when, traced.load]
+    form, price = settle_exchanges(at_generator, at_load, energy[when, traced.load], form_4)
+    hourly = {
+        "mwh": traced.mw,
+        "surplus": traced.mw * (at_load - at_generator),
+        "paid": traced.mw * price,
+        "generator_delta": traced.mw * (price - at_generator),
+        "load_delta": traced.mw * (price - at_load),
+    }
+    (pair, keys), hours = traced.pairs, usage.weights[when]
+    row = 4 * pair + form - 1
+    totals = {c: np.bincount(row, hours * values, 4 * len(keys)) for c, values in hourly.items()}
+    rows = np.flatnonzero(totals["mwh"])
+    index = 4 * keys[rows // 4] + rows % 4
+    settled = pd.DataFrame({c: total[rows] for c, total in totals.items()}, index, dtype=float)
+
+    bus, output = solution.grid.units.bus, solution.unit_mw
+    books = {"energy_price": energy, "unit_mw": output, "unit_before": output * lmp[:, bus]}
+    books["unit_delta"] = np.zeros(output.shape)
+    for side, at, mw, own in (
+        ("generator", traced.generator, usage.generation_mw, output.clip(min=0)),
+        ("load", traced.load, usage.load_mw, output.clip(max=0)),
+    ):
+        node = when * lmp.shape[1] + at
+        delta = np.bincount(node, hourly[f"{side}_delta"], lmp.size).reshape(lmp.shape) + 0.0
+        books |= {f"{side}_mw": mw, f"{side}_before": mw * lmp, f"{side}_delta": delta}
+        books["unit_delta"] += own * ratio(delta, mw)[:, bus]
+    return settled, books
+
+
+def _added(total: pd.DataFrame | None, more: pd.DataFrame) -> pd.DataFrame:
+    return more.sort_index() if total is None else total.add(more, fill_value=0.0).sort_index()
+
+
+def _ends(solution: Solution, keys: Any) -> dict[str, pd.Index]:
+    network = solution.grid.network
+    ids = network.bus_ids(np.flatnonzero(~network.star))  # the star points come last
+    generator, load = np.divmod(keys, len(network.buses))
+    return {"generator_bus": ids[generator], "load_bus": ids[load]}
+
+
+def _exchange_table(solution: Solution, totals: Any) -> pd.DataFrame:
+    keys, form = np.divmod(totals.index.to_numpy(int), 4)
+    totals = totals.reset_index(drop=True) + 0.0
+    return pd.DataFrame(
+        {
+            **_ends(solution, keys),
+            "p_mw": totals["mwh"] / solution.grid.weights.sum(),
+            "surplus": totals["surplus"],
+            "form": form + 1,
+            "price": totals["paid"] / totals["mwh"],
+            "generator_delta": totals["generator_delta"],
+            "load_delta": totals["load_delta"],
+        }
+    )
+
+
+def _branch_table(solution: Solution, causes: pd.DataFrame | None) -> pd.DataFrame:
+    grid = solution.grid
+    labels = [*grid.monitored[solution.congested], *grid.links.index, ("seam", "seam")]
+    causes = pd.DataFrame(np.zeros((0, 0))) if causes is None else causes
+    surplus = causes.to_numpy()
+    pair, cause = np.nonzero(np.abs(surplus) > _NO_MONEY)
+    ends = _ends(solution, causes.index.to_numpy(int))
+    columns = {column: ids[pair] for column, ids in ends.items()}
+    elements, ids = zip(*labels, strict=True)
+    columns |= {"element": pd.Index(elements)[cause], "id": pd.Index(ids, dtype=object)[cause]}
+    return pd.DataFrame(columns | {"surplus": surplus[pair, cause]}, copy=False)

@@ -1,0 +1,31 @@
+"""The four forms: the one price at which both sides of an exchange settle."""
+
+import numpy as np
+
+from pp_seams.errors import InputError
+from pp_seams.grid.arrays import Floats, Ints
+
+_SAME_PRICE = 1e-6
+"""Prices this close count as equal, so that a solver's rounding does not choose the form."""
+
+
+def check_form_4(form_4: str) -> None:
+    """Refuse anything but the two readings of the fourth form."""
+    if form_4 not in ("load", "generator"):
+        raise InputError(
+            f"form_4 is {form_4!r}. Choose 'load' or 'generator': the side at whose LMP the "
+            "fourth form settles."
+        )
+
+
+def settle_exchanges(
+    at_generator: Floats, at_load: Floats, energy: Floats, form_4: str
+) -> tuple[Ints, Floats]:
+    """Each exchange's form and price, from the LMPs at its two ends and the energy price."""
+    cases = [
+        at_load < at_generator - _SAME_PRICE,
+        at_generator >= energy - _SAME_PRICE,
+        at_load > energy + _SAME_PRICE,
+    ]
+    last = at_load if form_4 == "load" else at_generator
+    return np.select(cases, [1, 2, 3], 4), np.select(cases, [at_load, at_generator, energy], last)

@@ -1,0 +1,129 @@
+"""Who puts power in and takes it out, and proportional sharing of the flows between them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import splu
+
+from pp_seams.grid.arrays import Bools, Floats, Ints, Timed, membership
+from pp_seams.grid.network import Network
+from pp_seams.market.solution import Solution
+
+DUST_MW = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Usage:
+    """A grid in use, without losses on its branches and links. Arrays are snapshots × elements."""
+
+    network: Network
+    weights: Timed[Floats]
+    generation_mw: Timed[Floats]
+    """By bus: all that feeds in, negative loads included. Never negative."""
+    load_mw: Timed[Floats]
+    """By bus: all that draws, charging storage and losses included. Never negative."""
+    branch_mw: Timed[Floats]
+    link_from: Ints
+    link_to: Ints
+    link_mw: Timed[Floats]
+    """What both enters and leaves a link, positive from its from bus."""
+
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        weights: Floats,
+        injections: list[tuple[Ints, Floats]],
+        branch_mw: Floats,
+        link_ends: tuple[Ints, Ints],
+        link_mw: tuple[Floats, Floats],
+    ) -> Self:
+        """From elements' buses and injections, and what links take in and deliver."""
+        sent, delivered = link_mw
+        carried = np.clip(0.0, np.minimum(sent, delivered), np.maximum(sent, delivered))
+        # The rest is a link's loss, which falls to the end that sends.
+        losses = (link_ends[0], carried - sent), (link_ends[1], delivered - carried)
+        generation, load = np.zeros((2, len(weights), len(network.buses)))
+        for bus, mw in *injections, *losses:
+            at_buses, mw = membership(bus, len(network.buses)).T, swept(mw)
+            generation += mw.clip(min=0) @ at_buses
+            load -= mw.clip(max=0) @ at_buses
+        flows = swept(branch_mw)
+        return cls(network, weights, generation, load, flows, *link_ends, swept(carried))
+
+    @classmethod
+    def cleared(cls, solution: Solution) -> Self:
+        """The dispatch and the real flows of a clearing."""
+        grid = solution.grid
+        fixed = np.arange(len(grid.network.buses)), solution.shed_mw.toarray() - grid.load_mw
+        return cls.of(
+            grid.network,
+            grid.weights,
+            [(grid.units.bus, solution.unit_mw), fixed],
+            solution.branch_mw,
+            (grid.links.from_bus, grid.links.to_bus),
+            (solution.link_mw, solution.delivered_mw),
+        )
+
+
+class Sharing:
+    """Proportional sharing: what leaves a bus is the same mix as all that enters it.
+
+    With `PI` a bus's total inflow, `M[n, k] = −flow(k→n) / PI_k` off a unit diagonal. All snapshots
+    are blocks of one sparse system, whose unknowns are the nodes `snapshot × buses + bus`.
+    """
+
+    def __init__(self, from_bus: Ints, to_bus: Ints, flow_mw: Floats, source_mw: Floats) -> None:
+        self._shape, count = source_mw.shape, source_mw.size
+        first = np.arange(len(source_mw))[:, None] * source_mw.shape[1]
+        self.tail: Ints = first + np.where(flow_mw > 0, from_bus, to_bus)
+        """Snapshots × branches: the node that each flow leaves."""
+        self.head: Ints = first + np.where(flow_mw > 0, to_bus, from_bus)
+        flowing = flow_mw != 0
+        fed = _reached(self.tail[flowing], self.head[flowing], source_mw.ravel() > 0)
+        # A phase shifter can drive flow round a loop that no source feeds. That flow is nobody's,
+        # and would make `M` singular.
+        self.traced: Bools = flowing & fed[self.tail]
+        tail, head, mw = self.tail[self.traced], self.head[self.traced], abs(flow_mw[self.traced])
+        inflow = np.where(fed, source_mw.ravel() + np.bincount(head, mw, count), 1.0)
+        passed = sparse.csc_array((mw, (head, tail)), shape=(count, count))
+        matrix = (sparse.diags_array(inflow) - passed).tocsc()
+        self._lu = splu(matrix, relax=1, panel_size=1)
+
+    def reach(self, buses: Ints) -> Floats:
+        """Snapshots × buses × given buses: the part of a bus's inflow that one MW fed in makes."""
+        fed = np.zeros((len(buses), *self._shape))
+        fed[np.arange(len(buses)), :, buses] = 1.0
+        nodes = self._shape[0] * self._shape[1]
+        return self._lu.solve(fed.reshape(len(buses), nodes).T).reshape(*self._shape, len(buses))
+
+    def rates(self, cost: Floats) -> Floats:
+        """By bus: the charge on a MW of source, if sources share each traced flow's cost."""
+        leaving = np.bincount(
+            self.tail.ravel(), (cost * self.traced).ravel(), self._shape[0] * self._shape[1]
+        )
+        return self._lu.solve(leaving.astype(float), "T").reshape(self._shape)
+
+
+def ratio(amount: Floats, base: Floats, otherwise: float = 0.0) -> Floats:
+    """`amount / base` where the base is not zero."""
+    out = np.full(np.broadcast_shapes(np.shape(amount), np.shape(base)), otherwise)
+    return np.divide(amount, base, out=out, where=base != 0)
+
+
+def swept(mw: Floats) -> Floats:
+    """Power without the dust of rounding, which would count as a flow or a user."""
+    return np.where(np.abs(mw) > DUST_MW, mw, 0.0)
+
+
+def _reached(tail: Ints, head: Ints, start: Bools) -> Bools:
+    """The nodes to which a path leads from any of the starts."""
+    root, starts = len(start), np.flatnonzero(start)
+    ends = np.r_[tail, np.full(len(starts), root)], np.r_[head, starts]
+    graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(root + 1, root + 1))
+    reached = np.zeros(root + 1, dtype=bool)
+    reached[csgraph.breadth_first_order(graph, root, return_predecessors=False)] = True
+    return reached[:root]
