@@ -1,0 +1,103 @@
+"""`pp-seams costs`."""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+import typer
+
+from pp_seams.allocation import allocate_costs
+from pp_seams.cli import inputs as given
+from pp_seams.cli.outputs import Json, Out, deliver
+from pp_seams.errors import InputError
+from pp_seams.grid.labels import spelling
+from pp_seams.hosts import host_of
+from pp_seams.hosts.solved.costs import cost_file
+from pp_seams.market.arguments import make_rules
+from pp_seams.study import clear
+from pp_seams.tariffs.study import check_method
+
+BranchCost = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE|COLUMN|N",
+        help="Cost per hour: a table with element, id and cost, a branch column, or one number. "
+        "By default the column cost_per_hour, or PyPSA's capital_cost.",
+    ),
+]
+Scheme = Annotated[str, typer.Option(metavar="M", help="mad, max or sa.")]
+AreaMethod = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="[AREA=]M",
+        help="ebe, tracing or postage_stamp, for one area or for all others. Can be repeated.",
+    ),
+]
+TieMethod = Annotated[str | None, typer.Option(metavar="M", help="The same, for the tie operator.")]
+ClearingMethod = Annotated[
+    str | None,
+    typer.Option(metavar="M", help="How to clear the case, as --method of run. By default gcts."),
+]
+Solved = Annotated[
+    bool, typer.Option("--solved", help="Do not clear. Use the power flow saved in the case.")
+]
+
+
+def costs(
+    case: given.Case,
+    branch_cost: BranchCost = None,
+    method: Scheme = "mad",
+    area_method: AreaMethod = None,
+    tie_method: TieMethod = None,
+    areas: given.Areas = None,
+    solved: Solved = False,
+    clearing: ClearingMethod = None,
+    bids: given.Bids = None,
+    bid_price: given.BidPrice = None,
+    schedule: given.Schedule = None,
+    value_of_lost_load: given.LostLoad = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Share the cost of the wires among the generators and loads of all areas."""
+    check_method(method)
+    to_clear = clearing, bids, bid_price, schedule, value_of_lost_load
+    if solved and any(option is not None for option in to_clear):
+        raise InputError("With --solved nothing is cleared. Leave out the options for a clearing.")
+    rules = make_rules(clearing or "gcts", value_of_lost_load)
+    inputs = given.open_case(case, areas, bids, bid_price, rules.uses_bids and not solved)
+    cost, area_methods = _number_or_text(branch_cost), _area_methods(area_method, inputs.net)
+    if (file := cost_file(cost, inputs.net)) is not None:
+        inputs = replace(inputs, files=[*inputs.files, file])
+    used = inputs.net
+    if not solved:
+        used = clear(
+            inputs.net,
+            rules.method,
+            schedule=given.parse_schedule(schedule),
+            value_of_lost_load=value_of_lost_load,
+        )
+    allocation = allocate_costs(
+        used, cost, method, area_methods=area_methods, tie_method=tie_method
+    )
+    deliver({"": allocation}, inputs, out, as_json)
+
+
+def _number_or_text(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def _area_methods(entries: list[str] | None, net: Any) -> dict[str, str] | None:
+    """`--area-method tracing --area-method B=ebe` as `{area: method}`."""
+    chosen: dict[str, str] = {}
+    for entry in entries or ():
+        area, equals, method = entry.rpartition("=")
+        if (key := spelling(area) if equals else "") in chosen:
+            raise InputError(f"--area-method {entry}: give each area's method only once.")
+        chosen[key] = method
+    if "" in chosen:
+        others = chosen.pop("")
+        chosen = dict.fromkeys(map(spelling, host_of(net).network().areas), others) | chosen
+    return chosen or None

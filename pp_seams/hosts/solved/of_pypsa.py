@@ -1,0 +1,67 @@
+"""The results of `optimize`, `lpf` or `pf`."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError
+from pp_seams.grid.arrays import Floats, Ints, element_index, membership
+from pp_seams.grid.network import Network
+from pp_seams.hosts.solved.flow import PowerFlow
+
+TABLES = {"Line": "lines", "Transformer": "transformers", "Link": "links"}
+"""The table of each element that can have a cost."""
+
+_REMEDY = "Run n.optimize(), n.lpf() or n.pf(), or pass the result of seams.clear(n)."
+
+
+def is_pypsa(net: Any) -> bool:
+    """Whether this is a PyPSA network. If PyPSA is not imported yet, it cannot be one."""
+    return "pypsa" in sys.modules and isinstance(net, sys.modules["pypsa"].Network)
+
+
+def pypsa_flow(net: Any, network: Network) -> PowerFlow:
+    """The time series of results, for the active components."""
+    if net.buses_t.p.empty and net.generators_t.p.empty:
+        raise InputError(f"The network has no results. {_REMEDY}")
+
+    def active(table: str) -> pd.DataFrame:
+        static = getattr(net, table)
+        return static[static["active"].astype(bool)]
+
+    def result(table: str, column: str, names: pd.Index) -> Floats:
+        series = getattr(net, f"{table}_t")[column]
+        return series.reindex(index=net.snapshots, columns=names).to_numpy(float, na_value=0.0)
+
+    def injections(*tables: str) -> tuple[Ints, Floats]:
+        parts = {table: active(table) for table in tables}
+        buses = [network.buses.get_indexer(part["bus"]) for part in parts.values()]
+        mw = [
+            result(t, "p", part.index) * part["sign"].to_numpy(float) for t, part in parts.items()
+        ]
+        return np.concatenate(buses), np.hstack(mw)
+
+    kind, names = (network.branches.get_level_values(level) for level in (0, 1))
+    inflow = np.zeros((2, len(net.snapshots), len(kind)))
+    for element in kind.unique():
+        mine = kind == element
+        inflow[:, :, mine] = [result(TABLES[element], end, names[mine]) for end in ("p0", "p1")]
+    unit_bus, unit_mw = injections("generators", "storage_units", "stores")
+    load_bus, load_mw = injections("loads", "shunt_impedances")
+    links = active("links")
+    one, other = (network.buses.get_indexer(links[end]) for end in ("bus0", "bus1"))
+    return PowerFlow(
+        network=network,
+        weights=net.snapshot_weightings["objective"].to_numpy(float),
+        unit_bus=unit_bus,
+        unit_mw=unit_mw,
+        demand_mw=-load_mw @ membership(load_bus, len(network.buses)).T,
+        from_mw=inflow[0],
+        to_mw=inflow[1],
+        links=element_index({"Link": links.index}),
+        link_ends=(one, other),
+        link_mw=(result("links", "p0", links.index), -result("links", "p1", links.index)),
+        remedy=_REMEDY,
+    )

@@ -1,0 +1,48 @@
+"""SA and MAX, for which one operator must know the whole grid."""
+
+import numpy as np
+
+from pp_seams.grid.arrays import membership
+from pp_seams.settlement.tracing import Usage
+from pp_seams.tariffs.assets import groups
+from pp_seams.tariffs.circuit import pro_rata
+from pp_seams.tariffs.ebe import ebe
+from pp_seams.tariffs.ledger import EXTERNAL, LOCAL, Ledger, Run
+
+WHOLE_GRID = "whole grid"
+
+
+def single_area(ledger: Ledger, usage: Usage) -> Run:
+    """SA: EBE on each island as a whole, with the charges kept apart by the branches' owner."""
+    assets, network = ledger.assets, usage.network
+    run = Run(ledger, usage, ties=np.zeros(len(assets.links), dtype=bool))
+    buses_of = dict(groups(network.island))
+    costed = ledger.cost[~assets.is_link] > 0
+    for island, branches in groups(network.island[network.from_bus]):
+        buses = buses_of[island]
+        circuit = run.circuit(buses, branches)
+        run.keep(WHOLE_GRID, circuit)
+        for owner, owned in groups(np.where(costed[branches], assets.owner[branches], -1)):
+            rates = ebe(circuit, owned)
+            charge = np.array([rates.generator, rates.load]) * run.mw[:, :, buses]
+            at_home = network.area[buses] == owner
+            run.charge[LOCAL][:, :, buses] += charge * at_home
+            run.charge[EXTERNAL][:, :, buses] += charge * ~at_home
+            ledger.paid[:, owner] += network.by_area[:, buses] @ (usage.weights @ sum(charge))
+            run.note(branches[owned], rates.unused[:, owned], circuit.busy)
+    run.charge_links()
+    return run
+
+
+def multi_area_exact(ledger: Ledger, usage: Usage) -> Run:
+    """MAX: each area spreads its bill under SA pro rata, island by island."""
+    run, network = single_area(ledger, usage), usage.network
+    pair = network.island * (len(network.areas) + 1) + network.area + 1
+    group = np.unique(pair, return_inverse=True)[1]
+    by_group = membership(group, group.max() + 1).T
+    totals = [mw @ by_group for mw in run.mw]
+    for kind in LOCAL, EXTERNAL:
+        rates = np.array(pro_rata(run.charge[kind].sum(axis=0) @ by_group, *totals))
+        run.charge[kind] = rates[:, :, group] * run.mw
+    run.price_link_ends()
+    return run

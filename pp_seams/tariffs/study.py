@@ -1,0 +1,74 @@
+"""A scheme, run over every snapshot of a grid in use."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from pp_seams.errors import InputError
+from pp_seams.grid.arrays import Floats, take
+from pp_seams.market.solution import Solution
+from pp_seams.settlement.tracing import Usage
+from pp_seams.tariffs.assets import Assets
+from pp_seams.tariffs.decoupled import multi_area_decoupled
+from pp_seams.tariffs.ledger import Ledger, Run
+from pp_seams.tariffs.methods import Choice, choose, choose_by_area
+from pp_seams.tariffs.single_area import multi_area_exact, single_area
+
+Scheme: TypeAlias = Callable[[Ledger, Usage], Run]
+
+_RUN_CELLS = 100_000
+_LEAST_RUN = 24
+"""Each run sorts the shift factors anew, so even the largest grid takes a day at a time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """All that a cost allocation follows from."""
+
+    state: Solution | Usage
+    assets: Assets
+    cost: Floats
+    """By asset, per hour."""
+    scheme: Scheme
+
+    def ledgers(self, keep_steps: bool = False) -> Iterator[Ledger]:
+        """The one ledger, after each run of snapshots."""
+        ledger, state = Ledger(self.assets, self.cost, keep_steps), self.state
+        count = len(state.weights if isinstance(state, Usage) else state.grid.weights)
+        step = max(_LEAST_RUN, _RUN_CELLS // len(self.assets.network.buses))
+        for at in range(0, count, step):
+            part = take(state, slice(at, at + step))
+            usage = part if isinstance(part, Usage) else Usage.cleared(part)
+            ledger.record(self.scheme(ledger, usage))
+            yield ledger
+
+
+def check_method(method: Any) -> str:
+    """The scheme's name in lower case."""
+    if (key := str(method).strip().lower()) not in ("sa", "max", "mad"):
+        raise InputError(f"There is no cost allocation method {method!r}. Choose mad, max or sa.")
+    return key
+
+
+def make_scheme(
+    method: str,
+    areas: pd.Index,
+    area_methods: Choice | Mapping[Any, Choice] | None,
+    tie_method: Choice | None,
+) -> Scheme:
+    """The scheme, with the operators' own methods if it has any."""
+    if method == "mad":
+        return partial(
+            multi_area_decoupled,
+            area_methods=choose_by_area("ebe" if area_methods is None else area_methods, areas),
+            tie_method=choose("ebe" if tie_method is None else tie_method, "the tie operator"),
+        )
+    if area_methods is not None or tie_method is not None:
+        raise InputError(
+            f"Under {method.upper()} one operator applies EBE to the whole grid. For the areas or "
+            "the tie operator to choose a method, use MAD."
+        )
+    return single_area if method == "sa" else multi_area_exact

@@ -1,0 +1,155 @@
+"""The tables of a cost allocation, from its ledger."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.grid.arrays import Floats, Ints
+from pp_seams.settlement.tracing import ratio
+from pp_seams.tariffs import ebe
+from pp_seams.tariffs.assets import TIE_OPERATOR
+from pp_seams.tariffs.ledger import EXTERNAL, GENERATOR, LOAD, LOCAL, Ledger, Step
+from pp_seams.tariffs.study import Study
+
+_NO_MONEY = 1e-9
+_EXCHANGE = ["operator", "kind", "source", "sink"]
+_KINDS = np.array([["local", "export"], ["import", "wheeling"]], dtype=object)
+
+
+def buses(ledger: Ledger) -> pd.DataFrame:
+    """Charges and rates by bus."""
+    network = ledger.assets.network
+    shown = np.flatnonzero(ledger.assets.energised & ~network.star)
+    columns = _charges(ledger.charge[:, :, shown], ledger.mwh[:, shown], ledger.hours)
+    area = network.areas[network.area[shown]]
+    return pd.DataFrame({"area": area} | columns, network.bus_ids(shown).rename("bus"))
+
+
+def areas(ledger: Ledger, decoupled: bool) -> pd.DataFrame:
+    """Charges and rates by area, their local and external parts, and under MAD the refunds."""
+    network, charge = ledger.assets.network, _by_area(ledger, ledger.charge)
+    columns = {"network_cost": _owners_costs(ledger)[:-1]}
+    columns |= _charges(charge, _by_area(ledger, ledger.mwh), ledger.hours)
+    for kind, label in (LOCAL, "local"), (EXTERNAL, "external"):
+        columns[f"{label}_generator_charge"], columns[f"{label}_load_charge"] = charge[kind]
+    if decoupled:
+        refunds = "export_refund", "import_refund", "wheeling_refund"
+        columns |= dict(zip(refunds, ledger.refund, strict=True))
+    return pd.DataFrame(columns, network.areas)
+
+
+def ties(ledger: Ledger) -> pd.DataFrame:
+    """The branches and links between areas."""
+    assets, network = ledger.assets, ledger.assets.network
+    shown = np.flatnonzero(assets.tie & assets.live)
+    one, other = network.area[assets.ends[:, shown]]
+    regulated = ledger.cost[shown] * ledger.hours
+    columns = {
+        "from_area": network.areas[one],
+        "to_area": network.areas[other],
+        "p_mw": ledger.flow_mwh[shown] / ledger.hours,
+        "regulated": regulated,
+        "appended": ledger.appended[shown],
+        "augmented": regulated + ledger.appended[shown],
+        "circling_hours": ledger.circling_hours[shown],
+    }
+    return pd.DataFrame(columns, assets.index[shown])
+
+
+def branches(ledger: Ledger) -> pd.DataFrame:
+    """The branches' costs."""
+    return _assets(ledger, np.flatnonzero(ledger.assets.live & ~ledger.assets.is_link))
+
+
+def links(ledger: Ledger) -> pd.DataFrame:
+    """The DC links' costs, and what their ends are charged."""
+    generator, load = ledger.link_charge
+    table = _assets(ledger, np.flatnonzero(ledger.assets.is_link))
+    return table.assign(generator_charge=generator, load_charge=load)
+
+
+def transfer_matrix(ledger: Ledger, decoupled: bool) -> Floats:
+    """Payers × payees, with the tie operator last."""
+    count = len(ledger.paid)
+    matrix = np.zeros((count + 1, count + 1))
+    if decoupled:
+        matrix[:-1, -1] = _by_area(ledger, ledger.charge[EXTERNAL]).sum(axis=0)
+        matrix[-1, :-1] = ledger.refund.sum(axis=0)
+    else:
+        matrix[:-1] = ledger.paid
+        np.fill_diagonal(matrix, 0)
+    return matrix
+
+
+def transfers(ledger: Ledger, matrix: Floats) -> pd.DataFrame:
+    """The transfers in long form."""
+    parties = np.array([*ledger.assets.network.areas, TIE_OPERATOR], dtype=object)
+    payer, payee = np.nonzero(np.abs(matrix) > _NO_MONEY)
+    amount = matrix[payer, payee]
+    return pd.DataFrame({"payer": parties[payer], "payee": parties[payee], "amount": amount})
+
+
+def mismatch(ledger: Ledger, matrix: Floats) -> float:
+    """The largest gap in any owner's books, which under MAD are equations 23 and 24."""
+    collected = np.r_[_by_area(ledger, ledger.charge).sum(axis=(0, 1)), 0.0]
+    gaps = collected + matrix.sum(axis=0) - matrix.sum(axis=1) - _owners_costs(ledger)
+    return float(np.abs(np.r_[gaps, gaps.sum()]).max())
+
+
+def exchanges(study: Study) -> pd.DataFrame:
+    """Every exchange of every step that uses EBE, summed over the snapshots."""
+    nothing = pd.DataFrame(columns=_EXCHANGE).assign(p_mw=np.zeros(0), charge=np.zeros(0))
+    table, hours = nothing, 1.0
+    for ledger in study.ledgers(keep_steps=True):
+        steps, ledger.steps, hours = ledger.steps or [], [], ledger.hours
+        blocks = [block for block in (table, *map(_exchanges, steps)) if len(block)]
+        if blocks:
+            table = pd.concat(blocks).groupby(_EXCHANGE, sort=False, as_index=False).sum()
+    return table.assign(p_mw=table["p_mw"] / hours)
+
+
+def _exchanges(step: Step) -> pd.DataFrame:
+    sources, sinks, mwh, charge = ebe.exchanges(step.circuit, step.weights)
+    row, column = np.nonzero(mwh)
+    labels = step.circuit.buses.to_numpy(object)
+    (imported, source), (exported, sink) = (
+        np.divmod(at, len(labels)) for at in (sources[row], sinks[column])
+    )
+    columns = {
+        "operator": np.full(len(row), step.operator, dtype=object),
+        "kind": "interarea" if step.operator is TIE_OPERATOR else _KINDS[imported, exported],
+        "source": labels[source],
+        "sink": labels[sink],
+    }
+    return pd.DataFrame(columns | {"p_mw": mwh[row, column], "charge": charge[row, column]})
+
+
+def _charges(charge: Floats, mwh: Floats, hours: float) -> dict[str, Any]:
+    total = charge.sum(axis=0)
+    rate = ratio(total, mwh, np.nan)
+    return {
+        "generation_mw": mwh[GENERATOR] / hours,
+        "load_mw": mwh[LOAD] / hours,
+        "generator_charge": total[GENERATOR],
+        "load_charge": total[LOAD],
+        "generator_rate": rate[GENERATOR],
+        "load_rate": rate[LOAD],
+    }
+
+
+def _assets(ledger: Ledger, shown: Ints) -> pd.DataFrame:
+    cost = ledger.cost[shown]
+    unused = ledger.unused_hours[shown] * (cost > 0)
+    columns = {"cost": cost * ledger.hours, "unused_hours": unused}
+    return pd.DataFrame(columns, ledger.assets.index[shown])
+
+
+def _by_area(ledger: Ledger, values: Floats) -> Floats:
+    """Sum along the last axis."""
+    summed = values.reshape(-1, values.shape[-1]) @ ledger.assets.network.by_area.T
+    return summed.reshape(*values.shape[:-1], -1)
+
+
+def _owners_costs(ledger: Ledger) -> Floats:
+    return np.bincount(ledger.assets.owner, ledger.cost, len(ledger.paid) + 1) * ledger.hours
