@@ -91,7 +91,8 @@ class Sharing:
         inflow = np.where(fed, source_mw.ravel() + np.bincount(head, mw, count), 1.0)
         passed = sparse.csc_array((mw, (head, tail)), shape=(count, count))
         matrix = (sparse.diags_array(inflow) - passed).tocsc()
-        self._lu = splu(matrix, relax=1, panel_size=1)
+        # Pivots on the diagonal never subtract, so a share that should be zero is exactly zero.
+        self._lu = splu(matrix, diag_pivot_thresh=0, relax=1, panel_size=1)
 
     def reach(self, buses: Ints) -> Floats:
         """Snapshots × buses × given buses: the part of a bus's inflow that one MW fed in makes."""
