@@ -22,7 +22,9 @@ from pp_seams.hosts.pandapower.convert import to_pandapower
 from pp_seams.hosts.pandapower.join import join
 from pp_seams.market.clearing import Clearing
 from pp_seams.settlement.cash import Settlement, settle
-from pp_seams.study import clear
+from pp_seams.settlement.loop_flows import loop_flows
+from pp_seams.settlement.recovery import Recovery, recover_prices
+from pp_seams.study import clear, open_store
 
 __version__ = "0.1.0"
 
@@ -32,6 +34,7 @@ __all__ = [
     "InputError",
     "MatpowerCase",
     "NotConvergedError",
+    "Recovery",
     "SeamsError",
     "SeamsWarning",
     "Settlement",
@@ -42,7 +45,10 @@ __all__ = [
     "create_interface_bid",
     "interface_bids",
     "join",
+    "loop_flows",
+    "open_store",
     "read",
+    "recover_prices",
     "set_areas",
     "settle",
     "ties",

@@ -1,5 +1,7 @@
 """How a result shows itself, in a terminal and in Jupyter."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from html import escape
 from typing import Any
@@ -86,6 +88,22 @@ class Result:
                 rows.append(f'<tr><th style="{style}">{escape(label)}</th>{cells}</tr>')
             blocks.append(f"<p>{escape(section.heading())}</p><table>{''.join(rows)}</table>")
         return "\n".join(blocks)
+
+
+@contextmanager
+def progress_bar(title: str, total: int, wanted: bool) -> Iterator[Callable[[int], None]]:
+    """Give a function that advances a bar. It shows only in a terminal or in Jupyter."""
+    if not wanted:
+        yield lambda steps: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    hidden = not (console.is_terminal or console.is_jupyter)
+    with Progress(console=console, transient=True, disable=hidden) as bar:
+        task = bar.add_task(title, total=total)
+        yield lambda steps: bar.advance(task, steps)
 
 
 def _cell(value: Any) -> str:

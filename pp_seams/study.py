@@ -1,37 +1,73 @@
 """Clear a user's network: from its host, through the market, and back."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
+from pp_seams.errors import InputError, warn
 from pp_seams.hosts import host_of
 from pp_seams.market.arguments import make_rules, prepare
 from pp_seams.market.clearing import Clearing
-from pp_seams.market.engine import clear_grid
+from pp_seams.market.series import assemble, clear_grid
+from pp_seams.market.store import Store
 
 
 def clear(
     net: Any,
     method: str = "gcts",
     *,
+    profiles: Mapping[tuple[str, str], Any] | None = None,
     schedule: Mapping[Any, float] | None = None,
     value_of_lost_load: float | None = None,
+    client: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
 ) -> Clearing:
     """Find the least-cost dispatch and its prices, and fill the host's result tables.
 
     Args:
-        net: A pandapower net or a `MatpowerCase`. No input table is changed.
+        net: A pandapower net, a PyPSA network or a `MatpowerCase`. No input table is changed.
         method: `"gcts"` clears the interface bids with the units. `"jed"` is the joint dispatch of
             the whole grid, and `"isolated"` is that with no area exporting.
+        profiles: `{(element, column): DataFrame of snapshots × ids}`, for pandapower and MATPOWER.
         schedule: `{area: net export in MW}`, for some areas or all.
         value_of_lost_load: The price per MWh at which fixed load may be shed.
+        client: A `distributed.Client` on which to clear the snapshots.
+        store: A folder that keeps finished snapshots. A stopped run resumes from it.
+        progress: Whether to show a progress bar. By default, long series have one.
 
     Raises:
         InputError: The network or an argument cannot be used.
         InfeasibleError: No dispatch meets the load. The message names the cause and the MW short.
+            If only some snapshots are infeasible, the result lists them and a warning says so.
         NotConvergedError: The solver gave no answer that passes the checks.
     """
     host, rules = host_of(net), make_rules(method, value_of_lost_load)
-    grid = prepare(host.grid(with_bids=rules.uses_bids), rules, schedule)
-    result = Clearing._of(clear_grid(grid, rules), net)
+    grid = prepare(host.grid(rules.uses_bids, profiles), rules, schedule)
+    if (coupled_route := host.coupled_route()) is None:
+        solution = clear_grid(grid, rules, client, store, progress)
+    else:
+        whole = "The network's snapshots are coupled, so they are solved in one piece"
+        if store is not None:
+            raise InputError(
+                f"{whole}, with no chunks to store. Export the cleared network instead."
+            )
+        if client is not None:
+            warn(f"{whole}, here and not on the cluster.")
+        solution = coupled_route(grid, rules)
+    result = Clearing._of(solution, net)
     host.write(result)
     return result
+
+
+def open_store(folder: str | os.PathLike[str]) -> Clearing:
+    """The result of an earlier `clear(..., store=folder)`. It needs neither network nor host."""
+    store = Store.open(folder)
+    (grid, rules), chunks = store.inputs(), store.chunks()
+    starts = range(0, len(grid.snapshots), store.chunk_snapshots)
+    if missing := [start for start in starts if start not in chunks]:
+        raise InputError(
+            f"The store {folder} lacks {len(missing)} of its {len(starts)} chunks, the first from "
+            f"snapshot {grid.snapshots[missing[0]]} on. Run the same clearing again to finish it."
+        )
+    return Clearing._of(assemble(grid, rules, chunks))

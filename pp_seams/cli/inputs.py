@@ -11,6 +11,8 @@ from pp_seams.errors import InputError, listing
 from pp_seams.hosts import host_of
 from pp_seams.hosts.attach import add_bids, create_boundary_bids, set_areas
 from pp_seams.hosts.files import read
+from pp_seams.hosts.profile_files import profile_files, read_profiles
+from pp_seams.hosts.profiles import Key
 from pp_seams.hosts.tables import read_areas, read_bids
 
 Case = Annotated[
@@ -41,6 +43,10 @@ Schedule = Annotated[
     list[str] | None,
     typer.Option(metavar="AREA=MW", help="Fix an area's net export. Repeat it for more areas."),
 ]
+ProfileFolder = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="A folder of tables by snapshot, named like load.p_mw.csv."),
+]
 LostLoad = Annotated[
     float | None, typer.Option(metavar="P", help="Shed load at this price per MWh if need be.")
 ]
@@ -52,6 +58,7 @@ class Inputs:
 
     net: Any
     files: list[Path]
+    profiles: dict[Key, Any] | None = None
 
 
 def open_case(
@@ -60,6 +67,7 @@ def open_case(
     bids: Path | None = None,
     bid_price: float | None = None,
     needs_bids: bool = False,
+    profiles: Path | None = None,
 ) -> Inputs:
     """Open the case and attach what the options give. Areas or bids left out stay its own."""
     if bids is not None and bid_price is not None:
@@ -89,7 +97,11 @@ def open_case(
             f"No bids were given, so {count:,} free, unlimited boundary bids were created.",
             err=True,
         )
-    return Inputs(net, files)
+    if profiles is None:
+        return Inputs(net, files)
+    if not host.profile_keys:
+        raise InputError("A PyPSA network has its own time series. Leave out --profiles.")
+    return Inputs(net, files + profile_files(profiles), read_profiles(profiles, host.profile_keys))
 
 
 def parse_schedule(entries: list[str] | None) -> dict[str, float] | None:

@@ -79,6 +79,8 @@ class Grid:
     limits: Timed[Limits]
 
     def __post_init__(self) -> None:
+        if not (np.isfinite(self.weights) & (self.weights >= 0)).all():
+            raise InputError("A snapshot's weight is negative or missing. Give each its hours.")
         unknown = ~np.isfinite(self.load_mw).all(axis=0)
         if unknown.any():
             raise InputError(

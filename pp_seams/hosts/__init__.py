@@ -1,6 +1,7 @@
 """One adapter for each host, behind one protocol, and the readers of files."""
 
 import sys
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, Protocol
 
 import pandas as pd
@@ -11,11 +12,16 @@ from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
 from pp_seams.hosts.matpower.adapter import MatpowerHost
 from pp_seams.hosts.matpower.case import MatpowerCase
+from pp_seams.hosts.profiles import Key
 from pp_seams.market.clearing import Clearing
+from pp_seams.market.solution import Rules, Solution
 
 
 class Host(Protocol):
     """A user's network, wrapped for the length of one call."""
+
+    profile_keys: Collection[Key]
+    """The columns that a profile can set."""
 
     @property
     def buses(self) -> pd.DataFrame:
@@ -27,8 +33,11 @@ class Host(Protocol):
     def network(self) -> Network:
         """Buses, areas and branches."""
 
-    def grid(self, with_bids: bool) -> Grid:
+    def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
         """All that a clearing needs."""
+
+    def coupled_route(self) -> Callable[[Grid, Rules], Solution] | None:
+        """How to clear the grid if its snapshots depend on each other, and None if they do not."""
 
     def set_areas(self, labels: pd.Series) -> None:
         """Store a label for each bus."""
@@ -36,8 +45,8 @@ class Host(Protocol):
     def bids(self) -> pd.DataFrame:
         """The stored bids, with the columns of `stored.BID_COLUMNS`."""
 
-    def new_bid_ids(self, count: int) -> pd.Index:
-        """Ids that no bid has yet."""
+    def new_bid_ids(self, bids: pd.DataFrame) -> pd.Index:
+        """Ids for these bids that no other has."""
 
     def add_bids(self, bids: pd.DataFrame) -> None:
         """Store more bids, which are already checked."""

@@ -160,7 +160,7 @@ def _boundary(network: Network) -> Ints:
 
 
 def _add(host: Host, network: Network, table: pd.DataFrame) -> pd.Index:
-    table = table.set_axis(host.new_bid_ids(len(table)))
+    table = table.set_axis(host.new_bid_ids(table))
     bids = place_bids(network, table)
     host.add_bids(
         table.reindex(columns=BID_COLUMNS).assign(

@@ -77,10 +77,9 @@ def read_table(
 ) -> Table:
     """Read the named columns, below the first row that has all the required ones."""
     file = Path(path).expanduser()
-    readings = _sheets(file) if file.suffix.lower() in (".xlsx", ".xlsm") else _splits(file)
     best: list[str] = []
     found = []
-    for rows, usual_decimal in readings:
+    for rows, usual_decimal in _readings(file):
         for at, row in enumerate(rows[:_HEADER_WITHIN]):
             header = [_heading(cell) for cell in row]
             if set(required) <= set(header):
@@ -96,6 +95,24 @@ def read_table(
             f"It needs a header row with {listing(required)}."
         )
     return found[0]
+
+
+def read_wide_table(path: Path) -> pd.DataFrame:
+    """A table of numbers with a snapshot in each row's first cell, and an id above each column."""
+    rows, usual_decimal = max(
+        _readings(path), key=lambda reading: min(map(len, filter(any, reading[0])), default=0)
+    )
+    at = next((at for at, row in enumerate(rows) if any(row[1:])), None)
+    if at is None:
+        raise InputError(f"{path} needs a column of snapshots, and then a column for each id.")
+    header = ["snapshot", *map(_trimmed, rows[at][1:])]
+    table = Table(path, _below(path, rows, at, header, header), usual_decimal)
+    values = pd.DataFrame({column: table.numbers(column) for column in header[1:]})
+    labels = table.labels("snapshot")
+    if labels.str.fullmatch(r"-?\d{1,15}").all():
+        return values.set_axis(labels.astype(int))
+    times = pd.to_datetime(labels, format="ISO8601", errors="coerce")
+    return values.set_axis(times if times.notna().all() else labels)
 
 
 def read_areas(path: str | os.PathLike[str]) -> pd.Series:
@@ -120,6 +137,10 @@ def read_bids(path: str | os.PathLike[str]) -> pd.DataFrame:
             "max_p_mw": table.numbers("max_p_mw", blank=np.inf),
         }
     )
+
+
+def _readings(file: Path) -> list[tuple[list[list[str]], str | None]]:
+    return _sheets(file) if file.suffix.lower() in (".xlsx", ".xlsm") else _splits(file)
 
 
 def _splits(file: Path) -> list[tuple[list[list[str]], str | None]]:

@@ -1,14 +1,15 @@
 """The result of a clearing, as the user sees it."""
 
+from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from pp_seams.display import Result, Section
-from pp_seams.errors import InputError, listing
+from pp_seams.errors import InfeasibleError, InputError, listing
 from pp_seams.grid.arrays import take
 from pp_seams.market.solution import Solution
 from pp_seams.market.tables import TABLES, over_time, summarise
@@ -37,6 +38,8 @@ class Clearing(Result):
     area: pd.DataFrame
     limit: pd.DataFrame
     link: pd.DataFrame
+    infeasible: pd.DataFrame
+    """The `cause` for each snapshot that has no feasible dispatch. No total counts these."""
     _solution: Solution
     _net: Any = None
     """The network that was cleared, unless the result was opened from a store."""
@@ -44,12 +47,15 @@ class Clearing(Result):
     @classmethod
     def _of(cls, solution: Solution, net: Any = None) -> Self:
         tables = summarise(solution)
-        costs = {part: float(solution.grid.weights @ c) for part, c in solution.costs.items()}
+        costs: dict[str, Any] = defaultdict(float)
+        for part in solution.parts():
+            for kind, hourly in part.costs.items():
+                costs[kind] += float(part.grid.weights @ hourly)
         rents = tables["branch"].rent, tables["limit"].rent, tables["area"].schedule_rent
         return cls(
             method=solution.rules.method,
             cost=sum(costs.values()),
-            capital_cost=0.0,
+            infeasible=solution.infeasible.to_frame().rename_axis("snapshot"),
             congestion_rent=float(sum(rent.sum() for rent in rents)),
             _solution=solution,
             _net=net,
@@ -73,6 +79,9 @@ class Clearing(Result):
 
     def at(self, snapshot: Hashable) -> Self:
         """One snapshot, by its label, as a `Clearing`."""
+        if pd.api.types.is_scalar(snapshot) and snapshot in self.infeasible.index:
+            cause = self.infeasible.loc[[snapshot], "cause"].iloc[0]
+            raise InfeasibleError(f"No dispatch is feasible in {snapshot}: {cause}")
         try:
             found = np.atleast_1d(np.arange(len(self.snapshots))[self.snapshots.get_loc(snapshot)])
         except (KeyError, TypeError, pd.errors.InvalidIndexError):
@@ -81,7 +90,8 @@ class Clearing(Result):
             raise InputError(
                 f"{snapshot!r} does not name one snapshot. They are {listing(self.snapshots, 3)}."
             )
-        return self._of(take(self._solution, found), self._net)
+        alone = replace(take(self._solution, found), infeasible=self._solution.infeasible[:0])
+        return self._of(alone, self._net)
 
     def _title(self) -> str:
         count = len(self.snapshots)
@@ -91,6 +101,7 @@ class Clearing(Result):
             f"tie{'s' * int(self.branch.tie.sum() != 1)}"
             + (f", {len(self.bid):,} bid{'s' * (len(self.bid) != 1)}" if len(self.bid) else "")
             + (f", {count:,} snapshots" if count > 1 else "")
+            + (f", and {len(self.infeasible):,} infeasible" if len(self.infeasible) else "")
         )
 
     def _sections(self) -> list[Section]:
@@ -118,6 +129,7 @@ class Clearing(Result):
         congested = self.branch[self.branch.shadow_price > 0].drop(columns="limit_mw")
         return [
             Section("", pd.Series(shown)),
+            Section("Infeasible snapshots, left out of every figure", self.infeasible, most=3),
             Section("Areas", areas, most=25),
             Section("Congested branches", congested, by="rent", empty="none"),
             Section("Interface limits", self.limit, by="rent"),

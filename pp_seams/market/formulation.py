@@ -42,8 +42,10 @@ def define_dispatch(grid: Grid, value_of_lost_load: float | None) -> Dispatch:
         np.full((1, len(shed_bus)), value_of_lost_load or 0.0),
         grid.load_mw[:, shed_bus].clip(min=0),
     )
+    # All snapshots share one matrix, so a host keeps varying efficiencies off this path.
+    (efficiency,) = grid.links.efficiency
     sending, receiving = grid.at_buses(grid.links.from_bus), grid.at_buses(grid.links.to_bus)
-    delivery = grid.at_buses(grid.links.to_bus, grid.links.efficiency[0]) - sending
+    delivery = grid.at_buses(grid.links.to_bus, efficiency) - sending
     terms = {
         units: grid.at_buses(grid.units.bus) @ grid.units.cost.by_owner,
         links: delivery @ grid.links.cost.by_owner,

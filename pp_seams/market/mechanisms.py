@@ -55,6 +55,7 @@ class Problem:
             energy_price=answer.duals[self.balance].toarray(),
             boundary_price=boundary.toarray(),
             multiplier=-answer.duals[self.flows],
+            other_cost=np.zeros((len(grid.snapshots), 2)),
         )
 
 

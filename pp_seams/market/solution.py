@@ -1,12 +1,12 @@
 """A cleared market as arrays: dispatch and multipliers are stored, and the rest is derived."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
+import pandas as pd
 
 from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, take, timed_fields
 from pp_seams.grid.model import Grid
@@ -46,18 +46,16 @@ class Solution:
     """`ρ`, by boundary node."""
     multiplier: Timed[Sparse]
     """`μ`, by monitored flow: the cost saved by one more MW in its positive direction."""
+    other_cost: Timed[Floats]
+    """Two columns: the running costs that no cost curve holds, such as starts, and capital."""
+    infeasible: pd.Series = field(default_factory=lambda: pd.Series(dtype=object, name="cause"))
+    """The causes of the snapshots that are left out of `grid`."""
     coupling: tuple[str, ...] = ()
     """What ties snapshots or units together, so that a unit need not price at its marginal cost."""
 
-    @classmethod
-    def joined(cls, grid: Grid, parts: Sequence[Self]) -> Self:
-        """The solutions of consecutive snapshots of `grid`, as one."""
-        stacked: dict[str, Any] = {}
-        for name in timed_fields(parts[0]).keys() - {"grid"}:
-            arrays = [getattr(part, name) for part in parts]
-            is_sparse = sparse.issparse(arrays[0])
-            stacked[name] = sparse.vstack(arrays, "csr") if is_sparse else np.concat(arrays)
-        return replace(parts[0], grid=grid, **stacked)
+    def arrays(self) -> dict[str, Any]:
+        """The stored arrays, by field."""
+        return {name: values for name, values in timed_fields(self).items() if name != "grid"}
 
     def parts(self) -> Iterator[Self]:
         """The snapshots in runs that are short enough to derive dense arrays for."""
@@ -186,7 +184,8 @@ class Solution:
         units, links = self.grid.units.cost, self.grid.links.cost
         running = units.cost(self.unit_mw).sum(axis=1) + links.cost(self.link_mw).sum(axis=1)
         return {
-            "generation_cost": running,
+            "generation_cost": running + self.other_cost[:, 0],
+            "capital_cost": self.other_cost[:, 1],
             "bid_cost": self.bid_cost.sum(axis=1),
             "shedding_cost": self.shed_mw.sum(axis=1) * (self.rules.value_of_lost_load or 0.0),
         }

@@ -46,9 +46,11 @@ def _findings(solution: Solution) -> Iterator[Finding]:
     error = violation(solution.monitored_mw, *grid.monitored_range, slope, TOLERANCE)
     yield "the limit or the shadow price of", grid.monitored, error
 
-    earned = solution.lmp[:, grid.units.bus]
-    yield _best_response(grid.units, solution.unit_mw, earned, scale)
-    yield _best_response(grid.links, solution.link_mw, solution.link_value, scale)
+    # A coupled unit does not answer to one snapshot's price. Its host's model checks it instead.
+    if not solution.coupling:
+        earned = solution.lmp[:, grid.units.bus]
+        yield _best_response(grid.units, solution.unit_mw, earned, scale)
+        yield _best_response(grid.links, solution.link_mw, solution.link_value, scale)
 
     if (lost_load := solution.rules.value_of_lost_load) is not None:
         most, slope = grid.load_mw.clip(min=0), (lost_load - solution.lmp) / scale

@@ -1,13 +1,12 @@
 """Tables as CSV files that are safe to open in a spreadsheet."""
 
-import os
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from pp_seams.atomic import atomically
 from pp_seams.errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -27,23 +26,6 @@ def refuse_to_overwrite(path: Path, keep: Collection[Path]) -> None:
     """Raise if `path` is one of the input files."""
     if path.exists() and any(path.samefile(kept) for kept in keep):
         raise InputError(f"The output would overwrite the input {path}. Choose another place.")
-
-
-@contextmanager
-def atomically(path: Path) -> Iterator[Path]:
-    """Give a path to write to, which takes the place of `path` only once it is complete."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield draft
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror}. Close it, or choose another place."
-        ) from error
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from pytest import approx
 
 import pp_seams as seams
 from pp_seams.market import solution
-from pp_seams.market.engine import clear_grid
+from pp_seams.market.series import clear_grid
 from pp_seams.settlement.loop_flows import loop_flows
 from tests.support.data import pglib
 from tests.support.grids import make_case, random_case, shuffled

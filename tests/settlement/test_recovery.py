@@ -12,7 +12,7 @@ import pp_seams as seams
 from pp_seams.grid.arrays import element_index
 from pp_seams.grid.limits import Limits
 from pp_seams.market import solution as solutions
-from pp_seams.market.engine import clear_grid
+from pp_seams.market.series import clear_grid
 from pp_seams.market.verify import verify
 from pp_seams.settlement.recovery import messages, recover_prices
 from tests.support.data import pglib

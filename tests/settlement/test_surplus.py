@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import pp_seams as seams
 from pp_seams.cli import app
-from pp_seams.market.engine import clear_grid
+from pp_seams.market.series import clear_grid
 from pp_seams.settlement.surplus import allocate_surplus, cleared, exchanges
 from tests.support.grids import make_case, random_case, two_areas
 

@@ -13,7 +13,7 @@ from scipy.optimize import linprog
 
 
 def reference(case, gcts=False, schedule=None, overload=False):
-    """The optimum. With `overload`, the least total MW by which ratings must be exceeded instead."""
+    """The optimum. With `overload`, the least total MW by which ratings must be exceeded."""
     bus, gen = case.bus, case.gen[case.gen.status > 0]
     branch, link = case.branch[case.branch.status > 0], case.dcline[case.dcline.status > 0]
     bids = case.interface_bid if gcts else case.interface_bid[:0]

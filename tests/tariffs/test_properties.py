@@ -9,7 +9,7 @@ from pytest import approx
 
 import pp_seams as seams
 from pp_seams.allocation import allocate_costs
-from pp_seams.market.engine import clear_grid
+from pp_seams.market.series import clear_grid
 from pp_seams.tariffs import ebe, study
 from pp_seams.tariffs.equivalent import fit_reactances
 from tests.support.grids import random_case, shuffled
@@ -101,7 +101,7 @@ def test_mad_equals_the_papers_equations(seed):
     allocation = allocate_costs(result)
     charges, augmented = brute_force.decoupled(case, result, cost)
     assert allocation.tie.augmented.to_numpy() == approx(augmented)
-    assert allocation.bus[CHARGES].to_numpy().T == approx(charges, abs=1e-3)
+    assert approx(charges, abs=1e-3) == allocation.bus[CHARGES].to_numpy().T
     listed = allocation.exchanges()
     assert listed.charge[listed.kind == "interarea"].sum() == approx(augmented.sum())
     wheeling = listed.charge[listed.kind == "wheeling"].sum()

@@ -1,6 +1,7 @@
 """`pp-seams run`."""
 
 from pp_seams.cli import inputs as given
+from pp_seams.cli.cluster import StoreFolder, Workers, local_client
 from pp_seams.cli.outputs import Json, Out, deliver
 from pp_seams.market.arguments import make_rules
 from pp_seams.settlement.cash import settle
@@ -13,18 +14,25 @@ def run(
     bids: given.Bids = None,
     bid_price: given.BidPrice = None,
     method: given.Method = "gcts",
+    profiles: given.ProfileFolder = None,
     schedule: given.Schedule = None,
     value_of_lost_load: given.LostLoad = None,
+    workers: Workers = None,
+    store: StoreFolder = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Clear and settle a network."""
     needs_bids = make_rules(method, value_of_lost_load).uses_bids
-    inputs = given.open_case(case, areas, bids, bid_price, needs_bids)
-    result = clear(
-        inputs.net,
-        method,
-        schedule=given.parse_schedule(schedule),
-        value_of_lost_load=value_of_lost_load,
-    )
-    deliver({"": result, "settlement_": settle(result)}, inputs, out, as_json)
+    inputs = given.open_case(case, areas, bids, bid_price, needs_bids, profiles)
+    with local_client(workers) as client:
+        result = clear(
+            inputs.net,
+            method,
+            profiles=inputs.profiles,
+            schedule=given.parse_schedule(schedule),
+            value_of_lost_load=value_of_lost_load,
+            client=client,
+            store=store,
+        )
+    deliver({"": result, "settlement_": settle(result)}, inputs, out, as_json, cleared=result)

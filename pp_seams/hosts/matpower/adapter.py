@@ -1,29 +1,42 @@
 """A MATPOWER case as a Grid, by the DC model of MATPOWER itself."""
 
+from collections.abc import Collection, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import listing, warn
-from pp_seams.grid.arrays import Bools, Ints, element_index
-from pp_seams.grid.bids import Bids, place_bids
+from pp_seams.grid.arrays import Bools, Floats, Ints, element_index
+from pp_seams.grid.bids import Bids
 from pp_seams.grid.costs import cost_curves
 from pp_seams.grid.labels import number_areas
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Grid, Links, Units
 from pp_seams.grid.network import Network
 from pp_seams.hosts import stored
+from pp_seams.hosts.angles import warn_of_wide_angles
 from pp_seams.hosts.matpower.case import ISOLATED, SLACK, MatpowerCase
 from pp_seams.hosts.matpower.costs import cost_terms
+from pp_seams.hosts.profiles import BID_KEYS, Key, Profiles
 from pp_seams.market.clearing import Clearing
 
 
 class MatpowerHost:
     """The `Host` of a `MatpowerCase`."""
 
+    profile_keys: Collection[Key] = (
+        ("bus", "load_mw"),
+        ("gen", "min_p_mw"),
+        ("gen", "max_p_mw"),
+        ("branch", "rate_a_mva"),
+        ("dcline", "min_p_mw"),
+        ("dcline", "max_p_mw"),
+        *BID_KEYS,
+    )
+
     def __init__(self, case: MatpowerCase) -> None:
-        self.case = case
+        self.case, self._profiles = case, Profiles()
 
     @property
     def buses(self) -> pd.DataFrame:
@@ -54,21 +67,27 @@ class MatpowerHost:
             open_ends=ends[:, ~live],
         )
 
-    def grid(self, with_bids: bool) -> Grid:
-        case, network, links = self.case, self.network(), self._links()
-        demand = (case.bus["load_mw"] + case.bus["shunt_mw"]).to_numpy(float)
-        rating = case.branch["rate_a_mva"].to_numpy(float)[self._branches[0]]
+    def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
+        self._profiles = Profiles(profiles, self.profile_keys)
+        network, links, on = self.network(), self._links(), self.bus_in_service()
+        demand = self._column("bus", "load_mw", on)
+        demand += self.case.bus["shunt_mw"].to_numpy(float)
+        demand[:, ~on] = 0
+        rating = self._column("branch", "rate_a_mva", self._branches[0])[:, self._branches[0]]
         return Grid(
             network=network,
-            snapshots=pd.RangeIndex(1, name="snapshot"),
-            weights=np.ones(1),
-            load_mw=np.where(self.bus_in_service(), demand, 0)[None],
-            rating_mw=np.where(rating == 0, np.inf, rating)[None],
+            snapshots=self._profiles.snapshots,
+            weights=self._profiles.weights,
+            load_mw=demand,
+            rating_mw=np.where(rating == 0, np.inf, rating),
             units=self._units(),
             links=links,
-            bids=place_bids(network, self.bids()) if with_bids else Bids.none(),
-            limits=Limits.none(len(rating), len(links.index)),
+            bids=self._profiles.bids(network, self.bids()) if with_bids else Bids.none(),
+            limits=Limits.none(len(network.branches), len(links.index)),
         )
+
+    def coupled_route(self) -> None:
+        return None
 
     def set_areas(self, labels: pd.Series) -> None:
         stored.store_areas(self.case.bus, labels)
@@ -76,8 +95,8 @@ class MatpowerHost:
     def bids(self) -> pd.DataFrame:
         return stored.stored_bids(self.case.interface_bid)
 
-    def new_bid_ids(self, count: int) -> pd.Index:
-        return stored.next_ids(self.case.interface_bid.index, count)
+    def new_bid_ids(self, bids: pd.DataFrame) -> pd.Index:
+        return stored.next_ids(self.case.interface_bid.index, len(bids))
 
     def add_bids(self, bids: pd.DataFrame) -> None:
         self.case.interface_bid = stored.appended(self.case.interface_bid, bids)
@@ -87,18 +106,11 @@ class MatpowerHost:
 
     def write(self, result: Clearing) -> None:
         """A case has no result tables. But MATPOWER would enforce its angle limits: say so."""
-        network, branch = result._solution.grid.network, self.case.branch[self._branches[0]]
+        branch = self.case.branch[self._branches[0]]
         least, most = branch["min_angle_degree"].to_numpy(), branch["max_angle_degree"].to_numpy()
-        limited = ((least != 0) | (most != 0)) & ((least > -360) | (most < 360))
-        beyond = np.zeros(len(branch), dtype=bool)
-        for part in result._solution.parts() if limited.any() else ():
-            angle = np.rad2deg(part.branch_mw * network.reactance + network.shift)
-            beyond |= limited & ((angle < least - 1e-6) | (angle > most + 1e-6)).any(axis=0)
-        if beyond.any():
-            warn(
-                f"The angle across branch {listing(branch.index[beyond])} is outside the case's "
-                "limits, which pp-seams does not enforce. To hold it, lower the branch's rating."
-            )
+        none = (least == 0) & (most == 0)
+        least = np.where(none | (least <= -360), -np.inf, least)
+        warn_of_wide_angles(result._solution, least, np.where(none | (most >= 360), np.inf, most))
 
     def in_service(self, element: str, *columns: str) -> tuple[Bools, Ints]:
         """Which rows of a table are in service, and the buses that its columns name."""
@@ -113,16 +125,23 @@ class MatpowerHost:
     def _branches(self) -> tuple[Bools, Ints]:
         return self.in_service("branch", "from_bus", "to_bus")
 
+    def _column(self, element: str, column: str, live: Bools) -> Floats:
+        """A column as snapshots × elements."""
+        table = getattr(self.case, element)
+        self._profiles.check_in_service((element, column), table.index, live)
+        return self._profiles.over(
+            (element, column), table.index, table[column].to_numpy(float, copy=True)
+        )
+
     def _units(self) -> Units:
         live, buses = self.in_service("gen", "bus")
         gen = self.case.gen[live]
         index = element_index({"gen": gen.index})
         terms, curves = cost_terms(self.case.gencost, gen.index, "gen")
-        least, most = gen["min_p_mw"].to_numpy(float), gen["max_p_mw"].to_numpy(float)
+        least, most = (self._column("gen", c, live)[:, live] for c in ("min_p_mw", "max_p_mw"))
+        is_load = (least < 0).any(axis=0) & (most <= 0).all(axis=0)
         cost = cost_curves(index, terms, curves)
-        return Units(
-            index, least[None], most[None], cost, buses[0, live], (least < 0) & (most <= 0)
-        )
+        return Units(index, least, most, cost, buses[0, live], is_load)
 
     def _links(self) -> Links:
         live, buses = self.in_service("dcline", "from_bus", "to_bus")
@@ -134,8 +153,8 @@ class MatpowerHost:
             cost = cost_curves(index, terms, curves)
         return Links(
             index=index,
-            min_mw=line["min_p_mw"].to_numpy(float)[None],
-            max_mw=line["max_p_mw"].to_numpy(float)[None],
+            min_mw=self._column("dcline", "min_p_mw", live)[:, live],
+            max_mw=self._column("dcline", "max_p_mw", live)[:, live],
             cost=cost,
             from_bus=buses[0, live],
             to_bus=buses[1, live],

@@ -1,5 +1,6 @@
 """A pandapower net as a Grid, and the areas and bids that are stored in it."""
 
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,17 @@ import pandas as pd
 
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools, membership
-from pp_seams.grid.bids import Bids, place_bids
+from pp_seams.grid.bids import Bids
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
 from pp_seams.hosts import stored
 from pp_seams.hosts.pandapower import injections
 from pp_seams.hosts.pandapower.elements import Elements
+from pp_seams.hosts.pandapower.profiles import PROFILE_KEYS, check_profiles
 from pp_seams.hosts.pandapower.results import result_tables
 from pp_seams.hosts.pandapower.wires import wires
+from pp_seams.hosts.profiles import Key, Profiles
 from pp_seams.market.clearing import Clearing
 
 FORMER_ID = "seams_id"
@@ -24,6 +27,8 @@ FORMER_ID = "seams_id"
 
 class PandapowerHost:
     """The `Host` of a pandapower net."""
+
+    profile_keys: Collection[Key] = PROFILE_KEYS
 
     def __init__(self, net: Any) -> None:
         stored.check_format(net.get("seams_format"))
@@ -39,23 +44,27 @@ class PandapowerHost:
     def network(self) -> Network:
         return wires(self.elements)[0]
 
-    def grid(self, with_bids: bool) -> Grid:
-        elements = self.elements
+    def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
+        elements = self.elements = Elements(self.net, Profiles(profiles, self.profile_keys))
+        check_profiles(elements)
         (network, rating), links = wires(elements), injections.links(elements)
         load = np.zeros((1, len(network.buses)))
         for element, mw in injections.fixed_demand(elements).items():
             load = load + mw @ membership(elements.bus(element), len(network.buses)).T
         return Grid(
             network=network,
-            snapshots=pd.RangeIndex(1, name="snapshot"),
-            weights=np.ones(1),
+            snapshots=elements.profiles.snapshots,
+            weights=elements.profiles.weights,
             load_mw=load,
             rating_mw=rating,
             units=injections.units(elements),
             links=links,
-            bids=place_bids(network, self.bids()) if with_bids else Bids.none(),
+            bids=elements.profiles.bids(network, self.bids()) if with_bids else Bids.none(),
             limits=Limits.none(len(network.branches), len(links.index)),
         )
+
+    def coupled_route(self) -> None:
+        return None
 
     def set_areas(self, labels: pd.Series) -> None:
         stored.store_areas(self.net.bus, labels)
@@ -67,8 +76,8 @@ class PandapowerHost:
             _refuse_renumbered(self.net.bus[FORMER_ID], bids)
         return bids
 
-    def new_bid_ids(self, count: int) -> pd.Index:
-        return stored.next_ids(self.bids().index, count)
+    def new_bid_ids(self, bids: pd.DataFrame) -> pd.Index:
+        return stored.next_ids(self.bids().index, len(bids))
 
     def add_bids(self, bids: pd.DataFrame) -> None:
         self.net["interface_bid"] = stored.appended(self.net.get("interface_bid"), bids)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing, name, warn
-from pp_seams.grid.arrays import Bools, Ints
+from pp_seams.grid.arrays import Bools, Ints, membership
 from pp_seams.grid.costs import CostCurves, Piecewise, cost_curves
 from pp_seams.hosts.pandapower.elements import Elements
 
@@ -28,13 +28,11 @@ def costs_of(
 
     poly, pwl = _owners(net.poly_cost, index, priced), _owners(net.pwl_cost, index, priced)
     pwl[net.pwl_cost["power_type"].to_numpy() == "q"] = -1
-    terms = np.vstack(
-        [
-            elements.number("poly_cost", column, 0.0)
-            for column in ("cp1_eur_per_mw", "cp2_eur_per_mw2", "cp0_eur")
-        ]
-    )
-    poly[~terms.any(axis=0)] = -1
+    terms = [
+        elements.number("poly_cost", column, 0.0)
+        for column in ("cp1_eur_per_mw", "cp2_eur_per_mw2", "cp0_eur")
+    ]
+    poly[~np.vstack(terms).any(axis=0)] = -1
     count = np.bincount(np.r_[poly, pwl] + 1, minlength=len(index) + 1)[1:]
     if (count > 1).any():
         raise InputError(
@@ -42,8 +40,7 @@ def costs_of(
             "Keep one of them."
         )
 
-    by_element = np.zeros((3, len(index)))
-    by_element[:, poly[poly >= 0]] = terms[:, poly >= 0]
+    by_element = [term @ membership(poly, len(index)).T for term in terms]
     constant, points = elements.number("pwl_cost", "cp0_eur", 0.0)[0], net.pwl_cost["points"]
     curves = {
         int(at): _curve(index[at], points.iloc[row], constant[row], sign[at])

@@ -8,14 +8,15 @@ import pandas as pd
 
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools, Floats, Ints
+from pp_seams.hosts.profiles import Profiles
 from pp_seams.hosts.stored import bus_positions, check_unique
 
 
 class Elements:
     """Read access to one net."""
 
-    def __init__(self, net: Any) -> None:
-        self.net = net
+    def __init__(self, net: Any, profiles: Profiles | None = None) -> None:
+        self.net, self.profiles = net, profiles or Profiles()
         self._buses: dict[tuple[str, str], Ints] = {}
 
     def ids(self, element: str) -> pd.Index:
@@ -34,10 +35,15 @@ class Elements:
         return np.where(pd.isna(values), default, values).astype(bool)
 
     def number(self, element: str, column: str, default: float = np.nan) -> Floats:
-        """A column of numbers as one snapshot. A missing value or column is the default."""
+        """A column of numbers as snapshots × elements. A missing value is the default."""
+        static = self.static(element, column, default)
+        return self.profiles.over((element, column), self.net[element].index, static)
+
+    def static(self, element: str, column: str, default: float = np.nan) -> Floats:
+        """A column of numbers without its profile."""
         table = self.net[element]
         if column not in table:
-            return np.full((1, len(table)), default)
+            return np.full(len(table), default)
         values = table[column].to_numpy()
         if values.dtype != float:
             values = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
@@ -46,7 +52,7 @@ class Elements:
                     f"{column} of {element} {listing(table.index[text])} is not a number. "
                     "Correct it."
                 )
-        return np.where(np.isnan(values), default, values)[None]
+        return np.where(np.isnan(values), default, values)
 
     def bus(self, element: str, column: str = "bus") -> Ints:
         """The positions of the buses in a column."""

@@ -31,7 +31,7 @@ def fixed_demand(elements: Elements) -> dict[str, Floats]:
         return scaled("motor", shaft / number("motor", "efficiency_percent", 100.0))
 
     drawn = {
-        "load": lambda: np.where(_dispatchable(elements, "load"), 0, _set_point(elements, "load")),
+        "load": lambda: np.where(dispatchable(elements, "load"), 0, _set_point(elements, "load")),
         "shunt": lambda: _shunt_mw(elements),
         "ward": lambda: number("ward", "ps_mw") + number("ward", "pz_mw"),
         "xward": lambda: number("xward", "ps_mw") + number("xward", "pz_mw"),
@@ -50,7 +50,7 @@ def units(elements: Elements) -> Units:
     """Every ext_grid, gen, sgen and storage in service, and the controllable loads."""
     ids, buses, least, most, priced = {}, [], [], [], []
     for element, sign in UNIT_SIGN.items():
-        free, live = _dispatchable(elements, element), elements.in_service(element)
+        free, live = dispatchable(elements, element), elements.in_service(element)
         live = live & free if element == "load" else live
         lower, upper = _bounds(elements, element)
         if not free[live].all():
@@ -107,7 +107,7 @@ def links(elements: Elements) -> Links:
     )
 
 
-def _dispatchable(elements: Elements, element: str) -> Bools:
+def dispatchable(elements: Elements, element: str) -> Bools:
     """An ext_grid's `controllable` is about its voltage. Its power is always free."""
     return elements.flag(element, "controllable", element == "gen") | (element == "ext_grid")
 
@@ -123,7 +123,7 @@ def _bounds(elements: Elements, element: str) -> tuple[Floats, Floats]:
 def _set_point(elements: Elements, element: str) -> Floats:
     mw = elements.number(element, "p_mw")
     if element == "sgen":
-        mw = mw.clip(*_bounds(elements, element))
+        mw = np.clip(mw, *_bounds(elements, element))
     return mw * elements.number(element, "scaling", 1.0)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.grid.arrays import Floats, Ints
+from pp_seams.grid.arrays import Floats, Ints, during
 from pp_seams.hosts.pandapower.elements import Elements
 from pp_seams.hosts.pandapower.injections import UNIT_SIGN, fixed_demand
 from pp_seams.hosts.pandapower.wires import TWO_ENDED, WINDINGS
@@ -62,7 +62,8 @@ class _State:
         for element, sign in UNIT_SIGN.items():
             mw[element] = mw.get(element, 0.0) + sign * self._of(self.result.unit, element)
         columns: dict[str, Columns] = {element: {"p_mw": p} for element, p in mw.items()}
-        columns["gen"] |= self._voltage(elements.bus("gen"), "")
+        for element, side in ("gen", ""), ("xward", "_internal"):
+            columns[element] = columns.get(element, {}) | self._voltage(elements.bus(element), side)
 
         link = self.result.link.reindex(self.net.dcline.index)[["p_mw", "loss_mw"]].fillna(0)
         sent, lost = link.to_numpy().T
@@ -126,7 +127,9 @@ class _State:
 
     def _served(self) -> dict[str, Floats]:
         """The fixed demand, less each element's share of what is shed at its bus."""
-        drawn = {element: mw[0] for element, mw in fixed_demand(self.elements).items()}
+        cleared = self.elements.profiles.snapshots.get_indexer(self.result.snapshots)
+        by_snapshot = fixed_demand(self.elements).items()
+        drawn = {element: during(mw, cleared).mean(axis=0) for element, mw in by_snapshot}
         shed = self.bus["shed_mw"].fillna(0).to_numpy()
         if not shed.any():
             return drawn

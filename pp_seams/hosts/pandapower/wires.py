@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Bools, Floats, Ints, element_index
+from pp_seams.grid.arrays import Bools, Floats, Ints, element_index, side_by_side
 from pp_seams.grid.labels import number_areas
 from pp_seams.grid.network import Network
 from pp_seams.hosts.pandapower.elements import Elements
@@ -42,7 +42,8 @@ def wires(elements: Elements) -> tuple[Network, Floats]:
         np.concatenate([getattr(group, part) for group in groups.values()])
         for part in ("from_bus", "to_bus", "live")
     )
-    reactance, shift, rating = np.hstack([np.array(g.model) for g in groups.values()])[:, live]
+    reactance, shift, _ = np.hstack([np.array(g.model) for g in groups.values()])[:, live]
+    rating = side_by_side([_rating(elements, *group) for group in groups.items()])[:, live]
     index = element_index({element: group.ids[group.live] for element, group in groups.items()})
 
     buses = elements.ids("bus")
@@ -72,7 +73,21 @@ def wires(elements: Elements) -> tuple[Network, Floats]:
         coupler=(reactance == 0) & (index.get_level_values("element") == "switch"),
         open_ends=np.array([from_bus[~live], to_bus[~live]]),
     )
-    return network, rating[None]
+    return network, rating
+
+
+def _rating(elements: Elements, element: str, group: _Branches) -> Floats:
+    key, rating = (element, "max_loading_percent"), group.model.rating_mw
+    if key not in elements.profiles.given:
+        return rating[None]
+    profiled, percent = elements.profiles.covers(key, group.ids), elements.number(*key)
+    if (unrated := profiled & np.isinf(rating)).any():
+        raise InputError(
+            f"The profile {key!r} names {element} {listing(group.ids[unrated])}, which has no "
+            "limit in the net. Set its max_loading_percent to 100 there."
+        )
+    ratio = np.divide(percent, elements.static(*key), out=np.ones_like(percent), where=profiled)
+    return rating * np.where(ratio == 0, np.inf, ratio)
 
 
 def _refuse_what_is_not_modelled(elements: Elements) -> None:

@@ -1,0 +1,39 @@
+"""The options for long series: a local cluster and a store."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pp_seams.errors import require
+
+Workers = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, max=256, help="Clear the snapshots in N local processes."),
+]
+StoreFolder = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Keep finished snapshots there, and resume from them."),
+]
+
+
+@contextmanager
+def local_client(workers: int | None) -> Iterator[Any]:
+    """A client of a cluster that listens on loopback only, or None for no workers."""
+    if workers is None:
+        yield None
+        return
+    distributed = require("distributed", "cluster")
+    cluster = distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=logging.CRITICAL,
+    )
+    with cluster, distributed.Client(cluster) as client:
+        yield client

@@ -1,0 +1,82 @@
+"""A Grid as plain JSON and named arrays, and back. No pickle is involved.
+
+The names of the dataclasses' fields are part of the store's format. To rename one, raise the
+format's version and translate the old name here. A new field needs a default.
+"""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from typing import Annotated, Any, get_args, get_origin
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+_CSR_PARTS = ("data", "indices", "indptr")
+
+
+def flatten(record: Any, arrays: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Describe a dataclass for JSON, and put its arrays into `arrays`."""
+    described: dict[str, Any] = {}
+    for item in fields(record):
+        value, key = getattr(record, item.name), prefix + item.name
+        if is_dataclass(value):
+            described[item.name] = flatten(value, arrays, f"{key}.")
+        elif isinstance(value, pd.Index):
+            described[item.name] = {"index": _describe_index(value)}
+        elif sparse.issparse(value):
+            arrays |= {f"{key}.{part}": getattr(value, part) for part in _CSR_PARTS}
+            described[item.name] = {"sparse": key, "shape": list(map(int, value.shape))}
+        elif isinstance(value, np.ndarray):
+            arrays[key], described[item.name] = value, {"dense": key}
+        else:
+            described[item.name] = {"value": value}
+    return described
+
+
+def restore(kind: Any, described: Mapping[str, Any], arrays: Mapping[str, Any]) -> Any:
+    """The dataclass that `flatten` described."""
+    values = {}
+    for item in fields(kind):
+        if (entry := described.get(item.name)) is None:
+            continue
+        inner = get_args(item.type)[0] if get_origin(item.type) is Annotated else item.type
+        if is_dataclass(inner):
+            values[item.name] = restore(inner, entry, arrays)
+        elif "index" in entry:
+            values[item.name] = _restore_index(entry["index"])
+        elif "sparse" in entry:
+            parts = tuple(arrays[f"{entry['sparse']}.{part}"] for part in _CSR_PARTS)
+            values[item.name] = sparse.csr_array(parts, shape=entry["shape"])
+        else:
+            values[item.name] = (
+                arrays[entry["dense"]] if "dense" in entry else _frozen(entry["value"])
+            )
+    return kind(**values)
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
+def _describe_index(index: pd.Index) -> dict[str, Any]:
+    if isinstance(index, pd.MultiIndex):
+        return {
+            "levels": [_describe_index(index.get_level_values(at)) for at in range(index.nlevels)]
+        }
+    if isinstance(index, pd.DatetimeIndex):
+        return {"name": index.name, "time": str(index.dtype), "labels": index.asi8.tolist()}
+    labels = [label.item() if isinstance(label, np.generic) else label for label in index.tolist()]
+    return {
+        "name": index.name,
+        "labels": [x if isinstance(x, int | float) else str(x) for x in labels],
+    }
+
+
+def _restore_index(described: Mapping[str, Any]) -> pd.Index:
+    if "levels" in described:
+        return pd.MultiIndex.from_arrays([_restore_index(level) for level in described["levels"]])
+    if "time" in described:
+        whole = pd.Index(described["labels"], dtype="int64", name=described["name"])
+        return pd.DatetimeIndex(whole, dtype=described["time"])
+    return pd.Index(described["labels"] or np.zeros(0, dtype=int), name=described["name"])

@@ -1,0 +1,38 @@
+"""A folder of profiles: one table for each element and column, such as `load.p_mw.csv`."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+import pandas as pd
+
+from pp_seams.errors import InputError, listing
+from pp_seams.hosts.profiles import Key
+from pp_seams.hosts.tables import read_wide_table
+
+_SUFFIXES = (".csv", ".tsv", ".xlsx")
+
+
+def profile_files(folder: Path) -> list[Path]:
+    """The tables in a folder, without the hidden files and the locks that spreadsheets leave."""
+    files = sorted(folder.expanduser().glob("[!.~]*"))
+    if not (files := [file for file in files if file.suffix.lower() in _SUFFIXES]):
+        raise InputError(
+            f"{folder} is not a folder with profiles. Put in a table for each element and column, "
+            "named like load.p_mw.csv."
+        )
+    return files
+
+
+def read_profiles(folder: Path, allowed: Collection[Key]) -> dict[Key, pd.DataFrame]:
+    """The folder as the `profiles` of `clear`."""
+    keys, profiles = {"_".join(key): key for key in allowed}, {}
+    for file in profile_files(folder):
+        key = keys.get(re.sub(r"[\W_]+", "_", file.stem.lower()))
+        if key is None:
+            names = listing((".".join(key) for key in allowed), 40)
+            raise InputError(f"{file} does not name a profile. Call it one of {names}, or move it.")
+        if key in profiles:
+            raise InputError(f"{folder} has two tables for {'.'.join(key)}. Remove one.")
+        profiles[key] = read_wide_table(file)
+    return profiles

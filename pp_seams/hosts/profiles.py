@@ -1,0 +1,131 @@
+"""Values by snapshot for the columns of a pandapower net or a MATPOWER case."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing, warn
+from pp_seams.grid.arrays import Bools, Floats
+from pp_seams.grid.bids import Bids, place_bids
+from pp_seams.grid.labels import locate
+from pp_seams.grid.network import Network
+
+Key = tuple[str, str]
+
+BID_KEYS = [("interface_bid", "price"), ("interface_bid", "max_p_mw")]
+
+
+class Profiles:
+    """Checked profiles: `{(element, column): DataFrame of snapshots × ids}`, or none."""
+
+    def __init__(
+        self, given: Mapping[Key, Any] | None = None, allowed: Collection[Key] = ()
+    ) -> None:
+        self._frames: dict[Key, pd.DataFrame] = {}
+        self.snapshots = pd.RangeIndex(1, name="snapshot")
+        if given is None:
+            return
+        form = "Give {(element, column): DataFrame of snapshots × ids}."
+        if not isinstance(given, Mapping):
+            raise InputError(f"profiles is a {type(given).__name__}. {form}")
+        for key, frame in given.items():
+            if not isinstance(frame, pd.DataFrame):
+                raise InputError(f"The profile {key!r} is a {type(frame).__name__}. {form}")
+            # SimBench has empty tables for the elements that a grid lacks.
+            if len(frame.columns) and key not in allowed:
+                raise InputError(
+                    f"No profile can set {key!r}. Choose from {listing(map(repr, allowed), 40)}."
+                )
+            if len(frame.columns):
+                self._frames[key] = self._aligned(key, frame)
+        if not self._frames:
+            raise InputError(f"profiles has no values. {form}")
+
+    @property
+    def weights(self) -> Floats:
+        """One hour each, unless the snapshots are times in equal steps of less than an hour."""
+        hours = 1.0
+        if isinstance(self.snapshots, pd.DatetimeIndex):
+            steps = self.snapshots.to_series().diff().iloc[1:].abs().unique() / pd.Timedelta("1h")
+            if len(steps) > 1 and steps.min() < 1:
+                warn("The snapshots are not evenly spaced, so each counts as one hour.")
+            hours = min(steps[0], 1.0) if len(steps) == 1 else 1.0
+        return np.full(len(self.snapshots), hours)
+
+    @property
+    def given(self) -> list[Key]:
+        """The columns that have a profile."""
+        return list(self._frames)
+
+    def covers(self, key: Key, ids: pd.Index) -> Bools:
+        """Which elements have a profile. It is an error to have one for any other."""
+        covered = np.zeros(len(ids), dtype=bool)
+        if key in self._frames:
+            covered[self._positions(key, ids)] = True
+        return covered
+
+    def check_in_service(self, key: Key, ids: pd.Index, live: Bools) -> None:
+        """Refuse a profile for an element that takes no part."""
+        if (idle := self.covers(key, ids) & ~live).any():
+            raise InputError(
+                f"The profile {key!r} names {key[0]} {listing(ids[idle])}, which is out of "
+                "service. Put it in service, or remove its column."
+            )
+
+    def over(self, key: Key, ids: pd.Index, static: Floats) -> Floats:
+        """A column as snapshots × elements. Those without a profile keep their `static` value."""
+        if key not in self._frames:
+            return static.reshape(1, len(ids))
+        values = np.empty((len(self.snapshots), len(ids)))
+        values[:] = static
+        values[:, self._positions(key, ids)] = self._frames[key].to_numpy(float)
+        return values
+
+    def bids(self, network: Network, table: pd.DataFrame) -> Bids:
+        """The stored bids, with their prices and sizes by snapshot."""
+        price, size = (
+            self.over(key, table.index, pd.to_numeric(table[key[1]], "coerce").to_numpy(float))
+            for key in BID_KEYS
+        )
+        return place_bids(network, table, price, size)
+
+    def _positions(self, key: Key, ids: pd.Index) -> Any:
+        columns = self._frames[key].columns
+        position = locate(ids, columns)
+        if (position < 0).any():
+            raise InputError(
+                f"The profile {key!r} names {key[0]} {listing(columns[position < 0])}, which does "
+                f"not exist. The ids are {listing(ids, 5)}."
+            )
+        if (twice := pd.Index(position).duplicated()).any():
+            raise InputError(f"The profile {key!r} has {listing(columns[twice])} twice. Keep one.")
+        return position
+
+    def _aligned(self, key: Key, frame: pd.DataFrame) -> pd.DataFrame:
+        index = frame.index
+        if not len(index) or index.nlevels > 1 or index.has_duplicates or index.hasnans:
+            repeated = listing(index[index.duplicated()], 3)
+            raise InputError(
+                f"The profile {key!r} needs one row for each snapshot, each with its own label."
+                + (f" It repeats {repeated}." if repeated else "")
+            )
+        if not self._frames:
+            self.snapshots = index.rename("snapshot")
+        elif not index.equals(self.snapshots):
+            if len(odd := index.symmetric_difference(self.snapshots, sort=False)):
+                raise InputError(
+                    f"The profiles {next(iter(self._frames))!r} and {key!r} differ in the snapshot "
+                    f"{listing(odd, 3)}. Give all profiles the same rows."
+                )
+            frame = frame.reindex(self.snapshots)
+        numeric = all(kind.kind in "iuf" for kind in set(frame.dtypes))
+        frame = frame if numeric else frame.apply(pd.to_numeric, errors="coerce")
+        if (missing := frame.isna().to_numpy()).any():
+            row, column = np.argwhere(missing)[0]
+            raise InputError(
+                f"The profile {key!r} has no number for {key[0]} {frame.columns[column]} in "
+                f"snapshot {frame.index[row]}. Fill it in."
+            )
+        return frame

@@ -1,0 +1,161 @@
+"""A folder that keeps a series' inputs and its finished chunks. docs/formats.md describes it."""
+
+import hashlib
+import json
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from pp_seams.atomic import atomically
+from pp_seams.errors import InputError, require
+from pp_seams.grid.archive import flatten, restore
+from pp_seams.grid.model import Grid
+from pp_seams.market.engine import Chunk
+from pp_seams.market.solution import Rules
+
+FORMAT = 1
+_MANIFEST, _ARRAYS = "manifest.json", "grid.npz"
+
+
+@dataclass(frozen=True)
+class Store:
+    """An open store."""
+
+    folder: Path
+    manifest: dict[str, Any]
+
+    @classmethod
+    def open(cls, folder: Any) -> Self:
+        """A store that exists."""
+        require("pyarrow", "cluster")
+        path = Path(folder).expanduser()
+        try:
+            manifest = json.loads((path / _MANIFEST).read_text(encoding="utf-8"))
+            version = manifest["pp_seams_store"]
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(
+                f"{path} is not a store: it has no valid {_MANIFEST}. Give the folder of an "
+                "earlier run or, for a new run, a new or empty folder."
+            ) from error
+        if version != FORMAT:
+            raise InputError(
+                f"The store {path} is in format {version}, and this release of pp-seams reads "
+                f"format {FORMAT}. Install a newer release."
+            )
+        return cls(path, manifest)
+
+    @classmethod
+    def prepare(cls, folder: Any, grid: Grid, rules: Rules, chunk_snapshots: int) -> Self:
+        """The store of these inputs, which is made if the folder is new or empty."""
+        require("pyarrow", "cluster")
+        path, (inputs, arrays) = Path(folder).expanduser(), _flat(grid, rules)
+        fingerprint = _fingerprint(inputs, arrays)
+        # A run that stopped before its manifest was written has left at most these.
+        if not path.is_file() and all(
+            _ARRAYS in file.name or file.name[0] == "." for file in path.glob("*")
+        ):
+            with atomically(path / _ARRAYS) as draft, draft.open("wb") as file:
+                np.savez(file, **arrays)
+            manifest = {"pp_seams_store": FORMAT, "chunk_snapshots": chunk_snapshots}
+            with atomically(path / _MANIFEST) as draft:
+                text = json.dumps(manifest | {"fingerprint": fingerprint} | inputs)
+                draft.write_text(text, encoding="utf-8")
+        store = cls.open(path)
+        # The second test lets a release that describes the same inputs with more fields resume.
+        if store.manifest["fingerprint"] != fingerprint != _fingerprint(*_flat(*store.inputs())):
+            raise InputError(
+                f"The store {path} was made from another network, other profiles or other "
+                "arguments. Use a new folder, or delete this one."
+            )
+        return store
+
+    @property
+    def chunk_snapshots(self) -> int:
+        """The length of each chunk but the last."""
+        return self.manifest["chunk_snapshots"]
+
+    def inputs(self) -> tuple[Grid, Rules]:
+        """What the store was made from."""
+        try:
+            with np.load(self.folder / _ARRAYS, allow_pickle=False) as arrays:
+                grid = restore(Grid, self.manifest["grid"], arrays)
+                return grid, restore(Rules, self.manifest["rules"], arrays)
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"The inputs in the store {self.folder} are damaged ({error}). "
+                "Run the clearing again with a new folder."
+            ) from error
+
+    def chunks(self) -> dict[int, Chunk]:
+        """The finished chunks, by their first snapshot."""
+        return dict(map(self._read, sorted(self.folder.glob("chunk-*.parquet"))))
+
+    def write(self, start: int, chunk: Chunk) -> None:
+        """Add a chunk: its nonzero values in long form, and the rest as the file's metadata."""
+        arrow, parquet = require("pyarrow", "cluster"), require("pyarrow.parquet", "cluster")
+        entries = [sparse.coo_array(values) for values in chunk.arrays.values()]
+        which = np.repeat(np.arange(len(entries), dtype=np.int8), [part.nnz for part in entries])
+        columns = {
+            "quantity": arrow.DictionaryArray.from_arrays(
+                which, arrow.array(list(chunk.arrays), "string")
+            )
+        }
+        for column, part, kind in (
+            ("row", "row", np.int32),
+            ("element", "col", np.int32),
+            ("value", "data", float),
+        ):
+            columns[column] = np.concat(
+                [np.zeros(0, kind), *(getattr(e, part) for e in entries)], dtype=kind
+            )
+        about = {
+            "start": start,
+            "fingerprint": self.manifest["fingerprint"],
+            "infeasible": chunk.infeasible,
+            "arrays": {
+                name: {"shape": list(map(int, values.shape)), "sparse": sparse.issparse(values)}
+                for name, values in chunk.arrays.items()
+            },
+        }
+        with atomically(self.folder / f"chunk-{start:07d}.parquet") as draft:
+            table = arrow.table(columns, metadata={"pp_seams": json.dumps(about)})
+            parquet.write_table(table, draft, write_page_checksum=True)
+
+    def _read(self, file: Path) -> tuple[int, Chunk]:
+        remedy = "Delete that file, and run the clearing again to fill the gap."
+        try:
+            table = require("pyarrow.parquet", "cluster").read_table(
+                file, page_checksum_verification=True
+            )
+            about = json.loads(table.schema.metadata[b"pp_seams"])
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{file} is damaged ({error}). {remedy}") from error
+        if about["fingerprint"] != self.manifest["fingerprint"]:
+            raise InputError(f"{file} belongs to another store. {remedy}")
+        long, arrays = table.to_pandas(), {}
+        for name, form in about["arrays"].items():
+            row, element, value = (
+                long[c][long["quantity"] == name] for c in ("row", "element", "value")
+            )
+            values = sparse.csr_array((value, (row, element)), shape=form["shape"])
+            arrays[name] = values if form["sparse"] else values.toarray()
+        return about["start"], Chunk(
+            arrays, {int(at): why for at, why in about["infeasible"].items()}
+        )
+
+
+def _flat(grid: Grid, rules: Rules) -> tuple[dict[str, Any], dict[str, Any]]:
+    arrays: dict[str, Any] = {}
+    return {"grid": flatten(grid, arrays), "rules": flatten(rules, arrays, "rules.")}, arrays
+
+
+def _fingerprint(inputs: dict[str, Any], arrays: dict[str, Any]) -> str:
+    digest = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode())
+    for name, values in sorted(arrays.items()):
+        digest.update(f"{name} {values.shape}".encode())
+        digest.update(np.ascontiguousarray(values, dtype=float).data)
+    return digest.hexdigest()
