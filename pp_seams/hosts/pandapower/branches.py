@@ -32,8 +32,20 @@ def create_branches(net: Any, branch: pd.DataFrame, base_mva: float, ties: bool 
                 "index": None if ties else rows.index,
                 "in_service": rows["status"].to_numpy() > 0,
                 "max_loading_percent": np.where(rows["mva"].isna(), 0.0, 100.0),
+                **_angle_limits(rows),
             }
             create(net, {column: rows[column].to_numpy() for column in rows}, base_mva, shared)
+
+
+def _angle_limits(rows: pd.DataFrame) -> dict[str, Any]:
+    """Columns that pandapower does not have, for the AC OPF. MATPOWER's "none" becomes NaN."""
+    columns = ["min_angle_degree", "max_angle_degree"]
+    limits = rows.reindex(columns=columns).to_numpy(float)
+    limits = np.where((limits == 0).all(axis=1)[:, None] | (abs(limits) >= 360), np.nan, limits)
+    if np.isnan(limits).all():
+        return {}
+    limits = np.where(rows[["from_is_hv"]], limits, -limits[:, ::-1])
+    return dict(zip(columns, limits.T, strict=True))
 
 
 def _create_lines(net: Any, line: dict[str, Any], base_mva: float, shared: dict[str, Any]) -> None:

@@ -112,11 +112,19 @@ def _create_units(net: Any, source: MatpowerHost, island: Ints) -> pd.Series:
         ("load", pandapower.create_loads, gen.assign(**consuming), "q_mvar"),
     ):
         if len(rows := table[kind == element]):
+            values = _arrays(rows, "p_mw", column, "name", "in_service", *_RANGES)
             if element == "load":
                 net.load.index = stored.next_ids(gen.index, len(net.load))
-            values = _arrays(rows, "p_mw", column, "name", "in_service", *_RANGES)
+                values["mvar_per_mw"] = _power_factors(rows)
             create(net, rows["bus"].to_numpy(), index=rows.index, controllable=True, **values)
     return kind
+
+
+def _power_factors(load: pd.DataFrame) -> Any:
+    """MATPOWER holds a dispatchable load to the power factor of its one reactive limit."""
+    least, most = load["min_q_mvar"], load["max_q_mvar"]
+    held = (load["min_p_mw"] == 0) & ((least == 0) | (most == 0))
+    return ((least + most) / load["max_p_mw"]).where(held).to_numpy()
 
 
 def _create_dclines(net: Any, source: MatpowerHost) -> None:
