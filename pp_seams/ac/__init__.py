@@ -1,0 +1,1 @@
+"""AC OPF with interchange schedules, its price components, and its coordination by operators."""

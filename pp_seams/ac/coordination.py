@@ -1,0 +1,175 @@
+"""Operators who keep their cost curves to themselves solve in turn, until they agree."""
+
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.ac.central_platform import Platform
+from pp_seams.ac.diagnose import explain
+from pp_seams.ac.host_tables import write_results
+from pp_seams.ac.operators import Operator, operators_of
+from pp_seams.ac.result import Coordination
+from pp_seams.ac.solver import LOOSE, TIGHT, Optimum, solve
+from pp_seams.ac.study import Study, open_study
+from pp_seams.ac.tables import Solved
+from pp_seams.errors import InputError, NotConvergedError, megawatts
+from pp_seams.grid.labels import locate
+
+_HISTORY = ["cost", "lmp_change", "lmp_gap", "dispatch_gap_mw", "iterations", "seconds"]
+
+_MW_PER_PRICE = 10.0
+"""The tolerance on dispatch, for each unit of the tolerance on prices."""
+
+
+def coordinate(
+    net: Any,
+    schedule: Mapping[Any, float] | None = None,
+    *,
+    flow_limit: str = "mva",
+    curvature: float | None = None,
+    tolerance: float = 0.01,
+    max_rounds: int = 50,
+    start: Coordination | None = None,
+    progress: bool | Callable[[pd.Series], object] = False,
+) -> Coordination:
+    """Reach the joint AC optimum with one operator for each area, and fill the result tables.
+
+    In each round every operator solves the whole grid with its own costs and stand-ins for the
+    others', and publishes its LMPs and its units' outputs and marginal costs.
+
+    Args:
+        net: A pandapower net or a `MatpowerCase` with two or more areas. No input table is changed.
+        schedule: `{area: net export in MW}`, for some areas or all.
+        flow_limit: `"mva"`, `"mw"` or `"current"`, as for `run_ac_opf`.
+        curvature: A fixed `c` for the stand-ins `bP + cP²`; the paper's is 0.1. By default each
+            unit's is learnt from its publications, which takes fewer rounds.
+        tolerance: How closely LMPs must agree, per MWh. Outputs must agree within ten times this
+            in MW, and more closely on a grid with less than 100 MW of load.
+        max_rounds: When to give up.
+        start: An earlier result, on this network or a changed one, to start from.
+        progress: True to print a line for each round, or a function of that row of the history.
+
+    Raises:
+        InputError: The network or an argument cannot be used.
+        InfeasibleError: The schedule or the load cannot be met.
+        NotConvergedError: A solve failed, or the rounds ran out. Its `history` has those so far.
+    """
+    _check_arguments(curvature, tolerance, max_rounds, start)
+    study = open_study(net, schedule, flow_limit)
+    if len(study.grid.network.areas) < 2:
+        raise InputError(
+            "Coordination needs two or more areas, and this network has one. Label its buses with "
+            "seams.set_areas(net, areas) or --areas, or use run_ac_opf."
+        )
+    operators = operators_of(study)
+    private = np.any([operator.private() for operator in operators], axis=0)
+    platform = Platform(study.model, private, curvature)
+    if start is not None:
+        _resume(platform, study, start)
+    report = _print_round if progress is True else progress
+
+    mw_tolerance = _MW_PER_PRICE * tolerance * platform.size
+    rows: list[dict[str, float]] = []
+    for round in range(1, max_rounds + 1):
+        began, before = time.perf_counter(), platform.lmp.copy()
+        # Without earlier prices a round cannot be the last, so it need not be exact.
+        accuracy = LOOSE if np.isnan(before).all() else TIGHT
+        views = []
+        for operator in operators:
+            optimum = solve(study.model, operator.costs(platform), accuracy)
+            if optimum is None:
+                failure = (
+                    f"The operator of area {operator.area} found no solution in round {round}."
+                )
+                raise explain(study.model, study.grid.network, failure, _history(rows))
+            platform.publish(operator.publication(round, optimum))
+            views.append(optimum)
+
+        row = _measure(operators, views, platform, before)
+        rows.append(row | {"seconds": time.perf_counter() - began})
+        if report:
+            report(_history(rows).iloc[-1])
+        prices_agree = row["lmp_change"] < tolerance and row["lmp_gap"] < tolerance
+        if prices_agree and row["dispatch_gap_mw"] < mw_tolerance:
+            return _conclude(study, operators, platform, views[-1], _history(rows))
+
+    raise NotConvergedError(
+        f"The operators did not agree in {max_rounds} round{'s' * (max_rounds != 1)}: "
+        f"{_gaps(rows[-1])}. Allow more rounds or a wider tolerance"
+        + (", or let the curvature adapt." if curvature else "."),
+        _history(rows),
+    )
+
+
+def _check_arguments(curvature: Any, tolerance: Any, max_rounds: Any, start: Any) -> None:
+    given = {"tolerance": tolerance} | ({} if curvature is None else {"curvature": curvature})
+    for argument, value in given.items():
+        if not (isinstance(value, Real) and 0 < float(value) < np.inf):
+            raise InputError(f"{argument} is {value!r}. Give a finite, positive number.")
+    if not (isinstance(max_rounds, Integral) and int(max_rounds) >= 1):
+        raise InputError(f"max_rounds is {max_rounds!r}. Give a whole number, 1 or more.")
+    if start is not None and not isinstance(start, Coordination):
+        raise InputError(f"start is a {type(start).__name__}. Give a result of coordinate.")
+
+
+def _resume(platform: Platform, study: Study, start: Coordination) -> None:
+    platform.resume(start._stand_ins)
+    bus = locate(study.grid.network.buses, start.bus.index)
+    node = np.append(study.model.circuit.node, -1)[bus]
+    platform.lmp[node[node >= 0]] = start.bus["lmp"].to_numpy()[node >= 0]
+
+
+def _measure(
+    operators: Sequence[Operator], views: Sequence[Optimum], platform: Platform, before: Any
+) -> dict[str, float]:
+    """A row of the history. A gap is the largest difference between two operators' solutions."""
+    nodes = np.concatenate([operator.nodes for operator in operators])
+    lmp = np.array([view.price[nodes] for view in views])
+    output = np.array([view.output[platform.private] for view in views])
+    return {
+        "cost": sum(operator.cost(views[-1].output).sum() for operator in operators),
+        "lmp_change": abs(platform.lmp - before)[nodes].max(),
+        "lmp_gap": np.ptp(lmp, axis=0).max(),
+        "dispatch_gap_mw": np.ptp(output, axis=0).max(initial=0),
+        "iterations": sum(view.iterations for view in views),
+    }
+
+
+def _history(rows: Sequence[Mapping[str, float]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="round"), _HISTORY)
+
+
+def _gaps(row: Any) -> str:
+    moved = "" if np.isnan(row["lmp_change"]) else f", and LMPs moved by {row['lmp_change']:,.4f}"
+    dispatch = megawatts(round(row["dispatch_gap_mw"], 4))
+    return f"they differ by {row['lmp_gap']:,.4f} in LMP and {dispatch} in dispatch{moved}"
+
+
+def _print_round(row: pd.Series) -> None:
+    print(f"Round {row.name}: cost {row['cost']:,.2f}; {_gaps(row)}", file=sys.stderr, flush=True)
+
+
+def _conclude(
+    study: Study,
+    operators: Sequence[Operator],
+    platform: Platform,
+    optimum: Optimum,
+    history: pd.DataFrame,
+) -> Coordination:
+    solved = Solved(study, optimum)
+    cost = np.sum([operator.cost(optimum.output) for operator in operators], axis=0)
+    result = Coordination(
+        **solved.fields(cost),
+        rounds=len(history),
+        converged=True,
+        history=history,
+        publications=solved.publications(platform.log),
+        _stand_ins=platform.state(),
+    )
+    write_results(solved, result)
+    return result

@@ -1,0 +1,62 @@
+"""An optimum as pandapower's own result tables, the way `runopp` fills them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.ac.result import AcResult
+from pp_seams.ac.tables import Solved
+from pp_seams.grid.arrays import Floats, Ints
+from pp_seams.hosts.pandapower.injections import UNIT_SIGN
+
+
+def write_results(solved: Solved, result: AcResult) -> None:
+    """Fill the net's result tables, all at once. A MATPOWER case has none."""
+    study = solved.study
+    if study.from_case:
+        return
+    net, elements, units, links = (
+        study.elements.net,
+        study.elements,
+        solved.grid.units,
+        study.grid.links,
+    )
+    tables: dict[str, Any] = study.passive.tables(solved.state, solved.power)
+
+    def fill(element: str, ids: pd.Index, columns: dict[str, Floats]) -> None:
+        table = tables[f"res_{element}"].reindex(net[element].index, fill_value=0.0).astype(float)
+        if len(ids):
+            table.loc[ids, list(columns)] = np.column_stack(list(columns.values()))
+        tables[f"res_{element}"] = table
+
+    def voltage(bus: Ints, side: str = "") -> dict[str, Floats]:
+        return {f"vm{side}_pu": solved.vm[bus], f"va{side}_degree": np.rad2deg(solved.va[bus])}
+
+    for element, sign in UNIT_SIGN.items():
+        mine = units.index.get_level_values("element") == element
+        columns = {"p_mw": sign * solved.unit_mw[mine], "q_mvar": sign * solved.unit_mvar[mine]}
+        columns |= voltage(units.bus[mine]) if element == "gen" else {}
+        fill(element, units.index.get_level_values("id")[mine], columns)
+
+    at_from = solved.link_mw - 1j * solved.output("q_from_mvar")
+    at_to = -solved.link_received - 1j * solved.output("q_to_mvar")
+    columns = {"pl_mw": (at_from + at_to).real}
+    for side, drawn, bus in ("from", at_from, links.from_bus), ("to", at_to, links.to_bus):
+        columns |= {f"p_{side}_mw": drawn.real, f"q_{side}_mvar": drawn.imag}
+        columns |= voltage(bus, f"_{side}")
+    fill("dcline", links.index.get_level_values("id"), columns)
+
+    count = len(elements.net.bus)
+    at_buses = solved.grid.at_buses(np.r_[units.bus, links.from_bus, links.to_bus])
+    drawn = (at_buses @ np.r_[-solved.unit_mw - 1j * solved.unit_mvar, at_from, at_to])[:count]
+    bus = tables["res_bus"]
+    tables["res_bus"] = bus.assign(
+        p_mw=bus["p_mw"] + drawn.real,
+        q_mvar=bus["q_mvar"] + drawn.imag,
+        lam_p=solved.lmp[:count],
+        lam_q=solved.lmp_q[:count],
+    )
+    # The AC OPF clears no bids, and those of an earlier clearing would pass for its own.
+    net.pop("res_interface_bid", None)
+    net.update(tables, res_area=result.area.copy(), res_cost=result.cost, OPF_converged=True)

@@ -1,0 +1,67 @@
+"""An operator: it knows the whole grid, but only its own costs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pp_seams.ac.central_platform import Platform, Publication
+from pp_seams.ac.curves import has_slope, marginal_cost, replaced
+from pp_seams.ac.model import AcModel
+from pp_seams.ac.solver import Optimum
+from pp_seams.ac.study import Study
+from pp_seams.grid.arrays import Bools, Floats, Ints
+from pp_seams.grid.costs import CostCurves
+
+_AT_KINK_MW = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Operator:
+    """The operator of one area."""
+
+    area: Any
+    model: AcModel
+    owns: Bools
+    """By output."""
+    nodes: Ints
+    own_costs: CostCurves
+    """Zero for every output that it does not own."""
+
+    def private(self) -> Bools:
+        """The outputs that need stand-ins: all its units' MW, and whatever else it has priced."""
+        outputs = self.model.outputs
+        is_unit = outputs.are_unit_mw()
+        return self.owns & (outputs.lower < outputs.upper) & (is_unit | has_slope(self.own_costs))
+
+    def costs(self, platform: Platform) -> CostCurves:
+        """What it minimises: its own costs, and the platform's stand-ins for the others'."""
+        return replaced(self.own_costs, platform.private & ~self.owns, *platform.stand_ins())
+
+    def publication(self, round: int, optimum: Optimum) -> Publication:
+        """Its own part of a solution."""
+        price = optimum.price @ self.model.outputs.enters
+        within = _AT_KINK_MW * self.model.base_mw / 100
+        marginal = marginal_cost(self.own_costs, optimum.output, price, within)
+        at, lmp = np.flatnonzero(self.private()), optimum.price[self.nodes]
+        return Publication(round, self.area, at, optimum.output[at], marginal[at], self.nodes, lmp)
+
+    def cost(self, output: Floats) -> Floats:
+        """By output: what its own cost."""
+        return self.own_costs.cost(output[None])[0]
+
+
+def operators_of(study: Study) -> list[Operator]:
+    """One for each area, each handed its own costs alone."""
+    model, network = study.model, study.grid.network
+    node, nothing = model.circuit.node, np.zeros(len(model.outputs.area))
+    return [
+        Operator(
+            area=label,
+            model=model,
+            owns=model.outputs.area == area,
+            nodes=np.unique(node[(network.area == area) & (node >= 0) & ~network.star]),
+            own_costs=replaced(study.costs, model.outputs.area != area, nothing, nothing),
+        )
+        for area, label in enumerate(network.areas)
+    ]

@@ -1,0 +1,173 @@
+"""A net's units, DC lines, schedules and interface limits as outputs of the OPF, with costs."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pp_seams.ac.curves import joined, linear
+from pp_seams.ac.model import Circuit, Outputs
+from pp_seams.ac.private import capability_mvar
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, element_index, membership
+from pp_seams.grid.costs import CostCurves
+from pp_seams.grid.model import Grid
+from pp_seams.hosts.pandapower.costs import costs_of
+from pp_seams.hosts.pandapower.elements import Elements
+from pp_seams.hosts.pandapower.injections import UNIT_SIGN
+
+_UNLIMITED = 1e9
+"""pandapower's own stand-in for no limit."""
+
+
+class _Group(NamedTuple):
+    index: pd.MultiIndex
+    quantity: str
+    lower: Floats
+    upper: Floats
+    area: Ints
+    enters: Sparse
+    cost: CostCurves | None = None
+
+
+def outputs_of(elements: Elements, grid: Grid, circuit: Circuit) -> tuple[Outputs, CostCurves]:
+    """All that the OPF chooses besides voltages, and what it costs."""
+    units, links, limits, area = grid.units, grid.links, grid.limits, grid.network.area
+    nodes, sums = circuit.nodes, len(limits.index)
+    equations = 2 * nodes + sums
+
+    def active(bus: Ints, weight: Floats | float = 1.0) -> Sparse:
+        return membership(circuit.node[bus], equations, weight)
+
+    def reactive(bus: Ints, weight: Floats | float = 1.0) -> Sparse:
+        return membership(circuit.node[bus] + nodes, equations, weight)
+
+    least, most, free, mvar_per_mw, sign = _reactive_ranges(elements, units.index)
+    summed = membership(2 * nodes + np.arange(sums), equations)
+    carried = active(links.to_bus, links.efficiency[0]) - active(links.from_bus)
+    sources = len(circuit.source)
+    groups = [
+        _Group(
+            units.index,
+            "p_mw",
+            units.min_mw[0],
+            units.max_mw[0],
+            area[units.bus],
+            active(units.bus) + reactive(units.bus, mvar_per_mw),
+            units.cost,
+        ),
+        _Group(
+            links.index,
+            "p_mw",
+            links.min_mw[0],
+            links.max_mw[0],
+            area[links.from_bus],
+            carried - summed @ limits.links,
+            links.cost,
+        ),
+        _Group(
+            units.index,
+            "q_mvar",
+            least,
+            most,
+            area[units.bus],
+            reactive(units.bus),
+            _reactive_costs(elements, units.index, sign, free),
+        ),
+        *(
+            _Group(
+                links.index,
+                f"q_{side}_mvar",
+                *_link_mvar(elements, side),
+                area[bus],
+                reactive(bus),
+            )
+            for side, bus in (("from", links.from_bus), ("to", links.to_bus))
+        ),
+        _Group(
+            element_index({"xward": np.arange(sources)}),
+            "q_internal_mvar",
+            np.full(sources, -np.inf),
+            np.full(sources, np.inf),
+            np.full(sources, -1),
+            membership(circuit.source + nodes, equations),
+        ),
+        _Group(
+            limits.index, "sum_mw", limits.min_mw[0], limits.max_mw[0], np.full(sums, -1), summed
+        ),
+    ]
+    labels = [(*label, group.quantity) for group in groups for label in group.index]
+    index = pd.MultiIndex.from_tuples(labels, names=["element", "id", "quantity"])
+    lower, upper, owner = (
+        np.concatenate([getattr(group, part) for group in groups])
+        for part in ("lower", "upper", "area")
+    )
+    if (empty := ~(lower <= upper)).any():
+        raise InputError(
+            f"The range of {listing(index[empty])} is empty: the minimum is above the maximum, or "
+            "a value is missing. Correct the limits or the set point."
+        )
+    enters = sparse.hstack([group.enters for group in groups], format="csr")
+    costs = joined([group.cost or linear(np.zeros(len(group.index))) for group in groups])
+    return Outputs(index, lower, upper, owner, enters), costs
+
+
+def _reactive_ranges(
+    elements: Elements, index: pd.MultiIndex
+) -> tuple[Floats, Floats, Bools, Floats, Ints]:
+    """By unit: the least and most Mvar injected, whether that is free, Mvar per MW, and its sign.
+
+    A load with an `mvar_per_mw` keeps that power factor, and has no reactive range besides.
+    """
+    least, most, ratio = np.zeros((3, len(index)))
+    free, signs = np.zeros(len(index), dtype=bool), np.ones(len(index), dtype=int)
+    for element, sign in UNIT_SIGN.items():
+        mine = index.get_level_values("element") == element
+        if not mine.any():
+            continue
+        ids = elements.ids(element)
+        row = ids.get_indexer(index.get_level_values("id")[mine])
+        lower, upper = _range(elements, element, "q_mvar")
+        if element in ("gen", "sgen") and (c := capability_mvar(elements.net, element)) is not None:
+            lower = c["min_q_mvar"].reindex(ids).fillna(pd.Series(lower, ids)).to_numpy()
+            upper = c["max_q_mvar"].reindex(ids).fillna(pd.Series(upper, ids)).to_numpy()
+        movable = elements.flag(element, "controllable", False) | (element in ("ext_grid", "gen"))
+        fixed = elements.number(element, "q_mvar", 0.0)[0]
+        fixed = fixed.clip(lower, upper) if element == "sgen" else fixed
+        fixed = fixed * elements.number(element, "scaling", 1.0)[0]
+        if element == "load":
+            tied = elements.number(element, "mvar_per_mw")[0]
+            movable, fixed = movable & np.isnan(tied), np.zeros(len(ids))
+            ratio[mine] = np.nan_to_num(tied)[row]
+        lower, upper = np.where(movable, [lower, upper], fixed)[:, row]
+        least[mine], most[mine] = (lower, upper) if sign > 0 else (-upper, -lower)
+        free[mine], signs[mine] = movable[row], sign
+    return least, most, free, ratio, signs
+
+
+def _range(elements: Elements, element: str, quantity: str) -> tuple[Floats, Floats]:
+    lower, upper = (elements.number(element, f"{end}_{quantity}")[0] for end in ("min", "max"))
+    return np.where(lower > -_UNLIMITED, lower, -np.inf), np.where(
+        upper < _UNLIMITED, upper, np.inf
+    )
+
+
+def _link_mvar(elements: Elements, side: str) -> tuple[Floats, Floats]:
+    live = elements.in_service("dcline", "from_bus", "to_bus")
+    lower, upper = _range(elements, "dcline", f"q_{side}_mvar")
+    return lower[live], upper[live]
+
+
+def _reactive_costs(
+    elements: Elements, index: pd.MultiIndex, sign: Ints, priced: Bools
+) -> CostCurves:
+    """The reactive columns and curves, put where the reader of active costs looks."""
+    net, view = elements.net, copy.copy(elements.net)
+    names = {"0_eur": "0_eur", "1_eur_per_mw": "1_eur_per_mvar", "2_eur_per_mw2": "2_eur_per_mvar2"}
+    view["poly_cost"] = net.poly_cost.assign(
+        **{f"cp{p}": elements.number("poly_cost", f"cq{q}", 0.0)[0] for p, q in names.items()}
+    )
+    view["pwl_cost"] = net.pwl_cost[net.pwl_cost["power_type"] == "q"].assign(power_type="p")
+    return costs_of(Elements(view), index, sign, priced, default=0.0)

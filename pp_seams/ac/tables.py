@@ -1,0 +1,151 @@
+"""An optimum as the tables of an `AcResult`, under the user's own ids."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.ac.central_platform import Publication
+from pp_seams.ac.equations import Equations, terminals
+from pp_seams.ac.prices import PARTS, price_parts
+from pp_seams.ac.solver import Optimum
+from pp_seams.ac.study import Study
+from pp_seams.grid.arrays import Floats
+
+_DUST = 1e-5
+"""A limit's price below this is only the interior point's distance from it."""
+
+_IN_A_CASE = {"line": "branch", "trafo": "branch", "ext_grid": "gen", "sgen": "gen", "load": "gen"}
+
+
+class Solved:
+    """An optimum, looked up by the buses, units and branches of its study."""
+
+    def __init__(self, study: Study, optimum: Optimum) -> None:
+        self.study, self.optimum, self.grid = study, optimum, study.grid
+        self.network, model = study.grid.network, study.model
+        self.circuit, outputs, units = model.circuit, model.outputs, len(study.grid.units.index)
+        self.power = terminals(self.circuit, optimum.state).power
+        self.unit_mw, self.link_mw = np.split(optimum.output[outputs.are("p_mw")], [units])
+        with_mw = outputs.enters[self.circuit.nodes : model.balances, :units].sum(axis=0)
+        self.unit_mvar = self.output("q_mvar") + with_mw * self.unit_mw
+        links = self.grid.links
+        self.link_received = links.efficiency[0] * self.link_mw - links.standing_loss
+        va, vm = optimum.state.reshape(2, -1)
+        self.state = np.array([np.angle(np.exp(1j * va)), vm])
+        """Angles within ±180°, as pandapower reports them, and magnitudes."""
+        self.va, self.vm = map(self.by_bus, self.state)
+        self.lmp, self.lmp_q = map(self.by_bus, optimum.price[: model.balances].reshape(2, -1))
+        self.sent = np.append(self.power, 0)[self.circuit.branch]
+
+    def output(self, quantity: str) -> Floats:
+        """All the outputs of one quantity."""
+        return self.optimum.output[self.study.model.outputs.are(quantity)]
+
+    def by_bus(self, by_node: Floats) -> Floats:
+        """NaN at a dead bus."""
+        return np.append(by_node, np.nan)[self.circuit.node]
+
+    def fields(self, cost_by_output: Floats) -> dict[str, Any]:
+        """The fields of an `AcResult`."""
+        lost = self.power[: 2 * self.circuit.branches].real.sum()
+        return {
+            "cost": float(cost_by_output.sum()),
+            "loss_mw": float(lost + (self.link_mw - self.link_received).sum()),
+            "bus": self._buses(),
+            "unit": self._units(),
+            "tie": self._ties(),
+            "area": self._areas(cost_by_output),
+        }
+
+    def publications(self, log: Sequence[Publication]) -> pd.DataFrame:
+        """A platform's log: a row for each published output, and one for each bus's LMP."""
+        outputs, network, node = self.study.model.outputs, self.network, self.circuit.node
+        element = self._named(outputs.index.get_level_values("element")).to_numpy()
+        ids, is_mw = outputs.index.get_level_values("id").to_numpy(), outputs.are("p_mw")
+        parts = []
+        for said in log:
+            at, bus = said.outputs, np.flatnonzero(np.isin(node, said.nodes))
+            of_outputs = {
+                "element": element[at],
+                "id": ids[at],
+                "p_mw": np.where(is_mw[at], said.quantity, np.nan),
+                "q_mvar": np.where(is_mw[at], np.nan, said.quantity),
+                "marginal_cost": said.marginal_cost,
+            }
+            lmp = said.lmp[np.searchsorted(said.nodes, node[bus])]
+            of_buses = {"element": "bus", "id": network.bus_ids(bus), "lmp": lmp}
+            who = {"round": said.round, "operator": said.operator}
+            parts += [pd.DataFrame(who | columns) for columns in (of_outputs, of_buses)]
+        index = ["round", "operator", "element", "id"]
+        table = pd.concat([part for part in parts if len(part)]).set_index(index).sort_index()
+        return table.reindex(columns=["p_mw", "q_mvar", "marginal_cost", "lmp"])
+
+    def _named(self, elements: pd.Index) -> pd.Index:
+        """pandapower's tables by the names that the user's network has for them."""
+        return elements.map(lambda e: _IN_A_CASE.get(e, e)) if self.study.from_case else elements
+
+    def _labelled(self, columns: dict[str, Any], index: pd.MultiIndex) -> pd.DataFrame:
+        levels = [self._named(index.get_level_values("element")), index.get_level_values("id")]
+        table = pd.DataFrame(columns, pd.MultiIndex.from_arrays(levels, names=["element", "id"]))
+        return table.sort_index() if self.study.from_case else table
+
+    def _buses(self) -> pd.DataFrame:
+        network = self.network
+        parts = map(self.by_bus, price_parts(self.study.model, self.optimum))
+        columns = {"lmp": self.lmp, "lmp_q": self.lmp_q, **dict(zip(PARTS, parts, strict=True))}
+        columns |= {"vm_pu": self.vm, "va_degree": np.rad2deg(self.va)}
+        shown = np.flatnonzero(~network.star & (network.area >= 0))
+        return pd.DataFrame(
+            {"area": network.areas[network.area[shown]]}
+            | {name: values[shown] for name, values in columns.items()},
+            network.bus_ids(shown).rename("bus"),
+        )
+
+    def _units(self) -> pd.DataFrame:
+        network, units = self.network, self.grid.units
+        columns = {
+            "bus": network.bus_ids(units.bus),
+            "area": network.areas[network.area[units.bus]],
+            "p_mw": self.unit_mw,
+            "q_mvar": self.unit_mvar,
+        }
+        return self._labelled(columns, units.index)
+
+    def _ties(self) -> pd.DataFrame:
+        network, links, equations = self.network, self.grid.links, Equations(self.study.model)
+        price = equations.limit_prices(equations.at(self.optimum.state), self.optimum.of_limits)
+        start, end = np.r_[network.from_bus, links.from_bus], np.r_[network.to_bus, links.to_bus]
+        price = np.r_[np.append(price, 0)[self.circuit.branch], self.link_mw * np.nan]
+        columns = {
+            "from_bus": network.bus_ids(start),
+            "to_bus": network.bus_ids(end),
+            "from_area": network.areas[network.area[start]],
+            "to_area": network.areas[network.area[end]],
+            "limit": np.r_[self.grid.rating_mw[0], np.maximum(links.max_mw, -links.min_mw)[0]],
+            "p_mw": np.r_[self.sent.real, self.link_mw],
+            "q_mvar": np.r_[self.sent.imag, -self.output("q_from_mvar")],
+            "lmp_from": self.lmp[start],
+            "lmp_to": self.lmp[end],
+            "lmp_difference": self.lmp[end] - self.lmp[start],
+            "shadow_price": np.where(price < _DUST, 0, price),
+        }
+        tie = network.area[start] != network.area[end]
+        index = network.branches.append(links.index) if len(links.index) else network.branches
+        return self._labelled({name: values[tie] for name, values in columns.items()}, index[tie])
+
+    def _areas(self, cost_by_output: Floats) -> pd.DataFrame:
+        grid, network, model = self.grid, self.network, self.study.model
+        by_branch, by_link = grid.exports
+        price = np.zeros(len(network.areas))
+        held = grid.limits.index[model.scheduled[model.balances :]].get_level_values("id")
+        price[network.areas.get_indexer(held)] = self.optimum.price[model.scheduled]
+        generating = grid.at_buses(grid.units.bus) @ (self.unit_mw * ~grid.units.is_load)
+        columns = {
+            "cost": np.bincount(model.outputs.area + 1, cost_by_output, len(price) + 1)[1:],
+            "generation_mw": network.by_area @ generating,
+            "export_mw": by_branch @ self.sent.real + by_link @ self.link_mw,
+            "schedule_price": price,
+        }
+        return pd.DataFrame(columns, network.areas)
