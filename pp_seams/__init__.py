@@ -20,6 +20,8 @@ from pp_seams.hosts.files import read
 from pp_seams.hosts.matpower.case import MatpowerCase
 from pp_seams.hosts.pandapower.convert import to_pandapower
 from pp_seams.hosts.pandapower.join import join
+from pp_seams.hosts.pypsa.convert import to_pypsa
+from pp_seams.hosts.pypsa.extra import add_gcts_constraints
 from pp_seams.market.clearing import Clearing
 from pp_seams.settlement.cash import Settlement, settle
 from pp_seams.settlement.loop_flows import loop_flows
@@ -38,6 +40,7 @@ __all__ = [
     "SeamsError",
     "SeamsWarning",
     "Settlement",
+    "add_gcts_constraints",
     "boundary_buses",
     "cases",
     "clear",
@@ -53,4 +56,5 @@ __all__ = [
     "settle",
     "ties",
     "to_pandapower",
+    "to_pypsa",
 ]

@@ -66,7 +66,11 @@ def host_of(net: Any) -> Host:
         from pp_seams.hosts.pandapower.adapter import PandapowerHost
 
         return PandapowerHost(net)
+    if "pypsa" in sys.modules and isinstance(net, sys.modules["pypsa"].Network):
+        from pp_seams.hosts.pypsa.adapter import PypsaHost
+
+        return PypsaHost(net)
     raise InputError(
-        f"A {type(net).__name__} is not a network. Pass a pandapower net or a MatpowerCase, "
-        "or open a file with seams.read(path)."
+        f"A {type(net).__name__} is not a network. Pass a pandapower net, a PyPSA network or "
+        "a MatpowerCase, or open a file with seams.read(path)."
     )

@@ -1,0 +1,1 @@
+"""PyPSA networks. Importing these modules does not import PyPSA."""

@@ -1,0 +1,146 @@
+"""A PyPSA network as a Grid, and the areas and bids that are stored in it."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing, warn
+from pp_seams.grid.arrays import Bools
+from pp_seams.grid.bids import Bids, place_bids
+from pp_seams.grid.limits import Limits
+from pp_seams.grid.model import Grid
+from pp_seams.grid.network import Network
+from pp_seams.hosts import stored
+from pp_seams.hosts.angles import warn_of_wide_angles
+from pp_seams.hosts.profiles import Key
+from pp_seams.hosts.pypsa import model
+from pp_seams.hosts.pypsa.components import BID_CARRIER, Components, quietly
+from pp_seams.hosts.pypsa.coupled import clear_coupled
+from pp_seams.hosts.pypsa.couplings import couplings, refuse_what_is_not_modelled
+from pp_seams.hosts.pypsa.results import write_results
+from pp_seams.market.clearing import Clearing
+from pp_seams.market.solution import Rules, Solution
+
+
+class PypsaHost:
+    """The `Host` of a PyPSA network."""
+
+    profile_keys: Collection[Key] = ()
+
+    def __init__(self, n: Any) -> None:
+        stored.check_format(n.meta.get("seams_format"))
+        self.n, self.parts = n, Components(n)
+        self._solved: Any = None
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        return self.parts.static("Bus")
+
+    def bus_in_service(self) -> Bools:
+        return np.ones(len(self.buses), dtype=bool)
+
+    def network(self) -> Network:
+        refuse_what_is_not_modelled(self.parts)
+        return model.wires(self.parts)[0]
+
+    def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
+        if profiles is not None:
+            raise InputError(
+                "A PyPSA network has its own series, such as loads_t.p_set. Leave out profiles."
+            )
+        parts = self.parts
+        refuse_what_is_not_modelled(parts)
+        shunts = parts.active("ShuntImpedance")
+        if shunts["g"].any():
+            warn(
+                f"As in PyPSA's optimize, ShuntImpedance {listing(shunts.index[shunts['g'] != 0])} "
+                "draws no power. To count its conductance, add a load."
+            )
+        (network, rating), links = model.wires(parts), model.links(parts)
+        return Grid(
+            network=network,
+            snapshots=self.n.snapshots,
+            weights=self.n.snapshot_weightings["objective"].to_numpy(float, copy=True),
+            load_mw=model.load(parts),
+            rating_mw=rating,
+            units=model.units(parts),
+            links=links,
+            bids=self._placed_bids(network) if with_bids else Bids.none(),
+            limits=Limits.none(len(network.branches), len(links.index)),
+        )
+
+    def couplings(self) -> dict[str, list[str]]:
+        """Each kind of coupling that the network has, with the elements that have it."""
+        return couplings(self.parts)
+
+    def coupled_route(self) -> Callable[[Grid, Rules], Solution] | None:
+        kinds = tuple(self.couplings())
+
+        def clear(grid: Grid, rules: Rules) -> Solution:
+            solution, self._solved = clear_coupled(self.n, grid, rules, kinds)
+            return solution
+
+        return clear if kinds else None
+
+    def set_areas(self, labels: pd.Series) -> None:
+        stored.store_areas(self.buses, labels)
+        self.n.meta["seams_format"] = stored.FORMAT
+
+    def bids(self) -> pd.DataFrame:
+        rows = self._bid_rows()
+        columns = rows.index, rows["bus0"], rows["bus1"], rows["marginal_cost"]
+        size = (rows["p_nom"] * rows["p_max_pu"]).where(rows["p_max_pu"] != 0, 0.0)
+        return pd.DataFrame(
+            dict(zip(stored.BID_COLUMNS, (*columns, size), strict=True)), rows.index
+        )
+
+    def new_bid_ids(self, bids: pd.DataFrame) -> pd.Index:
+        """A bid's name is its link's name. One without a name is numbered."""
+        taken = self.parts.static("Link").index
+        names = bids.reindex(columns=["name"])["name"].to_numpy(object, copy=True)
+        unnamed = pd.isna(names)
+        numbers = pd.to_numeric(taken.astype(str).str.extract(r"^bid (\d+)$")[0]).dropna()
+        names[unnamed] = [f"bid {n}" for n in stored.next_ids(pd.Index(numbers), unnamed.sum())]
+        ids = pd.Index(names, dtype=object).map(str)
+        if (clash := ids.isin(taken) | ids.duplicated()).any():
+            raise InputError(
+                f"The name {listing(ids[clash].unique())} is taken by another bid or link. "
+                "In PyPSA a bid's name is its id, so give each its own."
+            )
+        return ids
+
+    def add_bids(self, bids: pd.DataFrame) -> None:
+        if bids.empty:
+            return
+        columns = {
+            "buy_bus": "bus0",
+            "sell_bus": "bus1",
+            "price": "marginal_cost",
+            "max_p_mw": "p_nom",
+        }
+        values = {theirs: bids[ours] for ours, theirs in columns.items()}
+        with quietly():
+            if BID_CARRIER not in self.parts.static("Carrier").index:
+                self.n.add("Carrier", BID_CARRIER)
+            self.n.add("Link", bids.index, carrier=BID_CARRIER, active=False, **values)
+        self.n.meta["seams_format"] = stored.FORMAT
+
+    def drop_bids(self) -> None:
+        self.n.remove("Link", self._bid_rows().index)
+
+    def write(self, result: Clearing) -> None:
+        widest = model.widest_angles(self.parts)
+        warn_of_wide_angles(result._solution, -widest, widest)
+        write_results(self.parts, result, self._solved)
+
+    def _bid_rows(self) -> pd.DataFrame:
+        links = self.parts.static("Link")
+        return links[links["carrier"] == BID_CARRIER]
+
+    def _placed_bids(self, network: Network) -> Bids:
+        rows = self._bid_rows()
+        price = self.parts.values("Link", rows, "marginal_cost")
+        size = self.parts.scaled("Link", rows.assign(p_nom_extendable=False), "p_max_pu")
+        return place_bids(network, self.bids(), price, size)

@@ -1,0 +1,124 @@
+"""A network's components as arrays, and the one place that touches PyPSA's private attributes."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import Floats, Ints
+from pp_seams.grid.labels import locate
+from pp_seams.hosts.stored import bus_positions
+
+BID_CARRIER = "interface_bid"
+BRANCHES = ("Line", "Transformer")
+UNITS = ("Generator", "StorageUnit", "Store")
+NOMINAL = {
+    "Generator": "p_nom",
+    "StorageUnit": "p_nom",
+    "Store": "e_nom",
+    "Link": "p_nom",
+    "Line": "s_nom",
+    "Transformer": "s_nom",
+}
+
+
+class Components:
+    """Read access to one network. With `built`, extendable assets have their optimised size."""
+
+    def __init__(self, n: Any, built: bool = False) -> None:
+        self.n, self.built = n, built
+
+    def static(self, component: str) -> pd.DataFrame:
+        """The whole table."""
+        return self.n.components[component].static
+
+    def dynamic(self, component: str) -> Any:
+        """The tables by snapshot."""
+        return self.n.components[component].dynamic
+
+    def active(self, component: str) -> pd.DataFrame:
+        """The rows that take part. Bids are links only in how they are stored."""
+        table = self.static(component)
+        live = table["active"].to_numpy(bool)
+        return table[live & (table["carrier"] != BID_CARRIER) if component == "Link" else live]
+
+    def bus(self, component: str, rows: pd.DataFrame, column: str = "bus") -> Ints:
+        """The positions of the buses in a column."""
+        return bus_positions(self.static("Bus").index, rows[column], component)
+
+    def values(self, component: str, rows: pd.DataFrame, attribute: str) -> Floats:
+        """An attribute as snapshots × rows, with one row if it has no series."""
+        static = pd.to_numeric(rows[attribute], errors="coerce").to_numpy(float, copy=True)[None]
+        series = self.dynamic(component).get(attribute)
+        if series is None or not len(series.columns):
+            return static
+        if (unknown := locate(self.static(component).index, series.columns) < 0).any():
+            raise InputError(
+                f"The series of {attribute} names {component} {listing(series.columns[unknown])}, "
+                "which does not exist. Remove or rename its column."
+            )
+        position = locate(rows.index, series.columns)
+        if (position < 0).all():
+            return static
+        values = np.repeat(static, len(self.n.snapshots), axis=0)
+        given = series.reindex(self.n.snapshots).to_numpy(float)
+        values[:, position[position >= 0]] = given[:, position >= 0]
+        return values
+
+    def scaled(self, component: str, rows: pd.DataFrame, per_unit: str) -> Floats:
+        """A per-unit attribute times the size. Until it is built, an asset is at its largest."""
+        nominal = NOMINAL[component]
+        extended = rows[f"{nominal}_opt" if self.built else f"{nominal}_max"]
+        size = np.where(rows[f"{nominal}_extendable"], extended, rows[nominal]).astype(float)
+        factor = self.values(component, rows, per_unit)
+        return np.multiply(factor, size, out=np.zeros(factor.shape), where=factor != 0)
+
+    def branch_tables(self) -> dict[str, pd.DataFrame]:
+        """Lines and transformers with their types applied and their impedances in per unit."""
+        # PyPSA computes these in place, so it is given copies of the tables for the moment.
+        touched = (*BRANCHES, "ShuntImpedance", "Link", "Store")
+        saved = {component: self.static(component) for component in touched}
+        try:
+            for component, table in saved.items():
+                self.n.components[component].static = table.copy()
+            with quietly(), np.errstate(all="ignore"):
+                self.n.calculate_dependent_values()
+            return {component: self.static(component) for component in BRANCHES}
+        except (ValueError, TypeError, KeyError) as error:
+            raise InputError(
+                f"PyPSA cannot compute this network's impedances ({error}). Correct its branches."
+            ) from error
+        finally:
+            for component, table in saved.items():
+                self.n.components[component].static = table
+
+
+def working_copy(n: Any) -> Any:
+    """A copy without the model of an earlier solve, which PyPSA refuses to copy."""
+    model, n._model = n._model, None
+    try:
+        return n.copy()
+    finally:
+        n._model = model
+
+
+def set_objective(n: Any, cost: float) -> None:
+    """Mark the network as solved. The cost includes all capital, so its constant is zero."""
+    n._objective, n._objective_constant = cost, 0.0
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Without the hosts' log lines about work that the user did not ask them for."""
+    loggers = {logger: logger.level for logger in map(logging.getLogger, ("pypsa", "linopy"))}
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.ERROR)
+        yield
+    finally:
+        for logger, level in loggers.items():
+            logger.setLevel(level)

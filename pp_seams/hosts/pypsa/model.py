@@ -1,0 +1,132 @@
+"""A PyPSA network's components as the parts of a Grid."""
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import Floats, element_index, membership, side_by_side
+from pp_seams.grid.costs import cost_curves
+from pp_seams.grid.labels import number_areas
+from pp_seams.grid.model import Links, Units
+from pp_seams.grid.network import Network
+from pp_seams.hosts.pypsa.components import BRANCHES, UNITS, Components
+from pp_seams.hosts.stored import stored_areas
+
+
+def wires(parts: Components) -> tuple[Network, Floats]:
+    """The network as `lpf` sees it, and the ratings of its branches."""
+    buses = parts.static("Bus")
+    if buses.empty:
+        raise InputError("The network has no buses. Add some.")
+    areas, area = number_areas(stored_areas(buses), np.ones(len(buses), dtype=bool))
+    direct_current = (buses["carrier"] == "DC").to_numpy()
+    ids, ends, open_ends, reactance, shift, rating = {}, [], [], [], [], []
+    for component, table in parts.branch_tables().items():
+        both = np.array([parts.bus(component, table, column) for column in ("bus0", "bus1")])
+        live = table["active"].to_numpy(bool)
+        rows, ids[component] = table[live], table.index[live]
+        ends.append(both[:, live])
+        open_ends.append(both[:, ~live])
+        # Lines between DC buses share the flow by their resistance.
+        reactance.append(
+            np.where(direct_current[both[0, live]], rows["r_pu_eff"], rows["x_pu_eff"])
+        )
+        turned = component == "Transformer"
+        shift.append(
+            parts.values(component, rows, "phase_shift")[0] if turned else np.zeros(len(rows))
+        )
+        rating.append(parts.scaled(component, rows, "s_max_pu"))
+    from_bus, to_bus = np.hstack(ends)
+    network = Network(
+        buses=buses.index,
+        star=np.zeros(len(buses), dtype=bool),
+        slack=(buses["control"] == "Slack").to_numpy(),
+        areas=areas,
+        area=area,
+        branches=element_index(ids),
+        from_bus=from_bus,
+        to_bus=to_bus,
+        reactance=np.concat(reactance).astype(float),
+        shift=np.deg2rad(np.concat(shift)),
+        coupler=np.zeros(len(from_bus), dtype=bool),
+        open_ends=np.hstack(open_ends),
+    )
+    return network, side_by_side(rating)
+
+
+def widest_angles(parts: Components) -> Floats:
+    """`v_ang_max` by branch, in degrees."""
+    return np.concat(
+        [parts.active(component)["v_ang_max"].to_numpy(float) for component in BRANCHES]
+    )
+
+
+def load(parts: Components) -> Floats:
+    """The demand by bus."""
+    rows = parts.active("Load")
+    drawn = -rows["sign"].to_numpy(float)
+    at_bus = membership(parts.bus("Load", rows), len(parts.static("Bus")), drawn)
+    return parts.values("Load", rows, "p_set") @ at_bus.T
+
+
+def units(parts: Components) -> Units:
+    """Generators and storage, with the widest range that any commitment and size allow.
+
+    Storage has no cost curve. What it costs is known only from PyPSA's own model.
+    """
+    tables = {component: parts.active(component) for component in UNITS}
+    index = element_index({component: rows.index for component, rows in tables.items()})
+    sign = unit_signs(parts)
+    if (sign == 0).any():
+        raise InputError(f"{listing(index[sign == 0])} has the sign 0. Give it 1 or -1.")
+    ranges = [_range(parts, component, rows) for component, rows in tables.items()]
+    one, other = (sign * side_by_side(bounds) for bounds in zip(*ranges, strict=True))
+    least, most = np.where(sign > 0, one, other), np.where(sign > 0, other, one)
+
+    gens = tables["Generator"]
+    free = np.zeros((1, len(index) - len(gens)))
+    linear, quadratic = (side_by_side([term, free]) for term in _cost(parts, "Generator", gens))
+    cost = cost_curves(index, [linear / sign, quadratic / sign**2, np.zeros(len(index))])
+    bus = np.concat([parts.bus(component, rows) for component, rows in tables.items()])
+    is_load = (least < 0).any(axis=0) & (most <= 0).all(axis=0) & (np.arange(len(bus)) < len(gens))
+    return Units(index, least, most, cost, bus, is_load)
+
+
+def unit_signs(parts: Components) -> Floats:
+    """By unit: the injection for one MW of its `p`."""
+    return np.concat([parts.active(component)["sign"].to_numpy(float) for component in UNITS])
+
+
+def links(parts: Components) -> Links:
+    """The links, but not the bids that are stored as links."""
+    rows = parts.active("Link")
+    index, none = element_index({"Link": rows.index}), np.zeros(len(rows))
+    efficiency = parts.values("Link", rows, "efficiency")
+    least, most = _range(parts, "Link", rows)
+    return Links(
+        index=index,
+        min_mw=least,
+        max_mw=most,
+        cost=cost_curves(index, [*_cost(parts, "Link", rows), none]),
+        from_bus=parts.bus("Link", rows, "bus0"),
+        to_bus=parts.bus("Link", rows, "bus1"),
+        efficiency=efficiency if np.ptp(efficiency, axis=0).any() else efficiency[:1],
+        standing_loss=none,
+    )
+
+
+def _cost(parts: Components, component: str, rows: pd.DataFrame) -> list[Floats]:
+    return [parts.values(component, rows, f"marginal_cost{order}") for order in ("", "_quadratic")]
+
+
+def _range(parts: Components, component: str, rows: pd.DataFrame) -> tuple[Floats, Floats]:
+    if component == "Store":
+        return np.full((1, len(rows)), -np.inf), np.full((1, len(rows)), np.inf)
+    least, most = (parts.scaled(component, rows, f"p_{side}_pu") for side in ("min", "max"))
+    can_be_zero = rows.get("committable", False) | (rows["p_nom_extendable"] & (not parts.built))
+    least = np.where(can_be_zero, least.clip(max=0), least)
+    most = np.where(can_be_zero, most.clip(min=0), most)
+    fixed = parts.values(component, rows, "p_set")
+    if np.isnan(fixed).all():
+        return least, most
+    return np.where(fixed > least, fixed, least), np.where(fixed < most, fixed, most)

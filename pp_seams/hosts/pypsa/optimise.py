@@ -1,0 +1,79 @@
+"""Solve PyPSA's linopy model so that it has duals, and check that they prove the optimum."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pp_seams.errors import InputError, NotConvergedError
+from pp_seams.market.solver.standard import violation
+from pp_seams.market.verify import TOLERANCE
+
+_OPTIONS = {
+    "solver_name": "highs",
+    "io_api": "direct",
+    "progress": False,
+    # Both would drop Kron weights that, times thousands of MW, are worth cents.
+    "sanitize_zeros": False,
+    "small_matrix_value": 1e-12,
+    "output_flag": False,
+    "mip_rel_gap": 1e-9,
+    "qp_regularization_value": 1e-12,
+}
+
+
+def optimise(model: Any) -> bool:
+    """Solve, then fix any commitment and solve again for prices. False if it is infeasible."""
+    whole = [*model.binaries, *model.integers]
+    if whole and model.is_quadratic:
+        raise InputError(
+            "The network has both commitment and quadratic costs, which HiGHS cannot solve "
+            "together. Use linear costs, or set committable to False."
+        )
+    if not _solve(model):
+        return False
+    if whole:
+        decided = {name: model.variables[name].solution.fillna(0).round() for name in whole}
+        for name, value in decided.items():
+            model.variables[name].fix(value)
+            model.variables[name].relax()
+        if not _solve(model):
+            raise NotConvergedError("The commitment that the solver chose is not feasible.")
+    return True
+
+
+def prove_optimal(model: Any) -> None:
+    """Raise unless the solution meets the Karush-Kuhn-Tucker conditions of the whole model."""
+    arrays = model.matrices
+    x, dual, matrix = arrays.sol, np.nan_to_num(arrays.dual), sparse.csr_array(arrays.A)
+    marginal = arrays.c if arrays.Q is None else arrays.c + arrays.Q @ x
+    money, size = max(1, np.abs(marginal).max() / 100), max(1, np.abs(x).max() / 1e4)
+    lower = np.where(arrays.sense == "<", -np.inf, arrays.b)
+    upper = np.where(arrays.sense == ">", np.inf, arrays.b)
+    reduced = (marginal - dual @ matrix) / money
+    # Each row is measured against its largest coefficient, since PyPSA scales some by 1e5.
+    reach = size * np.maximum(1, abs(matrix).max(axis=1).toarray())
+    worst = max(
+        violation(x / size, arrays.lb / size, arrays.ub / size, reduced, TOLERANCE).max(),
+        violation(matrix @ x / reach, lower / reach, upper / reach, dual / money, TOLERANCE).max(),
+    )
+    if not worst <= TOLERANCE:
+        raise NotConvergedError(
+            f"The solver's answer misses the conditions of an optimum by {worst:.3g}, so it is "
+            "withheld. Look for extreme reactances, costs or limits."
+        )
+
+
+def _solve(model: Any) -> bool:
+    _, condition = model.solve(**_OPTIONS)
+    if condition == "unbounded":
+        raise InputError(
+            "The cost is unbounded. Give finite sizes to the bids, units and extendable assets "
+            "whose price is negative."
+        )
+    if condition != "optimal" and "infeasible" not in condition:
+        raise NotConvergedError(
+            f"The solver stopped without an answer ({condition}). "
+            "Look for extreme reactances, costs or limits."
+        )
+    return condition == "optimal"
