@@ -1,6 +1,9 @@
 """What the seams between electricity market areas cost, and who pays whom."""
 
 from pp_seams import cases
+from pp_seams.ac.central import run_ac_opf
+from pp_seams.ac.coordination import coordinate
+from pp_seams.ac.result import AcResult, Coordination
 from pp_seams.errors import (
     InfeasibleError,
     InputError,
@@ -31,7 +34,9 @@ from pp_seams.study import clear, open_store
 __version__ = "0.1.0"
 
 __all__ = [
+    "AcResult",
     "Clearing",
+    "Coordination",
     "InfeasibleError",
     "InputError",
     "MatpowerCase",
@@ -44,6 +49,7 @@ __all__ = [
     "boundary_buses",
     "cases",
     "clear",
+    "coordinate",
     "create_boundary_bids",
     "create_interface_bid",
     "interface_bids",
@@ -52,6 +58,7 @@ __all__ = [
     "open_store",
     "read",
     "recover_prices",
+    "run_ac_opf",
     "set_areas",
     "settle",
     "ties",
