@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pp_seams.errors import listing, warn
 from pp_seams.hosts.solved import power_flow
 from pp_seams.hosts.solved.costs import column_costs, cost_file, read_costs
 from pp_seams.market.clearing import Clearing
@@ -48,7 +49,8 @@ def allocate_costs(
     if (file := cost_file(branch_cost, net)) is not None:
         branch_cost = read_costs(file)
     elif branch_cost is None or isinstance(branch_cost, str):
-        branch_cost = column_costs(net, branch_cost, assets.index[assets.live])
+        cleared = state.grid if isinstance(state, Solution) else None
+        branch_cost = column_costs(net, branch_cost, assets.index[assets.live], cleared)
     return CostAllocation._of(
         method, Study(state, assets, hourly_costs(assets, branch_cost), scheme)
     )
@@ -56,6 +58,11 @@ def allocate_costs(
 
 def _in_use(given: Any) -> tuple[Any, Solution | Usage, Assets]:
     if isinstance(given, Clearing):
+        if len(given.infeasible):
+            warn(
+                f"Snapshot {listing(given.infeasible.index, 3)} has no dispatch, so the branches' "
+                "costs in it are left out. To clear it, set value_of_lost_load."
+            )
         grid, links = given._solution.grid, given._solution.grid.links
         assets = Assets(grid.network, grid.energised, links.index, links.from_bus, links.to_bus)
         return given._net, given._solution, assets

@@ -139,3 +139,14 @@ def test_the_command_keeps_its_cost_file(tmp_path):
     done = costs("--branch-cost", tmp_path / "branch.csv", "--out", tmp_path)
     assert (done.exit_code, (tmp_path / "branch.csv").read_text()) == (2, text)
     assert "would overwrite" in done.stderr
+
+
+@pytest.mark.parametrize(("command", "total"), [("costs", "cost"), ("surplus", "surplus")])
+def test_the_commands_over_a_series_with_an_infeasible_hour(command, total, tmp_path):
+    (tmp_path / "bus.load_mw.csv").write_text("snapshot,2\n0,21.7\n1,1e6\n2,21.7\n")
+    arguments = [command, "ieee14-9-5", "--json", *["--branch-cost", "1"] * (command == "costs")]
+    hour = CliRunner().invoke(app, arguments)
+    series = CliRunner().invoke(app, [*arguments, "--profiles", str(tmp_path)])
+    assert (hour.exit_code, series.exit_code) == (0, 3)
+    assert json.loads(series.stdout)[total] == approx(2 * json.loads(hour.stdout)[total])
+    assert ("costs in it are left out" in series.stderr) == (command == "costs")

@@ -53,6 +53,7 @@ def costs(
     clearing: ClearingMethod = None,
     bids: given.Bids = None,
     bid_price: given.BidPrice = None,
+    profiles: given.ProfileFolder = None,
     schedule: given.Schedule = None,
     value_of_lost_load: given.LostLoad = None,
     out: Out = None,
@@ -60,11 +61,11 @@ def costs(
 ) -> None:
     """Share the cost of the wires among the generators and loads of all areas."""
     check_method(method)
-    to_clear = clearing, bids, bid_price, schedule, value_of_lost_load
+    to_clear = clearing, bids, bid_price, profiles, schedule, value_of_lost_load
     if solved and any(option is not None for option in to_clear):
         raise InputError("With --solved nothing is cleared. Leave out the options for a clearing.")
     rules = make_rules(clearing or "gcts", value_of_lost_load)
-    inputs = given.open_case(case, areas, bids, bid_price, rules.uses_bids and not solved)
+    inputs = given.open_case(case, areas, bids, bid_price, rules.uses_bids and not solved, profiles)
     cost, area_methods = _number_or_text(branch_cost), _area_methods(area_method, inputs.net)
     if (file := cost_file(cost, inputs.net)) is not None:
         inputs = replace(inputs, files=[*inputs.files, file])
@@ -73,13 +74,14 @@ def costs(
         used = clear(
             inputs.net,
             rules.method,
+            profiles=inputs.profiles,
             schedule=given.parse_schedule(schedule),
             value_of_lost_load=value_of_lost_load,
         )
     allocation = allocate_costs(
         used, cost, method, area_methods=area_methods, tie_method=tie_method
     )
-    deliver({"": allocation}, inputs, out, as_json)
+    deliver({"": allocation}, inputs, out, as_json, cleared=None if solved else used)
 
 
 def _number_or_text(text: str | None) -> float | str | None:

@@ -27,6 +27,7 @@ def surplus(
     bids: given.Bids = None,
     bid_price: given.BidPrice = None,
     method: given.Method = "gcts",
+    profiles: given.ProfileFolder = None,
     schedule: given.Schedule = None,
     value_of_lost_load: given.LostLoad = None,
     form_4: Form4 = "load",
@@ -36,11 +37,13 @@ def surplus(
     """Clear a network, and hand its surplus back to generators and loads."""
     check_form_4(form_4)
     needs_bids = make_rules(method, value_of_lost_load).uses_bids
-    inputs = given.open_case(case, areas, bids, bid_price, needs_bids)
+    inputs = given.open_case(case, areas, bids, bid_price, needs_bids, profiles)
     result = clear(
         inputs.net,
         method,
+        profiles=inputs.profiles,
         schedule=given.parse_schedule(schedule),
         value_of_lost_load=value_of_lost_load,
     )
-    deliver({"": result, "surplus_": allocate_surplus(result, form_4=form_4)}, inputs, out, as_json)
+    allocation = allocate_surplus(result, form_4=form_4)
+    deliver({"": result, "surplus_": allocation}, inputs, out, as_json, cleared=result)

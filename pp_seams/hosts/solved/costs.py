@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
+from pp_seams.grid.model import Grid
 from pp_seams.hosts.matpower.case import MatpowerCase
-from pp_seams.hosts.solved.of_pypsa import TABLES, is_pypsa
+from pp_seams.hosts.pypsa.components import BRANCHES, NOMINAL, Components
+from pp_seams.hosts.solved.of_pypsa import is_pypsa
 from pp_seams.hosts.tables import read_table
 
 DEFAULT_COLUMN = "cost_per_hour"
@@ -36,7 +38,9 @@ def read_costs(path: Path) -> pd.Series:
     return table.numbers("cost", blank=np.nan).set_axis(index)
 
 
-def column_costs(net: Any, column: str | None, assets: pd.MultiIndex) -> pd.Series:
+def column_costs(
+    net: Any, column: str | None, assets: pd.MultiIndex, cleared: Grid | None
+) -> pd.Series:
     """The cost per hour of some branches and links, from a column of their tables."""
     if net is None:
         raise InputError(
@@ -58,7 +62,7 @@ def column_costs(net: Any, column: str | None, assets: pd.MultiIndex) -> pd.Seri
     for element in kind.unique():
         table, mine = tables[element], kind == element
         if column == CAPITAL_COST and is_pypsa(net):
-            values = _capital_costs(net, element)
+            values = _capital_costs(net, element, cleared)
         elif column in table:
             values = pd.to_numeric(table[column], errors="coerce")
         else:
@@ -69,11 +73,27 @@ def column_costs(net: Any, column: str | None, assets: pd.MultiIndex) -> pd.Seri
     return pd.Series(cost, assets)
 
 
-def _capital_costs(net: Any, element: str) -> pd.Series:
+def _capital_costs(net: Any, element: str, cleared: Grid | None) -> pd.Series:
     """PyPSA states a cost per MW for the whole of the modelled period."""
-    table, nominal = getattr(net, TABLES[element]), "p_nom" if element == "Link" else "s_nom"
-    size = table[f"{nominal}_opt"].where(table[f"{nominal}_extendable"], table[nominal])
-    return table[CAPITAL_COST] * size / net.snapshot_weightings["objective"].sum()
+    table, nominal = Components(net).static(element), NOMINAL[element]
+    built, extendable = table[f"{nominal}_opt"], table[f"{nominal}_extendable"]
+    if cleared is not None and extendable.any():
+        # A later run may have left other sizes in the network's tables.
+        built = _cleared_sizes(net, element, cleared).reindex(table.index).fillna(built)
+    size = built.where(extendable, table[nominal])
+    # Unlike the column, this is the annuity of `overnight_cost` where that is given.
+    per_mw = net.components[element].capital_cost
+    return per_mw * size / net.snapshot_weightings["objective"].sum()
+
+
+def _cleared_sizes(net: Any, element: str, grid: Grid) -> pd.Series:
+    """The limits in a clearing over their values per unit, or NaN where those are always zero."""
+    if element == "Link":
+        index, most_mw, per_unit = grid.links.index, grid.links.max_mw, "p_max_pu"
+    else:
+        index, most_mw, per_unit = grid.network.branches, grid.rating_mw, "s_max_pu"
+    factor = net.get_switchable_as_dense(element, per_unit).reindex(grid.snapshots).abs().max()
+    return pd.Series(np.abs(most_mw).max(axis=0), index)[element] / factor.where(factor > 0)
 
 
 def _tables(net: Any) -> dict[str, pd.DataFrame]:
@@ -82,7 +102,7 @@ def _tables(net: Any) -> dict[str, pd.DataFrame]:
     if isinstance(net, MatpowerCase):
         return {"branch": net.branch, "dcline": net.dcline}
     if is_pypsa(net):
-        return {element: getattr(net, table) for element, table in TABLES.items()}
+        return {element: Components(net).static(element) for element in (*BRANCHES, "Link")}
     return {
         name: net[name] for name in ("line", "trafo", "trafo3w", "impedance", "switch", "dcline")
     }

@@ -9,10 +9,8 @@ import pandas as pd
 from pp_seams.errors import InputError
 from pp_seams.grid.arrays import Floats, Ints, element_index, membership
 from pp_seams.grid.network import Network
+from pp_seams.hosts.pypsa.components import UNITS, Components
 from pp_seams.hosts.solved.flow import PowerFlow
-
-TABLES = {"Line": "lines", "Transformer": "transformers", "Link": "links"}
-"""The table of each element that can have a cost."""
 
 _REMEDY = "Run n.optimize(), n.lpf() or n.pf(), or pass the result of seams.clear(n)."
 
@@ -26,20 +24,17 @@ def pypsa_flow(net: Any, network: Network) -> PowerFlow:
     """The time series of results, for the active components."""
     if net.buses_t.p.empty and net.generators_t.p.empty:
         raise InputError(f"The network has no results. {_REMEDY}")
+    parts = Components(net)
 
-    def active(table: str) -> pd.DataFrame:
-        static = getattr(net, table)
-        return static[static["active"].astype(bool)]
-
-    def result(table: str, column: str, names: pd.Index) -> Floats:
-        series = getattr(net, f"{table}_t")[column]
+    def result(component: str, column: str, names: pd.Index) -> Floats:
+        series = parts.dynamic(component)[column]
         return series.reindex(index=net.snapshots, columns=names).to_numpy(float, na_value=0.0)
 
-    def injections(*tables: str) -> tuple[Ints, Floats]:
-        parts = {table: active(table) for table in tables}
-        buses = [network.buses.get_indexer(part["bus"]) for part in parts.values()]
+    def injections(*components: str) -> tuple[Ints, Floats]:
+        tables = {component: parts.active(component) for component in components}
+        buses = [parts.bus(component, rows) for component, rows in tables.items()]
         mw = [
-            result(t, "p", part.index) * part["sign"].to_numpy(float) for t, part in parts.items()
+            result(c, "p", rows.index) * rows["sign"].to_numpy(float) for c, rows in tables.items()
         ]
         return np.concatenate(buses), np.hstack(mw)
 
@@ -47,11 +42,11 @@ def pypsa_flow(net: Any, network: Network) -> PowerFlow:
     inflow = np.zeros((2, len(net.snapshots), len(kind)))
     for element in kind.unique():
         mine = kind == element
-        inflow[:, :, mine] = [result(TABLES[element], end, names[mine]) for end in ("p0", "p1")]
-    unit_bus, unit_mw = injections("generators", "storage_units", "stores")
-    load_bus, load_mw = injections("loads", "shunt_impedances")
-    links = active("links")
-    one, other = (network.buses.get_indexer(links[end]) for end in ("bus0", "bus1"))
+        inflow[:, :, mine] = [result(element, end, names[mine]) for end in ("p0", "p1")]
+    unit_bus, unit_mw = injections(*UNITS)
+    load_bus, load_mw = injections("Load", "ShuntImpedance")
+    links = parts.active("Link")
+    one, other = (parts.bus("Link", links, end) for end in ("bus0", "bus1"))
     return PowerFlow(
         network=network,
         weights=net.snapshot_weightings["objective"].to_numpy(float),
@@ -62,6 +57,6 @@ def pypsa_flow(net: Any, network: Network) -> PowerFlow:
         to_mw=inflow[1],
         links=element_index({"Link": links.index}),
         link_ends=(one, other),
-        link_mw=(result("links", "p0", links.index), -result("links", "p1", links.index)),
+        link_mw=(result("Link", "p0", links.index), -result("Link", "p1", links.index)),
         remedy=_REMEDY,
     )
