@@ -1,7 +1,7 @@
 """The options that say where results go, shared by the commands."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,8 +10,11 @@ import typer
 
 from pp_seams.cli.inputs import Inputs
 from pp_seams.display import Result
+from pp_seams.errors import InputError
 from pp_seams.market.clearing import Clearing
-from pp_seams.reporting.files import write_tables
+from pp_seams.reporting.document import report, report_path
+from pp_seams.reporting.files import refuse_to_overwrite, write_tables
+from pp_seams.settlement.cash import Settlement
 
 _BY_SNAPSHOT = ("bus", "lmp"), ("area", "export_mw")
 
@@ -21,12 +24,44 @@ Json = Annotated[
 ]
 
 
+def _checked(file: Path | None) -> Path | None:
+    """Refuse a report that cannot be made before the study runs, not after."""
+    try:
+        return None if file is None else report_path(file)
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(2) from error
+
+
+Report = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        callback=_checked,
+        help="Write a report: one offline .html page, or an .xlsx with every table.",
+    ),
+]
+
+
+def write_report(results: Sequence[Any], inputs: Inputs, file: Path | None) -> None:
+    """Write the report, if one is wanted."""
+    if file is None:
+        return
+    refuse_to_overwrite(file, inputs.files)
+    if any(isinstance(result, Clearing) for result in results):
+        # A clearing's chapter has its settlement already.
+        results = [result for result in results if not isinstance(result, Settlement)]
+    report(results, file)
+    typer.echo(f"Wrote the report to {file}.", err=True)
+
+
 def deliver(
     results: Mapping[str, Result],
     inputs: Inputs,
     out: Path | None,
     as_json: bool,
     cleared: Clearing | None = None,
+    report: Path | None = None,
 ) -> None:
     """Print the results and write their tables. Each key is the prefix of its result's files.
 
@@ -47,5 +82,6 @@ def deliver(
     typer.echo(json.dumps(totals) if as_json else "\n\n".join(map(repr, results.values())))
     if out is not None:
         typer.echo(f"\nWrote {len(tables) + 1} tables to {out}.", err=True)
+    write_report(list(results.values()), inputs, report)
     if left_out:
         raise typer.Exit(3)

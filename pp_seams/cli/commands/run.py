@@ -2,7 +2,7 @@
 
 from pp_seams.cli import inputs as given
 from pp_seams.cli.cluster import StoreFolder, Workers, local_client
-from pp_seams.cli.outputs import Json, Out, deliver
+from pp_seams.cli.outputs import Json, Out, Report, deliver
 from pp_seams.market.arguments import make_rules
 from pp_seams.settlement.cash import settle
 from pp_seams.study import clear
@@ -20,6 +20,7 @@ def run(
     workers: Workers = None,
     store: StoreFolder = None,
     out: Out = None,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Clear and settle a network."""
@@ -35,4 +36,11 @@ def run(
             client=client,
             store=store,
         )
-    deliver({"": result, "settlement_": settle(result)}, inputs, out, as_json, cleared=result)
+    deliver(
+        {"": result, "settlement_": settle(result)},
+        inputs,
+        out,
+        as_json,
+        cleared=result,
+        report=report,
+    )

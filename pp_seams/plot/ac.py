@@ -1,0 +1,52 @@
+"""AC prices by their parts, and the rounds in which operators agree on them."""
+
+import pandas as pd
+
+from pp_seams.ac.result import AcResult, Coordination
+from pp_seams.plot import style
+from pp_seams.plot.style import Figure
+
+_PARTS = {
+    "energy_loss": "Energy and losses",
+    "congestion_voltage": "Congestion and voltage",
+    "fixed_exchange": "Fixed exchange",
+}
+_MOST_BUSES = 20
+
+
+def ac_prices(result: AcResult) -> Figure:
+    """The three parts of the LMP at the ends of the ties, or at any bus if there is no tie."""
+    result = style.expect(result, AcResult, "ac_prices", "run_ac_opf")
+    ends = result.bus.index.isin([*result.tie.from_bus, *result.tie.to_bus])
+    buses = (result.bus[ends] if ends.any() else result.bus).dropna(subset="lmp")
+    parts = buses[list(_PARTS)].rename(columns=_PARTS)
+    parts.index = pd.Index(f"Bus {bus}, area {area}" for bus, area in buses.area.items())
+    shown = style.largest(parts, _MOST_BUSES)
+    axis = f"Price ({style.PRICE})" + style.out_of(len(shown), len(parts), "buses")
+    return style.stacked_bars(shown, axis, "LMP")
+
+
+def rounds(result: Coordination) -> Figure:
+    """By round, how far apart the operators' prices and dispatches were, on log scales."""
+    history = style.expect(result, Coordination, "rounds", "coordinate").history
+    curves = [
+        ("lmp_gap", "LMP gap", "circle", ""),
+        ("lmp_change", "LMP change", "square", ""),
+        ("dispatch_gap_mw", "Dispatch gap", "diamond", "2"),
+    ]
+    traces = [
+        {"type": "scatter", "mode": "lines+markers", "name": label}
+        | {"x": history.index.to_numpy(), "y": history[column].to_numpy()}
+        | {"marker": {"symbol": symbol, "size": 8}, "xaxis": f"x{panel}", "yaxis": f"y{panel}"}
+        for column, label, symbol, panel in curves
+    ]
+    across = {"title": "Round (number)", "dtick": 1 + len(history) // 12}
+    up = {"type": "log", "dtick": 1, "exponentformat": "power"}
+    return style.figure(
+        traces,
+        360,
+        xaxis=across | {"domain": [0, 0.44]},
+        xaxis2=across | {"domain": [0.56, 1], "anchor": "y2"},
+        yaxis=up | {"title": f"Difference ({style.PRICE})"},
+        yaxis2=up | {"title": "Difference (MW)", "anchor": "x2"},
+    )

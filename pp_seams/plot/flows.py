@@ -1,0 +1,75 @@
+"""What is scheduled between areas, and what really flows."""
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import name
+from pp_seams.grid.arrays import Floats, Ints
+from pp_seams.market.clearing import Clearing
+from pp_seams.plot import style
+from pp_seams.plot.style import Figure
+from pp_seams.settlement.loop_flows import loop_flows as split_flows
+
+_MOST_ROWS = 12
+_PARTS = {"exchange_mw": "Exchange", "loop_mw": "Loop flow", "phase_shifter_mw": "Phase shifters"}
+
+
+def schedules(result: Clearing) -> Figure:
+    """For each pair of areas, the net MW of the cleared bids beside the net flow on their ties."""
+    table = scheduled_and_real(style.expect(result, Clearing, "schedules", "clear"))
+    if table.empty:
+        return style.nothing("This clearing has no interface bids, so nothing is scheduled.")
+    shown = style.largest(table, _MOST_ROWS).set_axis(["Scheduled", "Real"], axis=1)
+    shown.index = pd.Index([f"Area {one} to {other}" for one, other in shown.index])
+    return style.bars(shown, "Net flow (MW)" + style.out_of(len(shown), len(table), "pairs"))
+
+
+def loop_flows(result: Clearing) -> Figure:
+    """The flow on each tie, split into exchange, loop flow and the push of phase shifters."""
+    result = style.expect(result, Clearing, "loop_flows", "clear")
+    ties = result.branch[result.branch.tie]
+    if ties.empty:
+        return style.nothing("This network has no ties.")
+    forward = ties.p_mw.to_numpy() >= 0
+    parts = split_flows(result)[result.branch.tie][list(_PARTS)].rename(columns=_PARTS)
+    parts = parts.mul(np.where(forward, 1, -1), axis=0)
+    parts.index = pd.Index(
+        f"{name(tie)}, {one} to {other}" if ahead else f"{name(tie)}, {other} to {one}"
+        for tie, one, other, ahead in zip(
+            ties.index, ties.from_bus, ties.to_bus, forward, strict=True
+        )
+    )
+    shown = style.largest(parts if parts.iloc[:, -1].any() else parts.iloc[:, :-1], _MOST_ROWS)
+    axis = "Flow (MW)" + style.out_of(len(shown), len(parts), "ties")
+    return style.stacked_bars(shown, axis, "Real flow")
+
+
+def scheduled_and_real(result: Clearing) -> pd.DataFrame:
+    """`scheduled_mw` and `p_mw` by pair of areas, each pair in the direction of its real flow."""
+    grid = result._solution.grid
+    network, bids = grid.network, grid.bids
+
+    def net_mw(start: Ints, end: Ints, mw: Floats) -> pd.Series:
+        one, other = network.area[start], network.area[end]
+        crossing = (one != other) & (np.minimum(one, other) >= 0)
+        pairs = np.sort([one, other], axis=0)[:, crossing]
+        return pd.Series((mw * np.sign(other - one))[crossing]).groupby(list(pairs)).sum()
+
+    if not len(bids.index):
+        return pd.DataFrame(columns=["scheduled_mw", "p_mw"])
+    live = grid.energised[network.from_bus]
+    table = pd.DataFrame(
+        {
+            "scheduled_mw": net_mw(bids.buy_bus, bids.sell_bus, result.bid.p_mw.to_numpy()),
+            "p_mw": net_mw(
+                network.from_bus[live], network.to_bus[live], result.branch.p_mw.to_numpy()
+            ),
+        }
+    )
+    # Areas that share no tie are a pair only if they trade.
+    table = table[table.p_mw.notna() | (table.scheduled_mw.abs() > 1e-6)].fillna(0.0)
+    one, other = (table.index.get_level_values(level).to_numpy(int) for level in (0, 1))
+    back = np.where(table.p_mw == 0, table.scheduled_mw, table.p_mw) < 0
+    ends = [network.areas[np.where(back, *pair)] for pair in ((other, one), (one, other))]
+    table = table.mul(np.where(back, -1, 1), axis=0) + 0.0
+    return table.set_axis(pd.MultiIndex.from_arrays(ends, names=["from_area", "to_area"]))

@@ -1,0 +1,116 @@
+"""A clearing as nodes and edges to draw: bus by bus, or with each area as one node."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import name
+from pp_seams.hosts.coordinates import bus_coordinates, bus_names
+from pp_seams.market.clearing import Clearing
+from pp_seams.plot.placement import has_coordinates, place
+from pp_seams.plot.style import text
+
+_TIE_LENGTH = 4.0
+"""In an automatic layout, against 1 for other branches, so that the areas stand apart."""
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """What a map shows."""
+
+    nodes: pd.DataFrame
+    """`x, y, area, label, lmp, hover, congested`. A star point has no `lmp`."""
+    edges: pd.DataFrame
+    """`one, other` as rows of `nodes`, and `kind, congested, p_mw, hover`."""
+
+
+def is_located(result: Clearing) -> bool:
+    """Whether the network has coordinates to be drawn on."""
+    return has_coordinates(bus_coordinates(result._net, result.bus.index).to_numpy())
+
+
+def of_buses(result: Clearing) -> Graph:
+    """Every energised bus, on its coordinates if it has any."""
+    nodes, edges = _nodes(result), _edges(result)
+    known = bus_coordinates(result._net, nodes.index).to_numpy()
+    length = np.where(edges.kind == "branch", 1.0, _TIE_LENGTH)
+    nodes[["x", "y"]] = place(known, edges.one.to_numpy(), edges.other.to_numpy(), length)
+    names = bus_names(result._net, nodes.index)
+    nodes["hover"] = [
+        f"Bus {text(bus)} {text(called)}<br>Area {text(area)}<br>LMP {lmp:z,.2f} per MWh"
+        for bus, called, area, lmp in zip(nodes.index, names, nodes.area, nodes.lmp, strict=True)
+    ]
+    edges["hover"] = [
+        f"{text(edge.Index)}: {edge.p_mw:z,.2f} MW from {text(edge.from_bus)} to "
+        f"{text(edge.to_bus)}<br>Shadow price {edge.shadow_price:z,.2f} per MWh"
+        f"<br>Rent {edge.rent:z,.2f}"
+        for edge in edges.itertuples()
+    ]
+    return Graph(nodes.assign(label=list(map(name, nodes.index)), congested=False), edges)
+
+
+def of_areas(result: Clearing) -> Graph:
+    """Each area at the mean LMP of its buses, and the net flow between each pair of areas."""
+    buses, branches = _nodes(result), _edges(result)
+    area, labels = pd.factorize(buses.area)
+    one, other = area[branches.one], area[branches.other]
+    inside = np.bincount(one[one == other], branches.congested[one == other], len(labels))
+    lmp = buses.lmp.groupby(area)
+    nodes = pd.DataFrame({"area": labels, "lmp": lmp.mean(), "congested": inside > 0})
+    nodes["label"] = list(map(name, labels))
+    nodes["hover"] = [
+        f"Area {text(label)}: {prices.count():,} buses<br>LMP {prices.min():z,.2f} to "
+        f"{prices.max():z,.2f} per MWh, mean {prices.mean():z,.2f}<br>Net export "
+        f"{result.area.export_mw.loc[label]:z,.2f} MW<br>Congested branches inside: {count:.0f}"
+        for label, (_, prices), count in zip(labels, lmp, inside, strict=True)
+    ]
+
+    branches = branches.assign(
+        one=np.minimum(one, other),
+        other=np.maximum(one, other),
+        p_mw=branches.p_mw * np.sign(other - one),
+        ac=branches.kind != "link",
+    )[one != other]
+    edges = branches.groupby(["one", "other"])[["p_mw", "rent", "congested", "ac"]].sum()
+    edges = edges.reset_index()
+    edges["hover"] = [
+        f"{edge.p_mw:z,.2f} MW from area {text(labels[edge.one])} to {text(labels[edge.other])}"
+        f"<br>Congested ties: {edge.congested}<br>Rent {edge.rent:z,.2f}"
+        for edge in edges.itertuples()
+    ]
+    # The centres of real areas can lie on top of each other, so areas are always laid out.
+    nowhere, ends = np.full((len(nodes), 2), np.nan), edges[["one", "other"]].to_numpy(int).T
+    nodes[["x", "y"]] = place(nowhere, ends[0], ends[1], np.ones(len(edges)))
+    kind = np.where(edges.ac > 0, "tie", "link")
+    return Graph(nodes, edges.assign(kind=kind, congested=edges.congested > 0))
+
+
+def _nodes(result: Clearing) -> pd.DataFrame:
+    grid = result._solution.grid
+    network, live = grid.network, np.flatnonzero(grid.energised)
+    nodes = pd.DataFrame({"area": network.areas[network.area[live]]}, network.bus_ids(live))
+    nodes["lmp"] = np.nan
+    nodes.loc[~network.star[live], "lmp"] = result.bus.lmp.to_numpy()
+    return nodes
+
+
+def _edges(result: Clearing) -> pd.DataFrame:
+    grid = result._solution.grid
+    network, links, row = grid.network, grid.links, np.cumsum(grid.energised) - 1
+    live, columns = grid.energised[network.from_bus], ["p_mw", "shadow_price", "rent"]
+    one = np.r_[network.from_bus[live], links.from_bus]
+    other = np.r_[network.to_bus[live], links.to_bus]
+    edges = pd.DataFrame(
+        np.vstack([result.branch[columns], result.link[columns]]).astype(float),
+        [*map(name, result.branch.index), *map(name, links.index)],
+        columns,
+    )
+    return edges.assign(
+        one=row[one],
+        other=row[other],
+        from_bus=network.bus_ids(one),
+        to_bus=network.bus_ids(other),
+        kind=np.r_[np.where(network.tie[live], "tie", "branch"), ["link"] * len(links.index)],
+        congested=edges.shadow_price > 1e-9,
+    )

@@ -1,0 +1,50 @@
+"""The flow of congestion rent, from the branches that earn it to those who cover it."""
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import name
+from pp_seams.market.clearing import Clearing
+from pp_seams.plot import style
+from pp_seams.plot.sankey import sankey
+from pp_seams.plot.style import CENT, Figure
+from pp_seams.settlement.cash import _PAYER_NAMES, Settlement, settle
+
+_MOST_NODES = 10
+
+
+def rent_flow(result: Clearing | Settlement) -> Figure:
+    """A Sankey diagram from congested branches to payers, of a clearing or of its settlement.
+
+    A band is blue where the payer loads the branch and covers rent. It is orange where the payer
+    relieves the branch and is credited. Each label has the net amount.
+    """
+    if not isinstance(result, Settlement):
+        result = settle(style.expect(result, Clearing, "rent_flow", "clear"))
+    rent = rent_by_payer(result)
+    rent = rent.loc[(rent.abs() >= CENT).any(axis=1), (rent.abs() >= CENT).any()]
+    if rent.empty:
+        return style.nothing("Nothing is congested, so there is no rent.")
+    rent = _with_others(_with_others(rent, "other limits").T, "other payers").T
+    return sankey(rent, "Rent earned", "Rent covered")
+
+
+def rent_by_payer(settlement: Settlement) -> pd.DataFrame:
+    """Rent as congested flows × payers. Each area is a payer, and so is each other kind."""
+    shares = settlement.shares
+    flows = [name(flow) for flow in zip(shares.element, shares.id, strict=True)]
+    payers = [
+        f"area {payer}" if kind == "area" else _PAYER_NAMES.get(kind, kind)
+        for kind, payer in zip(shares.kind, shares.payer, strict=True)
+    ]
+    named = pd.DataFrame({"flow": flows, "payer": payers, "rent": shares.rent.to_numpy(float)})
+    return named.groupby(["flow", "payer"]).rent.sum().unstack(fill_value=0.0)
+
+
+def _with_others(rent: pd.DataFrame, others: str) -> pd.DataFrame:
+    """The largest rows first, and the small ones as one."""
+    rent = rent.iloc[np.argsort(-rent.abs().sum(axis=1).to_numpy(), kind="stable")]
+    if len(rent) <= _MOST_NODES:
+        return rent
+    rest = rent.iloc[_MOST_NODES - 1 :]
+    return pd.concat([rent.iloc[: _MOST_NODES - 1], rest.sum().to_frame(f"{len(rest)} {others}").T])

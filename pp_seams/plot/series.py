@@ -1,0 +1,106 @@
+"""Many snapshots: how long prices last, and the hours that hurt."""
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import name
+from pp_seams.grid.arrays import Floats, membership
+from pp_seams.market.clearing import Clearing
+from pp_seams.plot import style
+from pp_seams.plot.style import Figure, text
+
+_MOST_AREAS, _WORST = 6, 10
+_DASHES = "solid", "8px,3px", "2px,2px"
+
+
+def price_duration(result: Clearing) -> Figure:
+    """For each area, the hours in which the mean LMP of its buses is at least a given price.
+
+    Of more than six areas, those with the most load are shown.
+    """
+    result = style.expect(result, Clearing, "price_duration", "clear")
+    grid = result._solution.grid
+    network, priced = grid.network, grid.energised & ~grid.network.star
+    buses = membership(network.area, len(network.areas), 1.0 * priced)
+    count = buses.sum(axis=1)
+    areas = np.flatnonzero(count)
+    shown = np.sort(areas[np.argsort(-result.area.load_mw.to_numpy()[areas])[:_MOST_AREAS]])
+    lmp = np.vstack([part.lmp @ buses[shown].T for part in result._solution.parts()]) / count[shown]
+    traces = [
+        _duration(prices, grid.weights)
+        | {"name": f"Area {text(network.areas[area], 24)}"}
+        | {"line": {"shape": "hv", "width": 2, "dash": _DASHES[at % len(_DASHES)]}}
+        for at, (area, prices) in enumerate(zip(shown, lmp.T, strict=True))
+    ]
+    return style.figure(
+        traces,
+        showlegend=True,
+        hovermode="x unified",
+        xaxis_title="Time at or above the price (h)"
+        + style.out_of(len(shown), len(areas), "areas"),
+        yaxis={"title": f"Mean LMP ({style.PRICE})", "hoverformat": ",.2f"},
+    )
+
+
+def worst_hours(result: Clearing) -> Figure:
+    """The congestion rent of each snapshot. The ten worst are marked: by shed load, then rent."""
+    hours = by_snapshot(style.expect(result, Clearing, "worst_hours", "clear"))
+    dated = isinstance(hours.index, pd.DatetimeIndex)
+    when = hours.index.tz_localize(None).to_numpy() if dated else np.arange(len(hours))
+    rent, marked = hours.rent_per_hour.to_numpy(), worst(hours)
+    line = {"type": "scatter", "mode": "lines", "x": when, "y": rent, "name": "Congestion rent"}
+    marks = {
+        "type": "scatter",
+        "mode": "markers",
+        "x": when[marked],
+        "y": rent[marked],
+        "name": "Worst hours",
+        "marker": {"color": style.VERMILION, "size": 9, "symbol": "diamond"},
+        "hoverinfo": "text",
+        "hovertext": [
+            f"{text(name(hour.Index))}<br>Rent {hour.rent_per_hour:z,.2f} per hour<br>LMP "
+            f"{hour.lmp_min:z,.2f} to {hour.lmp_max:z,.2f}<br>Shed {hour.shed_mw:z,.2f} MW"
+            for hour in hours.iloc[marked].itertuples()
+        ],
+    }
+    return style.figure(
+        [line | {"line": {"width": 1}}, marks],
+        340,
+        showlegend=True,
+        xaxis_title="Time (date)" if dated else "Snapshot (number, from 0)",
+        yaxis={"title": f"Congestion rent ({style.HOURLY})", "hoverformat": ",.2f"},
+    )
+
+
+def by_snapshot(result: Clearing) -> pd.DataFrame:
+    """`hours, rent_per_hour, lmp_min, lmp_max, load_mw, shed_mw` of each snapshot."""
+    grid = result._solution.grid
+    priced = grid.energised & ~grid.network.star
+    blocks = [
+        pd.DataFrame(
+            {
+                "hours": part.grid.weights,
+                "rent_per_hour": part.rent.sum(axis=1),
+                "lmp_min": part.lmp[:, priced].min(axis=1),
+                "lmp_max": part.lmp[:, priced].max(axis=1),
+                "load_mw": part.load_mw.sum(axis=1),
+                "shed_mw": part.shed_mw.sum(axis=1),
+            }
+        )
+        for part in result._solution.parts()
+    ]
+    table = pd.concat(blocks).set_axis(grid.snapshots)
+    return table if any(table.index.names) else table.rename_axis("snapshot")
+
+
+def worst(hours: pd.DataFrame) -> list[int]:
+    """The rows of `by_snapshot` with the most shed load, and then those with the most rent."""
+    order = np.lexsort((-hours.rent_per_hour, -hours.shed_mw.round(6)))
+    hurting = ((hours.rent_per_hour.abs() >= style.CENT) | (hours.shed_mw > 1e-6)).to_numpy()
+    return order[hurting[order]][:_WORST].tolist()
+
+
+def _duration(prices: Floats, weights: Floats) -> dict[str, object]:
+    order = np.argsort(-prices, kind="stable")
+    steps = np.r_[prices[order], prices[order[-1]]]
+    return {"type": "scatter", "mode": "lines", "x": np.r_[0, weights[order].cumsum()], "y": steps}

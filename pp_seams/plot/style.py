@@ -1,0 +1,158 @@
+"""What all figures share: colours, type, units, safe labels, and the bar chart."""
+
+from collections.abc import Iterable, Mapping
+from html import escape
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, name, require
+
+Figure: TypeAlias = Any
+"""A `plotly.graph_objects.Figure`. plotly is imported only when one is drawn."""
+
+# The palette of Okabe and Ito, "Color Universal Design", which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
+SKY, VERMILION, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
+INK, GREY, PALE = "#1f2933", "#9aa5b1", "#e4e7eb"
+PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, VERMILION, INK, YELLOW)
+
+PRICE, MONEY, HOURLY = "currency/MWh", "currency", "currency/h"
+CENT = 0.005
+"""Less money than this shows as 0.00."""
+
+T = TypeVar("T")
+
+
+def figure(traces: Iterable[Mapping[str, Any]], height: int = 400, **layout: Any) -> Figure:
+    """A figure in the common style. `layout` takes plotly's names, such as `xaxis_title`."""
+    axis = {
+        "automargin": True,
+        "gridcolor": PALE,
+        "zerolinecolor": GREY,
+        "separatethousands": True,
+        "exponentformat": "none",
+        "title": {"standoff": 14, "font": {"size": 13}},
+    }
+    common = {
+        "font": {"family": "system-ui, Helvetica, Arial, sans-serif", "size": 13, "color": INK},
+        "colorway": PALETTE,
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "margin": {"l": 20, "r": 20, "t": 40, "b": 20},
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        "hovermode": "closest",
+        "hoverlabel": {"align": "left", "namelength": -1},
+        "xaxis": axis,
+        "yaxis": axis,
+    }
+    graphs = require("plotly.graph_objects", "report")
+    drawn = graphs.Figure(list(traces), {"template": {"layout": common}, "height": height})
+    return drawn.update_layout(**layout)
+
+
+def nothing(message: str) -> Figure:
+    """A figure that says why there is nothing to draw."""
+    note = {"text": message, "showarrow": False, "xref": "paper", "yref": "paper"}
+    return figure([], 120, annotations=[note], xaxis_visible=False, yaxis_visible=False)
+
+
+def bars(table: pd.DataFrame, axis: str, stacked: bool = False) -> Figure:
+    """A row of horizontal bars for each row of the table, with a colour for each column."""
+    # Rows are placed by number, since plotly would merge labels that read the same.
+    rows, labels = np.arange(len(table)), [text(label) for label in table.index]
+    traces = [
+        {
+            "type": "bar",
+            "orientation": "h",
+            "name": text(column),
+            "x": values.to_numpy(float),
+            "y": rows,
+            "marker": {"color": colour, "line": {"color": "white", "width": 1}},
+            "hoverinfo": "text",
+            "hovertext": [
+                f"{label}<br>{text(column)}: {value:z,.2f}"
+                for label, value in zip(labels, values, strict=True)
+            ],
+            "text": None if stacked else [figures(value) for value in values],
+            "textposition": "none" if stacked else "outside",
+            "constraintext": "none",
+            "cliponaxis": False,
+            "textfont": {"size": 11},
+        }
+        for (column, values), colour in zip(table.items(), PALETTE, strict=False)
+    ]
+    row_height = 30 if stacked else 14 + 17 * table.shape[1]
+    return figure(
+        traces,
+        120 + row_height * len(table),
+        barmode="relative" if stacked else "group",
+        showlegend=table.shape[1] > 1,
+        legend_traceorder="normal",
+        margin_r=60,
+        xaxis_title=axis,
+        yaxis={
+            "tickvals": rows,
+            "ticktext": [text(label, 40) for label in table.index],
+            "range": [len(table) - 0.5, -0.5],
+            "showgrid": False,
+            "zeroline": False,
+            "ticklabelstandoff": 8,
+        },
+    )
+
+
+def stacked_bars(parts: pd.DataFrame, axis: str, total: str) -> Figure:
+    """Parts that can have either sign, with a diamond at their sum."""
+    return bars(parts, axis, stacked=True).add_scatter(
+        x=parts.sum(axis=1).to_numpy(),
+        y=np.arange(len(parts)),
+        mode="markers",
+        name=total,
+        marker={
+            "symbol": "diamond",
+            "size": 11,
+            "color": INK,
+            "line": {"color": "white", "width": 1},
+        },
+        hovertemplate=total + ": %{x:,.2f}<extra></extra>",
+    )
+
+
+def text(label: Any, most: int = 200) -> str:
+    """A user's label for plotly, which would otherwise read it as markup or as TeX."""
+    plain = name(label)
+    plain = plain if len(plain) <= most else plain[: most - 1] + "…"
+    return escape(plain, quote=False).replace("$", "&#36;")
+
+
+def figures(value: float) -> str:
+    """A number as short as a label needs it."""
+    return "" if np.isnan(value) else f"{value:z,.{0 if abs(value) >= 1e4 else 2}f}"
+
+
+def tint(colour: str, opacity: float) -> str:
+    """A see-through version of a `#rrggbb` colour."""
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
+def largest(table: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The rows with the largest values by size, in their own order."""
+    size = table.abs().sum(axis=1).to_numpy()
+    return table.iloc[np.sort(np.argsort(-size, kind="stable")[:most])]
+
+
+def out_of(shown: int, count: int, what: str) -> str:
+    """For an axis title: what the figure leaves out, if anything."""
+    return f", the largest {shown} of {count:,} {what}" if shown < count else ""
+
+
+def expect(given: Any, kind: type[T], caller: str, source: str) -> T:
+    """The argument, if it is the kind of result that the figure shows."""
+    if not isinstance(given, kind):
+        raise InputError(
+            f"plot.{caller} takes the result of seams.{source}, not a {type(given).__name__}."
+        )
+    return given

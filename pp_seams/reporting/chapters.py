@@ -1,0 +1,131 @@
+"""A chapter for each kind of result."""
+
+from functools import partial, singledispatch
+from typing import Any
+
+import pandas as pd
+
+from pp_seams import plot
+from pp_seams.ac.result import AcResult, Coordination
+from pp_seams.errors import InputError
+from pp_seams.plot.methods import is_comparison, method_name
+from pp_seams.reporting import market
+from pp_seams.reporting.content import Chapter, Exhibit, Fact
+from pp_seams.settlement.recovery import Recovery
+from pp_seams.settlement.surplus import SurplusAllocation
+from pp_seams.tariffs.result import CostAllocation
+
+
+@singledispatch
+def chapter_of(result: Any) -> Chapter:
+    """What the report says of one result."""
+    raise InputError(
+        f"A {type(result).__name__} cannot be reported. Give a result, such as seams.clear(net), "
+        "or a list of results."
+    )
+
+
+chapter_of.register(market.of_clearing)
+chapter_of.register(market.of_settlement)
+
+
+@chapter_of.register
+def _of_recovery(result: Recovery) -> Chapter:
+    undetermined = f"The schedule allows other prices at {(~result.determined).sum():,} buses."
+    facts = [
+        Fact("Prices are unique", "Yes")
+        if result.unique
+        else Fact("Prices are unique", "No", undetermined),
+        Fact("Messages", len(result.messages), f"With {result.messages.numbers.sum():,} numbers."),
+    ]
+    tables = {
+        "bus": pd.concat([result.lmp, result.determined], axis=1),
+        "multipliers": result.multipliers,
+        "messages": result.messages.drop(columns="content"),
+    }
+    return Chapter(result._title(), "recovery_", facts, [], tables)
+
+
+@chapter_of.register
+def _of_surplus(result: SurplusAllocation) -> Chapter:
+    facts = [
+        Fact("Surplus", result.surplus, "What loads pay, less what generators earn."),
+        Fact("To generators", result.to_generators),
+        Fact("To loads", result.to_loads),
+    ]
+    gains = Exhibit(
+        "Who gets the surplus",
+        "Each exchange's surplus goes back to its generator and its load. It can be negative.",
+        partial(plot.surplus, result),
+    )
+    return Chapter(result._title(), "surplus_", facts, [gains], result._public(pd.DataFrame))
+
+
+@chapter_of.register
+def _of_costs(result: CostAllocation) -> Chapter:
+    facts = [
+        Fact("Cost of the wires", result.cost),
+        Fact("From generators", float(result.area.generator_charge.sum())),
+        Fact("From loads", float(result.area.load_charge.sum())),
+    ]
+    charges = Exhibit(
+        "Who pays for the wires",
+        "The charges in each area, and the transfers that leave every owner with its cost.",
+        partial(plot.cost_allocation, result),
+        "transfers",
+    )
+    title = f"{result.method.upper()} allocation of transmission costs"
+    return Chapter(title, "costs_", facts, [charges], result._public(pd.DataFrame))
+
+
+@chapter_of.register
+def _of_ac(result: AcResult) -> Chapter:
+    facts = [Fact("Cost", result.cost, "For one hour."), Fact("Losses, MW", result.loss_mw)]
+    exhibits = [
+        Exhibit(
+            "What the prices are made of",
+            "The LMP at each end of a tie." if len(result.tie) else "The LMP at each bus.",
+            partial(plot.ac_prices, result),
+            "tie",
+        )
+    ]
+    if isinstance(result, Coordination):
+        facts.append(Fact("Rounds", result.rounds, "Until the operators agreed."))
+        rounds = Exhibit(
+            "The rounds",
+            "A gap is the most that two operators differ by. A change is from the round before.",
+            partial(plot.rounds, result),
+            "history",
+        )
+        exhibits.insert(0, rounds)
+    return Chapter(result._title(), "ac_", facts, exhibits, result._public(pd.DataFrame))
+
+
+@chapter_of.register(pd.DataFrame)
+def _of_table(table: pd.DataFrame) -> Chapter:
+    """The table from `compare` has a chapter of its own. Any other is shown as it is."""
+    if not is_comparison(table):
+        if table.empty:
+            raise InputError("The table to report is empty.")
+        return Chapter("Table", "", [], [], {"table": table})
+    facts: list[Fact] = []
+    for method, row in table.iterrows():
+        if method == "jed":
+            label, value = "Cost of joint dispatch", row["cost"]
+        else:
+            label, value = f"{method_name(method)}: gap to JED", row["gap_to_jed"]
+        note = f"With {row['overload_mw']:,.2f} MW of overloads." * bool(row["overload_mw"] > 0)
+        facts.insert(
+            0 if method == "jed" else len(facts),
+            Fact(label, None if pd.isna(value) else float(value), note),
+        )
+    gaps = Exhibit(
+        "The gap to joint dispatch",
+        "Joint dispatch (JED) is the least cost at which the whole grid can really be run.",
+        partial(plot.comparison, table),
+        "comparison",
+    )
+    notes = [f"{method_name(method)}: {note}" for method, note in table["note"].items() if note]
+    return Chapter(
+        "What the seams cost", "", facts, [gaps], {"comparison": table.drop(columns="note")}, notes
+    )

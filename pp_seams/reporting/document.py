@@ -1,0 +1,52 @@
+"""Results as one file: a page to look at, or a workbook to work with."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from pp_seams.errors import InputError, require
+from pp_seams.reporting.chapters import chapter_of
+from pp_seams.reporting.page import write_page
+from pp_seams.reporting.workbook import write_workbook
+
+_PAGE = "plotly", "jinja2"
+_NEEDS = {".html": _PAGE, ".htm": _PAGE, ".xlsx": ("openpyxl",)}
+
+
+def report(result: Any, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
+    """Write a study as one HTML file that works offline, or all its tables as a workbook.
+
+    To find the gap to joint dispatch, a clearing is cleared once more. No network is changed.
+
+    Args:
+        result: Any result of pp_seams, the table from `compare`, or a list of these.
+        path: Ends in `.html` or `.xlsx`. A file there is replaced once the new one is complete.
+        title: The page's heading.
+
+    Returns:
+        The path.
+
+    Raises:
+        InputError: Something is not a result, or the file cannot be written.
+    """
+    file = report_path(path)
+    results = result if isinstance(result, list | tuple) else [result]
+    if not results:
+        raise InputError("There is nothing to report. Give a result, such as seams.clear(net).")
+    chapters = list(map(chapter_of, results))
+    if file.suffix.lower() == ".xlsx":
+        write_workbook(chapters, file)
+    else:
+        write_page(chapters, file, "Seams study" if title is None else str(title))
+    return file
+
+
+def report_path(path: str | os.PathLike[str]) -> Path:
+    """The path, if a report can be written in the format that it names."""
+    file = Path(path).expanduser() if isinstance(path, str | os.PathLike) else None
+    if file is None or file.suffix.lower() not in _NEEDS:
+        given = f"a {type(path).__name__}" if file is None else str(file)
+        raise InputError(f"A report cannot be written to {given}. Name a .html or .xlsx file.")
+    for module in _NEEDS[file.suffix.lower()]:
+        require(module, "report")
+    return file

@@ -1,0 +1,146 @@
+"""The chapters of a clearing and of its settlement."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from pp_seams import plot
+from pp_seams.errors import listing, megawatts
+from pp_seams.hosts.coordinates import bus_names
+from pp_seams.market.clearing import Clearing
+from pp_seams.plot.flows import scheduled_and_real
+from pp_seams.plot.graphs import is_located
+from pp_seams.plot.maps import collapses
+from pp_seams.plot.rents import rent_by_payer
+from pp_seams.plot.series import by_snapshot, worst
+from pp_seams.plot.style import CENT
+from pp_seams.reporting.content import Chapter, Exhibit, Fact
+from pp_seams.reporting.gap import gap_to_joint_dispatch
+from pp_seams.settlement.cash import Settlement, settle
+from pp_seams.settlement.loop_flows import loop_flows
+
+_MOST_PAYERS = 3
+
+
+def of_clearing(result: Clearing) -> Chapter:
+    """A clearing, settled."""
+    settlement, tables = settle(result), result._public(pd.DataFrame)
+    if (names := bus_names(result._net, result.bus.index)).any():
+        tables["bus"] = pd.concat([names, result.bus], axis=1)
+    tables |= {f"settlement_{k}": table for k, table in settlement._public(pd.DataFrame).items()}
+    tables |= {"loop_flows": loop_flows(result), "schedules": scheduled_and_real(result)}
+    if len(result.snapshots) > 1:
+        hours = by_snapshot(result)
+        tables |= {"snapshots": hours, "worst_hours": hours.iloc[worst(hours)]}
+
+    hours_cleared = result._solution.grid.weights.sum()
+    period = "For one hour." if hours_cleared == 1 else f"Over {hours_cleared:,.10g} hours."
+    parts = {
+        "generation": result.generation_cost,
+        "bids": result.bid_cost,
+        "shed load": result.shedding_cost,
+        "capital": result.capital_cost,
+    }
+    split = [f"\n{label}: {cost:z,.2f}" for label, cost in parts.items() if abs(cost) >= CENT]
+    congested, link_rent = int((result.branch.shadow_price > 0).sum()), result.link.rent.sum()
+    rent_note = f"{congested:,} congested branch{'es' * (congested != 1)}."
+    if abs(link_rent) >= CENT:
+        rent_note += f" DC links earn {link_rent:z,.2f} besides."
+    facts = [
+        Fact("Cost", result.cost, period + "".join(split) * (len(split) > 1)),
+        gap_to_joint_dispatch(result),
+        Fact("Congestion rent", result.congestion_rent, rent_note),
+        _who_covers(settlement),
+    ]
+    exhibits = list(_exhibits(result, settlement, tables))
+    return Chapter(result._title(), "", facts, exhibits, tables, list(_cautions(result)))
+
+
+def of_settlement(settlement: Settlement) -> Chapter:
+    """A settlement without its clearing."""
+    facts = [Fact("Congestion rent", float(settlement.shares.rent.sum())), _who_covers(settlement)]
+    tables = settlement._public(pd.DataFrame)
+    return Chapter(settlement._title(), "settlement_", facts, [_rent_flow(settlement)], tables)
+
+
+def _who_covers(settlement: Settlement) -> Fact:
+    rent = rent_by_payer(settlement).sum()
+    rent = rent[rent.abs() >= CENT].sort_values(ascending=False)
+    if rent.empty:
+        return Fact("Who covers it", "Nobody", "There is no rent to cover.")
+    shown, rest = rent.iloc[:_MOST_PAYERS], rent.iloc[_MOST_PAYERS:]
+    lines = [f"{payer}: {amount:z,.2f}" for payer, amount in shown.items()]
+    if len(rest):
+        who = rest.index[0] if len(rest) == 1 else f"{len(rest):,} others"
+        lines.append(f"{who}: {rest.sum():z,.2f}")
+    first = rent.index[0]
+    if len(rent) == 1:
+        answer = first[0].upper() + first[1:]
+    else:
+        answer = f"Mostly {first}" if rent.iloc[0] > rent.clip(lower=0).sum() / 2 else "Several"
+    return Fact("Who covers it", answer, "\n".join(lines))
+
+
+def _cautions(result: Clearing) -> Iterator[str]:
+    if len(result.infeasible):
+        left_out = listing(result.infeasible.index, 3)
+        yield f"Infeasible snapshots are left out of every figure: {left_out}."
+    if (shed := result.bus.shed_mw.sum()) > 1e-6:
+        yield f"Load is shed: {megawatts(shed)}{' on average' * (len(result.snapshots) > 1)}."
+
+
+def _exhibits(
+    result: Clearing, settlement: Settlement, tables: dict[str, pd.DataFrame]
+) -> Iterator[Exhibit]:
+    series = len(result.snapshots) > 1
+    means = " Prices and flows are means, and congested means in any snapshot." * series
+    if collapses(result):
+        yield Exhibit(
+            "The areas",
+            "Each area has the colour of its buses' mean LMP, and a ring if a branch inside it is "
+            "congested. Arrows show the net flow between two areas." + means,
+            partial(plot.network, result),
+        )
+    if not collapses(result) or is_located(result):
+        yield Exhibit(
+            "The network",
+            "Each bus has the colour of its LMP. Point at a bus or a tie for its figures, and drag "
+            "to zoom." + means,
+            partial(plot.network, result, collapse=False),
+        )
+    if (settlement.shares.rent.abs() >= CENT).any():
+        yield _rent_flow(settlement)
+    if len(tables["schedules"]):
+        yield Exhibit(
+            "Scheduled and real flows",
+            "The bids schedule power from one area to another, but it flows over every path.",
+            partial(plot.schedules, result),
+        )
+    if result.branch.tie.any():
+        yield Exhibit(
+            "What flows on the ties",
+            "Exchange comes from the areas' net exports. Loop flow comes from areas that serve "
+            "their own load through their neighbours.",
+            partial(plot.loop_flows, result),
+        )
+    if series:
+        yield Exhibit(
+            "Price duration",
+            "The mean LMP of each area's buses, from its dearest hour to its cheapest.",
+            partial(plot.price_duration, result),
+        )
+        yield Exhibit(
+            "The worst hours",
+            "Those that shed the most load, and then those with the most congestion rent.",
+            partial(plot.worst_hours, result),
+            "worst_hours",
+        )
+
+
+def _rent_flow(settlement: Settlement) -> Exhibit:
+    return Exhibit(
+        "Who covers the rent",
+        "A payer covers rent by loading a congested branch, and is credited for relieving one.",
+        partial(plot.rent_flow, settlement),
+    )

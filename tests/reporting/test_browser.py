@@ -1,0 +1,69 @@
+import pytest
+
+import pp_seams as seams
+from pp_seams.reporting import page as pages
+from pp_seams.reporting import report
+
+MARKUP = "</script><b id=x>&amp;"
+
+
+def column(table, number):
+    return table.locator(f"tbody td:nth-child({number})").all_text_contents()
+
+
+def test_a_series_opens_with_the_answer_and_draws_every_figure(series, visit, tmp_path):
+    page = visit(report(series, tmp_path / "study.html"))
+    labels = page.locator(".facts dt").all_text_contents()
+    assert labels == ["Cost", "Gap to joint dispatch", "Congestion rent", "Who covers it"]
+    assert page.locator(".facts .value").first.text_content() == f"{series.cost:,.2f}"
+
+    figures = page.locator(".figure").all()
+    assert len(figures) == 6
+    for figure in figures:
+        assert figure.locator(".trace path").count() > 0
+    assert figures[0].locator(".trace").last.locator(".point").count() == 28
+
+
+def test_a_bus_named_script_is_shown_as_text(visit, tmp_path):
+    pypsa = pytest.importorskip("pypsa")
+    network = pypsa.Network()
+    network.add("Bus", ["<script>", "$b$"])
+    network.add("Line", MARKUP, bus0="<script>", bus1="$b$", x=0.1, s_nom=5)
+    network.add("Generator", ["a", "b"], bus=["<script>", "$b$"], p_nom=50, marginal_cost=[1, 9])
+    network.add("Load", "load", bus="$b$", p_set=20)
+    seams.set_areas(network, {"<script>": MARKUP, "$b$": "<i>"})
+    seams.create_boundary_bids(network)
+
+    page = visit(report(seams.clear(network), tmp_path / "names.html", title=MARKUP))
+    assert page.title() == page.locator("h1").text_content() == MARKUP
+    assert column(page.locator("details").first, 1) == ["<script>", "$b$"]
+    drawn = page.locator(".figure").first.locator("svg text").all_text_contents()
+    assert {"<script>", "$b$", "Area <i>", f"Area {MARKUP}"} <= set(drawn)
+    assert page.locator("#x").count() == 0
+
+
+def test_tables_sort_and_filter(case, visit, tmp_path):
+    case.bus["name"] = ["<script>", *[None] * 27]
+    result = seams.clear(case)
+    page = visit(report(result, tmp_path / "study.html"))
+    table, lmp = page.locator("details").first, result.bus.lmp
+    table.get_by_role("button", name="lmp").click()
+    assert column(table, 4) == [f"{price:.2f}" for price in lmp.sort_values(ascending=False)]
+    table.get_by_role("button", name="lmp").click()
+    assert column(table, 1)[0] == str(lmp.idxmin())
+    table.get_by_role("button", name="bus").click()
+    assert column(table, 1) == [str(bus) for bus in range(1, 29)]
+    table.locator("input").fill("<scr")
+    assert column(table, 2) == ["<script>"]
+
+    branches = page.locator("details").nth(2)
+    branches.locator("summary").click()
+    branches.locator("table").wait_for()
+    assert len(column(branches, 1)) == len(result.branch)
+
+
+def test_a_long_table_keeps_its_largest_rows_and_says_so(result, visit, tmp_path, monkeypatch):
+    monkeypatch.setattr(pages, "PAGE_ROWS", 2)
+    table = visit(report(result.branch, tmp_path / "study.html")).locator("details")
+    assert column(table, 2) == [str(at) for _, at in result.branch.rent.nlargest(2).index]
+    assert "2 largest by rent of 38 rows" in table.locator("p").text_content()

@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy.spatial.distance import pdist
+
+import pp_seams as seams
+from pp_seams import plot
+from pp_seams.plot import maps
+
+
+def trace(figure, name):
+    return next(one for one in figure.data if one.name == name)
+
+
+def bars(figure, name):
+    return dict(zip(figure.layout.yaxis.ticktext, trace(figure, name).x, strict=True))
+
+
+def places(figure):
+    return np.c_[figure.data[-1].x, figure.data[-1].y]
+
+
+def test_the_network_has_its_prices_and_congested_branches(result):
+    figure = plot.network(result)
+    assert figure.data[-1].marker.color == approx(result.bus.lmp.to_numpy())
+    at = dict(zip(result.bus.index, places(figure)[:, 0], strict=True))
+    assert trace(figure, "Congested").x == approx(
+        [at[1], at[2], np.nan, at[10], at[20], np.nan], nan_ok=True
+    )
+    assert pdist(places(figure)).min() > 0.03 * np.ptp(places(figure))
+
+
+def test_buses_keep_their_coordinates_and_the_rest_go_near_their_neighbours():
+    net = pytest.importorskip("pandapower.networks").case9()
+    net.bus["geo"] = [f'{{"type": "Point", "coordinates": [{at}, {at % 3}]}}' for at in range(9)]
+    net.bus.loc[0, "geo"] = None
+    drawn = places(plot.network(seams.clear(net, "jed")))
+    assert drawn[1:] == approx(np.array([[at, at % 3] for at in range(1, 9)]))
+    assert 0 < np.hypot(*(drawn[0] - drawn[3])) < 0.5
+
+
+def test_areas_collapse_on_a_big_grid(result, monkeypatch):
+    monkeypatch.setattr(maps, "BIG_GRID", 20)
+    figure = plot.network(result)
+    assert figure.data[-1].marker.color == approx(result.bus.groupby("area").lmp.mean().to_numpy())
+    assert set(figure.data[-2].text) == {"5.0 MW", "233 MW", "240 MW"}
+    assert len(places(plot.network(result, collapse=False))) == 28
+
+
+def test_rent_flows_from_branches_to_payers(result):
+    layout = plot.rent_flow(result).layout
+    assert layout.yaxis.ticktext == ("branch 1: <b>412.82</b>", "branch 31: <b>200.94</b>")
+    assert layout.yaxis2.ticktext == ("area 1: <b>370.99</b>", "interface bids: <b>242.77</b>")
+
+
+def test_schedules_are_the_bids_and_real_flows_are_the_ties(result):
+    figure, traded = plot.schedules(result), seams.settle(result).interface.p_mw
+    assert bars(figure, "Scheduled") == approx(
+        {"Area 2 to 1": 0, "Area 1 to 3": traded[1, 3], "Area 2 to 3": traded[2, 3]}
+    )
+    ties = result.branch.p_mw[result.branch.tie].abs().tolist()
+    assert list(bars(figure, "Real").values()) == approx(ties)
+    assert trace(plot.loop_flows(result), "Real flow").x == approx(ties)
+
+
+def test_price_duration(series):
+    curve = trace(plot.price_duration(series), "Area 3")
+    prices = series.series("bus", "lmp").loc[:, series.bus.area == 3].mean(axis=1)
+    assert curve.y[:-1] == approx(sorted(prices, reverse=True))
+    assert list(curve.x) == [0, 1, 2, 3, 4]
+
+
+def test_one_area_without_congestion_still_draws(case):
+    seams.set_areas(case, dict.fromkeys(case.bus.index, "all"))
+    case.branch["rate_a_mva"] = 0.0
+    result = seams.clear(case, "jed")
+    for draw in plot.rent_flow, plot.schedules, plot.loop_flows:
+        assert len(draw(result).layout.annotations) == 1
+    assert len(places(plot.network(result, collapse=True))) == 1
+    assert len(trace(plot.worst_hours(result), "Worst hours").x) == 0
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_a_figure_names_the_result_that_it_takes(name):
+    with pytest.raises(seams.InputError, match=rf"plot\.{name} takes"):
+        getattr(plot, name)(pd.DataFrame())
