@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from pp_seams.errors import InputError, warn
-from pp_seams.hosts import host_of
+from pp_seams.grid.model import Grid
+from pp_seams.hosts import Host, host_of
 from pp_seams.market.arguments import make_rules, prepare
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.series import assemble, clear_grid
+from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.store import Store
 
 
@@ -18,6 +20,7 @@ def clear(
     *,
     profiles: Mapping[tuple[str, str], Any] | None = None,
     schedule: Mapping[Any, float] | None = None,
+    proxy_buses: Any = None,
     value_of_lost_load: float | None = None,
     client: Any = None,
     store: str | os.PathLike[str] | None = None,
@@ -28,9 +31,12 @@ def clear(
     Args:
         net: A pandapower net, a PyPSA network or a `MatpowerCase`. No input table is changed.
         method: `"gcts"` clears the interface bids with the units. `"jed"` is the joint dispatch of
-            the whole grid, and `"isolated"` is that with no area exporting.
+            the whole grid, and `"isolated"` is that with no area exporting. `"cts"` clears the bids
+            at proxy buses, and `"to"` is that with free, unlimited bids.
         profiles: `{(element, column): DataFrame of snapshots × ids}`, for pandapower and MATPOWER.
         schedule: `{area: net export in MW}`, for some areas or all.
+        proxy_buses: For CTS and TO: a list of buses, `{area: bus}`, or
+            `{(area, neighbour): (bus, neighbour's bus)}`. By default, the ends of the largest tie.
         value_of_lost_load: The price per MWh at which fixed load may be shed.
         client: A `distributed.Client` on which to clear the snapshots.
         store: A folder that keeps finished snapshots. A stopped run resumes from it.
@@ -43,21 +49,26 @@ def clear(
         NotConvergedError: The solver gave no answer that passes the checks.
     """
     host, rules = host_of(net), make_rules(method, value_of_lost_load)
-    grid = prepare(host.grid(rules.uses_bids, profiles), rules, schedule)
-    if (coupled_route := host.coupled_route()) is None:
-        solution = clear_grid(grid, rules, client, store, progress)
-    else:
-        whole = "The network's snapshots are coupled, so they are solved in one piece"
-        if store is not None:
-            raise InputError(
-                f"{whole}, with no chunks to store. Export the cleared network instead."
-            )
-        if client is not None:
-            warn(f"{whole}, here and not on the cluster.")
-        solution = coupled_route(grid, rules)
-    result = Clearing._of(solution, net)
+    grid = prepare(host.grid(rules.uses_bids, profiles), rules, schedule, proxy_buses)
+    result = Clearing._of(solve_on(host, grid, rules, client, store, progress), net)
     host.write(result)
     return result
+
+
+def solve_on(
+    host: Host, grid: Grid, rules: Rules, client: Any, store: Any, progress: bool | None
+) -> Solution:
+    """Solve a prepared grid by the route that its host needs. The network is not changed."""
+    if (coupled_route := host.coupled_route()) is None:
+        return clear_grid(grid, rules, client, store, progress)
+    whole = "The network's snapshots are coupled, so they are solved in one piece"
+    if rules.uses_proxies:
+        raise InputError(f"{whole}, which {rules.method.upper()} cannot do. Use 'gcts' or 'jed'.")
+    if store is not None:
+        raise InputError(f"{whole}, with no chunks to store. Export the cleared network instead.")
+    if client is not None:
+        warn(f"{whole}, here and not on the cluster.")
+    return coupled_route(grid, rules)
 
 
 def open_store(folder: str | os.PathLike[str]) -> Clearing:

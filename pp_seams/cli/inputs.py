@@ -38,7 +38,13 @@ BidPrice = Annotated[
         metavar="P", help="Use unlimited bids at this price between all boundary buses instead."
     ),
 ]
-Method = Annotated[str, typer.Option(metavar="M", help="gcts, jed or isolated.")]
+Method = Annotated[str, typer.Option(metavar="M", help="gcts, jed, cts, to or isolated.")]
+ProxyBuses = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--proxy-bus", metavar="BUS", help="The bus that stands for its area under CTS and TO."
+    ),
+]
 Schedule = Annotated[
     list[str] | None,
     typer.Option(metavar="AREA=MW", help="Fix an area's net export. Repeat it for more areas."),

@@ -34,6 +34,20 @@ class Bids:
         return membership(place[self.buy_bus], count) - membership(place[self.sell_bus], count)
 
 
+def boundary_ends(network: Network) -> Ints:
+    """The buses at which ties end, in the order of their ids."""
+    ends = np.flatnonzero(network.boundary.end)
+    return ends[network.bus_ids(ends).argsort()]
+
+
+def boundary_pairs(network: Network) -> tuple[Ints, Ints]:
+    """Every buy bus and sell bus that a bid could join."""
+    ends = boundary_ends(network)
+    area, island = network.area[ends], network.island[ends]
+    buy, sell = np.nonzero((area[:, None] != area) & (island[:, None] == island))
+    return ends[buy], ends[sell]
+
+
 def place_bids(
     network: Network, table: pd.DataFrame, price: Floats | None = None, max_mw: Floats | None = None
 ) -> Bids:

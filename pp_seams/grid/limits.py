@@ -19,6 +19,8 @@ class Limits:
     links: Sparse
     min_mw: Timed[Floats]
     max_mw: Timed[Floats]
+    listed: tuple[int, ...] = ()
+    """The rows whose branches were named one by one. The others hold all that joins some areas."""
 
     @classmethod
     def none(cls, branches: int, links: int) -> Self:
@@ -39,4 +41,5 @@ class Limits:
             sparse.vstack([self.links, other.links], format="csr"),
             side_by_side([self.min_mw, other.min_mw]),
             side_by_side([self.max_mw, other.max_mw]),
+            self.listed + tuple(len(self.index) + row for row in other.listed),
         )

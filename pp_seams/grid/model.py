@@ -8,11 +8,21 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, Timed, membership, side_by_side
+from pp_seams.grid.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    Timed,
+    components,
+    membership,
+    side_by_side,
+)
 from pp_seams.grid.bids import Bids
 from pp_seams.grid.costs import CostCurves
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.network import Network
+from pp_seams.grid.proxies import Interfaces, ProxyModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +87,8 @@ class Grid:
     links: Timed[Links]
     bids: Timed[Bids]
     limits: Timed[Limits]
+    proxies: tuple[tuple[int, int], ...] = ()
+    """Under CTS and TO, the two proxy buses of each interface."""
 
     def __post_init__(self) -> None:
         if not (np.isfinite(self.weights) & (self.weights >= 0)).all():
@@ -131,6 +143,23 @@ class Grid:
             side_by_side([self.rating_mw, self.limits.max_mw]),
         )
 
+    @cached_property
+    def proxy_model(self) -> ProxyModel:
+        """The monitored flows as CTS and TO see them."""
+        ends = np.array(self.proxies, dtype=int).reshape(-1, 2).T
+        return ProxyModel(Interfaces(self.network, *ends), self.limits, self.bids)
+
+    @cached_property
+    def modelled_range(self) -> tuple[Floats, Floats]:
+        """`monitored_range`, with no bound on what the proxy model does not see."""
+        (lower, upper), seen = self.monitored_range, self.proxy_model.seen
+        return np.where(seen, lower, -np.inf), np.where(seen, upper, np.inf)
+
+    def modelled_mw(self, injection: Floats, scheduled: Floats, link_mw: Floats) -> Floats:
+        """The monitored flows in the proxy model."""
+        known = self.proxy_model.shifter_flow + link_mw @ self.monitored_links.T
+        return self.proxy_model.flows(injection, scheduled) + known
+
     def monitored_mw(self, branch_mw: Floats, link_mw: Floats) -> Floats:
         """The monitored flows, from those of the branches and links."""
         if not len(self.limits.index):
@@ -141,6 +170,14 @@ class Grid:
     def monitored_factors(self, monitored: Ints) -> Floats:
         """The rows of `S` for some monitored flows."""
         return self.network.shift_factors.rows(self.monitored_branches[monitored])
+
+    @cached_property
+    def area_group(self) -> Ints:
+        """By area: its group of areas that ties and links connect."""
+        network = self.network
+        one_end = network.area[np.r_[network.from_bus, self.links.from_bus]]
+        other_end = network.area[np.r_[network.to_bus, self.links.to_bus]]
+        return components(len(network.areas), one_end, other_end)
 
     @cached_property
     def exports(self) -> tuple[Sparse, Sparse]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Ints
-from pp_seams.grid.bids import place_bids
+from pp_seams.grid.bids import boundary_ends, boundary_pairs, place_bids
 from pp_seams.grid.labels import locate, spelling, tidy
 from pp_seams.grid.network import Network
 from pp_seams.hosts import Host, host_of
@@ -76,11 +76,8 @@ def create_boundary_bids(net: Any, price: float = 0.0, max_p_mw: float = np.inf)
             "Boundary bids need two or more areas, and this network has one. "
             "Label its buses with seams.set_areas(net, areas) or --areas."
         )
-    ends = _boundary(network)
-    area, island = network.area[ends], network.island[ends]
-    buy, sell = np.nonzero((area[:, None] != area) & (island[:, None] == island))
-    ids = network.bus_ids(ends)
-    columns = {"name": None, "buy_bus": ids[buy], "sell_bus": ids[sell]}
+    buy, sell = map(network.bus_ids, boundary_pairs(network))
+    columns = {"name": None, "buy_bus": buy, "sell_bus": sell}
     return _add(host, network, pd.DataFrame(columns | {"price": price, "max_p_mw": max_p_mw}))
 
 
@@ -111,7 +108,7 @@ def ties(net: Any) -> pd.DataFrame:
 def boundary_buses(net: Any) -> pd.DataFrame:
     """The buses at which ties end and bids can trade, with their `area`."""
     network = host_of(net).network()
-    ends = _boundary(network)
+    ends = boundary_ends(network)
     area = network.areas[network.area[ends]]
     return pd.DataFrame({"area": area}, network.bus_ids(ends).rename("bus"))
 
@@ -152,11 +149,6 @@ def _labels_by_bus(buses: pd.DataFrame, areas: Mapping[Any, Any] | pd.Series | s
     if any(grouped):
         pairs = [(bus, area) for area, members in pairs for bus in members]
     return pd.Series([area for _, area in pairs], [bus for bus, _ in pairs], dtype=object)
-
-
-def _boundary(network: Network) -> Ints:
-    ends = np.flatnonzero(network.boundary.end)
-    return ends[network.bus_ids(ends).argsort()]
 
 
 def _add(host: Host, network: Network, table: pd.DataFrame) -> pd.Index:

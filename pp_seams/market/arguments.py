@@ -12,6 +12,7 @@ from pp_seams.grid.arrays import components, element_index, first_of_each
 from pp_seams.grid.labels import locate
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Grid
+from pp_seams.market.interfaces import with_interfaces
 from pp_seams.market.mechanisms import MECHANISMS
 from pp_seams.market.solution import Rules
 
@@ -30,15 +31,23 @@ def make_rules(method: str, value_of_lost_load: float | None) -> Rules:
     return Rules(method.lower(), price)
 
 
-def prepare(grid: Grid, rules: Rules, schedule: Mapping[Any, float] | None) -> Grid:
-    """Check that the method suits the grid, and add the schedule to its limits."""
+def prepare(
+    grid: Grid, rules: Rules, schedule: Mapping[Any, float] | None, proxy_buses: Any = None
+) -> Grid:
+    """Check that the method suits the grid, and add the schedule and the proxies to it."""
     areas = grid.network.areas
     if not grid.energised.any():
         raise InputError("The network has no unit and no load in service. Add some to clear it.")
-    if rules.uses_bids and len(areas) < 2:
+    if (rules.uses_bids or rules.uses_proxies) and len(areas) < 2:
         raise InputError(
             f"{rules.method.upper()} needs two or more areas, and this network has one. Label its "
             "buses with seams.set_areas(net, areas) or --areas, or use the method 'jed'."
+        )
+    if rules.uses_proxies:
+        grid = with_interfaces(grid, proxy_buses, free_bids=not rules.uses_bids)
+    elif proxy_buses is not None:
+        raise InputError(
+            f"{rules.method!r} has no proxy buses. Leave them out, or use 'cts' or 'to'."
         )
     if rules.method == "gcts":
         _warn_of_gaps_in_bids(grid)
@@ -71,9 +80,7 @@ def _schedule_limits(grid: Grid, schedule: Mapping[Any, float]) -> Limits:
             )
         export[area] = _number(value)
 
-    one_end = network.area[np.r_[network.from_bus, grid.links.from_bus]]
-    other_end = network.area[np.r_[network.to_bus, grid.links.to_bus]]
-    group = components(len(export), one_end, other_end)
+    group = grid.area_group
     total = np.bincount(group, export)
     if (unbalanced := np.abs(total) > 1e-6).any():
         at = unbalanced.argmax()

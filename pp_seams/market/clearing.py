@@ -12,7 +12,7 @@ from pp_seams.display import Result, Section
 from pp_seams.errors import InfeasibleError, InputError, listing
 from pp_seams.grid.arrays import take
 from pp_seams.market.solution import Solution
-from pp_seams.market.tables import TABLES, over_time, summarise
+from pp_seams.market.tables import no_interfaces, over_time, summarise, tables_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +30,7 @@ class Clearing(Result):
     shedding_cost: float
     capital_cost: float
     congestion_rent: float
-    """Of branches, schedules and interface limits. That of DC links is in `link`."""
+    """Of branches, schedules, interfaces and their limits. That of DC links is in `link`."""
     bus: pd.DataFrame
     unit: pd.DataFrame
     branch: pd.DataFrame
@@ -38,6 +38,8 @@ class Clearing(Result):
     area: pd.DataFrame
     limit: pd.DataFrame
     link: pd.DataFrame
+    interface: pd.DataFrame
+    """Under CTS and TO, by pair of areas: `scheduled_mw` beside the real `p_mw`."""
     infeasible: pd.DataFrame
     """The `cause` for each snapshot that has no feasible dispatch. No total counts these."""
     _solution: Solution
@@ -46,12 +48,13 @@ class Clearing(Result):
 
     @classmethod
     def _of(cls, solution: Solution, net: Any = None) -> Self:
-        tables = summarise(solution)
+        tables = {"interface": no_interfaces()} | summarise(solution)
         costs: dict[str, Any] = defaultdict(float)
         for part in solution.parts():
             for kind, hourly in part.costs.items():
                 costs[kind] += float(part.grid.weights @ hourly)
-        rents = tables["branch"].rent, tables["limit"].rent, tables["area"].schedule_rent
+        rents = [tables[name].rent for name in ("branch", "limit", "interface")]
+        rents.append(tables["area"].schedule_rent)
         return cls(
             method=solution.rules.method,
             cost=sum(costs.values()),
@@ -70,10 +73,11 @@ class Clearing(Result):
 
     def series(self, table: str, column: str) -> pd.DataFrame:
         """One column of a table as snapshots × elements, such as `series("bus", "lmp")`."""
-        if table not in TABLES:
-            raise InputError(f"There is no table {table!r}. Choose from {listing(TABLES)}.")
-        if column not in TABLES[table].columns:
-            choices = listing(TABLES[table].columns)
+        tables = tables_of(self._solution)
+        if table not in tables:
+            raise InputError(f"There is no table {table!r}. Choose from {listing(tables)}.")
+        if column not in tables[table].columns:
+            choices = listing(tables[table].columns)
             raise InputError(f"Table {table} has no series {column!r}. Choose from {choices}.")
         return over_time(self._solution, table, column)
 
@@ -127,10 +131,22 @@ class Clearing(Result):
             areas["schedule_price"] = self.area.schedule_price
 
         congested = self.branch[self.branch.shadow_price > 0].drop(columns="limit_mw")
+        proxies = []
+        if "overload_mw" in self.branch:
+            congested = congested.drop(columns=["tie", "overload_mw"])
+            overloaded = self.branch[self.branch.overload_mw > 0]
+            overloaded = overloaded.drop(columns=["shadow_price", "rent", "modelled_mw"])
+            scheduled = self.interface.drop(columns=["limit_mw", "shadow_price"])
+            scheduled.index = pd.Index([f"{a} to {b}" for a, b in scheduled.index], name="areas")
+            proxies = [
+                Section("Interfaces, as scheduled and as they flow", scheduled, by="scheduled_mw"),
+                Section("Overloads that the proxies hide", overloaded, "overload_mw", empty="none"),
+            ]
         return [
             Section("", pd.Series(shown)),
             Section("Infeasible snapshots, left out of every figure", self.infeasible, most=3),
             Section("Areas", areas, most=25),
+            *proxies,
             Section("Congested branches", congested, by="rent", empty="none"),
             Section("Interface limits", self.limit, by="rent"),
             Section("DC links", self.link, by="rent"),

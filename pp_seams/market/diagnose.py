@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pp_seams.errors import InputError, NotConvergedError, SeamsError, listing, megawatts, name
-from pp_seams.grid.arrays import Floats, Ints
+from pp_seams.grid.arrays import Floats, Ints, first_of_each
 from pp_seams.market.mechanisms import Problem
 from pp_seams.market.solver import Answer, LazyRows, Model, Rows, Status, solve
 from pp_seams.market.solver.program import BOX
@@ -29,7 +29,7 @@ def why_infeasible(problem: Problem) -> str:
         )
         for kept in (is_branch, ~is_branch)
     )
-    bare = Model(1, problem.dispatch.columns, [problem.balance])
+    bare = Model(1, problem.model.columns, [problem.balance])
     if (excess := _least_excess(bare, problem.balance)).any():
         return _islands_out_of_balance(problem, excess)
     if (excess := _least_excess(replace(bare, lazy_rows=[ratings]), ratings)).any():
@@ -37,7 +37,8 @@ def why_infeasible(problem: Problem) -> str:
     if (excess := _least_excess(replace(bare, lazy_rows=[ratings, limits]), limits)).any():
         return _flows_out_of_range(problem, excess)
     if problem.boundary and (excess := _least_excess(problem.model, problem.boundary)).any():
-        return _bids_too_small(problem, excess)
+        explain = _schedules_too_small if problem.rules.uses_proxies else _bids_too_small
+        return explain(problem, excess)
     raise failure()
 
 
@@ -79,6 +80,9 @@ def _worst_first(excess: Floats) -> Ints:
 
 def _islands_out_of_balance(problem: Problem, excess: Floats) -> str:
     grid, network = problem.grid, problem.grid.network
+    if problem.rules.uses_proxies:
+        zone = grid.proxy_model.interfaces.zone
+        excess = np.bincount(network.island[first_of_each(zone)], excess)
     causes = []
     for island in _worst_first(excess):
         buses = (network.island == island) & ~network.star
@@ -113,10 +117,21 @@ def _flows_out_of_range(problem: Problem, excess: Floats) -> str:
         elif label[0] == "schedule":
             side = "more" if excess[row] > 0 else "less"
             causes.append(f"area {label[1]} must export {amount} {side} than its {bound} schedule")
+        elif label[0] == "interface":
+            causes.append(f"the {bound.lstrip('-')} of ties on {name(label)} are {amount} short")
         else:
             causes.append(f"the {bound} bound of {name(label)} is missed by {amount}")
     total = f", {megawatts(np.abs(excess).sum())} in all" if len(causes) > 1 else ""
     return f"{listing(causes, 5)}{total}. Relax that, {_SHED}."
+
+
+def _schedules_too_small(problem: Problem, excess: Floats) -> str:
+    pairs = problem.grid.proxy_model.interfaces.index
+    needs = []
+    for at in _worst_first(excess):
+        one, other = pairs[at] if excess[at] > 0 else pairs[at][::-1]
+        needs.append(f"{megawatts(abs(excess[at]))} short from area {one} to area {other}")
+    return f"the interface bids are {listing(needs, 5)}. Add or enlarge bids there, {_SHED}."
 
 
 def _bids_too_small(problem: Problem, excess: Floats) -> str:

@@ -89,14 +89,61 @@ class FlowLimits:
 
     def write(self, rows: Ints) -> Rows:
         """Some limits as rows of shift factors."""
+        shifted = self.grid.monitored_branches[rows] @ self.grid.network.shifter_flow
+        return self._rows(rows, self.grid.monitored_factors(rows), shifted, {})
+
+    def _rows(self, rows: Ints, factors: Floats, shifted: Floats, extra: Terms) -> Rows:
         grid, dispatch = self.grid, self.dispatch
-        factors = grid.monitored_factors(rows)
         factors[np.abs(factors) < 1e-12] = 0
         terms = {block: sparse.csr_array(factors @ at) for block, at in dispatch.terms.items()}
         terms[dispatch.links] += grid.monitored_links[rows] @ grid.links.cost.by_owner
-        shifted = grid.monitored_branches[rows] @ grid.network.shifter_flow
         idle = shifted - dispatch.withdrawal @ factors.T
-        return Rows(terms, self.lower[:, rows] - idle, self.upper[:, rows] - idle)
+        return Rows({**terms, **extra}, self.lower[:, rows] - idle, self.upper[:, rows] - idle)
+
+
+def define_schedules(grid: Grid) -> Columns:
+    """`x`: the net schedule of each interface, from its first area to its second."""
+    zero = np.zeros((1, len(grid.proxies)))
+    return Columns(zero, zero - np.inf, zero + np.inf, zero)
+
+
+def area_balance_rows(grid: Grid, dispatch: Dispatch, schedules: Columns) -> Rows:
+    """`Σ p_a = Σ_b x_ab` for each area, island by island. The dual is the area's `λ`."""
+    interfaces = grid.proxy_model.interfaces
+    return _summed(interfaces.by_zone, dispatch, {schedules: -interfaces.incidence})
+
+
+def schedule_rows(grid: Grid, schedules: Columns, trade: Columns) -> Rows:
+    """`x_ab` is the bids cleared from `a` to `b`, less those from `b` to `a`."""
+    each, zero = sparse.eye_array(len(schedules), format="csr"), np.zeros((1, len(schedules)))
+    return Rows({schedules: each, trade: -grid.proxy_model.carries}, zero, zero)
+
+
+@dataclass(frozen=True, eq=False)
+class ProxyLimits(FlowLimits):
+    """`lower ≤ S p_a − Σ_b S_proxy(b) x_ab + f_shift ≤ upper`, and the limits on `x` itself."""
+
+    schedules: Columns
+
+    def evaluate(self, values: Mapping[Columns, Floats], snapshots: Ints) -> Floats:
+        """Every modelled flow."""
+        link_mw = values[self.dispatch.links] @ self.grid.links.cost.by_owner.T
+        injection = self.dispatch.injection(values, snapshots)
+        return self.grid.modelled_mw(injection, values[self.schedules], link_mw)
+
+    def write(self, rows: Ints) -> Rows:
+        """Some limits as rows of each area's own shift factors."""
+        at_buses, on_schedules = schedule_factors(self.grid, rows)
+        shifted = self.grid.proxy_model.shifter_flow[rows]
+        return self._rows(rows, at_buses, shifted, {self.schedules: on_schedules})
+
+
+def schedule_factors(grid: Grid, rows: Ints) -> tuple[Floats, Sparse]:
+    """What one MW at each bus, and one MW of each schedule, adds to some modelled flows."""
+    model = grid.proxy_model
+    at_buses, exported, imported = model.factors(rows, grid.monitored_factors(rows))
+    wheeled = np.where(np.abs(imported - exported) < 1e-12, 0, imported - exported)
+    return at_buses, sparse.csr_array(wheeled) + model.on_schedules[rows]
 
 
 def _segments(elements: Dispatchable) -> Columns:

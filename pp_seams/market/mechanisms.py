@@ -10,10 +10,14 @@ from pp_seams.grid.model import Grid
 from pp_seams.market.formulation import (
     Dispatch,
     FlowLimits,
+    ProxyLimits,
+    area_balance_rows,
     balance_rows,
     boundary_rows,
     define_dispatch,
+    define_schedules,
     define_trade,
+    schedule_rows,
 )
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.solver import Answer, Columns, Model, Rows
@@ -30,20 +34,23 @@ class Problem:
     flows: FlowLimits
     trade: Columns | None = None
     boundary: Rows | None = None
+    """The rows that the bids must meet."""
+    schedules: Columns | None = None
 
     @property
     def model(self) -> Model:
         """What the solver sees."""
         rows = [self.balance] if self.boundary is None else [self.balance, self.boundary]
-        return Model(
-            len(self.grid.snapshots), self.dispatch.columns, rows, [self.flows], self.trade
-        )
+        columns = self.dispatch.columns + ([] if self.schedules is None else [self.schedules])
+        return Model(len(self.grid.snapshots), columns, rows, [self.flows], self.trade)
 
     def read(self, answer: Answer) -> Solution:
         """The solver's answer in the grid's own terms."""
         grid, dispatch = self.grid, self.dispatch
         nodes = (len(grid.snapshots), len(grid.network.boundary.bus))
-        boundary = sparse.csr_array(nodes) if self.boundary is None else answer.duals[self.boundary]
+        boundary = sparse.csr_array(nodes)
+        if self.boundary is not None and self.schedules is None:
+            boundary = answer.duals[self.boundary]
         shed = sparse.csr_array(answer.values[dispatch.shed])
         return Solution(
             grid=grid,
@@ -79,8 +86,20 @@ def gcts(grid: Grid, rules: Rules) -> Problem:
     )
 
 
+def cts(grid: Grid, rules: Rules) -> Problem:
+    """CTS: each area keeps its own limits, as if its trade went to its neighbours' proxies."""
+    dispatch, trade = define_dispatch(grid, rules.value_of_lost_load), define_trade(grid)
+    schedules = define_schedules(grid)
+    balance = area_balance_rows(grid, dispatch, schedules)
+    flows = ProxyLimits(grid, dispatch, *grid.modelled_range, schedules)
+    carried = schedule_rows(grid, schedules, trade)
+    return Problem(grid, rules, dispatch, balance, flows, trade, carried, schedules)
+
+
 MECHANISMS: dict[str, Callable[[Grid, Rules], Problem]] = {
     "gcts": gcts,
     "jed": joint_dispatch,
+    "cts": cts,
+    "to": cts,
     "isolated": joint_dispatch,
 }

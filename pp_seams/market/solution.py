@@ -12,6 +12,7 @@ from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, take, timed_fields
 from pp_seams.grid.model import Grid
 
 _PART_CELLS = 1_000_000
+_OVERLOAD_DUST_MW = 1e-5
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,13 @@ class Rules:
 
     @property
     def uses_bids(self) -> bool:
-        """Whether interface bids take part."""
-        return self.method == "gcts"
+        """Whether the user's interface bids take part."""
+        return self.method in ("gcts", "cts")
+
+    @property
+    def uses_proxies(self) -> bool:
+        """Whether the areas see each other only as proxy buses."""
+        return self.method in ("cts", "to")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +47,7 @@ class Solution:
     shed_mw: Timed[Sparse]
     bid_mw: Timed[Sparse]
     energy_price: Timed[Floats]
-    """`λ`, by island."""
+    """`λ`, by island. With proxies it is by zone: an area's part of an island."""
     boundary_price: Timed[Floats]
     """`ρ`, by boundary node."""
     multiplier: Timed[Sparse]
@@ -117,6 +123,25 @@ class Solution:
         return self.grid.monitored_mw(self.branch_mw, self.link_mw)
 
     @cached_property
+    def scheduled_mw(self) -> Floats:
+        """`x`, by interface: the net cleared bids."""
+        return (self.bid_mw @ self.grid.proxy_model.carries.T).toarray()
+
+    @cached_property
+    def modelled_mw(self) -> Floats:
+        """By monitored flow: what the mechanism takes it to be. Only proxies get it wrong."""
+        if not self.rules.uses_proxies:
+            return self.monitored_mw
+        return self.grid.modelled_mw(self.injection_mw, self.scheduled_mw, self.link_mw)
+
+    @cached_property
+    def overload_mw(self) -> Floats:
+        """By monitored flow: how far the real flow lies outside its limits."""
+        lower, upper = self.grid.monitored_range
+        beyond = np.maximum(self.monitored_mw - upper, lower - self.monitored_mw)
+        return np.where(beyond > _OVERLOAD_DUST_MW, beyond, 0.0)
+
+    @cached_property
     def export_mw(self) -> Floats:
         """By area, over ties and links."""
         branches, links = self.grid.exports
@@ -134,20 +159,44 @@ class Solution:
 
     @cached_property
     def congestion_price(self) -> Floats:
-        """`−Sᵀμ`, by bus."""
-        return -(self.multiplier[:, self.congested] @ self.congested_factors)
+        """`−Sᵀμ`, by bus. With proxies, a bus answers only for its own area's flows."""
+        factors = self._proxy_factors[0] if self.rules.uses_proxies else self.congested_factors
+        return -(self.multiplier[:, self.congested] @ factors)
+
+    @cached_property
+    def _proxy_factors(self) -> tuple[Floats, Floats, Floats]:
+        return self.grid.proxy_model.factors(self.congested, self.congested_factors)
+
+    @cached_property
+    def proxy_prices(self) -> tuple[Floats, Floats]:
+        """By interface: the from area's price at its neighbour's proxy, and the to area's."""
+        interfaces, held = self.grid.proxy_model.interfaces, self.multiplier[:, self.congested]
+        _, exported, imported = self._proxy_factors
+        return (
+            self.energy_price[:, interfaces.zone[interfaces.from_bus]] - held @ exported,
+            self.energy_price[:, interfaces.zone[interfaces.to_bus]] - held @ imported,
+        )
+
+    @cached_property
+    def schedule_value(self) -> Floats:
+        """By interface: what one more MW of `x` earns, after the limits that it counts in."""
+        sold, bought = self.proxy_prices
+        return bought - sold - (self.multiplier @ self.grid.proxy_model.on_schedules).toarray()
 
     @cached_property
     def lmp(self) -> Floats:
         """`λ − Sᵀμ + Wᵀρ`, by bus."""
+        if self.rules.uses_proxies:
+            zone = self.grid.proxy_model.interfaces.zone
+            return self.energy_price[:, zone] + self.congestion_price
         network = self.grid.network
         seam = self.boundary_price @ network.boundary_weights
         return self.energy_price[:, network.island] + self.congestion_price + seam
 
     @cached_property
     def rent(self) -> Sparse:
-        """By monitored flow: its multiplier times its flow."""
-        return self.multiplier.multiply(self.monitored_mw).tocsr()
+        """By monitored flow: its multiplier times its flow, as modelled."""
+        return self.multiplier.multiply(self.modelled_mw).tocsr()
 
     @cached_property
     def link_value(self) -> Floats:
@@ -167,10 +216,15 @@ class Solution:
         return self.link_value - own_cost
 
     def bid_gain(self, snapshot: Ints, bid: Ints) -> Floats:
-        """For pairs of a snapshot and a bid: the gap in `ρ` that the bid spans, less its price."""
+        """For pairs of a snapshot and a bid: its gap in `ρ` or value of `x`, less its price."""
         bids, node = self.grid.bids, self.grid.network.boundary.node
-        seam = self.boundary_price
-        gap = seam[snapshot, node[bids.sell_bus[bid]]] - seam[snapshot, node[bids.buy_bus[bid]]]
+        if self.rules.uses_proxies:
+            interface, sign = self.grid.proxy_model.crossings
+            value = np.pad(self.schedule_value, ((0, 0), (0, 1)))
+            gap = sign[bid] * value[snapshot, interface[bid]]
+        else:
+            seam = self.boundary_price
+            gap = seam[snapshot, node[bids.sell_bus[bid]]] - seam[snapshot, node[bids.buy_bus[bid]]]
         return gap - np.broadcast_to(bids.price, self.bid_mw.shape)[snapshot, bid]
 
     @cached_property

@@ -1,7 +1,7 @@
 """The tables of a Clearing: which rows each has, and how each column follows from a Solution."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,6 +64,12 @@ def _areas(grid: Grid) -> Rows:
 def _limits(grid: Grid) -> Rows:
     shown, ids = _monitored_of(grid, "interface_limit")
     return Rows(shown, ids.rename("limit"), {})
+
+
+def _interfaces(grid: Grid) -> Rows:
+    interfaces = grid.proxy_model.interfaces
+    columns = _ends(grid, from_proxy=interfaces.from_bus, to_proxy=interfaces.to_bus)
+    return Rows(slice(None), interfaces.index, columns)
 
 
 def _links(grid: Grid) -> Rows:
@@ -131,19 +137,60 @@ TABLES = {
 }
 
 
+def _of_interfaces(derive: Callable[[Solution], Any]) -> Callable[[Solution], Floats | Sparse]:
+    return lambda s: derive(s)[:, _monitored_of(s.grid, "interface")[0]]
+
+
+_PROXY_FLOWS: dict[str, Callable[[Solution], Floats | Sparse]] = {
+    "modelled_mw": lambda s: np.where(s.grid.proxy_model.seen, s.modelled_mw, np.nan),
+    "overload_mw": lambda s: s.overload_mw,
+}
+
+_PROXY_TABLES = {
+    **TABLES,
+    **{
+        name: replace(TABLES[name], columns=TABLES[name].columns | _PROXY_FLOWS)
+        for name in ("branch", "limit")
+    },
+    "interface": Table(
+        _interfaces,
+        {
+            "scheduled_mw": lambda s: s.scheduled_mw,
+            "p_mw": _of_interfaces(lambda s: s.monitored_mw),
+            "limit_mw": _of_interfaces(lambda s: s.grid.monitored_range[1]),
+            "from_price": lambda s: s.proxy_prices[0],
+            "to_price": lambda s: s.proxy_prices[1],
+            **{column: _of_interfaces(derive) for column, derive in _MONITORED.items()},
+        },
+    ),
+}
+
+
+def tables_of(solution: Solution) -> dict[str, Table]:
+    """The tables that a solution has. CTS and TO show their model beside the real flows."""
+    return _PROXY_TABLES if solution.rules.uses_proxies else TABLES
+
+
+def no_interfaces() -> pd.DataFrame:
+    """The table `interface` of a method that schedules none."""
+    index = pd.MultiIndex.from_arrays([[], []], names=["from_area", "to_area"])
+    columns = ["from_proxy", "to_proxy", *_PROXY_TABLES["interface"].columns]
+    return pd.DataFrame(index=index, columns=columns, dtype=float)
+
+
 def summarise(solution: Solution) -> dict[str, pd.DataFrame]:
     """Every table, with money as the weighted total and the rest as weighted means."""
-    hours = solution.grid.weights.sum()
+    hours, schemas = solution.grid.weights.sum(), tables_of(solution)
     sums: dict[str, dict[str, Any]] = {
-        name: dict.fromkeys(t.columns, 0.0) for name, t in TABLES.items()
+        name: dict.fromkeys(t.columns, 0.0) for name, t in schemas.items()
     }
     for part in solution.parts():
-        for name, table in TABLES.items():
+        for name, table in schemas.items():
             for column, derive in table.columns.items():
                 weights = part.grid.weights / (1 if column in MONEY else hours)
                 sums[name][column] += weighted_sum(weights, derive(part))
     tables = {}
-    for name, table in TABLES.items():
+    for name, table in schemas.items():
         shown, ids, fixed = table.describe(solution.grid)
         totals = {column: total[shown] + 0.0 for column, total in sums[name].items()}
         tables[name] = pd.DataFrame(fixed | totals, ids)
@@ -152,11 +199,12 @@ def summarise(solution: Solution) -> dict[str, pd.DataFrame]:
 
 def over_time(solution: Solution, table: str, column: str) -> pd.DataFrame:
     """One column as snapshots × elements. Money is that of the snapshot's weight."""
-    shown, ids, _ = TABLES[table].describe(solution.grid)
+    schema = tables_of(solution)[table]
+    shown, ids, _ = schema.describe(solution.grid)
     values = np.empty((len(solution.grid.snapshots), len(ids)))
     done = 0
     for part in solution.parts():
-        block, count = TABLES[table].columns[column](part)[:, shown], len(part.grid.snapshots)
+        block, count = schema.columns[column](part)[:, shown], len(part.grid.snapshots)
         values[done : done + count] = dense(block)
         done += count
     if column in MONEY:

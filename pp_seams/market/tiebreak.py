@@ -2,6 +2,7 @@
 
 The clearing fixes only `M s`. Of the bids that give it at the least bid cost, the rule takes the
 least total MW, then breaks ties by bus id, and shares equal bids on one pair of buses pro rata.
+Under CTS and TO the pairs are those of areas.
 """
 
 from dataclasses import replace
@@ -13,6 +14,7 @@ from scipy import sparse
 from pp_seams.errors import NotConvergedError
 from pp_seams.grid.arrays import Floats, Ints, Sparse
 from pp_seams.grid.bids import Bids
+from pp_seams.market.circulation import least_schedules
 from pp_seams.market.solution import Solution
 from pp_seams.market.solver import Columns, Model, Rows, solve
 
@@ -26,9 +28,17 @@ def break_ties(solution: Solution) -> Solution:
     boundary = grid.network.boundary
     if not (len(bids.index) and len(boundary.bus)):
         return solution
-    incidence = bids.incidence(boundary.node, len(boundary.bus))
-    carried = (solution.bid_mw @ incidence.T).toarray()
-    pair = _pair_numbers(grid.network.buses, bids)
+    if solution.rules.uses_proxies:
+        if not grid.proxies:
+            return solution
+        incidence, (interface, sign) = grid.proxy_model.carries, grid.proxy_model.crossings
+        order = _scatter(np.arange(len(grid.proxies))) / (len(grid.proxies) + 1)
+        carried = least_schedules(solution, 1 + order, _SAME_PRICE)
+        pair = 2 * (interface + 1) + (sign > 0)
+    else:
+        incidence = bids.incidence(boundary.node, len(boundary.bus))
+        carried = (solution.bid_mw @ incidence.T).toarray()
+        pair = _pair_numbers(grid.network.buses, bids)
 
     # A circle of bids has at most one leg for each node. So with these weights, no sum of
     # tie-breakers outweighs one MW, and no sum of MW outweighs one MW that raises the bid cost.

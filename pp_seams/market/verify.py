@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import NotConvergedError, name
-from pp_seams.grid.arrays import Floats, Ints
+from pp_seams.grid.arrays import Floats, Ints, first_of_each
 from pp_seams.grid.model import Dispatchable
 from pp_seams.market.solution import Solution
 from pp_seams.market.solver.standard import violation
@@ -43,7 +43,8 @@ def _findings(solution: Solution) -> Iterator[Finding]:
     yield "the balance at bus", network.buses, np.abs(mismatch)
 
     slope = -solution.multiplier.toarray() / scale
-    error = violation(solution.monitored_mw, *grid.monitored_range, slope, TOLERANCE)
+    bounds = grid.modelled_range if solution.rules.uses_proxies else grid.monitored_range
+    error = violation(solution.modelled_mw, *bounds, slope, TOLERANCE)
     yield "the limit or the shadow price of", grid.monitored, error
 
     # A coupled unit does not answer to one snapshot's price. Its host's model checks it instead.
@@ -56,7 +57,9 @@ def _findings(solution: Solution) -> Iterator[Finding]:
         most, slope = grid.load_mw.clip(min=0), (lost_load - solution.lmp) / scale
         error = violation(solution.shed_mw.toarray(), 0 * most, most, slope, TOLERANCE)
         yield "the best load shedding at bus", network.buses, error
-    if solution.rules.uses_bids and len(network.boundary.bus):
+    if solution.rules.uses_proxies:
+        yield from _schedule_findings(solution, scale)
+    elif solution.rules.uses_bids and len(network.boundary.bus):
         yield from _bid_findings(solution, scale)
 
 
@@ -76,9 +79,25 @@ def _bid_findings(solution: Solution, scale: Floats) -> Iterator[Finding]:
     mismatch = solution.boundary_node_mw - (solution.bid_mw @ incidence.T).toarray()
     yield "the trade at boundary bus", network.buses[network.boundary.bus], np.abs(mismatch)
 
+    yield _best_bids(solution, -(incidence.T @ solution.boundary_price.T), scale)
+
+
+def _schedule_findings(solution: Solution, scale: Floats) -> Iterator[Finding]:
+    network, model = solution.grid.network, solution.grid.proxy_model
+    interfaces = model.interfaces
+    exported = solution.scheduled_mw @ interfaces.incidence.T
+    mismatch = solution.injection_mw @ interfaces.by_zone.T - exported
+    buses = network.buses[first_of_each(interfaces.zone)]
+    yield "the scheduled export of the area of bus", buses, np.abs(mismatch)
+    yield _best_bids(solution, model.carries.T @ solution.schedule_value.T, scale)
+
+
+def _best_bids(solution: Solution, earned: Floats, scale: Floats) -> Finding:
+    """`earned` is bids × snapshots."""
+    bids = solution.grid.bids
+    gain = earned - bids.price.T
     # Only a bid that clears, or that would gain from it, can be wrong, and those are few.
-    gain = -(incidence.T @ solution.boundary_price.T) - bids.price.T
     suspect: Ints = np.union1d(solution.bid_mw.indices, np.flatnonzero(gain.max(axis=1) > 1e-9))
     cleared, most = solution.bid_mw[:, suspect].toarray(), bids.max_mw[:, suspect]
     error = violation(cleared, np.zeros(1), most, -gain[suspect].T / scale, TOLERANCE)
-    yield "the best quantity of bid", bids.index[suspect], error
+    return "the best quantity of bid", bids.index[suspect], error

@@ -12,6 +12,7 @@ from pp_seams.errors import InputError, warn
 from pp_seams.grid.arrays import Floats, Sparse
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
+from pp_seams.settlement import proxy_books
 from pp_seams.settlement.shares import rent_shares
 
 _PAYER_NAMES = {
@@ -33,6 +34,7 @@ class Settlement(Result):
     interface: pd.DataFrame
     """The bids' figures, summed by the areas in which they buy and sell."""
     shares: pd.DataFrame
+    """Empty under CTS and TO, whose rents are not those of the real flows."""
     residual: float
     """The largest mismatch in the accounting identities, each side computed by itself."""
 
@@ -43,6 +45,8 @@ class Settlement(Result):
         by_kind = self.shares.groupby("kind").rent.sum()
         covered = {f"area {area}": rent for area, rent in self.area.rent_covered.items()}
         covered |= {label: by_kind[kind] for kind, label in _PAYER_NAMES.items() if kind in by_kind}
+        if self.shares.empty:
+            covered[_PAYER_NAMES["bid"]] = self.bid.rent_covered.sum()
         payers = pd.Series(covered, name="rent").rename_axis("payer")
         areas = self.area.drop(columns="rent_covered")
         trading = self.interface[self.interface.p_mw > 0]
@@ -71,11 +75,12 @@ def settle(result: Clearing) -> Settlement:
                 totals[column] = totals.get(column, 0.0) + part.grid.weights @ values
 
     shares = rent_shares(solution)
-    shared = np.zeros(len(grid.monitored))
-    flows = grid.monitored.get_indexer(pd.MultiIndex.from_frame(shares[["element", "id"]]))
-    np.add.at(shared, flows, shares.rent.to_numpy())
-    rent = sum(part.grid.weights @ part.rent for part in solution.parts())
-    residual = max(residual, np.abs(shared - rent).max(initial=0))
+    if not solution.rules.uses_proxies:
+        shared = np.zeros(len(grid.monitored))
+        flows = grid.monitored.get_indexer(pd.MultiIndex.from_frame(shares[["element", "id"]]))
+        np.add.at(shared, flows, shares.rent.to_numpy())
+        rent = sum(part.grid.weights @ part.rent for part in solution.parts())
+        residual = max(residual, np.abs(shared - rent).max(initial=0))
     if residual > 0.005:
         warn(f"The books miss by {residual:.3g}. Look for extreme reactances, costs or limits.")
 
@@ -105,24 +110,27 @@ def solution_of(result: Clearing, caller: str) -> Solution:
 def _area_books(solution: Solution) -> dict[str, Floats]:
     """Snapshots × areas. With no bids, the interchange pays for `q` in their place."""
     grid, network = solution.grid, solution.grid.network
-    bought = solution.boundary_mw
-    if solution.rules.uses_bids:
-        count = len(network.buses)
-        bought = (solution.bid_mw @ grid.bids.incidence(np.arange(count), count).T).toarray()
 
     def worth(mw: Floats, price: Floats = solution.lmp) -> Floats:
         return (price * mw) @ network.by_area.T
 
     loads, generators = worth(solution.load_mw), worth(solution.generation_mw)
-    bids, links = worth(bought), -worth(solution.link_injection_mw)
-    own_mw = solution.injection_mw - solution.boundary_mw
+    links = -worth(solution.link_injection_mw)
+    if solution.rules.uses_proxies:
+        bids, covered = proxy_books.paid_by_bids(solution), proxy_books.own_rent(solution)
+    else:
+        bought, count = solution.boundary_mw, len(network.buses)
+        if solution.rules.uses_bids:
+            bought = (solution.bid_mw @ grid.bids.incidence(np.arange(count), count).T).toarray()
+        own_mw = solution.injection_mw - solution.boundary_mw
+        bids, covered = worth(bought), -worth(own_mw, solution.congestion_price)
     return {
         "from_loads": loads,
         "to_generators": generators,
         "from_bids": bids,
         "from_links": links,
         "surplus": loads - generators + bids + links,
-        "rent_covered": -worth(own_mw, solution.congestion_price),
+        "rent_covered": covered,
     }
 
 
@@ -134,12 +142,16 @@ def _bid_books(solution: Solution) -> dict[str, Sparse]:
     def spanned(price: Floats) -> Floats:
         return price[when, bids.sell_bus[bid]] - price[when, bids.buy_bus[bid]]
 
+    if solution.rules.uses_proxies:
+        revenue, covered = proxy_books.spans(solution, when, bid)
+    else:
+        revenue, covered = spanned(solution.lmp), spanned(solution.congestion_price)
     capped = mw >= np.broadcast_to(bids.max_mw, cleared.shape)[when, bid] - 1e-6
     prices = {
-        "revenue": spanned(solution.lmp),
+        "revenue": revenue,
         "bid_cost": np.broadcast_to(bids.price, cleared.shape)[when, bid],
         "margin": solution.bid_gain(when, bid) * capped,
-        "rent_covered": spanned(solution.congestion_price),
+        "rent_covered": covered,
     }
     return {
         column: sparse.csr_array((price * mw, (when, bid)), shape=cleared.shape)
@@ -153,7 +165,10 @@ def _mismatch(solution: Solution, area: dict[str, Floats], bid: dict[str, Sparse
     bids = bid["revenue"] - bid["rent_covered"] - bid["bid_cost"] - bid["margin"]
 
     collected = (area["from_loads"] - area["to_generators"] + area["from_links"]).sum(axis=1)
-    unpaid = solution.multiplier @ (grid.monitored_branches @ grid.network.shifter_flow)
+    shifted = grid.monitored_branches @ grid.network.shifter_flow
+    if solution.rules.uses_proxies:
+        shifted = grid.proxy_model.shifter_flow
+    unpaid = solution.multiplier @ shifted
     unpaid += (solution.multiplier @ grid.monitored_links).multiply(solution.link_mw).sum(axis=1)
     owed = solution.rent.sum(axis=1) - unpaid + (bid["bid_cost"] + bid["margin"]).sum(axis=1)
 

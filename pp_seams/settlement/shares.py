@@ -22,6 +22,10 @@ def rent_shares(solution: Solution) -> pd.DataFrame:
     With `q = W p`, a flow is `S (p − q) + S q + f_shift`. The first term belongs to the areas, bus
     by bus. The second belongs to the bids, or with no bids to the interchange as a whole.
     """
+    if solution.rules.uses_proxies:
+        # The multipliers belong to the areas' models, and so to no real flow that could be split.
+        none = pd.DataFrame(columns=["element", "id", "kind", "payer", "flow_mw", "rent"])
+        return none.astype({"flow_mw": float, "rent": float})
     blocks = []
     for kind, payers, flow, rent in _payers(solution):
         row, payer = np.nonzero((np.abs(flow) > _DUST_MW) | (np.abs(rent) > _DUST_MW))
