@@ -118,10 +118,10 @@ def _figures(solution: Solution) -> tuple[dict[str, float], pd.Index]:
     for part in solution.parts():
         weights, exports = part.grid.weights, part.export_mw
         exports = np.where(np.abs(exports) > _DUST_MW, exports, 0.0)
-        cost += sum(weights @ hourly for hourly in part.costs.values())
+        cost += sum(float(weights @ hourly) for hourly in part.costs.values())
         rent += weights @ part.rent.sum(axis=1)
         traded += weights @ exports.clip(min=0).sum(axis=1)
-        backwards += weights @ _counterintuitive_mw(part, exports)
+        backwards += float(weights @ _counterintuitive_mw(part, exports))
         overload += weights @ part.overload_mw
     # An interface's ties are counted one by one already.
     overload[grid.monitored.get_level_values(0) == "interface"] = 0

@@ -82,7 +82,7 @@ def _islands_out_of_balance(problem: Problem, excess: Floats) -> str:
     grid, network = problem.grid, problem.grid.network
     if problem.rules.uses_proxies:
         zone = grid.proxy_model.interfaces.zone
-        excess = np.bincount(network.island[first_of_each(zone)], excess)
+        excess = np.bincount(network.island[first_of_each(zone)], excess).astype(float)
     causes = []
     for island in _worst_first(excess):
         buses = (network.island == island) & ~network.star
