@@ -5,6 +5,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
+from pp_seams.grid.arrays import Ints
 from pp_seams.market.solver.model import Status
 from pp_seams.market.solver.standard import Point, StandardForm
 
@@ -53,6 +54,15 @@ class Simplex:
             return status, nothing
         solution = self._highs.getSolution()
         return status, Point(np.array(solution.col_value), np.array(solution.row_dual))
+
+    def require_whole(self, columns: Ints, gap: float) -> None:
+        """Turn to branch and bound, for columns that an earlier solve has loaded."""
+        kinds = np.full(len(columns), highspy.HighsVarType.kInteger)
+        self._highs.changeColsIntegrality(len(columns), columns.astype(np.int32), kinds)
+        self._highs.setOptionValue("presolve", "on")
+        self._highs.setOptionValue("solver", "choose")
+        self._highs.setOptionValue("mip_rel_gap", gap)
+        self._highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
 
     def _run(self) -> Status:
         self._highs.run()

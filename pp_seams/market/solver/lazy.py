@@ -49,6 +49,11 @@ def solve(
         # The first snapshots find most of what all will need, so batches start small.
         search.finish(np.arange(done, min(done + size, model.snapshots)))
         done, size = done + size, min(2 * size, largest)
+    if model.whole is not None:
+        # The relaxation has found most rows cheaply. Without duals, no column can be left waiting.
+        search.bring_in_columns(np.arange(search.pool.size))
+        search.program.require_whole(search.position[model.whole], model.gap)
+        search.finish(np.arange(model.snapshots))
     return search.answer()
 
 

@@ -85,3 +85,7 @@ class Model:
     lazy_rows: list[LazyRows] = field(default_factory=list)
     lazy_columns: Columns | None = None
     """Linear columns from zero up, of which few are used. They take no part in lazy rows."""
+    whole: Columns | None = None
+    """A block of `columns` that takes whole numbers only. Costs must be linear, and duals are 0."""
+    gap: float = 0.0
+    """With `whole`: the share of the cost by which the answer may miss the optimum."""

@@ -31,6 +31,7 @@ class Program:
         empty = np.zeros((1, 0))
         self.form = StandardForm(sparse.csr_array((0, 0)), *[empty] * 6)
         self._simplex = Simplex()
+        self._convex = True
 
     def add_columns(self, columns: Columns, matrix: Sparse) -> Ints:
         """Add columns with these entries in the first rows, and return their positions."""
@@ -61,6 +62,11 @@ class Program:
         )
         return np.arange(before, before + matrix.shape[0])
 
+    def require_whole(self, columns: Ints, gap: float) -> None:
+        """From now on, give these columns whole numbers, within a relative `gap` of the optimum."""
+        self._simplex.require_whole(columns, gap)
+        self._convex = False
+
     def solve(self, snapshots: Ints) -> Batch:
         """Solve the snapshots in turn, skipping the solver while the active set stays optimal."""
         form, count = take(self.form, snapshots), len(snapshots)
@@ -72,7 +78,8 @@ class Program:
             batch.status[at], point = self._solve_one(single)
             batch.x[at], batch.dual[at] = point
             at, waited = at + 1, waited + 1
-            if at < count and waited > patience and batch.status[at - 1] == Status.OPTIMAL:
+            worth_trying = self._convex and at < count and waited > patience
+            if worth_trying and batch.status[at - 1] == Status.OPTIMAL:
                 kept = _coast(ActiveSet.of(single, point), form, point, batch, at)
                 # A failed try costs about one solve, so tries get rarer while they fail.
                 at, waited, patience = at + kept, 0, 0 if kept > 1 else 2 * patience + 1
