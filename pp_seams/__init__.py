@@ -4,6 +4,7 @@ from pp_seams import cases
 from pp_seams.ac.central import run_ac_opf
 from pp_seams.ac.coordination import coordinate
 from pp_seams.ac.result import AcResult, Coordination
+from pp_seams.allocation import allocate_costs
 from pp_seams.errors import (
     InfeasibleError,
     InputError,
@@ -29,7 +30,9 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.settlement.cash import Settlement, settle
 from pp_seams.settlement.loop_flows import loop_flows
 from pp_seams.settlement.recovery import Recovery, recover_prices
+from pp_seams.settlement.surplus import SurplusAllocation, allocate_surplus, split_exchange_surplus
 from pp_seams.study import clear, open_store
+from pp_seams.tariffs.result import CostAllocation
 
 __version__ = "0.1.0"
 
@@ -37,6 +40,7 @@ __all__ = [
     "AcResult",
     "Clearing",
     "Coordination",
+    "CostAllocation",
     "InfeasibleError",
     "InputError",
     "MatpowerCase",
@@ -45,7 +49,10 @@ __all__ = [
     "SeamsError",
     "SeamsWarning",
     "Settlement",
+    "SurplusAllocation",
     "add_gcts_constraints",
+    "allocate_costs",
+    "allocate_surplus",
     "boundary_buses",
     "cases",
     "clear",
@@ -61,6 +68,7 @@ __all__ = [
     "run_ac_opf",
     "set_areas",
     "settle",
+    "split_exchange_surplus",
     "ties",
     "to_pandapower",
     "to_pypsa",

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pp_seams.cases import ac_border, gcts
+from pp_seams.cases import ac_border, allocation, gcts
 from pp_seams.hosts.files import read
 
 SHIPPED = Path(__file__).with_name("ieee14_9_5.m")
@@ -31,6 +31,8 @@ CATALOGUE = {
     "four-bus-radial": Entry(partial(gcts.four_bus, loop=False), "4 buses, 2 areas, 1 tie"),
     "ieee14-9": _scenario("S3"),
     **{f"ieee14-9-{name.lower()}": _scenario(name) for name in gcts.SCENARIOS},
+    "pjm5": Entry(allocation.pjm5, "5 buses, 2 areas, 1 congested tie"),
+    "six-bus": Entry(allocation.six_bus, "6 buses, 3 areas in a row, with line costs"),
     "ieee118": Entry(ac_border.ieee118, "118 buses, 2 operators, 10 ties, for AC coordination"),
     "ieee118-loads": Entry(partial(ac_border.ieee118, True), "the same with 10 dispatchable loads"),
 }

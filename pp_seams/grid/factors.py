@@ -7,6 +7,9 @@ from scipy.sparse.linalg import splu
 from pp_seams.errors import InputError
 from pp_seams.grid.arrays import Bools, Floats, Sparse, components, first_of_each, membership
 
+_BLOCK = 16
+"""SuperLU is twice as fast on a few right-hand sides at a time, which stay in the cache."""
+
 
 class ShiftFactors:
     """The map `S` from bus injections to branch flows. The full matrix is never formed.
@@ -51,11 +54,11 @@ class ShiftFactors:
 
     def flows(self, injection: Floats) -> Floats:
         """`S p` for each row of `injection`."""
-        return (self._flow @ self._solve(injection)).T
+        return self._mapped(self._flow, injection)
 
     def angles(self, injection: Floats) -> Floats:
         """Bus angles in radians for each row of `injection`."""
-        return (self._angle @ self._solve(injection)).T
+        return self._mapped(self._angle, injection)
 
     def rows(self, weights: Sparse) -> Floats:
         """`weights @ S`: the shift factors of weighted sums of branch flows."""
@@ -63,5 +66,9 @@ class ShiftFactors:
         factors[:, self._free] = self._lu.solve((weights @ self._flow).toarray().T, "T").T
         return factors
 
-    def _solve(self, injection: Floats) -> Floats:
-        return self._lu.solve(injection[:, self._free].T)
+    def _mapped(self, matrix: Sparse, injection: Floats) -> Floats:
+        mapped = np.empty((len(injection), matrix.shape[0]))
+        for at in range(0, len(injection), _BLOCK):
+            block = injection[at : at + _BLOCK].take(self._free, axis=1)
+            mapped[at : at + _BLOCK] = (matrix @ self._lu.solve(block.T)).T
+        return mapped

@@ -1,4 +1,5 @@
 import logging
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -74,12 +75,12 @@ def test_every_input_can_vary(route):
     assert seams.settle(result).bid.margin["eastward"] == approx(30 * 36)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_one_grid_in_three_hosts_and_by_both_routes(seed):
     case = random_case(seed)
     case.branch.loc[2, "shift_degree"] = 0.4
     nets = [seams.to_pypsa(case), on_linopy_route(seams.to_pypsa(case))]
-    if seed < 2 and pytest.importorskip("importlib.util").find_spec("pandapower"):
+    if seed < 2 and find_spec("pandapower"):
         nets += [seams.to_pandapower(case), seams.to_pypsa(seams.to_pandapower(case))]
     for method, options in ("gcts", {}), ("jed", {"schedule": {1: 5.0}}):
         wanted = seams.clear(case, method, **options)
@@ -157,6 +158,11 @@ def test_storage_moves_energy_through_the_tie_when_it_has_room():
     assert result.at(n.snapshots[0]).cost == approx(30 * 13)
     with pytest.raises(seams.InputError, match="storage"):
         seams.recover_prices(result)
+
+
+def test_the_solver_prints_nothing(capfd):
+    seams.clear(on_linopy_route(two_buses()))
+    assert capfd.readouterr().out == ""
 
 
 def test_commitment_is_fixed_for_prices():

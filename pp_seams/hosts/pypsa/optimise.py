@@ -11,7 +11,8 @@ from pp_seams.market.verify import TOLERANCE
 
 _OPTIONS = {
     "solver_name": "highs",
-    "io_api": "direct",
+    # Given the model directly, HiGHS prints and rounds before it has seen these options.
+    "io_api": "lp",
     "progress": False,
     # Both would drop Kron weights that, times thousands of MW, are worth cents.
     "sanitize_zeros": False,
@@ -65,7 +66,9 @@ def prove_optimal(model: Any) -> None:
 
 
 def _solve(model: Any) -> bool:
-    _, condition = model.solve(**_OPTIONS)
+    # The dense boundary rows slow the simplex sixfold. The interior point ends on a vertex too.
+    plain = not (model.is_quadratic or len(model.binaries) or len(model.integers))
+    _, condition = model.solve(**_OPTIONS, solver="ipm" if plain else "choose")
     if condition == "unbounded":
         raise InputError(
             "The cost is unbounded. Give finite sizes to the bids, units and extendable assets "
