@@ -1,10 +1,11 @@
 """What the seams between electricity market areas cost, and who pays whom."""
 
-from pp_seams import cases
+from pp_seams import cases, plot
 from pp_seams.ac.central import run_ac_opf
 from pp_seams.ac.coordination import coordinate
 from pp_seams.ac.result import AcResult, Coordination
 from pp_seams.allocation import allocate_costs
+from pp_seams.comparison import compare
 from pp_seams.errors import (
     InfeasibleError,
     InputError,
@@ -27,6 +28,9 @@ from pp_seams.hosts.pandapower.join import join
 from pp_seams.hosts.pypsa.convert import to_pypsa
 from pp_seams.hosts.pypsa.extra import add_gcts_constraints
 from pp_seams.market.clearing import Clearing
+from pp_seams.reliability.result import ReliabilityClearing
+from pp_seams.reliability.study import clear_reliability
+from pp_seams.reporting import report
 from pp_seams.settlement.cash import Settlement, settle
 from pp_seams.settlement.loop_flows import loop_flows
 from pp_seams.settlement.recovery import Recovery, recover_prices
@@ -46,6 +50,7 @@ __all__ = [
     "MatpowerCase",
     "NotConvergedError",
     "Recovery",
+    "ReliabilityClearing",
     "SeamsError",
     "SeamsWarning",
     "Settlement",
@@ -56,6 +61,8 @@ __all__ = [
     "boundary_buses",
     "cases",
     "clear",
+    "clear_reliability",
+    "compare",
     "coordinate",
     "create_boundary_bids",
     "create_interface_bid",
@@ -63,8 +70,10 @@ __all__ = [
     "join",
     "loop_flows",
     "open_store",
+    "plot",
     "read",
     "recover_prices",
+    "report",
     "run_ac_opf",
     "set_areas",
     "settle",

@@ -14,6 +14,9 @@ from pp_seams.market.solver.standard import Point, StandardForm
 BOX = 1e7
 """The bound on unbounded columns that shows in which direction a program runs away."""
 
+_SIMPLEX_SOLVES_PER_TRY = 8
+"""What it costs to try an active set on the next snapshots, in warm simplex solves."""
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -32,6 +35,7 @@ class Program:
         self.form = StandardForm(sparse.csr_array((0, 0)), *[empty] * 6)
         self._simplex = Simplex()
         self._convex = True
+        self._patience = 0
 
     def add_columns(self, columns: Columns, matrix: Sparse) -> Ints:
         """Add columns with these entries in the first rows, and return their positions."""
@@ -72,17 +76,21 @@ class Program:
         form, count = take(self.form, snapshots), len(snapshots)
         rows, columns = form.matrix.shape
         batch = Batch(np.zeros((count, columns)), np.zeros((count, rows)), np.zeros(count, int))
-        at, patience, waited = 0, 0, 0
+        at, steady, pattern = 0, 0, b""
         while at < count:
             single = form.at(at)
             batch.status[at], point = self._solve_one(single)
             batch.x[at], batch.dual[at] = point
-            at, waited = at + 1, waited + 1
-            worth_trying = self._convex and at < count and waited > patience
+            last, pattern = pattern, _pattern(single, point)
+            at, steady = at + 1, steady + 1 if pattern == last else 0
+            worth_trying = self._convex and at < count and steady >= self._patience
             if worth_trying and batch.status[at - 1] == Status.OPTIMAL:
                 kept = _coast(ActiveSet.of(single, point), form, point, batch, at)
-                # A failed try costs about one solve, so tries get rarer while they fail.
-                at, waited, patience = at + kept, 0, 0 if kept > 1 else 2 * patience + 1
+                at, steady = at + kept, 0
+                # While tries do not pay, the set must have stayed the same for longer first.
+                paid = kept >= (1 if form.quadratic.any() else _SIMPLEX_SOLVES_PER_TRY)
+                if paid or at < count:
+                    self._patience = self._patience // 2 if paid else 2 * self._patience + 1
         return batch
 
     def _solve_one(self, form: StandardForm) -> tuple[Status, Point]:
@@ -125,9 +133,15 @@ class Program:
         return Point(point.x, vertex) if valid else point
 
 
+def _pattern(form: StandardForm, point: Point) -> bytes:
+    """Which bounds a point is on, in a form that is quick to compare."""
+    sides = point.x == form.lower, point.x == form.upper, point.dual == 0
+    return b"".join(side.tobytes() for side in sides)
+
+
 def _coast(active: ActiveSet, form: StandardForm, start: Point, batch: Batch, at: int) -> int:
     """Fill the batch from `at` on while the active set stays optimal. Return how many it filled."""
-    kept, stride = 0, 4
+    kept, stride = 0, 16
     while at + kept < len(batch.status):
         ahead = np.arange(at + kept, min(at + kept + stride, len(batch.status)))
         part = take(form, ahead)
