@@ -19,13 +19,13 @@ RAMP_PER_HOUR = 0.2
 
 
 def ramped_day() -> list[Any]:
-    """24 hours between 75% and 95% of the case's load, with a forecast 3% above it."""
+    """24 hours between 75% and 95% of the case's load, with a forecast 5% above it."""
     case = pglib("case2383wp_k")
     n = seams.to_pypsa(case)
     case.gen["ramp_30"] = RAMP_PER_HOUR / 2 * case.gen["max_p_mw"]
     shape = 0.85 - 0.1 * np.cos(2 * np.pi * (np.arange(24) - 3) / 24)
     load = pd.DataFrame(np.outer(shape, case.bus["load_mw"]), columns=case.bus.index)
-    ours = seconds(lambda: clear_reliability(case, 1.03, profiles={("bus", "load_mw"): load}), 2)
+    ours = seconds(lambda: clear_reliability(case, 1.05, profiles={("bus", "load_mw"): load}), 2)
     theirs = seconds(lambda: n.optimize(include_objective_constant=False, log_to_console=False), 2)
     return ["case2383wp_k, 24 h, ramps", f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"]
 
@@ -75,5 +75,5 @@ if __name__ == "__main__":
         logging.getLogger(library).setLevel(logging.ERROR)
     rows = [ramped_day()]
     if rts_gmlc.FOLDER.exists():
-        rows += [committed_day(gap) for gap in (1e-4, 1e-6)]
+        rows += [committed_day(gap) for gap in (1e-4, 1e-9)]
     print_table(["Case", "pp_seams, s", "PyPSA for one hour, s", "Ratio"], rows)

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy import sparse
 
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Floats, Sparse
-from pp_seams.hosts.ramps import Commitment
+from pp_seams.grid.arrays import Bools, Floats, Sparse
+from pp_seams.hosts.ramps import Commitment, Ramp
 from pp_seams.market.solver import Columns, Rows, Terms
 from pp_seams.market.solver.horizon import in_a_row
 from pp_seams.reliability.builder import Reliability, build, earlier, over_time
@@ -72,20 +73,30 @@ def _output_rows(
         earlier(count, width),
         dynamics.initial_mw[unit],
     )
-    for sign, bound, ramp in (
-        (1, commitment.max_mw, dynamics.rise),
-        (-1, commitment.min_mw, dynamics.fall),
+    for sign, bound, other, ramp in (
+        (1, commitment.max_mw, commitment.min_mw, dynamics.rise),
+        (-1, commitment.min_mw, commitment.max_mw, dynamics.fall),
     ):
         terms = over_time(sign * now, output, count) | {status: -sign * _scaled(bound, count)}
         yield _at_most(terms, np.zeros((1, count * width)))
 
-        limited = np.isfinite(ramp.before[:, unit])
-        if_was_on = np.where(limited, ramp.before[:, unit], 0)
-        allowed = _scaled(if_was_on, count) @ before + _scaled(ramp.now[:, unit], count)
+        own = Ramp(ramp.before[:, unit], ramp.now[:, unit])
+        limited = _can_bind(own, sign * bound, sign * other, sign * initial)
+        if_was_on = np.where(limited, own.before, 0)
+        allowed = _scaled(if_was_on, count) @ before + _scaled(own.now, count)
         terms = over_time(sign * (now - before), output, count) | {status: -allowed}
         most = _at_first(sign * initial + if_was_on[0] * commitment.was_on, count)
-        at = np.flatnonzero(limited.ravel() & ~np.isnan(most[0]))
+        at = np.flatnonzero(limited)
         yield _at_most({block: matrix[at] for block, matrix in terms.items()}, most[:, at])
+
+
+def _can_bind(ramp: Ramp, highest: Floats, lowest: Floats, initial: Floats) -> Bools:
+    """Whether a ramp is tighter than the limits, for a unit that runs on, starts or stops."""
+    binds = np.zeros(highest.shape, dtype=bool)
+    for was_on, is_on in product((False, True), repeat=2):
+        step = is_on * highest - np.vstack([initial, was_on * lowest[:-1]])
+        binds |= ramp.limit(was_on, is_on) < step
+    return binds
 
 
 def _scaled(factors: Floats, count: int) -> Sparse:

@@ -17,25 +17,25 @@ _DUST_MW = 1e-7
 
 def why_infeasible(problem: Reliability) -> str:
     """The first restriction on the units that leaves no dispatch, and the least that is missed."""
-    for within, remedy, attempt in _ever_tighter(problem):
+    for within, attempt in _ever_tighter(problem):
         if attempt is problem or attempt.solve().status.any():
-            return _first_miss(attempt, within, remedy)
+            return _first_miss(attempt, within)
     raise failure()
 
 
-def _ever_tighter(problem: Reliability) -> Iterator[tuple[str, str, Reliability]]:
+def _ever_tighter(problem: Reliability) -> Iterator[tuple[str, Reliability]]:
     cases = problem.cases
     free = np.full(cases.up_mw.shape, np.inf)
     untied = replace(cases, up_mw=free, down_mw=free)
-    yield "the units' limits", "add supply", build(untied, without_ramps=True)
-    yield "up_mw and down_mw", "raise those", build(cases, without_ramps=True)
+    yield "the units' limits", build(untied, without_ramps=True)
+    yield "up_mw and down_mw", build(cases, without_ramps=True)
     if problem.model.whole is None:
-        yield "the ramp limits", "raise those", problem
+        yield "the ramp limits", problem
     else:
-        yield "the units' commitment rules and ramp limits", "ease those", problem
+        yield "the units' commitment rules and ramp limits", problem
 
 
-def _first_miss(problem: Reliability, within: str, remedy: str) -> str:
+def _first_miss(problem: Reliability, within: str) -> str:
     """The constraints come in one kind at a time, and the first that cannot be met is the cause."""
     bid_in, forecast, grid = problem.bid_in, problem.forecast, problem.cases.bid_in
     model = replace(problem.model, rows=problem.model.rows[:1], lazy_rows=[])
@@ -69,7 +69,7 @@ def _first_miss(problem: Reliability, within: str, remedy: str) -> str:
             later = f" It also fails in {listing(grid.snapshots[when[1:]], 5)}." * (len(when) > 1)
             return (
                 f"The {load} cannot be served in snapshot {grid.snapshots[when[0]]}: within "
-                f"{within}, {causes}.{later} Change the {load}, or {remedy}."
+                f"{within}, {causes}.{later} Change the {load}, or ease those limits."
             )
     raise failure()
 

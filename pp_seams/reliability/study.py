@@ -28,7 +28,7 @@ def clear_reliability(
     price: ByUnit = 0.0,
     *,
     profiles: Mapping[tuple[str, str], Any] | None = None,
-    commitment_gap: float = 1e-6,
+    commitment_gap: float = 1e-9,
 ) -> ReliabilityClearing:
     """Clear the bid-in load so that, with the units moved by `Δp`, the grid carries the forecast.
 
@@ -55,7 +55,8 @@ def clear_reliability(
     host = host_of(net)
     rules = make_rules("jed" if host.bids().empty else "gcts", None)
     grid = prepare(host.grid(rules.uses_bids, profiles), rules, None)
-    if isinstance(forecast, pd.DataFrame) and host.profile_keys and profiles is None:
+    has_series = profiles is not None or not host.profile_keys
+    if isinstance(forecast, pd.DataFrame) and not (has_series or forecast.empty):
         grid = with_snapshots_of(forecast, grid)
     dynamics, shape = dynamics_of(net, grid), (len(grid.snapshots), len(grid.units.index))
     prices = by_unit(grid, "price", price, np.zeros((1, shape[1])))

@@ -53,7 +53,7 @@ def reliability(
     bids: given.Bids = None,
     bid_price: given.BidPrice = None,
     profiles: given.ProfileFolder = None,
-    commitment_gap: Gap = 1e-6,
+    commitment_gap: Gap = 1e-9,
     out: Out = None,
     as_json: Json = False,
 ) -> None:

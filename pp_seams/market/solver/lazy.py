@@ -14,6 +14,8 @@ from pp_seams.market.solver.standard import TOLERANCE
 
 _ROWS_PER_ROUND = 50
 """Most overloads vanish once the worst are held, so a round adds this many, or 50% more."""
+_NEARLY = 0.3
+"""A row nearly binds if it would be violated at a value that is larger by this share."""
 _BATCH_CELLS = 2_000_000
 _BATCH_SNAPSHOTS = 128
 
@@ -50,10 +52,7 @@ def solve(
         search.finish(np.arange(done, min(done + size, model.snapshots)))
         done, size = done + size, min(2 * size, largest)
     if model.whole is not None:
-        # The relaxation has found most rows cheaply. Without duals, no column can be left waiting.
-        search.bring_in_columns(np.arange(search.pool.size))
-        search.program.require_whole(search.position[model.whole], model.gap)
-        search.finish(np.arange(model.snapshots))
+        search.finish_in_whole_numbers(model.whole)
     return search.answer()
 
 
@@ -95,6 +94,18 @@ class _Search:
             self.finished.append((snapshots[~again], rest))
             snapshots = snapshots[again]
 
+    def finish_in_whole_numbers(self, whole: Columns) -> None:
+        """Solve again by branch and bound, once the relaxation is finished."""
+        snapshots = np.arange(self.model.snapshots)
+        batch = self.program.solve(snapshots)
+        # Each round starts the search afresh, so the rows that may come to bind go in now.
+        while self._bring_in_rows(snapshots, batch, batch.status == Status.OPTIMAL, _NEARLY).any():
+            pass
+        # Without duals, no column can be left waiting.
+        self.bring_in_columns(np.arange(self.pool.size))
+        self.program.require_whole(self.position[whole], self.model.gap)
+        self.finish(snapshots)
+
     def bring_in_columns(self, columns: Ints) -> None:
         """Move lazy columns into the program."""
         columns = columns[self.pool.waiting[columns]]
@@ -121,7 +132,9 @@ class _Search:
             excess={rows: _gather(excess, self.row_position[rows]) for rows in self.relax},
         )
 
-    def _bring_in_rows(self, snapshots: Ints, batch: Batch, solved: Bools) -> Bools:
+    def _bring_in_rows(
+        self, snapshots: Ints, batch: Batch, solved: Bools, margin: float = 0.0
+    ) -> Bools:
         """Add the worst violated rows, and tell which snapshots violated any."""
         again, when = np.zeros(len(snapshots), dtype=bool), snapshots[solved]
         if not solved.any():
@@ -130,6 +143,8 @@ class _Search:
         for family in self.model.lazy_rows:
             present = self.row_position[family] >= 0
             value = family.evaluate(values, when)
+            if margin:
+                value = value * (1 + margin)
             over = np.maximum(
                 value - during(family.upper, when), during(family.lower, when) - value
             )
