@@ -122,3 +122,14 @@ def test_other_couplings_are_refused_by_name(component, attributes, message):
     n.add(component, "odd", **attributes)
     with pytest.raises(seams.InputError, match=message):
         clear_reliability(n, 1.1)
+
+
+def test_a_line_that_only_a_whole_commitment_overloads():
+    n = network([45], p_nom=100, p_min_pu=0.6, start_up_cost=0)
+    n.generators.loc["peaker", "marginal_cost"] = 1
+    n.add("Bus", "far")
+    n.add("Line", "spur", bus0="east", bus1="far", x=0.1, r=0.01, s_nom=10)
+    n.add("Generator", "pump", bus="far", p_nom=50, p_min_pu=-1, p_max_pu=0)
+    # Part-committed, the peaker leaves the spur empty. Committed, it would send 15 MW down it.
+    result = clear_reliability(n, 1.0, up_mw=1)
+    assert (committed(result), result.cost) == ([0], approx(450))

@@ -18,6 +18,7 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-8,
     "dual_feasibility_tolerance": 1e-8,
 }
+_WHOLE_OPTIONS = {"presolve": "on", "solver": "choose", "mip_feasibility_tolerance": 1e-8}
 _STATUS = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
@@ -55,14 +56,14 @@ class Simplex:
         solution = self._highs.getSolution()
         return status, Point(np.array(solution.col_value), np.array(solution.row_dual))
 
-    def require_whole(self, columns: Ints, gap: float) -> None:
-        """Turn to branch and bound, for columns that an earlier solve has loaded."""
-        kinds = np.full(len(columns), highspy.HighsVarType.kInteger)
-        self._highs.changeColsIntegrality(len(columns), columns.astype(np.int32), kinds)
-        self._highs.setOptionValue("presolve", "on")
-        self._highs.setOptionValue("solver", "choose")
-        self._highs.setOptionValue("mip_rel_gap", gap)
-        self._highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
+    def branch_and_bound(self, form: StandardForm, whole: Ints, gap: float) -> tuple[Status, Point]:
+        """Solve one snapshot with whole numbers in some columns. They stay whole afterwards."""
+        self._load(form)
+        kinds = np.full(len(whole), highspy.HighsVarType.kInteger)
+        self._highs.changeColsIntegrality(len(whole), whole.astype(np.int32), kinds)
+        for option, value in {**_WHOLE_OPTIONS, "mip_rel_gap": gap}.items():
+            self._highs.setOptionValue(option, value)
+        return self.solve(form)
 
     def _run(self) -> Status:
         self._highs.run()

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during, membership
+from pp_seams.market.solver.backends import Simplex
 from pp_seams.market.solver.model import Columns, LazyRows, Model, Rows, Status, Terms
 from pp_seams.market.solver.pool import ColumnPool
 from pp_seams.market.solver.program import Batch, Program
@@ -16,6 +17,7 @@ _ROWS_PER_ROUND = 50
 """Most overloads vanish once the worst are held, so a round adds this many, or 50% more."""
 _NEARLY = 0.3
 """A row nearly binds if it would be violated at a value that is larger by this share."""
+_SAME_COST = 1e-5
 _BATCH_CELLS = 2_000_000
 _BATCH_SNAPSHOTS = 128
 
@@ -51,7 +53,7 @@ def solve(
         # The first snapshots find most of what all will need, so batches start small.
         search.finish(np.arange(done, min(done + size, model.snapshots)))
         done, size = done + size, min(2 * size, largest)
-    if model.whole is not None:
+    if model.whole is not None and search.finished[-1][1].status[0] == Status.OPTIMAL:
         search.finish_in_whole_numbers(model.whole)
     return search.answer()
 
@@ -95,16 +97,31 @@ class _Search:
             snapshots = snapshots[again]
 
     def finish_in_whole_numbers(self, whole: Columns) -> None:
-        """Solve again by branch and bound, once the relaxation is finished."""
-        snapshots = np.arange(self.model.snapshots)
-        batch = self.program.solve(snapshots)
-        # Each round starts the search afresh, so the rows that may come to bind go in now.
-        while self._bring_in_rows(snapshots, batch, batch.status == Status.OPTIMAL, _NEARLY).any():
+        """Solve the one snapshot again by branch and bound, once its relaxation is finished.
+
+        Each row that comes in later starts that search afresh. So the rows that nearly bind go in
+        first, and an answer that breaks others is kept if it can be mended at no cost.
+        """
+        only, program, at = np.arange(1), self.program, self.position[whole]
+        batch = program.solve(only)
+        while self._bring_in_rows(only, batch, batch.status == Status.OPTIMAL, _NEARLY).any():
             pass
         # Without duals, no column can be left waiting.
         self.bring_in_columns(np.arange(self.pool.size))
-        self.program.require_whole(self.position[whole], self.model.gap)
-        self.finish(snapshots)
+        while True:
+            form = program.form
+            status, (x, dual) = Simplex().branch_and_bound(form, at, self.model.gap)
+            if status != Status.OPTIMAL:
+                self.finished.append((only, Batch(x[None], dual[None], np.array([status]))))
+                return
+            program.bound(at, x[at].round(), x[at].round())
+            self.finish(only)
+            mended = self.finished[-1][1]
+            rise = program.form.cost[0] @ mended.x[0] - form.cost[0] @ x
+            kept = mended.status[0] == Status.OPTIMAL and rise <= _SAME_COST
+            if kept or program.form.matrix.shape == form.matrix.shape:
+                return
+            program.bound(at, whole.lower, whole.upper)
 
     def bring_in_columns(self, columns: Ints) -> None:
         """Move lazy columns into the program."""

@@ -86,6 +86,6 @@ class Model:
     lazy_columns: Columns | None = None
     """Linear columns from zero up, of which few are used. They take no part in lazy rows."""
     whole: Columns | None = None
-    """A block of `columns` that takes whole numbers only. Costs must be linear, and duals are 0."""
+    """A block of `columns` that takes whole numbers. It needs linear costs and `solve_together`."""
     gap: float = 0.0
     """With `whole`: the share of the cost by which the answer may miss the optimum."""

@@ -34,7 +34,6 @@ class Program:
         empty = np.zeros((1, 0))
         self.form = StandardForm(sparse.csr_array((0, 0)), *[empty] * 6)
         self._simplex = Simplex()
-        self._convex = True
         self._patience = 0
 
     def add_columns(self, columns: Columns, matrix: Sparse) -> Ints:
@@ -66,10 +65,11 @@ class Program:
         )
         return np.arange(before, before + matrix.shape[0])
 
-    def require_whole(self, columns: Ints, gap: float) -> None:
-        """From now on, give these columns whole numbers, within a relative `gap` of the optimum."""
-        self._simplex.require_whole(columns, gap)
-        self._convex = False
+    def bound(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """Change the bounds of some columns."""
+        least, most = self.form.lower.copy(), self.form.upper.copy()
+        least[:, columns], most[:, columns] = lower, upper
+        self.form = replace(self.form, lower=least, upper=most)
 
     def solve(self, snapshots: Ints) -> Batch:
         """Solve the snapshots in turn, skipping the solver while the active set stays optimal."""
@@ -83,7 +83,7 @@ class Program:
             batch.x[at], batch.dual[at] = point
             last, pattern = pattern, _pattern(single, point)
             at, steady = at + 1, steady + 1 if pattern == last else 0
-            worth_trying = self._convex and at < count and steady >= self._patience
+            worth_trying = at < count and steady >= self._patience
             if worth_trying and batch.status[at - 1] == Status.OPTIMAL:
                 kept = _coast(ActiveSet.of(single, point), form, point, batch, at)
                 at, steady = at + kept, 0
