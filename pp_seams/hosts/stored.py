@@ -1,4 +1,4 @@
-"""How areas and bids are kept inside a user's network, so that they survive the host's files."""
+"""How areas, bids and limits are kept in a user's network, so that they survive its files."""
 
 import json
 from typing import Any
@@ -14,6 +14,7 @@ FORMAT = 1
 """The version of what is stored. docs/formats.md describes it."""
 
 BID_COLUMNS = ["name", "buy_bus", "sell_bus", "price", "max_p_mw"]
+LIMIT_COLUMNS = ["name", "from_area", "to_area", "branches", "min_p_mw", "max_p_mw"]
 
 _QUOTED_AREA = "seams_area"
 _MISSING_WORDS = {"na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none"}
@@ -43,13 +44,29 @@ def stored_areas(buses: pd.DataFrame) -> pd.Series | None:
         return buses.get("area")
     labels = buses["area"].astype(object)
     tidied = pd.Series([tidy(label) for label in labels], labels.index, dtype=object)
-    for quoted in buses[_QUOTED_AREA].dropna().unique():
-        label = json.loads(quoted) if str(quoted).startswith('"') else None
+    for cell in buses[_QUOTED_AREA].dropna().unique():
+        label = json.loads(cell) if str(cell).startswith('"') else None
         if label is not None:
             changed = _as_reloaded(label)
             same = tidied.isna() if changed is None else tidied == changed
-            labels = labels.mask(same & (buses[_QUOTED_AREA] == quoted), label)
+            labels = labels.mask(same & (buses[_QUOTED_AREA] == cell), label)
     return labels
+
+
+def quoted(label: Any) -> Any:
+    """A label for a cell: in quotes if a spreadsheet would change it."""
+    fragile = isinstance(label, str) and (
+        _as_reloaded(label) != label or label.startswith(('"', "="))
+    )
+    return json.dumps(label) if fragile else label
+
+
+def unquoted(cell: Any) -> Any:
+    """The inverse of `quoted`."""
+    try:
+        return json.loads(cell) if isinstance(cell, str) and cell.startswith('"') else cell
+    except ValueError:
+        return cell
 
 
 def _as_reloaded(label: str) -> int | str | None:
@@ -74,6 +91,20 @@ def stored_bids(table: pd.DataFrame | None) -> pd.DataFrame:
     check_unique(table.index, "interface_bid")
     bids = table.reindex(columns=BID_COLUMNS)
     return bids.assign(max_p_mw=bids["max_p_mw"].mask(bids["max_p_mw"].isna(), np.inf))
+
+
+def stored_limits(table: pd.DataFrame | None) -> pd.DataFrame:
+    """A stored table of interface limits, complete, as a copy."""
+    types = dict(zip(LIMIT_COLUMNS, [object] * 4 + [float] * 2, strict=True))
+    if table is None or table.empty:
+        return pd.DataFrame({column: np.zeros(0, kind) for column, kind in types.items()})
+    if missing := [column for column in LIMIT_COLUMNS[1:] if column not in table]:
+        raise InputError(
+            f"The table interface_limit has no column {listing(missing)}. "
+            "Delete the table, and add the limits with create_interface_limit."
+        )
+    check_unique(table.index, "interface_limit")
+    return table.reindex(columns=LIMIT_COLUMNS).astype(dict.fromkeys(LIMIT_COLUMNS[:4], object))
 
 
 def next_ids(index: pd.Index, count: int) -> pd.Index:

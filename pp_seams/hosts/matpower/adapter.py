@@ -11,11 +11,11 @@ from pp_seams.grid.arrays import Bools, Floats, Ints, element_index
 from pp_seams.grid.bids import Bids
 from pp_seams.grid.costs import cost_curves
 from pp_seams.grid.labels import number_areas
-from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Grid, Links, Units
 from pp_seams.grid.network import Network
 from pp_seams.hosts import stored
 from pp_seams.hosts.angles import warn_of_wide_angles
+from pp_seams.hosts.interface_limits import connection_table, place_limits
 from pp_seams.hosts.matpower.case import ISOLATED, SLACK, MatpowerCase
 from pp_seams.hosts.matpower.costs import cost_terms
 from pp_seams.hosts.profiles import BID_KEYS, Key, Profiles
@@ -83,7 +83,7 @@ class MatpowerHost:
             units=self._units(),
             links=links,
             bids=self._profiles.bids(network, self.bids()) if with_bids else Bids.none(),
-            limits=Limits.none(len(network.branches), len(links.index)),
+            limits=place_limits(self.limits(), network, links, self.connections),
         )
 
     def coupled_route(self) -> None:
@@ -103,6 +103,16 @@ class MatpowerHost:
 
     def drop_bids(self) -> None:
         self.case.interface_bid = stored.stored_bids(None)
+
+    def connections(self) -> pd.DataFrame:
+        tables = {"branch": self.case.branch, "dcline": self.case.dcline}
+        return connection_table({k: table[["from_bus", "to_bus"]] for k, table in tables.items()})
+
+    def limits(self) -> pd.DataFrame:
+        return stored.stored_limits(self.case.interface_limit)
+
+    def add_limits(self, limits: pd.DataFrame) -> None:
+        self.case.interface_limit = stored.appended(self.case.interface_limit, limits)
 
     def write(self, result: Clearing) -> None:
         """A case has no result tables. But MATPOWER would enforce its angle limits: say so."""

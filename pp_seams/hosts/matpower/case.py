@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from pp_seams.hosts.stored import stored_bids
+from pp_seams.hosts.stored import stored_bids, stored_limits
 
 COLUMNS = {
     "bus": "bus type load_mw load_mvar shunt_mw shunt_mvar area vm_pu va_degree base_kv zone "
@@ -45,6 +45,7 @@ class MatpowerCase:
     dcline: pd.DataFrame
     dclinecost: pd.DataFrame
     interface_bid: pd.DataFrame = field(default_factory=lambda: stored_bids(None))
+    interface_limit: pd.DataFrame = field(default_factory=lambda: stored_limits(None))
 
     def __repr__(self) -> str:
         return (

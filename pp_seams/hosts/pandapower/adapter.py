@@ -1,4 +1,4 @@
-"""A pandapower net as a Grid, and the areas and bids that are stored in it."""
+"""A pandapower net as a Grid, and the areas, bids and limits that are stored in it."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -9,20 +9,20 @@ import pandas as pd
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools, membership
 from pp_seams.grid.bids import Bids
-from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
 from pp_seams.hosts import stored
+from pp_seams.hosts.interface_limits import connection_table, members, place_limits
 from pp_seams.hosts.pandapower import injections
 from pp_seams.hosts.pandapower.elements import Elements
 from pp_seams.hosts.pandapower.profiles import PROFILE_KEYS, check_profiles
 from pp_seams.hosts.pandapower.results import result_tables
-from pp_seams.hosts.pandapower.wires import wires
+from pp_seams.hosts.pandapower.wires import TWO_ENDED, WINDINGS, wires
 from pp_seams.hosts.profiles import Key, Profiles
 from pp_seams.market.clearing import Clearing
 
 FORMER_ID = "seams_id"
-"""A bus column with each bus's id when the bids were stored. It moves with its bus."""
+"""A column with a bus's or branch's id when bids or limits were stored. It moves with its row."""
 
 
 class PandapowerHost:
@@ -60,7 +60,7 @@ class PandapowerHost:
             units=injections.units(elements),
             links=links,
             bids=elements.profiles.bids(network, self.bids()) if with_bids else Bids.none(),
-            limits=Limits.none(len(network.branches), len(links.index)),
+            limits=place_limits(self.limits(), network, links, self.connections),
         )
 
     def coupled_route(self) -> None:
@@ -87,8 +87,35 @@ class PandapowerHost:
     def drop_bids(self) -> None:
         self.net.pop("interface_bid", None)
 
+    def connections(self) -> pd.DataFrame:
+        net = self.net
+        columns = {k: [f"{one}_bus", f"{other}_bus"] for k, (one, other, _) in TWO_ENDED.items()}
+        # A winding's other end is the star point, which has no id of its own.
+        columns |= {f"trafo3w_{side}": [f"{side}_bus"] * 2 for side in WINDINGS}
+        columns |= {"switch": ["bus", "element"], "dcline": ["from_bus", "to_bus"]}
+        rows = {element: net[_table_of(element)] for element in columns}
+        rows["switch"] = net.switch[net.switch["et"] == "b"]
+        table = connection_table({element: rows[element][c] for element, c in columns.items()})
+        former = np.concat([t.reindex(columns=[FORMER_ID]).to_numpy(float) for t in rows.values()])
+        return table.assign(renumbered=np.abs(former[:, 0] - table["id"].to_numpy(float)) > 0)
+
+    def limits(self) -> pd.DataFrame:
+        return stored.stored_limits(self.net.get("interface_limit"))
+
+    def add_limits(self, limits: pd.DataFrame) -> None:
+        self.net["interface_limit"] = stored.appended(self.net.get("interface_limit"), limits)
+        # Parallel circuits have the same buses, so only this mark tells when they swap ids.
+        for element in {m.element for text in limits["branches"] for m in members(text) or ()}:
+            table = self.net[_table_of(element)]
+            table[FORMER_ID] = table.index.to_numpy(float)
+        self.net["seams_format"] = stored.FORMAT
+
     def write(self, result: Clearing) -> None:
         self.net.update(result_tables(self.elements, result))
+
+
+def _table_of(element: str) -> str:
+    return element.partition("_")[0]
 
 
 def _refuse_renumbered(former: pd.Series, bids: pd.DataFrame) -> None:

@@ -66,7 +66,7 @@ def _as_part(net: Any, area: Hashable, joined: Any) -> Any:
             f"The net of area {area} has interface bids or limits, and joining makes it one area. "
             "Delete them, and create them on the joined net."
         )
-    for entry in *_OWN_TABLES, "res_interface_bid", "res_area":
+    for entry in *_OWN_TABLES, "res_interface_bid", "res_interface_limit", "res_area":
         part.pop(entry, None)
     pandapower.reset_results(part)
     part.bus = part.bus.drop(columns=FORMER_ID, errors="ignore").assign(source_bus=part.bus.index)

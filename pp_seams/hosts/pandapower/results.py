@@ -27,6 +27,8 @@ def result_tables(elements: Elements, result: Clearing) -> dict[str, Any]:
     if "interface_bid" in net:
         cleared = result.bid[["p_mw"]].rename_axis(None)
         tables["res_interface_bid"] = cleared.reindex(net.interface_bid.index, fill_value=0.0)
+    if "interface_limit" in net:
+        tables["res_interface_limit"] = result.limit.rename_axis(None)
     return tables | {"res_area": result.area.copy(), "res_cost": result.cost, "OPF_converged": True}
 
 
