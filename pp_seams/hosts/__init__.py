@@ -54,6 +54,15 @@ class Host(Protocol):
     def drop_bids(self) -> None:
         """Remove every bid."""
 
+    def connections(self) -> pd.DataFrame:
+        """Every branch and DC link, in service or not: `element, id, from_bus, to_bus`."""
+
+    def limits(self) -> pd.DataFrame:
+        """The stored interface limits, with the columns of `stored.LIMIT_COLUMNS`."""
+
+    def add_limits(self, limits: pd.DataFrame) -> None:
+        """Store more limits, which are already checked."""
+
     def write(self, result: Clearing) -> None:
         """Fill the host's own result tables."""
 

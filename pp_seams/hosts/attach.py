@@ -128,7 +128,7 @@ def create_interface_limit(
         raise InputError("An interface limit needs from_area and to_area, or else branches.")
     if not all(map(pd.api.types.is_scalar, (from_area, to_area, name))):
         raise InputError("create_interface_limit adds one limit. Give one value for each argument.")
-    given = [max_p_mw] if min_p_mw is None else [max_p_mw, min_p_mw]
+    given: list[Any] = [max_p_mw] if min_p_mw is None else [max_p_mw, min_p_mw]
     if not all(isinstance(mw, Real) and mw == mw for mw in given):
         raise InputError(
             f"An interface limit needs max_p_mw, and perhaps min_p_mw, as numbers of MW, not "

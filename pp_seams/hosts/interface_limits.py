@@ -122,7 +122,9 @@ def place_limits(
     signs = np.zeros((len(table), len(flows)))
     for row, (limit, given) in zip(signs, table.iterrows(), strict=True):
         if (found := members(given["branches"])) is None:
-            pair = area_pair(network, *map(unquoted, given[["from_area", "to_area"]]), limit)
+            pair = area_pair(
+                network, unquoted(given["from_area"]), unquoted(given["to_area"]), limit
+            )
             row[:] = crossing(network.area[ends], pair)
         for member in found or ():
             row[_called(flows, member.element, member.id).index] = member.sign

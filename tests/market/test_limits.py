@@ -205,7 +205,7 @@ def test_pypsa_keeps_limits(areas, tmp_path):
     assert (len(interface_limits(twin)), len(interface_limits(n))) == (3, 2)
     n.remove("Line", "branch 2")
     with pytest.raises(seams.InputError, match="Line branch 2, which no longer exists"):
-        seams.clear(n)
+        seams.clear(n, "jed")
 
 
 def test_renumbered_and_missing_branches_are_detected():

@@ -9,6 +9,7 @@ from pp_seams.errors import InputError, require
 from pp_seams.grid.arrays import Ints
 from pp_seams.grid.costs import Piecewise
 from pp_seams.hosts import stored
+from pp_seams.hosts.interface_limits import Member, carried_over, check_members
 from pp_seams.hosts.matpower.adapter import MatpowerHost
 from pp_seams.hosts.matpower.case import POLYNOMIAL, SLACK, MatpowerCase
 from pp_seams.hosts.matpower.costs import cost_terms
@@ -20,7 +21,7 @@ _RANGES = ["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"]
 
 
 def to_pandapower(case: MatpowerCase) -> Any:
-    """A new pandapower net with the case's model, costs, areas and bids.
+    """A new pandapower net with the case's model, costs, areas, bids and interface limits.
 
     Buses keep their numbers. Branches, generators and DC lines keep their row numbers as ids, in
     whichever table they land. Each island with a generator gets one ext_grid.
@@ -47,6 +48,14 @@ def to_pandapower(case: MatpowerCase) -> Any:
         target.set_areas(areas)
     if len(case.interface_bid):
         target.add_bids(case.interface_bid.copy())
+
+    def successors(old: Member) -> list[tuple[str, Any]]:
+        branch = "line" if old.id in net.line.index else "trafo"
+        return [(branch if old.element == "branch" else old.element, old.id)]
+
+    if len(limits := source.limits()):
+        check_members(limits, source.connections())
+        target.add_limits(carried_over(limits, target.connections(), successors))
     return net
 
 

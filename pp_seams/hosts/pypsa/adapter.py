@@ -1,4 +1,4 @@
-"""A PyPSA network as a Grid, and the areas and bids that are stored in it."""
+"""A PyPSA network as a Grid, and the areas, bids and limits that are stored in it."""
 
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
@@ -9,14 +9,14 @@ import pandas as pd
 from pp_seams.errors import InputError, listing, warn
 from pp_seams.grid.arrays import Bools
 from pp_seams.grid.bids import Bids, place_bids
-from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
 from pp_seams.hosts import stored
 from pp_seams.hosts.angles import warn_of_wide_angles
+from pp_seams.hosts.interface_limits import connection_table, place_limits
 from pp_seams.hosts.profiles import Key
 from pp_seams.hosts.pypsa import model
-from pp_seams.hosts.pypsa.components import BID_CARRIER, Components, quietly
+from pp_seams.hosts.pypsa.components import BID_CARRIER, BRANCHES, Components, quietly
 from pp_seams.hosts.pypsa.coupled import clear_coupled
 from pp_seams.hosts.pypsa.couplings import couplings, refuse_what_is_not_modelled
 from pp_seams.hosts.pypsa.results import write_results
@@ -68,7 +68,7 @@ class PypsaHost:
             units=model.units(parts),
             links=links,
             bids=self._placed_bids(network) if with_bids else Bids.none(),
-            limits=Limits.none(len(network.branches), len(links.index)),
+            limits=place_limits(self.limits(), network, links, self.connections),
         )
 
     def couplings(self) -> dict[str, list[str]]:
@@ -129,6 +129,28 @@ class PypsaHost:
 
     def drop_bids(self) -> None:
         self.n.remove("Link", self._bid_rows().index)
+
+    def connections(self) -> pd.DataFrame:
+        tables = {component: self.parts.static(component) for component in (*BRANCHES, "Link")}
+        tables["Link"] = tables["Link"].drop(self._bid_rows().index)
+        return connection_table({key: table[["bus0", "bus1"]] for key, table in tables.items()})
+
+    def limits(self) -> pd.DataFrame:
+        try:
+            rows = {int(id): row for id, row in self.n.meta.get("interface_limit", {}).items()}
+            table = pd.DataFrame(list(rows.values()), list(rows), dtype=object)
+        except (AttributeError, TypeError, ValueError) as error:
+            raise InputError(
+                "n.meta['interface_limit'] holds no interface limits. "
+                "Delete it, and add the limits with create_interface_limit."
+            ) from error
+        return stored.stored_limits(table)
+
+    def add_limits(self, limits: pd.DataFrame) -> None:
+        """They go into `meta`, which PyPSA saves as JSON: so ids are text, and nothing is NaN."""
+        rows = limits.astype(object).where(limits.notna(), None).rename(index=str).to_dict("index")
+        every = self.n.meta.get("interface_limit", {}) | rows
+        self.n.meta = self.n.meta | {"interface_limit": every, "seams_format": stored.FORMAT}
 
     def write(self, result: Clearing) -> None:
         widest = model.widest_angles(self.parts)

@@ -10,6 +10,7 @@ from pp_seams.errors import InputError, name, require
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.grid.model import Dispatchable, Grid
 from pp_seams.hosts import host_of
+from pp_seams.hosts.interface_limits import Member, carried_over
 from pp_seams.hosts.profiles import Key
 from pp_seams.hosts.pypsa.adapter import PypsaHost
 from pp_seams.hosts.pypsa.components import BID_CARRIER, quietly
@@ -39,6 +40,7 @@ def to_pypsa(net: Any, profiles: Mapping[Key, Any] | None = None) -> Any:
         builder.add_network()
         builder.add_injections()
         builder.add_bids(source.bids()["name"])
+        builder.add_limits(source.limits())
     return n
 
 
@@ -140,6 +142,20 @@ class _Builder:
             p_max_pu=part,
             marginal_cost=price,
         )
+
+    def add_limits(self, limits: pd.DataFrame) -> None:
+        if limits.empty:
+            return
+        host = PypsaHost(self.n)
+        connections = host.connections()
+        source = connections["id"].str.replace(r" segment \d+$", "", regex=True)
+
+        def successors(old: Member) -> Any:
+            # What is out of service has none, and a link has one for each segment of its cost.
+            rows = connections[source == name(old[:2])]
+            return zip(rows["element"], rows["id"], strict=True)
+
+        host.add_limits(carried_over(limits, connections, successors))
 
 
 def _names(index: pd.MultiIndex) -> pd.Index:
