@@ -62,8 +62,6 @@ def solve_on(
     if (coupled_route := host.coupled_route()) is None:
         return clear_grid(grid, rules, client, store, progress)
     whole = "The network's snapshots are coupled, so they are solved in one piece"
-    if rules.uses_proxies:
-        raise InputError(f"{whole}, which {rules.method.upper()} cannot do. Use 'gcts' or 'jed'.")
     if store is not None:
         raise InputError(f"{whole}, with no chunks to store. Export the cleared network instead.")
     if client is not None:

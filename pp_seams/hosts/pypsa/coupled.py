@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import InfeasibleError, InputError, NotConvergedError, listing, megawatts
-from pp_seams.grid.arrays import Floats, Ints, take
+from pp_seams.grid.arrays import Floats, Ints, first_of_each, take
 from pp_seams.grid.model import Grid
 from pp_seams.hosts.pypsa import model as parts_of
 from pp_seams.hosts.pypsa import rows
@@ -21,6 +21,7 @@ from pp_seams.hosts.pypsa.components import (
     working_copy,
 )
 from pp_seams.hosts.pypsa.optimise import optimise, prove_optimal
+from pp_seams.hosts.pypsa.proxy_rows import add_proxy_rows, beyond_limits
 from pp_seams.market.diagnose import why_infeasible
 from pp_seams.market.mechanisms import MECHANISMS
 from pp_seams.market.solution import Rules, Solution
@@ -39,24 +40,55 @@ def clear_coupled(n: Any, grid: Grid, rules: Rules, kinds: tuple[str, ...]) -> t
             f"Snapshot {listing(grid.snapshots[grid.weights == 0], 3)} has the weight 0, and so no "
             "price in a coupled model. Give it a positive weight."
         )
+    watched = np.zeros(0, dtype=int)
+    if rules.uses_proxies:
+        _refuse_extendable_branches(Components(n), rules)
+        watched = np.flatnonzero(np.isfinite(np.vstack(grid.modelled_range)).any(axis=0))
+        watched = watched[watched >= len(grid.network.branches)]
+    solution, work = _solve(n, grid, rules, kinds, watched)
+    # The areas' own limits are dense rows, so each comes in only once it is broken.
+    while rules.uses_proxies:
+        broken = np.setdiff1d(beyond_limits(grid, solution.modelled_mw), watched)
+        if not len(broken):
+            break
+        watched = np.union1d(watched, broken)
+        solution, work = _solve(n, grid, rules, kinds, watched)
+    solution = break_ties(solution)
+    verify(solution)
+    return solution, work
+
+
+def _refuse_extendable_branches(parts: Components, rules: Rules) -> None:
+    for component in BRANCHES:
+        table = parts.active(component)
+        if len(names := table.index[table["s_nom_extendable"].astype(bool)]):
+            raise InputError(
+                f"{component} {listing(names)} is extendable, and {rules.method.upper()} cannot "
+                "size a branch, since it does not model the real flows. Fix its s_nom, or use "
+                "'gcts' or 'jed'."
+            )
+
+
+def _solve(
+    n: Any, grid: Grid, rules: Rules, kinds: tuple[str, ...], watched: Ints
+) -> tuple[Solution, Any]:
+    """One run of PyPSA's model. With proxies, only the `watched` monitored flows are limited."""
     with quietly():
         work = _prepared(n)
         if rules.value_of_lost_load is not None:
             _add_at_buses(
                 work, _SHED, grid.load_mw.clip(min=0), marginal_cost=rules.value_of_lost_load
             )
-        model = _model(work, grid, rules)
+        model = _model(work, grid, rules, watched)
         if not optimise(model):
             raise InfeasibleError(
-                f"No dispatch is feasible{_why_infeasible(n, grid, rules, kinds)}"
+                f"No dispatch is feasible{_why_infeasible(n, grid, rules, kinds, watched)}"
             )
         prove_optimal(model)
         work.optimize.assign_solution()
         work.optimize.assign_duals(assign_all_duals=True)
         shed_mw = _take_out(work, _SHED)
-    solution = break_ties(replace(_read(work, grid, rules, shed_mw), coupling=kinds))
-    verify(solution)
-    return solution, work
+    return replace(_read(work, grid, rules, shed_mw, watched), coupling=kinds), work
 
 
 def _prepared(n: Any) -> Any:
@@ -74,14 +106,17 @@ def _prepared(n: Any) -> Any:
     return work
 
 
-def _model(work: Any, grid: Grid, rules: Rules) -> Any:
+def _model(work: Any, grid: Grid, rules: Rules, watched: Ints) -> Any:
     try:
         model = work.optimize.create_model(include_objective_constant=False)
     except (ValueError, KeyError) as error:
         raise InputError(
             f"PyPSA cannot build this network's model ({error}). Make n.optimize run on it."
         ) from error
-    rows.add_seam_rows(model, grid, rules.uses_bids)
+    if rules.uses_proxies:
+        add_proxy_rows(model, grid, watched)
+    else:
+        rows.add_seam_rows(model, grid, rules.uses_bids)
     return model
 
 
@@ -103,7 +138,7 @@ def _take_out(work: Any, prefix: str) -> Floats:
     return output.to_numpy(float)
 
 
-def _read(work: Any, grid: Grid, rules: Rules, shed_mw: Floats) -> Solution:
+def _read(work: Any, grid: Grid, rules: Rules, shed_mw: Floats, watched: Ints) -> Solution:
     parts, model, network = Components(work, built=True), work.model, grid.network
     hours, count = grid.weights[:, None], len(grid.snapshots)
     rating, units, links = parts_of.wires(parts)[1], parts_of.units(parts), parts_of.links(parts)
@@ -119,10 +154,13 @@ def _read(work: Any, grid: Grid, rules: Rules, shed_mw: Floats) -> Solution:
     def dual(name: str) -> Floats:
         return model.constraints[name].dual.transpose("snapshot", ...).fillna(0).to_numpy()
 
-    held = [of_active(BRANCHES, "mu_lower") + of_active(BRANCHES, "mu_upper")]
-    if len(grid.limits.index):
-        held.append(dual(rows.LIMITS[0]) + dual(rows.LIMITS[1]))
-    multiplier = -np.hstack(held) / hours
+    held, branches = np.zeros((count, len(grid.monitored))), len(network.branches)
+    if not rules.uses_proxies:
+        held[:, :branches] = of_active(BRANCHES, "mu_lower") + of_active(BRANCHES, "mu_upper")
+        watched = np.arange(branches, len(grid.monitored))
+    if len(watched):
+        held[:, watched] = dual(rows.LIMITS[0]) + dual(rows.LIMITS[1])
+    multiplier = -held / hours
     boundary_price = np.zeros((count, len(network.boundary.bus)))
     if rows.BOUNDARY in model.constraints:
         boundary_price[:, rows.independent_nodes(grid)] = dual(rows.BOUNDARY) / hours
@@ -145,6 +183,11 @@ def _read(work: Any, grid: Grid, rules: Rules, shed_mw: Floats) -> Solution:
         multiplier=sparse.csr_array(np.where(np.abs(multiplier) > _DUST, multiplier, 0)),
         other_cost=np.zeros((count, 2)),
     )
+    if rules.uses_proxies:
+        first = first_of_each(grid.proxy_model.interfaces.zone)
+        solution = replace(
+            solution, energy_price=(nodal_price - solution.congestion_price)[:, first]
+        )
     gap = np.abs(solution.lmp - nodal_price)[:, grid.energised].max()
     if not gap <= TOLERANCE * max(1, np.abs(nodal_price).max() / 100):
         raise NotConvergedError(
@@ -173,7 +216,7 @@ def _objective_by_snapshot(model: Any) -> tuple[Floats, float]:
     return running, capital
 
 
-def _why_infeasible(n: Any, grid: Grid, rules: Rules, kinds: tuple[str, ...]) -> str:
+def _why_infeasible(n: Any, grid: Grid, rules: Rules, kinds: tuple[str, ...], watched: Ints) -> str:
     """First the snapshots by themselves, with every coupling relaxed, and then the couplings."""
     build = MECHANISMS[rules.method]
     if len(grid.links.efficiency) == 1:
@@ -185,7 +228,8 @@ def _why_infeasible(n: Any, grid: Grid, rules: Rules, kinds: tuple[str, ...]) ->
     work, unlimited = _prepared(n), np.full((1, len(grid.network.buses)), np.inf)
     _add_at_buses(work, _SHED, unlimited, marginal_cost=1.0)
     _add_at_buses(work, _SPILL, unlimited, marginal_cost=1.0, sign=-1.0)
-    model, names = _model(work, grid, rules), [p + grid.network.buses for p in (_SHED, _SPILL)]
+    model = _model(work, grid, rules, watched)
+    names = [p + grid.network.buses for p in (_SHED, _SPILL)]
     missed = model.variables["Generator-p"].sel(name=list(names[0].append(names[1])))
     model.add_objective(missed.sum(), overwrite=True)
     coupled = f"within the network's {listing(kinds)}"

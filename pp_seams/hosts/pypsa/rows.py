@@ -16,13 +16,21 @@ LIMITS = "seam_limit_lower", "seam_limit_upper"
 
 def add_seam_rows(model: Any, grid: Grid, with_bids: bool) -> None:
     """Add the phase shifts, the schedules and interface limits, and perhaps the bids."""
+    flows, limits = branch_flows(model, grid), grid.limits
+    if len(limits.index):
+        matrix = sparse.hstack([limits.branches, limits.links], "csr")
+        variables = np.hstack([flows, labels(model, grid, grid.links.index, "p")])
+        add_limits(model, grid, matrix, variables, limits.min_mw, limits.max_mw)
+    if with_bids and len(grid.network.boundary.bus):
+        _add_gcts(model, grid, flows)
+
+
+def branch_flows(model: Any, grid: Grid) -> Ints:
+    """Make the branch flows obey the phase shifts, and return their variables."""
     flows = labels(model, grid, grid.network.branches, "s")
     if grid.network.shift.any():
         _restate_voltage_law(model, grid, flows)
-    if len(grid.limits.index):
-        _add_limits(model, grid, np.hstack([flows, labels(model, grid, grid.links.index, "p")]))
-    if with_bids and len(grid.network.boundary.bus):
-        _add_gcts(model, grid, flows)
+    return flows
 
 
 def labels(model: Any, grid: Grid, index: Any, attribute: str) -> Ints:
@@ -49,25 +57,30 @@ def _add_gcts(model: Any, grid: Grid, flows: Ints) -> None:
     network, bids, kept = grid.network, grid.bids, independent_nodes(grid)
     bought = bids.incidence(network.boundary.node, len(network.boundary.bus))
     matrix = sparse.hstack([network.boundary_weights @ network.incidence.T, -bought], "csr")
-    if len(bids.index):
-        size = _by_snapshot(model, grid, bids.max_mw, "bid")
-        cleared = model.add_variables(0, size.assign_coords(bid=bids.index.to_numpy()), name=BIDS)
-        price = _by_snapshot(model, grid, bids.price * grid.weights[:, None], "bid")
-        cost = (cleared * price.assign_coords(bid=bids.index.to_numpy())).sum()
-        model.add_objective(model.objective.expression + cost, overwrite=True)
-        flows = np.hstack([flows, cleared.labels.to_numpy()])
-    model.add_constraints(_expression(model, matrix[kept], flows, "node") == 0, name=BOUNDARY)
+    variables = np.hstack([flows, add_bids(model, grid)])
+    model.add_constraints(expression(model, matrix[kept], variables, "node") == 0, name=BOUNDARY)
 
 
-def _add_limits(model: Any, grid: Grid, flows: Ints) -> None:
-    limits = grid.limits
-    value = _expression(
-        model, sparse.hstack([limits.branches, limits.links], "csr"), flows, "limit"
-    )
-    for name, sense, bound in zip(
-        LIMITS, (">=", "<="), (limits.min_mw, limits.max_mw), strict=True
-    ):
-        mw = _by_snapshot(model, grid, bound, "limit")
+def add_bids(model: Any, grid: Grid) -> Ints:
+    """Add the bids and their cost, and return their variables."""
+    bids = grid.bids
+    if not len(bids.index):
+        return np.zeros((len(grid.snapshots), 0), dtype=int)
+    size = by_snapshot(model, grid, bids.max_mw, "bid")
+    cleared = model.add_variables(0, size.assign_coords(bid=bids.index.to_numpy()), name=BIDS)
+    price = by_snapshot(model, grid, bids.price * grid.weights[:, None], "bid")
+    cost = (cleared * price.assign_coords(bid=bids.index.to_numpy())).sum()
+    model.add_objective(model.objective.expression + cost, overwrite=True)
+    return cleared.labels.to_numpy()
+
+
+def add_limits(
+    model: Any, grid: Grid, matrix: Sparse, variables: Ints, lower: Floats, upper: Floats
+) -> None:
+    """`lower ≤ matrix @ variables ≤ upper`."""
+    value = expression(model, matrix, variables, "limit")
+    for name, sense, bound in zip(LIMITS, (">=", "<="), (lower, upper), strict=True):
+        mw = by_snapshot(model, grid, bound, "limit")
         model.add_constraints(
             value, sense, mw.where(np.isfinite(mw), 0), name, mask=np.isfinite(mw)
         )
@@ -80,15 +93,15 @@ def _restate_voltage_law(model: Any, grid: Grid, flows: Ints) -> None:
         model.remove_constraints("Kirchhoff-Voltage-Law")
     free = np.full((1, len(network.buses)), np.inf)
     free[0, network.reference] = 0
-    bound = _by_snapshot(model, grid, free, "angle")
+    bound = by_snapshot(model, grid, free, "angle")
     angle = model.add_variables(-bound, bound, name="seam_angle").labels.to_numpy()
     # Angles are in units of the typical reactance, which keeps the coefficients near 1.
     unit = np.median(np.abs(network.reactance[network.reactance != 0]))
     matrix = sparse.hstack(
         [network.incidence, sparse.diags_array(-network.reactance / unit)], "csr"
     )
-    law = _expression(model, matrix, np.hstack([angle, flows]), "branch")
-    shift = _by_snapshot(model, grid, network.shift[None] / unit, "branch")
+    law = expression(model, matrix, np.hstack([angle, flows]), "branch")
+    shift = by_snapshot(model, grid, network.shift[None] / unit, "branch")
     model.add_constraints(law, "=", shift, "seam_voltage_law")
 
 
@@ -101,13 +114,13 @@ def _variable(component: str) -> str:
     return f"{component}-{'s' if component in BRANCHES else 'p'}"
 
 
-def _by_snapshot(model: Any, grid: Grid, values: Floats, dimension: str) -> Any:
+def by_snapshot(model: Any, grid: Grid, values: Floats, dimension: str) -> Any:
     full = np.broadcast_to(values, (len(grid.snapshots), values.shape[1]))
     coords = {"snapshot": _snapshots(model), dimension: np.arange(values.shape[1])}
     return require("xarray", "pypsa").DataArray(full.copy(), coords, list(coords))
 
 
-def _expression(model: Any, matrix: Sparse, variables: Ints, dimension: str) -> Any:
+def expression(model: Any, matrix: Sparse, variables: Ints, dimension: str) -> Any:
     """`matrix @ variables` in each snapshot. linopy pads every row to the longest with -1."""
     matrix = sparse.csr_array(matrix.multiply(abs(matrix) > 1e-12))
     matrix.eliminate_zeros()
