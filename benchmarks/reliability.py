@@ -59,10 +59,12 @@ def committed_network(day: str = "2020-07-15") -> Any:
 
 
 def committed_day(gap: float) -> list[Any]:
-    """The forecast is 5% above the load, and a unit can rise by a sixth of its hourly ramp."""
+    """The forecast is 5% above the load.
+
+    Each committed unit crosses its range within an hour, so only the commitment ties the cases.
+    """
     n = committed_network()
-    up_mw = (n.generators.ramp_limit_up * n.generators.p_nom / 6).dropna()
-    ours = seconds(lambda: clear_reliability(n, 1.05, up_mw, commitment_gap=gap))
+    ours = seconds(lambda: clear_reliability(n, 1.05, commitment_gap=gap))
     return [
         f"RTS-GMLC, 24 h, {n.generators.committable.sum()} committable, gap {gap:g}",
         f"{ours:.1f}",

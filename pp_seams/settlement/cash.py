@@ -1,7 +1,7 @@
 """Cash flows at the LMPs, and the books that must balance."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
 from pp_seams.settlement import proxy_books
 from pp_seams.settlement.shares import rent_shares
+
+if TYPE_CHECKING:
+    from pp_seams.reliability import ReliabilityClearing
 
 _PAYER_NAMES = {
     "bid": "interface bids",
@@ -60,8 +63,13 @@ class Settlement(Result):
         ]
 
 
-def settle(result: Clearing) -> Settlement:
+def settle(result: "Clearing | ReliabilityClearing") -> Settlement:
     """Settle loads, generators and bids at the LMPs, and split every rent among its payers."""
+    # Imported here, because the settlement of a reliability dispatch builds on this one.
+    from pp_seams import reliability
+
+    if isinstance(result, reliability.ReliabilityClearing):
+        return reliability.settle_reliability(result)
     solution = solution_of(result, "settle")
     grid, network = solution.grid, solution.grid.network
     area: dict[str, Any] = {}

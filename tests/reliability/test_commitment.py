@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.reliability import clear_reliability, settle_reliability
+from pp_seams import clear_reliability, settle
 
 pypsa = pytest.importorskip("pypsa")
 
@@ -37,7 +37,7 @@ def test_a_unit_is_committed_only_because_of_the_forecast():
     assert result.snapshot.cost.tolist() == approx([900, 750 + 450 + 70, 900])
     assert result.series("bus", "lmp")["east"].tolist() == approx([10, 30, 10])
     assert result.snapshot.potential_rent.tolist() == approx([0, 20 * 75, 0])
-    assert settle_reliability(result).residual < 1e-6
+    assert settle(result).residual < 1e-6
     assert n.generators_t.p.empty
 
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.reliability import clear_reliability, settle_reliability
+from pp_seams import clear_reliability, settle
 from pp_seams.reliability.verify import verify_outcome
 from tests.support.grids import make_case, random_case, two_areas
 
@@ -47,7 +47,7 @@ def test_a_bid_covers_the_potential_rent():
     seams.create_interface_bid(case, 1, 2, 3.0, 500.0)
     result = clear_reliability(case, {2: 130}, up_mw=UP)
     assert (result.method, result.cost) == ("gcts", approx(1100 + 3 * 80))
-    books = settle_reliability(result)
+    books = settle(result)
     for table in books.bid, books.interface:
         row = table.iloc[0]
         assert (row.revenue, row.normal_rent, row.potential_rent) == approx((1600, 0, 17 * 80))

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.reliability import clear_reliability, settle_reliability
+from pp_seams import clear_reliability, settle
 from tests.support.grids import random_case
 
 SEEDS = range(16)
@@ -42,7 +42,7 @@ def total(result, table, one, other):
 def test_the_draws_have_both_rents_and_all_payers():
     results = [cleared(seed) for seed in SEEDS]
     assert sum(abs(r.potential_rent) > 1 and abs(r.normal_rent) > 1 for r in results) >= 8
-    shares = pd.concat([settle_reliability(result).shares for result in results])
+    shares = pd.concat([settle(result).shares for result in results])
     paying = shares[shares.potential_rent.abs() > 0.01]
     assert set(paying.kind) == {"area", "bid", "interchange", "phase_shifter"}
     assert sum(np.any(r._outcome.step_prices) for r in results) >= 4
@@ -51,7 +51,7 @@ def test_the_draws_have_both_rents_and_all_payers():
 @pytest.mark.parametrize("seed", SEEDS)
 def test_payments_match_both_rents(seed):
     result = cleared(seed)
-    books = settle_reliability(result)
+    books = settle(result)
     lmp, output = result.series("bus", "lmp"), result.series("unit", "p_mw")
     paid = (lmp * study(seed)[1]).sum().sum() - (
         lmp[result.unit.bus].to_numpy() * output
