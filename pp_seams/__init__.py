@@ -33,10 +33,11 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.reliability.result import ReliabilityClearing
 from pp_seams.reliability.study import clear_reliability
 from pp_seams.reporting import report
-from pp_seams.settlement.cash import Settlement, settle
+from pp_seams.settlement.cash import Settlement
 from pp_seams.settlement.loop_flows import loop_flows
 from pp_seams.settlement.recovery import Recovery, recover_prices
 from pp_seams.settlement.surplus import SurplusAllocation, allocate_surplus, split_exchange_surplus
+from pp_seams.settling import settle
 from pp_seams.study import clear, open_store
 from pp_seams.tariffs.result import CostAllocation
 

@@ -1,7 +1,7 @@
 """Cash flows at the LMPs, and the books that must balance."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,6 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
 from pp_seams.settlement import proxy_books
 from pp_seams.settlement.shares import rent_shares
-
-if TYPE_CHECKING:
-    from pp_seams.reliability import ReliabilityClearing
 
 _PAYER_NAMES = {
     "bid": "interface bids",
@@ -63,19 +60,15 @@ class Settlement(Result):
         ]
 
 
-def settle(result: "Clearing | ReliabilityClearing") -> Settlement:
-    """Settle loads, generators and bids at the LMPs, and split every rent among its payers."""
-    # Imported here, because the settlement of a reliability dispatch builds on this one.
-    from pp_seams import reliability
-
-    if isinstance(result, reliability.ReliabilityClearing):
-        return reliability.settle_reliability(result)
+def settle(result: Clearing) -> Settlement:
+    """The books of a market clearing."""
     solution = solution_of(result, "settle")
     grid, network = solution.grid, solution.grid.network
     area: dict[str, Any] = {}
     bid: dict[str, Any] = {}
-    residual = 0.0
+    residual, rent = 0.0, np.zeros(len(grid.monitored))
     for part in solution.parts():
+        rent += part.grid.weights @ part.rent
         area_books, bid_books = _area_books(part), _bid_books(part)
         residual = max(residual, _mismatch(part, area_books, bid_books))
         for totals, books in (area, area_books), (bid, bid_books):
@@ -87,7 +80,6 @@ def settle(result: "Clearing | ReliabilityClearing") -> Settlement:
         shared = np.zeros(len(grid.monitored))
         flows = grid.monitored.get_indexer(pd.MultiIndex.from_frame(shares[["element", "id"]]))
         np.add.at(shared, flows, shares.rent.to_numpy())
-        rent = sum(part.grid.weights @ part.rent for part in solution.parts())
         residual = max(residual, np.abs(shared - rent).max(initial=0))
     if residual > 0.005:
         warn(f"The books miss by {residual:.3g}. Look for extreme reactances, costs or limits.")
