@@ -1,6 +1,7 @@
 """Ids and area labels as people write them: `7`, `7.0` and `" 7 "` name the same thing."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any
@@ -27,8 +28,9 @@ def tidy(label: Any) -> int | str | None:
 
 
 def spelling(label: Any) -> str:
-    """The one text that all ways to write a label share."""
-    return re.sub(r"^(-?\d+)\.0*$", r"\1", str(tidy(label)))
+    """The one text that all ways to write a label share. `1.000` is not 1: it may be 1000."""
+    text = unicodedata.normalize("NFC", str(tidy(label)))
+    return re.sub(r"^(?![1-9]\d{0,2}[.,]000$)(-?\d+)[.,]0*$", r"\1", text)
 
 
 def locate(index: pd.Index, labels: Iterable[Any]) -> Ints:

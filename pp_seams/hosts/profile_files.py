@@ -7,15 +7,19 @@ from pathlib import Path
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
+from pp_seams.findings import separately
 from pp_seams.hosts.profiles import Key
 from pp_seams.hosts.tables import read_wide_table
 
-_SUFFIXES = (".csv", ".tsv", ".xlsx")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+_UNIT = re.compile(r"[\W_](mw|mva|mvar|percent|price|scaling)$")
 
 
 def profile_files(folder: Path) -> list[Path]:
     """The tables in a folder, without the hidden files and the locks that spreadsheets leave."""
     files = sorted(folder.expanduser().glob("[!.~]*"))
+    # A text file is a note, unless it is named like a profile: Excel saves Unicode text as .txt.
+    files = [f for f in files if f.suffix.lower() != ".txt" or _UNIT.search(f.stem.lower())]
     if not (files := [file for file in files if file.suffix.lower() in _SUFFIXES]):
         raise InputError(
             f"{folder} is not a folder with profiles. Put in a table for each element and column, "
@@ -34,5 +38,6 @@ def read_profiles(folder: Path, allowed: Collection[Key]) -> dict[Key, pd.DataFr
             raise InputError(f"{file} does not name a profile. Call it one of {names}, or move it.")
         if key in profiles:
             raise InputError(f"{folder} has two tables for {'.'.join(key)}. Remove one.")
-        profiles[key] = read_wide_table(file)
+        with separately():
+            profiles[key] = read_wide_table(file)
     return profiles

@@ -11,6 +11,7 @@ from pp_seams.grid.arrays import Bools, Floats
 from pp_seams.grid.bids import Bids, place_bids
 from pp_seams.grid.labels import locate
 from pp_seams.grid.network import Network
+from pp_seams.sizes import check_snapshots
 
 Key = tuple[str, str]
 
@@ -47,8 +48,8 @@ class Profiles:
     def weights(self) -> Floats:
         """One hour each, unless the snapshots are times in equal steps of less than an hour."""
         hours = 1.0
-        if isinstance(self.snapshots, pd.DatetimeIndex):
-            steps = self.snapshots.to_series().diff().iloc[1:].abs().unique() / pd.Timedelta("1h")
+        if (times := _as_times(self.snapshots)) is not None:
+            steps = times.sort_values().to_series().diff().iloc[1:].unique() / pd.Timedelta("1h")
             if len(steps) > 1 and steps.min() < 1:
                 warn("The snapshots are not evenly spaced, so each counts as one hour.")
             hours = min(steps[0], 1.0) if len(steps) == 1 else 1.0
@@ -111,6 +112,7 @@ class Profiles:
                 f"The profile {key!r} needs one row for each snapshot, each with its own label."
                 + (f" It repeats {repeated}." if repeated else "")
             )
+        check_snapshots(len(index))
         if not self._frames:
             self.snapshots = index.rename("snapshot")
         elif not index.equals(self.snapshots):
@@ -129,3 +131,15 @@ class Profiles:
                 f"snapshot {frame.index[row]}. Fill it in."
             )
         return frame
+
+
+def _as_times(snapshots: pd.Index) -> pd.Index | None:
+    """Dates, periods, durations and times of day such as `00:15`. Other labels give None."""
+    if isinstance(snapshots, pd.PeriodIndex):
+        return snapshots.to_timestamp()
+    if isinstance(snapshots, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return snapshots
+    text = snapshots.astype(str)
+    if text.str.fullmatch(r"\d\d?(:[0-5]\d){1,2}").all():
+        return pd.to_timedelta(text.where(text.str.len() > 5, text + ":00"))
+    return None

@@ -1,28 +1,35 @@
 """The one reader of users' tables: CSV, TSV and xlsx, as spreadsheets really save them."""
 
-import csv
-import io
 import os
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing, require, warn
-from pp_seams.hosts.text import read_text
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import Floats
+from pp_seams.grid.labels import spelling
+from pp_seams.hosts import dates, numerals
+from pp_seams.hosts.sheets import Sheet, sheets
+from pp_seams.sizes import check_snapshots
 
-_DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 30
-_SPACES = "[\\s'\u2019]"
-_PLAIN = (
-    r"[+-]?(?:(?:\d+(?:{0}\d*)?|{0}\d+)(?:e[+-]?\d+)?"
-    r"|[1-9]\d{{0,2}}(?:{1}\d{{3}})+(?:{0}\d*)?"
-    r"|inf(?:inity)?)"
-)
-_NUMBER = {".": _PLAIN.format(r"\.", "[, ]"), ",": _PLAIN.format(",", r"[. ]")}
+_DECIMAL_COMMA = r"[+-]?[\d. ]*,(?:\d{1,2}|\d{4,})"
+_PROBLEMS = {
+    "empty": "the cell is empty. Fill it in.",
+    "text": "{cell!r} is not a number. Write one, like 12.5.",
+    "formula": "{cell!r} is a formula without a value. Open the file in a spreadsheet and save it.",
+    "mixed": "{cell!r} has a decimal comma, but row {row} has a decimal point. "
+    "Use one of them throughout.",
+    "ambiguous": "{cell!r} is ambiguous: its mark may set off thousands or decimals. "
+    "Drop the mark, or add a fourth decimal.",
+}
 
 
 @dataclass(frozen=True)
@@ -42,49 +49,38 @@ class Table:
         """A column of ids or names, none of which may be blank."""
         values = self.cells[column]
         if (values == "").any():
-            raise self.error((values == "").idxmax(), column, "the cell is empty. Fill it in.")
+            raise self.error((values == "").idxmax(), column, _PROBLEMS["empty"])
         return values
 
     def numbers(self, column: str, blank: float | None = None) -> pd.Series:
         """A column of numbers, with a decimal point or comma and any thousands separators."""
-        values = self.labels(column) if blank is None else self.cells[column]
-        text = values.str.lower().str.replace("−", "-").str.replace(_SPACES, " ", regex=True)
-        text = text[text != ""]
-        fits = {mark: text.str.fullmatch(pattern) for mark, pattern in _NUMBER.items()}
-        if not (readable := fits["."] | fits[","]).all():
-            row = (~readable).idxmax()
-            raise self.error(row, column, f"{values[row]!r} is not a number. Write one, like 12.5.")
-        marks = [mark for mark in fits if fits[mark].all()]
-        if not marks:
-            point, comma = (~fits[","]).idxmax(), (~fits["."]).idxmax()
-            problem = f"{values[comma]!r} has a decimal comma, but row {point} has a decimal point."
-            raise self.error(comma, column, f"{problem} Use one of them throughout.")
-        if len(marks) == 2:
-            unclear = text.str.contains("[.,]" if self.usual_decimal is None else ",")
-            if unclear.any():
-                row = unclear.idxmax()
-                problem = (
-                    f"{values[row]!r} is ambiguous: its mark may set off thousands or decimals."
-                )
-                raise self.error(row, column, f"{problem} Drop the mark, or add a fourth decimal.")
-        thousands = "[, ]" if marks[0] == "." else "[. ]"
-        plain = text.str.replace(thousands, "", regex=True).str.replace(",", ".")
-        return plain.astype(float).reindex(values.index, fill_value=blank or 0.0)
+        values = self.cells[column]
+        text = values if blank is None else values[values != ""]
+        numbers = pd.Series(self._parsed(text, [column])[:, 0], text.index, name=column)
+        return numbers.reindex(values.index, fill_value=blank or 0.0)
+
+    def _parsed(self, rows: pd.Series, columns: Sequence[str]) -> Floats:
+        try:
+            return numerals.parse(rows.tolist(), len(columns), self.usual_decimal)
+        except numerals.CellError as bad:
+            cell = rows.iloc[bad.row].split(numerals.SEPARATOR)[bad.column].strip()
+            problem = _PROBLEMS["formula" if cell.startswith("=") else bad.kind]
+            problem = problem.format(cell=cell[:60], row=rows.index[bad.other_row])
+            raise self.error(rows.index[bad.row], columns[bad.column], problem) from None
 
 
 def read_table(
     path: str | os.PathLike[str], required: Sequence[str], optional: Sequence[str] = ()
 ) -> Table:
     """Read the named columns, below the first row that has all the required ones."""
-    file = Path(path).expanduser()
+    file, wanted = Path(path).expanduser(), {_heading(c): c for c in (*required, *optional)}
     best: list[str] = []
     found = []
-    for rows, usual_decimal in _readings(file):
-        for at, row in enumerate(rows[:_HEADER_WITHIN]):
-            header = [_heading(cell) for cell in row]
+    for sheet in sheets(file):
+        for at, row in enumerate(_top(sheet)):
+            header = [wanted.get(_heading(cell), "") for cell in row]
             if set(required) <= set(header):
-                cells = _below(file, rows, at, header, [*required, *optional])
-                found.append(Table(file, cells, usual_decimal))
+                found.append((sheet, at, header))
                 break
             best = max(best, header, key=lambda names: len(set(required) & set(names)))
     if len(found) > 1:
@@ -94,33 +90,60 @@ def read_table(
             f"{file} has no column {listing(name for name in required if name not in best)}. "
             f"It needs a header row with {listing(required)}."
         )
-    return found[0]
+    sheet, at, header = found[0]
+    _refuse_repeats(file, header)
+    columns = {name: header.index(name) for name in wanted.values() if name in header}
+    body = {
+        number: [_trimmed(row[position]) for position in columns.values()]
+        for number, row in _below(file, sheet, at)
+    }
+    cells = pd.DataFrame(list(body.values()), list(body), list(columns))
+    # Beside a column with decimal commas, 1.200 can no longer be taken for 1.2.
+    commas = any(cells[column].str.fullmatch(_DECIMAL_COMMA).any() for column in columns)
+    return Table(file, cells, None if commas else sheet.usual_decimal)
 
 
 def read_wide_table(path: Path) -> pd.DataFrame:
     """A table of numbers with a snapshot in each row's first cell, and an id above each column."""
-    rows, usual_decimal = max(
-        _readings(path), key=lambda reading: min(map(len, filter(any, reading[0])), default=0)
+    sheet, at, header, first = _wide_layout(path)
+    ids = [_trimmed(cell) for cell in header[first + 1 : _filled(header)]]
+    _refuse_repeats(path, ids)
+    unnamed = [place for place, cell in enumerate(header) if place != first and not _trimmed(cell)]
+    numbers, labels, rows = [], [], []
+    for number, row in _below(path, sheet, at):
+        for place in reversed(unnamed):
+            if row[place].strip():
+                raise InputError(
+                    f"{path}, row {number}, column {place + 1} has a value, but no id above it. "
+                    "Give the column its id, or remove it."
+                )
+        values = row[first + 1 : first + 1 + len(ids)]
+        if "" in ids:
+            values = [value for value, id in zip(values, ids, strict=True) if id]
+        numbers.append(number)
+        labels.append(_trimmed(row[first]))
+        rows.append(numerals.SEPARATOR.join(values))
+    check_snapshots(len(rows))
+    table = Table(path, pd.DataFrame({"snapshot": labels}, numbers), sheet.usual_decimal)
+    index = dates.snapshots(
+        table.labels("snapshot"), lambda row, problem: table.error(row, "snapshot", problem)
     )
-    at = next((at for at, row in enumerate(rows) if any(row[1:])), None)
-    if at is None:
-        raise InputError(f"{path} needs a column of snapshots, and then a column for each id.")
-    header = ["snapshot", *map(_trimmed, rows[at][1:])]
-    table = Table(path, _below(path, rows, at, header, header), usual_decimal)
-    values = pd.DataFrame({column: table.numbers(column) for column in header[1:]})
-    labels = table.labels("snapshot")
-    if labels.str.fullmatch(r"-?\d{1,15}").all():
-        return values.set_axis(labels.astype(int))
-    times = pd.to_datetime(labels, format="ISO8601", errors="coerce")
-    return values.set_axis(times if times.notna().all() else labels)
+    if index.has_duplicates:
+        again = index.duplicated().argmax()
+        problem = f"{labels[again]!r} comes twice. Keep one, or add UTC offsets if clocks go back."
+        raise table.error(numbers[again], "snapshot", problem)
+    ids = list(filter(None, ids))
+    matrix = table._parsed(pd.Series(rows, numbers, dtype=object), ids)
+    return pd.DataFrame(matrix, index.rename("snapshot"), ids, copy=False)
 
 
 def read_areas(path: str | os.PathLike[str]) -> pd.Series:
     """An areas file, as a Series of areas by bus."""
     table = read_table(path, ["bus", "area"])
     areas = table.labels("area")
-    if areas.str.fullmatch(r"(0|-?[1-9]\d{0,14})(\.0*)?").all():
-        areas = areas.astype(float).astype(int)
+    spelled = areas.map({label: spelling(label) for label in areas.unique()})
+    if spelled.str.fullmatch(r"0|-?[1-9][0-9]{0,14}").all():
+        areas = spelled.astype(int)
     return areas.set_axis(table.labels("bus"))
 
 
@@ -139,63 +162,71 @@ def read_bids(path: str | os.PathLike[str]) -> pd.DataFrame:
     )
 
 
-def _readings(file: Path) -> list[tuple[list[list[str]], str | None]]:
-    return _sheets(file) if file.suffix.lower() in (".xlsx", ".xlsm") else _splits(file)
+def _top(sheet: Sheet) -> list[list[str]]:
+    """The rows among which a header can be. Under a wrong delimiter, they may break off."""
+    rows = []
+    with suppress(InputError):
+        for row in islice(sheet.rows(), _HEADER_WITHIN):
+            rows.append(row)
+    return rows
 
 
-def _splits(file: Path) -> list[tuple[list[list[str]], str | None]]:
-    """The file's rows under each delimiter that it holds."""
-    text, guess = read_text(file)
-    if guess:
-        warn(f"{file} is not Unicode, and was read as {guess}. If names look odd, save as UTF-8.")
-    try:
-        return [
-            (
-                list(csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True)),
-                None if mark == ";" else ".",
-            )
-            for mark in _DELIMITERS
-            if mark in text or mark == ","
-        ]
-    except csv.Error as error:
-        raise InputError(f"{file} is not a table ({error}). Check its quotation marks.") from error
+def _wide_layout(path: Path) -> tuple[Sheet, int, list[str], int]:
+    """The sheet, the header's position and cells, and the column of the snapshots."""
+    layouts = []
+    for sheet in sheets(path):
+        top = _top(sheet)
+        widths = Counter(width for row in top if (width := _filled(row)) > 1)
+        if widths:
+            # A title is narrower than the table, and a wrong delimiter splits fewer rows alike.
+            width, count = max(widths.items(), key=lambda item: item[::-1])
+            at = next(at for at, row in enumerate(top) if _filled(row) >= width)
+            first = min(_indent(row) for row in top[at:] if _filled(row))
+            if first + 1 < width:
+                layouts.append((count, (sheet, at, top[at], first)))
+    if not layouts:
+        raise InputError(f"{path} needs a column of snapshots, and then a column for each id.")
+    if path.suffix.lower().startswith(".xls") and len(layouts) > 1:
+        raise InputError(f"{path} has more than one sheet with a table. Keep only one.")
+    return max(layouts, key=lambda layout: layout[0])[1]
 
 
-def _sheets(file: Path) -> list[tuple[list[list[str]], str | None]]:
-    require("openpyxl", "report")
-    try:
-        sheets = pd.read_excel(file, None, header=None, dtype=str, keep_default_na=False)
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InputError(
-            f"{file} cannot be read as a workbook ({error}). Save it again."
-        ) from error
-    return [(sheet.fillna("").to_numpy().tolist(), ".") for sheet in sheets.values()]
+def _filled(row: list[str]) -> int:
+    """The length of a row without the empty cells at its end."""
+    return len(row) - _indent(row[::-1])
+
+
+def _indent(row: list[str]) -> int:
+    return next((at for at, cell in enumerate(row) if _trimmed(cell)), len(row))
 
 
 def _trimmed(cell: str) -> str:
-    return cell.replace("\u200b", "").strip()
+    """Without white space, and without the quote that keeps a name from becoming a formula."""
+    cell = cell.replace("\N{ZERO WIDTH SPACE}", "").strip()
+    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
 
 
 def _heading(cell: str) -> str:
-    return re.sub(r"[\s_-]+", "_", _trimmed(cell).lower())
+    return re.sub(r"[\s_-]+", "", _trimmed(cell).lower())
 
 
-def _below(
-    file: Path, rows: list[list[str]], header_at: int, header: list[str], wanted: list[str]
-) -> pd.DataFrame:
-    if twice := [column for column in wanted if header.count(column) > 1]:
+def _refuse_repeats(file: Path, header: list[str]) -> None:
+    if twice := [name for name, count in Counter(header).items() if name and count > 1]:
         raise InputError(f"{file} has the column {listing(twice)} twice. Remove one of them.")
-    body = {}
-    for number, row in enumerate(rows[header_at + 1 :], header_at + 2):
-        cells = [_trimmed(cell) for cell in row]
-        if any(cells[len(header) :]):
+
+
+def _below(file: Path, sheet: Sheet, header_at: int) -> Iterator[tuple[int, list[str]]]:
+    """The rows with content below the header, by their number, each as long as the header."""
+    rows, empty = islice(sheet.rows(), header_at, None), True
+    header = next(rows)
+    for number, row in enumerate(rows, header_at + 2):
+        if any(map(_trimmed, row[len(header) :])):
             raise InputError(
                 f"{file}, row {number} has more cells than the header. Put quotation marks round "
                 "values that hold the delimiter, such as numbers with a decimal comma."
             )
-        if any(cells) and row != rows[header_at]:
-            body[number] = [*cells, *[""] * len(header)][: len(header)]
-    if not body:
+        if any(map(_trimmed, row)) and row != header:
+            empty = False
+            yield number, row + [""] * (len(header) - len(row))
+    if empty:
         raise InputError(f"{file} has no rows below its header. Add some.")
-    cells = pd.DataFrame.from_dict(body, orient="index", columns=header)
-    return cells[[column for column in wanted if column in header]]

@@ -4,6 +4,7 @@ import codecs
 import unicodedata
 from pathlib import Path
 
+from pp_seams import sizes
 from pp_seams.errors import InputError
 
 _MARKS = {
@@ -13,15 +14,22 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030"]
 
 
 def read_text(path: Path) -> tuple[str, str | None]:
     """The text with plain line ends, and the code page if it had to be guessed."""
     try:
-        raw = path.read_bytes()
+        sizes.check_file(path)
+        with path.open("rb") as file:
+            # A pipe does not tell its size beforehand.
+            raw = file.read(-1 if path.is_file() else sizes.FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
+    sizes.check_bytes(path, len(raw))
+    if raw.startswith(_BINARY):
+        raise InputError(f"{path} is a workbook or an archive, not text. Save it as xlsx or CSV.")
     guess = None
     try:
         text = raw.decode(_marked_encoding(raw))

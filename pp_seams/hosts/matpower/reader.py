@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing
+from pp_seams.errors import InputError, listing, warn
 from pp_seams.grid.arrays import Floats
 from pp_seams.hosts.matpower.case import COLUMNS, COST_COLUMNS, MatpowerCase
 from pp_seams.hosts.matpower.syntax import assignments
@@ -14,6 +14,15 @@ from pp_seams.hosts.stored import check_unique, stored_bids
 from pp_seams.hosts.text import read_text
 
 _REQUIRED_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "interface_bid": 4}
+_USUAL_COLUMNS = {"bus": (13, 17), "gen": (10, 21, 25), "branch": (11, 13, 17, 21)}
+"""In format versions 1 and 2, and with the results of a power flow or an OPF."""
+_EXTENSIONS = {
+    "A": "extra constraints",
+    "N": "extra costs",
+    "if": "interface limits",
+    "reserves": "reserves",
+    "softlims": "soft limits",
+}
 _WHOLE = {"bus", "type", "area", "zone", "from_bus", "to_bus", "buy_bus", "sell_bus", "status"}
 
 
@@ -53,6 +62,13 @@ def case_from_fields(path: Path, fields: dict[str, Any]) -> MatpowerCase:
     check_unique(tables["bus"].index, f"mpc.bus of {path}")
     tables["interface_bid"] = stored_bids(tables["interface_bid"].reset_index(drop=True))
 
+    present = {name.split(".")[0] for name, value in fields.items() if np.size(value)}
+    if unread := [f"{what} (mpc.{name})" for name, what in _EXTENSIONS.items() if name in present]:
+        warn(
+            f"{path} is read without its {listing(unread)}, so results can differ from "
+            "MATPOWER's. State what matters as ratings, costs or interface limits."
+        )
+
     costs, count = _costs(path, fields, "gencost"), len(tables["gen"])
     if len(costs) not in (0, count, 2 * count):
         raise InputError(
@@ -74,6 +90,8 @@ def _matrix(path: Path, fields: dict[str, Any], field: str) -> Floats:
         matrix = np.array(fields.get(field, []), dtype=float, ndmin=2)
     except (TypeError, ValueError) as error:
         raise InputError(f"{path}: mpc.{field} must hold only numbers. Correct it.") from error
+    if matrix.ndim > 2:
+        raise InputError(f"{path}: mpc.{field} has {matrix.ndim} dimensions. Give a matrix.")
     return matrix if matrix.size else np.zeros((0, 0))
 
 
@@ -83,7 +101,7 @@ def _table(path: Path, fields: dict[str, Any], field: str) -> pd.DataFrame:
     table = table.reindex(columns=range(len(names))).set_axis(names, axis=1)
     for at, column in enumerate(names[: _REQUIRED_COLUMNS[field]]):
         values = table[column]
-        bad = values % 1 != 0 if column in _WHOLE else values.isna()
+        bad = (values % 1 != 0) | (values.abs() > 2**53) if column in _WHOLE else values.isna()
         if column in _WHOLE and bad.any():
             raise InputError(
                 f"{path}, mpc.{field}, row {bad.idxmax()}: column {at + 1} ({column}) is "
@@ -95,12 +113,27 @@ def _table(path: Path, fields: dict[str, Any], field: str) -> pd.DataFrame:
                 f"{path}, mpc.{field}, row {bad.idxmax()} is too short. "
                 f"Give at least {at + 1} numbers, up to {column}."
             )
+    _check_row_lengths(path, field, matrix)
     table = table.astype(dict.fromkeys(_WHOLE & set(names), int))
     table = table.fillna(dict.fromkeys(names[_REQUIRED_COLUMNS[field] :], 0.0))
     labels = np.array(fields.get(f"{field}_name", []), dtype=object, ndmin=1)
     if len(labels) == len(table) > 0:
         table["name"] = labels.reshape(len(table), -1)[:, 0]
     return table
+
+
+def _check_row_lengths(path: Path, field: str, matrix: Floats) -> None:
+    """A value too many or too few moves those after it, and a lost line end hides a whole row."""
+    lengths = matrix.shape[1] - np.isnan(matrix[:, ::-1]).cumprod(axis=1).sum(axis=1)
+    if len(set(lengths)) < 2:
+        return
+    common = np.bincount(lengths).argmax()
+    usual = _USUAL_COLUMNS.get(field, (common,))
+    for row in np.flatnonzero(~np.isin(lengths, [common, *usual]))[:1]:
+        where = f"{path}, mpc.{field}, row {row + 1} has {lengths[row]} values"
+        if lengths[row] >= 2 * common:
+            raise InputError(f"{where}, enough for two rows. End each row with a semicolon.")
+        warn(f"{where}, and most have {common}. Check that each value is in its column.")
 
 
 def _costs(path: Path, fields: dict[str, Any], field: str) -> pd.DataFrame:

@@ -1,0 +1,81 @@
+"""A table's column of snapshots: whole numbers, dates in their usual spellings, or names."""
+
+import re
+from collections.abc import Callable
+
+import pandas as pd
+
+from pp_seams.errors import InputError
+
+_WHOLE = r"-?\d{1,15}(?:[.,]0{1,2})?"
+_YEAR_FIRST = re.compile(r"^(\d{4})([-/.]) ?(\d\d?)\2 ?(\d\d?)(?!\d)")
+_YEAR_LAST = re.compile(r"^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_SPELLED = re.compile(
+    rf"(?i)^(?:[a-z]+,? )?(?:\d\d?\w*\W+{_MONTH}|{_MONTH}\W+\d\d?\w*)\W+\d\d(?![\d]?:)|^\d{{8}}T\d"
+)
+_OFFSET = r"(?:Z|UTC|GMT|:\d\d(?:\.\d+)? ?[+-]\d\d(?::?\d\d)?)$"
+
+Error = Callable[[int, str], InputError]
+
+
+def snapshots(labels: pd.Series, error: Error) -> pd.Index:
+    """The labels, which are indexed by row, as an index. `error` words a fault in a row."""
+    dated = labels.map(lambda x: any(p.match(x) for p in (_YEAR_FIRST, _YEAR_LAST, _SPELLED)))
+    whole = labels.str.fullmatch(_WHOLE)
+    for kind, fits in ("a date", dated), ("a whole number", whole):
+        # A row of totals or of units would otherwise be cleared as one more snapshot.
+        if 0.5 < fits.mean() < 1:
+            row = (~fits).idxmax()
+            raise error(row, f"{labels[row]!r} is not {kind}, as the others are. Remove the row.")
+    if whole.all():
+        return pd.Index(labels.str.replace(r"[.,]0*$", "", regex=True).astype("int64"))
+    return _times(labels, error) if dated.all() else pd.Index(labels)
+
+
+def _times(labels: pd.Series, error: Error) -> pd.Index:
+    zoned = labels.str.contains(_OFFSET)
+    if zoned.any() and not zoned.all():
+        row = (~zoned).idxmax()
+        raise error(row, f"{labels[row]!r} has no time zone, but other rows have. Add it.")
+    readings = [_read(labels, day_first, zoned.all()) for day_first in (True, False)]
+    valid = [times for times in readings if times.notna().all()]
+    if not valid:
+        row = min(readings, key=lambda times: times.isna().sum()).isna().idxmax()
+        raise error(row, f"{labels[row]!r} is not a date. Write it like 2020-01-31 13:00.")
+    if len(valid) == 2 and (differ := valid[0] != valid[1]).any():
+        # Hours that run on through midnight show which number is the day.
+        valid = [times for times in valid if _in_even_hours(times)]
+        if len(valid) != 1:
+            row = differ.idxmax()
+            problem = f"{labels[row]!r} is ambiguous: the day or the month may come first."
+            raise error(row, f"{problem} Write the dates like 2020-01-31.")
+    return pd.DatetimeIndex(valid[0])
+
+
+def _in_even_hours(times: pd.Series) -> bool:
+    steps = times.diff().iloc[1:].unique()
+    return len(steps) == 1 and abs(steps[0]) < pd.Timedelta(days=1)
+
+
+def _read(labels: pd.Series, day_first: bool, zoned: bool) -> pd.Series:
+    def reordered(found: re.Match[str]) -> str:
+        day, mark, month, year = found.groups()
+        # Nobody writes the month first with dots.
+        day, month = (day, month) if day_first or mark == "." else (month, day)
+        century = "" if len(year) == 4 else "20" if year < "69" else "19"
+        return f"{century}{year}-{month}-{day}"
+
+    def padded(found: re.Match[str]) -> str:
+        # pandas would swap a month above 12 with the day.
+        return f"{found[1]}-{found[3]:0>2}-{found[4]:0>2}" if int(found[3]) <= 12 else "?"
+
+    text = labels.map(lambda x: _YEAR_FIRST.sub(padded, _YEAR_LAST.sub(reordered, x)))
+    text = text.mask(text.str.startswith("?"))
+    # Market data often ends a day with 24:00.
+    midnight = text.str.contains(r"[ T]24:00", na=False)
+    text = text.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True)
+    times = pd.to_datetime(text, format="mixed", errors="coerce", utc=zoned)
+    if times.dtype.kind != "M":
+        return pd.Series(pd.NaT, labels.index)
+    return times + pd.to_timedelta(midnight.astype(int), unit="D")

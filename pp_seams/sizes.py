@@ -1,0 +1,53 @@
+"""The largest inputs that pp_seams takes. Past them a mistake is likelier than a study."""
+
+import zipfile
+from pathlib import Path
+
+from pp_seams.errors import InputError
+
+FILE_BYTES = 2_000_000_000
+"""For one file, and for what a workbook unpacks to."""
+BIDS = 10_000_000
+SNAPSHOTS = 1_000_000
+BUS_SNAPSHOTS = 1_000_000_000
+"""Buses times snapshots. The load alone then takes 8 GB."""
+
+
+def check_bytes(path: Path, size: int) -> None:
+    """Refuse a file of this size, if it is too large."""
+    if size > FILE_BYTES:
+        raise InputError(
+            f"{path} holds more than {FILE_BYTES:,} bytes, the limit for one file. "
+            "Split the study, or load the data in Python and pass it in."
+        )
+
+
+def check_file(path: Path) -> None:
+    """Refuse a file that is too large, or a folder with one, before any of it is read."""
+    for file in path.glob("*.csv") if path.is_dir() else [path]:
+        check_bytes(file, file.stat().st_size)
+    if path.suffix.lower() in (".xlsx", ".xlsm") and zipfile.is_zipfile(path):
+        try:
+            with zipfile.ZipFile(path) as archive:
+                check_bytes(path, sum(member.file_size for member in archive.infolist()))
+        except (zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
+            raise InputError(f"{path} is damaged ({error}). Save it again.") from error
+
+
+def check_bids(count: int) -> None:
+    """Refuse more bids than a clearing takes."""
+    if count > BIDS:
+        raise InputError(
+            f"That makes {count:,} interface bids, and the limit is {BIDS:,}. "
+            "Use fewer bids, or areas with fewer boundary buses."
+        )
+
+
+def check_snapshots(count: int, buses: int = 1) -> None:
+    """Refuse a series that is too long for a network of this size."""
+    if count > (most := min(SNAPSHOTS, BUS_SNAPSHOTS // max(buses, 1))):
+        size = f" for {buses:,} buses" if most < SNAPSHOTS else ""
+        raise InputError(
+            f"There are {count:,} snapshots, and the limit{size} is {most:,}. "
+            "Clear the period in parts."
+        )
