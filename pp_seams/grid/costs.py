@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing, name
+from pp_seams.errors import listing, name
+from pp_seams.findings import Element, refuse
 from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, membership
 
 ROUNDING_DIP = 1e-4
@@ -20,6 +21,10 @@ class Piecewise(NamedTuple):
 
     mw: Floats
     cost: Floats
+
+
+FREE = Piecewise(np.zeros(1), np.zeros(1))
+"""Stands in for a faulty curve while faults are collected."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +72,17 @@ def cost_curves(
     linear, quadratic, constant = (np.array(term, dtype=float, ndmin=2) for term in terms)
     unknown = ~np.isfinite(linear + quadratic + constant).all(axis=0)
     if unknown.any():
-        raise InputError(
+        refuse(
             f"The cost of {listing(labels[unknown])} has a term that is not a finite number. "
-            "Use 0 for a term that does not apply."
+            "Use 0 for a term that does not apply.",
+            labels[unknown],
         )
     concave = (quadratic < 0).any(axis=0)
     if concave.any():
-        raise InputError(
+        refuse(
             f"The cost of {listing(labels[concave])} is not convex: its quadratic term is "
-            "negative. Use a cost whose slope does not fall as output rises."
+            "negative. Use a cost whose slope does not fall as output rises.",
+            labels[concave],
         )
 
     curves = {at: _convex(labels[at], curve) for at, curve in (piecewise or {}).items()}
@@ -92,7 +99,7 @@ def cost_curves(
     return CostCurves(owner, start, end, slope, quadratic[:, owner], constant)
 
 
-def _convex(label: object, curve: Piecewise) -> tuple[Piecewise, Floats]:
+def _convex(label: Element, curve: Piecewise) -> tuple[Piecewise, Floats]:
     """The curve without repeated points, and its slopes with the dips of rounding levelled."""
     distinct = np.r_[True, (np.diff(curve.mw) != 0) | (np.diff(curve.cost) != 0)]
     usable = len(curve.mw) > 0 and np.isfinite(curve).all()
@@ -100,20 +107,23 @@ def _convex(label: object, curve: Piecewise) -> tuple[Piecewise, Floats]:
         curve = Piecewise(curve.mw[distinct], curve.cost[distinct])
     width = np.diff(curve.mw)
     if not usable or (width <= 0).any():
-        raise InputError(
+        refuse(
             f"The piecewise cost of {name(label)} needs finite points in order of rising MW, "
-            f"but they are at {listing(curve.mw) or 'no'} MW. Correct its points."
+            f"but they are at {listing(curve.mw) or 'no'} MW. Correct its points.",
+            [label],
         )
+        return FREE, np.zeros(1)
     if not len(width):
         return curve, np.zeros(1)
     slopes = np.diff(curve.cost) / width
     dip = np.maximum.accumulate(slopes) - slopes
     if (deep := dip > ROUNDING_DIP * np.maximum(np.abs(slopes), 1)).any():
         at = deep.argmax()
-        raise InputError(
+        refuse(
             f"The cost of {name(label)} is not convex: its slope falls from "
             f"{slopes[at] + dip[at]:g} to {slopes[at]:g} at {curve.mw[at]:g} MW. "
-            "Use a cost whose slope does not fall as output rises."
+            "Use a cost whose slope does not fall as output rises.",
+            [label],
         )
     if dip.any():
         from scipy.optimize import isotonic_regression  # slow to import and seldom needed

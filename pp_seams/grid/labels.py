@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
+from pp_seams.findings import caution, refuse, rows_of
 from pp_seams.grid.arrays import Bools, Ints
 
 ONLY_AREA = "system"
@@ -40,9 +41,16 @@ def locate(index: pd.Index, labels: Iterable[Any]) -> Ints:
     if (position < 0).any():
         known = {spelling(label): at for at, label in enumerate(index)}
         codes, missing = pd.factorize(wanted[position < 0])
-        found = np.array([*(known.get(spelling(label), -1) for label in missing), -1])
+        found = np.array([*(_look_up(known, spelling(label)) for label in missing), -1])
         position[position < 0] = found[codes]
     return position
+
+
+def _look_up(known: dict[str, int], text: str) -> int:
+    """An id is no fraction, so a mark in `1,003` can only set off thousands."""
+    if text not in known and re.fullmatch(r"[1-9]\d{0,2}(?![.,]000$)([\s.,']\d{3})+", text):
+        text = re.sub(r"\D", "", text)
+    return known.get(text, -1)
 
 
 def number_areas(labels: pd.Series | None, in_service: Bools) -> tuple[pd.Index, Ints]:
@@ -56,8 +64,15 @@ def number_areas(labels: pd.Series | None, in_service: Bools) -> tuple[pd.Index,
     areas = pd.Index(sorted({label for label in tidied if label is not None}), name="area")
     area = np.append(areas.get_indexer(pd.Index(tidied, dtype=object)), -1)[codes]
     if (unlabelled := in_service & (area < 0)).any():
-        raise InputError(
+        refuse(
             f"Bus {listing(labels.index[unlabelled])} has no area. "
-            "Give every bus in service one, with set_areas or --areas."
+            "Give every bus in service one, with set_areas or --areas.",
+            rows_of("bus", labels.index[unlabelled]),
+        )
+    if (alike := areas.map(lambda x: spelling(x).casefold()).duplicated(keep=False)).any():
+        caution(
+            f"The areas {listing(areas[alike])} differ only in their spelling, and count as "
+            "different areas. If they are one, spell them alike.",
+            rows_of("area", areas[alike]),
         )
     return areas, area

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing
+from pp_seams.errors import listing
+from pp_seams.findings import refuse
 from pp_seams.grid.arrays import (
     Bools,
     Floats,
@@ -50,15 +51,17 @@ class Network:
     def __post_init__(self) -> None:
         broken = ~np.isfinite(self.reactance) | ~np.isfinite(self.shift)
         if broken.any():
-            raise InputError(
+            refuse(
                 f"The reactance or phase shift of {listing(self.branches[broken])} is not a "
-                "finite number. Complete the branch's data, or take it out of service."
+                "finite number. Complete the branch's data, or take it out of service.",
+                self.branches[broken],
             )
         forced = (self.reactance == 0) & (self.shift != 0)
         if forced.any():
-            raise InputError(
+            refuse(
                 f"{listing(self.branches[forced])} shifts the phase but has no reactance. "
-                "Give it a reactance."
+                "Give it a reactance.",
+                self.branches[forced],
             )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -7,7 +7,9 @@ import pandas as pd
 
 from pp_seams.errors import InputError
 
-_WHOLE = r"-?\d{1,15}(?:[.,]0{1,2})?"
+_WHOLE = r"-?[0-9]{1,15}(?:[.,]0{1,2})?"
+_SERIAL = r"[3-6][0-9]{4}(?:[.,][0-9]+)?"
+"""A spreadsheet's count of days, which shows where a cell has lost its date format."""
 _YEAR_FIRST = re.compile(r"^(\d{4})([-/.]) ?(\d\d?)\2 ?(\d\d?)(?!\d)")
 _YEAR_LAST = re.compile(r"^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -21,6 +23,9 @@ Error = Callable[[int, str], InputError]
 
 def snapshots(labels: pd.Series, error: Error) -> pd.Index:
     """The labels, which are indexed by row, as an index. `error` words a fault in a row."""
+    if labels.str.fullmatch(_SERIAL).all() and not labels.str.fullmatch(_WHOLE).all():
+        days = pd.to_timedelta(labels.str.replace(",", ".").astype(float), unit="D")
+        return pd.DatetimeIndex(pd.Timestamp("1899-12-30") + days).round("s")
     dated = labels.map(lambda x: any(p.match(x) for p in (_YEAR_FIRST, _YEAR_LAST, _SPELLED)))
     whole = labels.str.fullmatch(_WHOLE)
     for kind, fits in ("a date", dated), ("a whole number", whole):
@@ -38,7 +43,8 @@ def _times(labels: pd.Series, error: Error) -> pd.Index:
     if zoned.any() and not zoned.all():
         row = (~zoned).idxmax()
         raise error(row, f"{labels[row]!r} has no time zone, but other rows have. Add it.")
-    readings = [_read(labels, day_first, zoned.all()) for day_first in (True, False)]
+    orders = (True, False) if any(map(_YEAR_LAST.match, labels)) else (True,)
+    readings = [_read(labels, day_first, zoned.all()) for day_first in orders]
     valid = [times for times in readings if times.notna().all()]
     if not valid:
         row = min(readings, key=lambda times: times.isna().sum()).isna().idxmax()

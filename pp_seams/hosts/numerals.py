@@ -57,7 +57,8 @@ def _is_plain(row: str) -> bool:
 
 
 def _without_ornament(row: str) -> str:
-    return _BRACKETS.sub(r"-\1", _CURRENCY.sub("", _GAPS.sub(" ", row.translate(_SIGNS))))
+    text = row.translate(_SIGNS)
+    return _BRACKETS.sub(r"-\1", _CURRENCY.sub("", _GAPS.sub(" ", text)))
 
 
 def _read(rows: Sequence[str], width: int, mark: str) -> tuple[Floats, tuple[int, int] | None]:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing, warn
-from pp_seams.grid.arrays import Bools, Floats
+from pp_seams.findings import refuse, rows_of, separately
+from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.bids import Bids, place_bids
 from pp_seams.grid.labels import locate
 from pp_seams.grid.network import Network
@@ -36,12 +37,13 @@ class Profiles:
                 raise InputError(f"The profile {key!r} is a {type(frame).__name__}. {form}")
             # SimBench has empty tables for the elements that a grid lacks.
             if len(frame.columns) and key not in allowed:
-                raise InputError(
+                refuse(
                     f"No profile can set {key!r}. Choose from {listing(map(repr, allowed), 40)}."
                 )
-            if len(frame.columns):
-                self._frames[key] = self._aligned(key, frame)
-        if not self._frames:
+            elif len(frame.columns):
+                with separately():
+                    self._frames[key] = self._aligned(key, frame)
+        if not any(len(frame.columns) for frame in given.values()):
             raise InputError(f"profiles has no values. {form}")
 
     @property
@@ -64,15 +66,16 @@ class Profiles:
         """Which elements have a profile. It is an error to have one for any other."""
         covered = np.zeros(len(ids), dtype=bool)
         if key in self._frames:
-            covered[self._positions(key, ids)] = True
+            covered[self._columns(key, ids)[0]] = True
         return covered
 
     def check_in_service(self, key: Key, ids: pd.Index, live: Bools) -> None:
         """Refuse a profile for an element that takes no part."""
         if (idle := self.covers(key, ids) & ~live).any():
-            raise InputError(
+            refuse(
                 f"The profile {key!r} names {key[0]} {listing(ids[idle])}, which is out of "
-                "service. Put it in service, or remove its column."
+                "service. Put it in service, or remove its column.",
+                rows_of(key[0], ids[idle]),
             )
 
     def over(self, key: Key, ids: pd.Index, static: Floats) -> Floats:
@@ -81,7 +84,8 @@ class Profiles:
             return static.reshape(1, len(ids))
         values = np.empty((len(self.snapshots), len(ids)))
         values[:] = static
-        values[:, self._positions(key, ids)] = self._frames[key].to_numpy(float)
+        position, frame = self._columns(key, ids)
+        values[:, position] = frame.to_numpy(float)
         return values
 
     def bids(self, network: Network, table: pd.DataFrame) -> Bids:
@@ -92,17 +96,22 @@ class Profiles:
         )
         return place_bids(network, table, price, size)
 
-    def _positions(self, key: Key, ids: pd.Index) -> Any:
-        columns = self._frames[key].columns
+    def _columns(self, key: Key, ids: pd.Index) -> tuple[Ints, pd.DataFrame]:
+        """A profile, and the positions of its columns among the ids."""
+        frame = self._frames[key]
+        columns = frame.columns
         position = locate(ids, columns)
         if (position < 0).any():
-            raise InputError(
+            refuse(
                 f"The profile {key!r} names {key[0]} {listing(columns[position < 0])}, which does "
-                f"not exist. The ids are {listing(ids, 5)}."
+                f"not exist. The ids are {listing(ids, 5)}.",
+                rows_of(key[0], columns[position < 0]),
             )
+            self._frames[key] = frame.loc[:, position >= 0]
+            return self._columns(key, ids)
         if (twice := pd.Index(position).duplicated()).any():
             raise InputError(f"The profile {key!r} has {listing(columns[twice])} twice. Keep one.")
-        return position
+        return position, frame
 
     def _aligned(self, key: Key, frame: pd.DataFrame) -> pd.DataFrame:
         index = frame.index

@@ -21,6 +21,7 @@ from pp_seams.sizes import check_snapshots
 
 _HEADER_WITHIN = 30
 _DECIMAL_COMMA = r"[+-]?[\d. ]*,(?:\d{1,2}|\d{4,})"
+_CELL_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?])"
 _PROBLEMS = {
     "empty": "the cell is empty. Fill it in.",
     "text": "{cell!r} is not a number. Write one, like 12.5.",
@@ -50,6 +51,9 @@ class Table:
         values = self.cells[column]
         if (values == "").any():
             raise self.error((values == "").idxmax(), column, _PROBLEMS["empty"])
+        if (failed := values.str.fullmatch(_CELL_ERROR)).any():
+            row = failed.idxmax()
+            raise self.error(row, column, f"{values[row]} is a formula's error. Correct the cell.")
         return values
 
     def numbers(self, column: str, blank: float | None = None) -> pd.Series:
@@ -107,6 +111,11 @@ def read_wide_table(path: Path) -> pd.DataFrame:
     """A table of numbers with a snapshot in each row's first cell, and an id above each column."""
     sheet, at, header, first = _wide_layout(path)
     ids = [_trimmed(cell) for cell in header[first + 1 : _filled(header)]]
+    if re.fullmatch(r"\d[\d\WT]*", corner := _trimmed(header[first])):
+        raise InputError(
+            f"{path}, row {at + 1} starts with {corner}, so the table lacks its header or its "
+            "column of snapshots. Start the header with a word such as time, and then the ids."
+        )
     _refuse_repeats(path, ids)
     unnamed = [place for place, cell in enumerate(header) if place != first and not _trimmed(cell)]
     numbers, labels, rows = [], [], []

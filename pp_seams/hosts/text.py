@@ -46,7 +46,7 @@ def _marked_encoding(raw: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if raw.startswith(mark):
             return encoding
-    if b"\0" in raw[:200]:
+    if raw[:200].count(0) > len(raw[:200]) // 8:
         return "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
     return "utf-8"
 

@@ -76,3 +76,61 @@ def test_rts_gmlc_costs_what_its_publishers_found():
     result = seams.clear(case, "jed")
     assert result.cost == approx(225_806.07, abs=0.005)
     assert result.bus.lmp.to_numpy() == approx(34.01, abs=0.005)
+
+
+def with_first_row(field, change):
+    return re.sub(rf"(mpc\.{field} = \[\n)(.*);", lambda row: row[1] + change(row[2]), TEXT)
+
+
+def version_1():
+    data = TEXT.replace("mpc.", "")
+    return data.replace("function mpc", "function [baseMVA, bus, gen, branch, areas, gencost]")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TEXT + "%{\n%{\nold\n%}\nmpc.baseMVA = 1;\n%}\n",
+        version_1(),
+        with_first_row("gen", lambda row: " ".join(row.split()[:10]) + ";"),
+        with_first_row("gen", lambda row: " ".join((row.split() + ["0"] * 11)[:21]) + ";"),
+        with_first_row("branch", lambda row: " ".join(row.split()[:11]) + ";"),
+        TEXT.replace("mpc.bus = [", "mpc.bus = [ 99 4 50 0 0 0 1 1 0 345 1 Inf -Inf;"),
+        re.sub(r"(mpc\.gencost = \[)([^\]]*)", r"\1\2\2", TEXT),
+    ],
+    ids=["nested", "version 1", "10 columns", "21 columns", "no angles", "isolated", "reactive"],
+)
+def test_layouts_of_one_case(tmp_path, text):
+    assert seams.clear(read_text(tmp_path, text)).cost == approx(COST, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        (with_first_row("bus", lambda row: row + " ..."), "row 1 has 26 values, enough for two"),
+        (TEXT.replace("mpc.gencost", "%{\nmpc.gencost"), "block comment never ends"),
+    ],
+    ids=["lost line end", "open comment"],
+)
+def test_no_row_is_lost(tmp_path, text, wanted):
+    with pytest.raises(seams.InputError, match=wanted):
+        read_text(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        (with_first_row("branch", lambda row: row.rsplit(None, 1)[0] + ";"), "row 1 has 12 values"),
+        (TEXT + "mpc.if.map = [1 3];\nmpc.if.lims = [1 -5 5];\n", r"interface limits \(mpc\.if\)"),
+    ],
+    ids=["odd row", "extension"],
+)
+def test_what_may_be_misread_is_reported(tmp_path, text, wanted):
+    with pytest.warns(seams.SeamsWarning, match=wanted):
+        read_text(tmp_path, text)
+
+
+def test_a_pickle_is_not_read(tmp_path):
+    (tmp_path / "net.p").write_bytes(b"\x80\x04N.")
+    with pytest.raises(seams.InputError, match="not a kind of file"):
+        seams.read(tmp_path / "net.p")

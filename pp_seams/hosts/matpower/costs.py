@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing
+from pp_seams.errors import listing
+from pp_seams.findings import refuse, rows_of
 from pp_seams.grid.arrays import Floats
 from pp_seams.grid.costs import Piecewise
 from pp_seams.hosts.matpower.case import COST_COLUMNS, PIECEWISE, POLYNOMIAL
@@ -20,17 +21,20 @@ def cost_terms(
     used = np.arange(values.shape[1]) < needed[:, None]
     complete = (count >= 0) & (count % 1 == 0) & ((used & ~np.isnan(values)).sum(axis=1) == needed)
     if (broken := ~(np.isin(model, (PIECEWISE, POLYNOMIAL)) & complete)).any():
-        raise InputError(
+        refuse(
             f"{element} {listing(ids[broken])} has no complete row in {element}cost. Give each a "
-            "row with model 1 and n points, or with model 2 and n coefficients."
+            "row with model 1 and n points, or with model 2 and n coefficients.",
+            rows_of(element, ids[broken]),
         )
+        model = np.where(broken, np.nan, model)
 
     power = count[:, None] - 1 - np.arange(values.shape[1])
     coefficient = np.where(used & (model == POLYNOMIAL)[:, None], values, 0)
     if (steep := ((power > 2) & (coefficient != 0)).any(axis=1)).any():
-        raise InputError(
+        refuse(
             f"The cost of {element} {listing(ids[steep])} is cubic or higher. "
-            "Use a linear, quadratic or piecewise linear cost."
+            "Use a linear, quadratic or piecewise linear cost.",
+            rows_of(element, ids[steep]),
         )
     terms = np.array([np.where(power == p, coefficient, 0).sum(axis=1) for p in (1, 2, 0)])
     curves = {

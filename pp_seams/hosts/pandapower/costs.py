@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing, name, warn
+from pp_seams.errors import listing, name, warn
+from pp_seams.findings import caution, refuse, rows_of
 from pp_seams.grid.arrays import Bools, Ints, membership
-from pp_seams.grid.costs import CostCurves, Piecewise, cost_curves
+from pp_seams.grid.costs import FREE, CostCurves, Piecewise, cost_curves
 from pp_seams.hosts.pandapower.elements import Elements
+
+PRICED = ("ext_grid", "gen", "sgen", "storage", "load", "dcline")
 
 
 def costs_of(
@@ -26,7 +29,7 @@ def costs_of(
             warn("The net has no costs, so every unit costs 1 per MWh. Add some: create_poly_cost.")
         return cost_curves(index, np.outer([default, 0, 0], priced))
 
-    poly, pwl = _owners(net.poly_cost, index, priced), _owners(net.pwl_cost, index, priced)
+    poly, pwl = (_owners(elements, table, index, priced) for table in ("poly_cost", "pwl_cost"))
     pwl[net.pwl_cost["power_type"].to_numpy() == "q"] = -1
     terms = [
         elements.number("poly_cost", column, 0.0)
@@ -35,9 +38,10 @@ def costs_of(
     poly[~np.vstack(terms).any(axis=0)] = -1
     count = np.bincount(np.r_[poly, pwl] + 1, minlength=len(index) + 1)[1:]
     if (count > 1).any():
-        raise InputError(
+        refuse(
             f"{listing(index[count > 1])} has more than one cost in poly_cost and pwl_cost. "
-            "Keep one of them."
+            "Keep one of them.",
+            index[count > 1],
         )
 
     by_element = [term @ membership(poly, len(index)).T for term in terms]
@@ -50,11 +54,28 @@ def costs_of(
     return cost_curves(index, [by_element[0] * sign, *by_element[1:]], curves)
 
 
-def _owners(costs: pd.DataFrame, index: pd.MultiIndex, priced: Bools) -> Ints:
+def check_owners(elements: Elements) -> None:
+    """Report the costs that price nothing. The element that was meant would run for free."""
+    for table in "poly_cost", "pwl_cost":
+        costs, ids = elements.net[table], elements.static(table, "element")
+        owned = np.zeros(len(costs), dtype=bool)
+        for element in PRICED if len(costs) else ():
+            owned |= costs["et"].isin([element]).to_numpy() & np.isin(ids, elements.ids(element))
+        if not owned.all():
+            caution(
+                f"{table} {listing(costs.index[~owned])} belongs to no element of the net, and is "
+                "left out. Correct its et and element, or remove it.",
+                rows_of(table, costs.index[~owned]),
+            )
+
+
+def _owners(elements: Elements, table: str, index: pd.MultiIndex, priced: Bools) -> Ints:
     """The position in `index` of each cost row's element, or -1."""
-    if costs.empty:
+    if elements.net[table].empty:
         return np.zeros(0, dtype=int)
-    at = index.get_indexer(pd.MultiIndex.from_arrays([costs["et"], costs["element"].astype(int)]))
+    kinds, ids = elements.net[table]["et"].astype(str), elements.static(table, "element")
+    ids = np.where((np.abs(ids) < 2**53) & (np.floor(ids) == ids), ids, -1).astype(int)
+    at = index.get_indexer(pd.MultiIndex.from_arrays([kinds, ids]))
     return np.where(priced[at], at, -1)
 
 
@@ -64,14 +85,16 @@ def _curve(label: Any, points: Any, constant: float, sign: int) -> Piecewise:
         # Excel gives the list back as text.
         segments = np.array(json.loads(points) if isinstance(points, str) else points, dtype=float)
         start, end, slope = segments.T
-        joined = np.allclose(start[1:], end[:-1], rtol=0, atol=1e-9)
+        joined = segments.ndim == 2 and np.allclose(start[1:], end[:-1], rtol=0, atol=1e-9)
     except (TypeError, ValueError, IndexError):
         joined = False
     if not joined:
-        raise InputError(
+        refuse(
             f"The piecewise cost of {name(label)} is {points}. Give [[p1, p2, slope], "
-            "[p2, p3, slope], ...], in which each segment starts where the last one ends."
+            "[p2, p3, slope], ...], in which each segment starts where the last one ends.",
+            [label],
         )
+        return FREE
     mw = np.r_[start[0], end]
     cost = constant + start[0] * slope[0] + np.r_[0, np.cumsum(np.diff(mw) * slope)]
     return Piecewise(sign * mw[::sign], cost[::sign])

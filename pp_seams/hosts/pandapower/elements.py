@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing
+from pp_seams.errors import listing
+from pp_seams.findings import refuse, rows_of
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.hosts.profiles import Profiles
 from pp_seams.hosts.stored import bus_positions, check_unique
+
+_TRUE, _FALSE = ("true", "1", "1.0", "yes"), ("false", "0", "0.0", "no")
 
 
 class Elements:
@@ -32,7 +35,16 @@ class Elements:
         values = table[column].to_numpy()
         if values.dtype == bool:
             return values
-        return np.where(pd.isna(values), default, values).astype(bool)
+        # As text, "False" would be true.
+        words = table[column].astype(str).str.strip().str.lower()
+        yes, no = (words.isin(spellings).to_numpy() for spellings in (_TRUE, _FALSE))
+        if (unclear := ~(yes | no | pd.isna(values) | (words == "").to_numpy(bool))).any():
+            refuse(
+                f"{column} of {element} {listing(table.index[unclear])} is neither True nor False. "
+                "Correct it.",
+                rows_of(element, table.index[unclear]),
+            )
+        return yes | (~no & default)
 
     def number(self, element: str, column: str, default: float = np.nan) -> Floats:
         """A column of numbers as snapshots × elements. A missing value is the default."""
@@ -48,9 +60,10 @@ class Elements:
         if values.dtype != float:
             values = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
             if (text := np.isnan(values) & table[column].notna()).any():
-                raise InputError(
+                refuse(
                     f"{column} of {element} {listing(table.index[text])} is not a number. "
-                    "Correct it."
+                    "Correct it.",
+                    rows_of(element, table.index[text]),
                 )
         return np.where(np.isnan(values), default, values)
 

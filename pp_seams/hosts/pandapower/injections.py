@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing, warn
+from pp_seams.errors import InputError, listing
+from pp_seams.findings import caution
 from pp_seams.grid.arrays import Bools, Floats, element_index, side_by_side
 from pp_seams.grid.model import Links, Units
-from pp_seams.hosts.pandapower.costs import costs_of
+from pp_seams.hosts.pandapower.costs import check_owners, costs_of
 from pp_seams.hosts.pandapower.elements import Elements
 
 UNIT_SIGN = {"ext_grid": 1, "gen": 1, "sgen": 1, "storage": -1, "load": -1}
@@ -64,6 +65,7 @@ def units(elements: Elements) -> Units:
         priced.append(free[live] | (element == "gen"))
 
     index = element_index(ids)
+    check_owners(elements)
     signs = np.repeat(list(UNIT_SIGN.values()), [len(part) for part in ids.values()])
     cost = costs_of(elements, index, signs, np.concatenate(priced), default=1.0)
     is_load = index.get_level_values("element") == "load"
@@ -91,9 +93,10 @@ def links(elements: Elements) -> Links:
     ranged = ~np.isnan(least)
     forward = (set_point[0] > 0) | ranged[0]
     if (unclear := ~forward & (set_point[0] == 0)).any():
-        warn(
+        caution(
             f"{listing(index[unclear])} has p_mw = 0, so as in pandapower it runs only from its "
-            "to_bus to its from_bus. Set p_mw above 0 for the other way, or min_p_mw for both."
+            "to_bus to its from_bus. Set p_mw above 0 for the other way, or min_p_mw for both.",
+            index[unclear],
         )
     return Links(
         index=index,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
+from pp_seams.findings import refuse, rows_of
 from pp_seams.grid.arrays import Bools, Floats, Ints, element_index, side_by_side
 from pp_seams.grid.labels import number_areas
 from pp_seams.grid.network import Network
@@ -82,9 +83,10 @@ def _rating(elements: Elements, element: str, group: _Branches) -> Floats:
         return rating[None]
     profiled, percent = elements.profiles.covers(key, group.ids), elements.number(*key)
     if (unrated := profiled & np.isinf(rating)).any():
-        raise InputError(
+        refuse(
             f"The profile {key!r} names {element} {listing(group.ids[unrated])}, which has no "
-            "limit in the net. Set its max_loading_percent to 100 there."
+            "limit in the net. Set its max_loading_percent to 100 there.",
+            rows_of(element, group.ids[unrated]),
         )
     ratio = np.divide(percent, elements.static(*key), out=np.ones_like(percent), where=profiled)
     return rating * np.where(ratio == 0, np.inf, ratio)
@@ -95,10 +97,11 @@ def _refuse_what_is_not_modelled(elements: Elements) -> None:
         raise InputError("The net has no buses. Add some.")
     for element in _NOT_MODELLED:
         if element in elements.net and (live := elements.flag(element, "in_service", True)).any():
-            raise InputError(
+            refuse(
                 f"{element} {listing(elements.ids(element)[live])} carries power, but has no place "
                 "in pandapower's DC OPF. Replace it by a dcline or an impedance, or take it out of "
-                "service."
+                "service.",
+                rows_of(element, elements.ids(element)[live]),
             )
 
 
