@@ -12,6 +12,7 @@ from pp_seams.cli.inputs import Inputs
 from pp_seams.display import Result
 from pp_seams.errors import InputError
 from pp_seams.market.clearing import Clearing
+from pp_seams.reliability.result import ReliabilityClearing
 from pp_seams.reporting.document import report, report_path
 from pp_seams.reporting.files import refuse_to_overwrite, write_tables
 from pp_seams.settlement.cash import Settlement
@@ -48,7 +49,7 @@ def write_report(results: Sequence[Any], inputs: Inputs, file: Path | None) -> N
     if file is None:
         return
     refuse_to_overwrite(file, inputs.files)
-    if any(isinstance(result, Clearing) for result in results):
+    if any(isinstance(result, Clearing | ReliabilityClearing) for result in results):
         # A clearing's chapter has its settlement already.
         results = [result for result in results if not isinstance(result, Settlement)]
     report(results, file)

@@ -5,6 +5,7 @@ from pp_seams.plot.allocations import cost_allocation, surplus
 from pp_seams.plot.flows import loop_flows, schedules
 from pp_seams.plot.maps import network
 from pp_seams.plot.methods import comparison
+from pp_seams.plot.reliability import reliability_rents
 from pp_seams.plot.rents import rent_flow
 from pp_seams.plot.series import price_duration, worst_hours
 
@@ -15,6 +16,7 @@ __all__ = [
     "loop_flows",
     "network",
     "price_duration",
+    "reliability_rents",
     "rent_flow",
     "rounds",
     "schedules",

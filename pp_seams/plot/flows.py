@@ -45,7 +45,9 @@ def loop_flows(result: Clearing) -> Figure:
 
 
 def scheduled_and_real(result: Clearing) -> pd.DataFrame:
-    """`scheduled_mw` and `p_mw` by pair of areas, each pair in the direction of its real flow."""
+    """`scheduled_mw` and `p_mw` by pair of areas. Under GCTS, no `p_mw` is negative."""
+    if result._solution.rules.uses_proxies:
+        return result.interface[["scheduled_mw", "p_mw"]]
     grid = result._solution.grid
     network, bids = grid.network, grid.bids
 

@@ -12,6 +12,7 @@ from pp_seams.grid.arrays import Floats
 from pp_seams.market.clearing import Clearing
 from pp_seams.plot import style
 from pp_seams.plot.graphs import Graph, of_areas, of_buses
+from pp_seams.plot.labels import COMPASS, Labels
 from pp_seams.plot.style import Figure, text
 
 BIG_GRID = 300
@@ -19,7 +20,7 @@ BIG_GRID = 300
 
 _WIDTH, _HEIGHT = 860, 520
 """About the pixels that a map gets, to judge which labels have room."""
-_MOST_OUTLINES, _MOST_ARROWS = 12, 60
+_MOST_OUTLINES, _MOST_ARROWS, _MOST_NAMES = 12, 60, 60
 _EDGES: dict[str, tuple[str, dict[str, Any]]] = {
     "branch": ("Branch", {"color": style.GREY, "width": 1}),
     "tie": ("Tie", {"color": style.INK, "width": 1.6, "dash": "6px,4px"}),
@@ -46,15 +47,20 @@ def network(result: Clearing, *, collapse: bool | None = None) -> Figure:
     pixel = 1.2 * max(span[0] / _WIDTH, span[1] / _HEIGHT) if len(points) > 1 else 1.0
     room = KDTree(points).query(points, [2])[0][:, 0] / pixel
     size = float(np.clip(0.7 * np.quantile(room.clip(max=99), 0.1), 4, 44 if collapse else 24))
-    size = max(size, 9) if len(points) <= BIG_GRID else size
+    small = len(points) <= BIG_GRID
+    size = max(size, 12 if len(points) <= _MOST_NAMES else 9) if small else size
 
-    outlines, names = ([], []) if collapse else _outlines(graph, (size / 2 + 9) * pixel)
-    traces = [*outlines, *_lines(graph, size), *_flows(graph, pixel, size)]
-    traces += _nodes(graph, size, room, "Mean LMP" if collapse else "LMP")
+    labels = Labels(points, points[graph.edges.one], points[graph.edges.other], pixel, size)
+    traces = (
+        list(_outlines(graph, (size / 2 + 9) * pixel, labels)) if small and not collapse else []
+    )
+    nodes = _nodes(graph, size, labels, "Mean LMP" if collapse else "LMP")
+    traces += [*_lines(graph, size), _edge_hover(graph)]
+    traces += [*(_arrows(graph, pixel, size, labels) if small else ()), nodes]
     return style.figure(
         traces,
         int(np.clip(span[1] / pixel + 200, 320, _HEIGHT + 120)),
-        annotations=names,
+        annotations=labels.annotations,
         showlegend=True,
         xaxis_visible=False,
         yaxis={"visible": False, "scaleanchor": "x"},
@@ -66,35 +72,25 @@ def collapses(result: Clearing) -> bool:
     return len(result.bus) > BIG_GRID and result.bus.area.nunique() > 1
 
 
-def _outlines(graph: Graph, margin: float) -> tuple[list[Trace], list[dict[str, Any]]]:
-    """A rounded hull round each area, and its name."""
+def _outlines(graph: Graph, margin: float, labels: Labels) -> Iterator[Trace]:
+    """A rounded hull round each area, with its name outside."""
     groups = graph.nodes.groupby("area", sort=False)
-    outlines: list[Trace] = []
-    names: list[dict[str, Any]] = []
     if not 1 < len(groups) <= _MOST_OUTLINES:
-        return outlines, names
+        return
     turn = np.linspace(0, 2 * np.pi, 24, endpoint=False)
-    ring, everyone = margin * np.c_[np.cos(turn), np.sin(turn)], graph.nodes[["x", "y"]].to_numpy()
-    ends = everyone[graph.edges.one], everyone[graph.edges.other]
-    taken = np.vstack([everyone, *(ends[0] + at * (ends[1] - ends[0]) for at in (0.25, 0.5, 0.75))])
+    ring = margin * np.c_[np.cos(turn), np.sin(turn)]
     for (area, nodes), colour in zip(groups, cycle(style.PALETTE)):
         padded = (nodes[["x", "y"]].to_numpy()[:, None] + ring).reshape(-1, 2)
         hull = padded[ConvexHull(padded - padded.mean(axis=0)).vertices]
-        outlines.append(
+        # The side that faces away from the other areas comes first.
+        outward = hull.mean(axis=0) - graph.nodes[["x", "y"]].to_numpy().mean(axis=0)
+        sides = COMPASS[np.argsort(-COMPASS @ outward, kind="stable")]
+        labels.add(f"Area {area}", hull[(hull @ sides.T).argmax(axis=0)], sides, 2, bold=True)
+        yield (
             _scatter(np.vstack([hull, hull[0]]), mode="lines", hoverinfo="skip", fill="toself")
             | {"fillcolor": style.tint(colour, 0.08)}
             | {"line": {"color": style.tint(colour, 0.5), "width": 1}}
         )
-        # The name goes above or below its area, whichever is clearer of the rest.
-        spots = hull[[hull[:, 1].argmax(), hull[:, 1].argmin()]]
-        clearance = KDTree(taken).query(spots + margin * np.array([[0, 1], [0, -1]]))[0]
-        below = int(clearance[1] > 1.05 * clearance[0])
-        taken = np.vstack([taken, spots[below]])
-        names.append(
-            {"x": spots[below, 0], "y": spots[below, 1], "yanchor": "top" if below else "bottom"}
-            | {"text": f"<b>Area {text(area, 24)}</b>", "showarrow": False}
-        )
-    return outlines, names
 
 
 def _lines(graph: Graph, size: float) -> Iterator[Trace]:
@@ -106,55 +102,43 @@ def _lines(graph: Graph, size: float) -> Iterator[Trace]:
             one, other = points[edges.one[chosen]], points[edges.other[chosen]]
             path = np.stack([one, other, one * np.nan], axis=1).reshape(-1, 2)
             thin = {"width": 0.6 * line["width"]} if size < 9 and label != "Congested" else {}
-            yield _scatter(
-                path, mode="lines", line=line | thin, name=label, showlegend=True, hoverinfo="skip"
-            )
+            # Among thousands of buses, a congested branch shows only if it is drawn over them.
+            over = {"zorder": int(label == "Congested" and len(points) > BIG_GRID)}
+            legend = {"name": label, "showlegend": True}
+            yield _scatter(path, mode="lines", line=line | thin, hoverinfo="skip") | legend | over
 
 
-def _flows(graph: Graph, pixel: float, size: float) -> Iterator[Trace]:
-    """At the middle of each edge its hover text, and on ties an arrow with the MW."""
+def _edge_hover(graph: Graph) -> Trace:
+    """plotly has no hover on a line, so an unseen point at its middle has it."""
     points, edges = graph.nodes[["x", "y"]].to_numpy(), graph.edges
-    one, other = points[edges.one], points[edges.other]
-    middle, hover = (one + other) / 2, edges.hover.to_numpy()
+    edges = edges[edges.congested | (edges.kind != "branch") | (len(points) <= BIG_GRID)]
+    middle, unseen = (points[edges.one] + points[edges.other]) / 2, {"color": style.PALE}
+    return _scatter(middle, hovertext=edges.hover.tolist(), marker=unseen | {"opacity": 0})
+
+
+def _arrows(graph: Graph, pixel: float, size: float, labels: Labels) -> Iterator[Trace]:
+    """On ties, links and congested branches: the direction, and the MW, the largest first."""
+    points, edges = graph.nodes[["x", "y"]].to_numpy(), graph.edges
+    one, other, mw = points[edges.one], points[edges.other], edges.p_mw.to_numpy()
+    length = np.hypot(*(other - one).T)
     notable = (edges.congested | (edges.kind != "branch")).to_numpy()
-    told = notable | (len(points) <= BIG_GRID)
-    unseen = {"opacity": 0, "color": style.PALE}
-    yield _scatter(middle[told], hovertext=hover[told], marker=unseen)
-
-    mw = edges.p_mw.to_numpy()
-    heading = (other - one) * np.sign(mw)[:, None]
-    arrows = np.flatnonzero(notable & (abs(mw) >= 0.05) & (np.hypot(*heading.T) > 2 * size * pixel))
-    if len(arrows) > _MOST_ARROWS:
+    shown = notable & (abs(mw) >= 0.05) & (length > 2 * size * pixel)
+    if not 0 < shown.sum() <= _MOST_ARROWS:
         return
-    angle = np.degrees(np.arctan2(*heading[arrows].T))
+    middle = (one + other)[shown] / 2
+    forward = (other - one)[shown] * (np.sign(mw[shown]) / length[shown])[:, None]
+    flows = pd.Series(abs(mw[shown])).groupby([*middle.T, *forward.T.round(6)])
+    # Parallel branches are drawn as one line, so they get one label with their sum.
+    for (x, y, ahead_x, ahead_y), flow in flows.sum().sort_values(ascending=False).items():
+        sides = np.array([[ahead_y, -ahead_x], [-ahead_y, ahead_x]])
+        labels.add(f"{flow:,.{int(flow < 100)}f} MW", np.array([x, y]), sides, 8)
+    angle = np.degrees(np.arctan2(*forward.T))
     marker = {"symbol": "arrow", "angle": angle, "size": 12, "color": style.INK}
-    forward = heading[arrows] / np.hypot(*heading[arrows].T)[:, None]
-    yield _scatter(middle[arrows] + 6 * pixel * forward, marker=marker, hoverinfo="skip")
-
-    # The largest flows are labelled first, each beside its edge on a side that has room.
-    along = np.vstack([one + at * (other - one) for at in np.linspace(0, 1, 21)])
-    spots, labels = np.zeros((0, 2)), []
-    for at in np.argsort(-abs(mw[arrows])):
-        label = f"{abs(mw[arrows[at]]):,.{int(abs(mw[arrows[at]]) < 100)}f} MW"
-        half = np.array([3.6 * len(label), 7.0])
-        across = forward[at, ::-1] * [1, -1]
-        for side in across, -across:
-            spot = middle[arrows[at]] + side * (abs(side) @ half + 8) * pixel
-            obstacles = (points, size / 2), (along, 2), (spots, half)
-            if not any(
-                (abs(others - spot) / pixel < half + reach).all(axis=1).any()
-                for others, reach in obstacles
-            ):
-                spots = np.vstack([spots, spot])
-                labels.append(label)
-                break
-    font = {"size": 11}
-    yield _scatter(spots, mode="text", text=labels, textfont=font, hoverinfo="skip")
+    yield _scatter(middle + 6 * pixel * forward, marker=marker, hoverinfo="skip")
 
 
-def _nodes(graph: Graph, size: float, room: Floats, title: str) -> list[Trace]:
-    priced = graph.nodes.lmp.notna().to_numpy()
-    nodes, room = graph.nodes[priced], room[priced]
+def _nodes(graph: Graph, size: float, labels: Labels, title: str) -> Trace:
+    nodes = graph.nodes[graph.nodes.lmp.notna().to_numpy()]
     points = nodes[["x", "y"]].to_numpy()
     low, high, ticks = _price_scale(nodes.lmp)
     marker = {
@@ -172,24 +156,21 @@ def _nodes(graph: Graph, size: float, room: Floats, title: str) -> list[Trace]:
         }
         | {"thickness": 14, "outlinewidth": 0, "len": 0.85, **ticks},
     }
-    letters = nodes.label.str.len().to_numpy()
     trace = _scatter(points, marker=marker, hovertext=nodes.hover.tolist(), cliponaxis=False)
-    if 6.5 * letters.max() + 3 <= size:
+    if 6.5 * nodes.label.str.len().max() + 3 <= size:
         colour = np.where(nodes.lmp > (low + high) / 2, "black", "white").tolist()
-        labels = {"text": list(map(text, nodes.label)), "textfont": {"size": 11, "color": colour}}
-    else:
-        fits = (room > 7 * letters.clip(max=16) + size) & (len(nodes) <= 60)
-        shown = [
-            text(label, 16) * fit for label, fit in zip(nodes.label, fits.tolist(), strict=True)
-        ]
-        labels = {"text": shown, "textposition": "top center", "textfont": {"size": 11}}
-    return [trace | labels | {"mode": "markers+text"}]
+        font = {"size": 11, "color": colour}
+        trace |= {"mode": "markers+text", "text": list(map(text, nodes.label)), "textfont": font}
+    elif len(nodes) <= _MOST_NAMES:
+        for label, point in zip(nodes.label, points, strict=True):
+            labels.add(label, point, COMPASS, size / 2 + 4)
+    return trace
 
 
 def _price_scale(lmp: pd.Series) -> tuple[float, float, dict[str, Any]]:
     """The ends of the colour scale. On a big grid a few extreme prices would wash out the rest."""
     low, high = lmp.quantile([0.02, 0.98]) if len(lmp) > BIG_GRID else (lmp.min(), lmp.max())
-    if high - low < 0.05:
+    if high - low < 0.01:
         low, high = low - 1, high + 1
     if low <= lmp.min() and lmp.max() <= high:
         return low, high, {}

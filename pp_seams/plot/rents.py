@@ -23,6 +23,8 @@ def rent_flow(result: Clearing | Settlement) -> Figure:
         result = settle(style.expect(result, Clearing, "rent_flow", "clear"))
     rent = rent_by_payer(result)
     rent = rent.loc[(rent.abs() >= CENT).any(axis=1), (rent.abs() >= CENT).any()]
+    if rent.empty and len(rent_covered(result)):
+        return style.nothing("Under CTS and TO, rent is not split by branch. See seams.settle.")
     if rent.empty:
         return style.nothing("Nothing is congested, so there is no rent.")
     rent = _with_others(_with_others(rent, "other limits").T, "other payers").T
@@ -39,6 +41,15 @@ def rent_by_payer(settlement: Settlement) -> pd.DataFrame:
     ]
     named = pd.DataFrame({"flow": flows, "payer": payers, "rent": shares.rent.to_numpy(float)})
     return named.groupby(["flow", "payer"]).rent.sum().unstack(fill_value=0.0)
+
+
+def rent_covered(settlement: Settlement) -> pd.Series:
+    """By payer, the largest first, without those who cover nothing."""
+    rent = rent_by_payer(settlement).sum()
+    if settlement.shares.empty:
+        rent = settlement.area.rent_covered.rename(lambda area: f"area {area}")
+        rent[_PAYER_NAMES["bid"]] = settlement.bid.rent_covered.sum()
+    return rent[rent.abs() >= CENT].sort_values(ascending=False)
 
 
 def _with_others(rent: pd.DataFrame, others: str) -> pd.DataFrame:

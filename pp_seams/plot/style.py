@@ -67,7 +67,7 @@ def bars(table: pd.DataFrame, axis: str, stacked: bool = False) -> Figure:
             "type": "bar",
             "orientation": "h",
             "name": text(column),
-            "x": values.to_numpy(float),
+            "x": values.to_numpy(float).round(6) + 0.0,
             "y": rows,
             "marker": {"color": colour, "line": {"color": "white", "width": 1}},
             "hoverinfo": "text",
@@ -83,6 +83,10 @@ def bars(table: pd.DataFrame, axis: str, stacked: bool = False) -> Figure:
         }
         for (column, values), colour in zip(table.items(), PALETTE, strict=False)
     ]
+    # The axis leaves room for the numbers beside the longest bars.
+    low, high = min(table.min().min(), 0.0), max(table.max().max(), 0.0)
+    room = 0.16 * (high - low) or 1.0
+    reach = None if stacked else [low - room * (low <= -CENT), high + room]
     row_height = 30 if stacked else 14 + 17 * table.shape[1]
     return figure(
         traces,
@@ -90,8 +94,7 @@ def bars(table: pd.DataFrame, axis: str, stacked: bool = False) -> Figure:
         barmode="relative" if stacked else "group",
         showlegend=table.shape[1] > 1,
         legend_traceorder="normal",
-        margin_r=60,
-        xaxis_title=axis,
+        xaxis={"title": axis, "range": reach},
         yaxis={
             "tickvals": rows,
             "ticktext": [text(label, 40) for label in table.index],
@@ -128,8 +131,8 @@ def text(label: Any, most: int = 200) -> str:
 
 
 def figures(value: float) -> str:
-    """A number as short as a label needs it."""
-    return "" if np.isnan(value) else f"{value:z,.{0 if abs(value) >= 1e4 else 2}f}"
+    """A number as a label shows it."""
+    return "" if np.isnan(value) else f"{value:z,.2f}"
 
 
 def tint(colour: str, opacity: float) -> str:

@@ -26,6 +26,7 @@ def chapter_of(result: Any) -> Chapter:
 
 
 chapter_of.register(market.of_clearing)
+chapter_of.register(market.of_reliability)
 chapter_of.register(market.of_settlement)
 
 

@@ -17,10 +17,10 @@ _LABEL = "Gap to joint dispatch"
 
 
 def gap_to_joint_dispatch(result: Clearing) -> Fact:
-    """Joint dispatch keeps the interface limits, and has neither bids nor schedules."""
+    """Joint dispatch keeps the interface limits, and has no bids, schedules or proxies."""
     solution = result._solution
     grid, limits = solution.grid, solution.grid.limits
-    kept = np.flatnonzero(limits.index.get_level_values(0) != "schedule")
+    kept = np.flatnonzero(~limits.index.get_level_values(0).isin(["schedule", "interface"]))
     if result.method == "jed" and len(kept) == len(limits.index):
         return Fact(_LABEL, 0.0, "This is the joint dispatch.")
     if solution.coupling:
@@ -36,7 +36,7 @@ def gap_to_joint_dispatch(result: Clearing) -> Fact:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SeamsWarning)
             joint = clear_grid(
-                replace(grid, bids=Bids.none(), limits=unscheduled),
+                replace(grid, bids=Bids.none(), limits=unscheduled, proxies=()),
                 Rules("jed", solution.rules.value_of_lost_load),
             )
     except SeamsError as error:

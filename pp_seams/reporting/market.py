@@ -1,4 +1,4 @@
-"""The chapters of a clearing and of its settlement."""
+"""The chapters of the clearings and of their settlement."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -12,9 +12,11 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.plot.flows import scheduled_and_real
 from pp_seams.plot.graphs import is_located
 from pp_seams.plot.maps import collapses
-from pp_seams.plot.rents import rent_by_payer
+from pp_seams.plot.rents import rent_covered
 from pp_seams.plot.series import by_snapshot, worst
 from pp_seams.plot.style import CENT
+from pp_seams.reliability.result import ReliabilityClearing
+from pp_seams.reliability.settlement import settle_reliability
 from pp_seams.reporting.content import Chapter, Exhibit, Fact
 from pp_seams.reporting.gap import gap_to_joint_dispatch
 from pp_seams.settlement.cash import Settlement, settle
@@ -28,7 +30,7 @@ def of_clearing(result: Clearing) -> Chapter:
     settlement, tables = settle(result), result._public(pd.DataFrame)
     if (names := bus_names(result._net, result.bus.index)).any():
         tables["bus"] = pd.concat([names, result.bus], axis=1)
-    tables |= {f"settlement_{k}": table for k, table in settlement._public(pd.DataFrame).items()}
+    tables |= _books(settlement)
     tables |= {"loop_flows": loop_flows(result), "schedules": scheduled_and_real(result)}
     if len(result.snapshots) > 1:
         hours = by_snapshot(result)
@@ -57,16 +59,37 @@ def of_clearing(result: Clearing) -> Chapter:
     return Chapter(result._title(), "", facts, exhibits, tables, list(_cautions(result)))
 
 
+def of_reliability(result: ReliabilityClearing) -> Chapter:
+    """A reliability dispatch, settled."""
+    settlement = settle_reliability(result)
+    facts = [
+        Fact("Cost", result.cost),
+        Fact("Normal rent", result.normal_rent, "Of limits that bind with the bid-in load."),
+        Fact("Potential rent", result.potential_rent, "Of limits that bind with the forecast."),
+        _who_covers(settlement),
+    ]
+    rents = Exhibit(
+        "Normal and potential rent",
+        f"They sum to the whole rent, {result.whole_rent:z,.2f}.",
+        partial(plot.reliability_rents, result),
+    )
+    tables = result._public(pd.DataFrame) | _books(settlement)
+    return Chapter(result._title(), "", facts, [rents, *_rent_flow(settlement)], tables)
+
+
 def of_settlement(settlement: Settlement) -> Chapter:
     """A settlement without its clearing."""
-    facts = [Fact("Congestion rent", float(settlement.shares.rent.sum())), _who_covers(settlement)]
+    facts = [Fact("Rent covered", float(rent_covered(settlement).sum())), _who_covers(settlement)]
     tables = settlement._public(pd.DataFrame)
-    return Chapter(settlement._title(), "settlement_", facts, [_rent_flow(settlement)], tables)
+    return Chapter(settlement._title(), "settlement_", facts, list(_rent_flow(settlement)), tables)
+
+
+def _books(settlement: Settlement) -> dict[str, pd.DataFrame]:
+    return {f"settlement_{key}": table for key, table in settlement._public(pd.DataFrame).items()}
 
 
 def _who_covers(settlement: Settlement) -> Fact:
-    rent = rent_by_payer(settlement).sum()
-    rent = rent[rent.abs() >= CENT].sort_values(ascending=False)
+    rent = rent_covered(settlement)
     if rent.empty:
         return Fact("Who covers it", "Nobody", "There is no rent to cover.")
     shown, rest = rent.iloc[:_MOST_PAYERS], rent.iloc[_MOST_PAYERS:]
@@ -86,6 +109,13 @@ def _cautions(result: Clearing) -> Iterator[str]:
     if len(result.infeasible):
         left_out = listing(result.infeasible.index, 3)
         yield f"Infeasible snapshots are left out of every figure: {left_out}."
+    for kind, table in ("branches", result.branch), ("interface limits", result.limit):
+        if "overload_mw" in table and (overload := table.overload_mw.sum()) > 0:
+            worst_first = table.overload_mw[table.overload_mw > 0].sort_values(ascending=False)
+            yield (
+                f"This cost is not attainable: the real flows overload {kind} by "
+                f"{megawatts(overload)} in all ({listing(worst_first.index, 3)})."
+            )
     if (shed := result.bus.shed_mw.sum()) > 1e-6:
         yield f"Load is shed: {megawatts(shed)}{' on average' * (len(result.snapshots) > 1)}."
 
@@ -109,12 +139,11 @@ def _exhibits(
             "to zoom." + means,
             partial(plot.network, result, collapse=False),
         )
-    if (settlement.shares.rent.abs() >= CENT).any():
-        yield _rent_flow(settlement)
+    yield from _rent_flow(settlement)
     if len(tables["schedules"]):
         yield Exhibit(
             "Scheduled and real flows",
-            "The bids schedule power from one area to another, but it flows over every path.",
+            "Power is scheduled from one area to another, but it flows over every path.",
             partial(plot.schedules, result),
         )
     if result.branch.tie.any():
@@ -138,9 +167,10 @@ def _exhibits(
         )
 
 
-def _rent_flow(settlement: Settlement) -> Exhibit:
-    return Exhibit(
-        "Who covers the rent",
-        "A payer covers rent by loading a congested branch, and is credited for relieving one.",
-        partial(plot.rent_flow, settlement),
-    )
+def _rent_flow(settlement: Settlement) -> Iterator[Exhibit]:
+    if (settlement.shares.rent.abs() >= CENT).any():
+        yield Exhibit(
+            "Who covers the rent",
+            "A payer covers rent by loading a congested branch, and is credited for relieving one.",
+            partial(plot.rent_flow, settlement),
+        )

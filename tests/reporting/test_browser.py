@@ -67,3 +67,20 @@ def test_a_long_table_keeps_its_largest_rows_and_says_so(result, visit, tmp_path
     table = visit(report(result.branch, tmp_path / "study.html")).locator("details")
     assert column(table, 2) == [str(at) for _, at in result.branch.rent.nlargest(2).index]
     assert "2 largest by rent of 38 rows" in table.locator("p").text_content()
+
+
+def test_every_other_result_has_its_section(case, result, visit, tmp_path):
+    results = [
+        seams.compare(case),
+        seams.clear(case, "cts"),
+        seams.settle(result),
+        seams.recover_prices(result),
+        seams.allocate_surplus(result),
+        seams.allocate_costs(result, 10.0),
+        seams.clear_reliability(case, 1.02, up_mw=10, down_mw=10),
+    ]
+    page = visit(report(results, tmp_path / "study.html"))
+    assert page.locator("section").count() == page.locator("nav a").count() == len(results)
+    drawn = [figure.locator(".trace path").count() for figure in page.locator(".figure").all()]
+    assert len(drawn) == 9
+    assert all(drawn)

@@ -44,7 +44,7 @@ def test_areas_collapse_on_a_big_grid(result, monkeypatch):
     monkeypatch.setattr(maps, "BIG_GRID", 20)
     figure = plot.network(result)
     assert figure.data[-1].marker.color == approx(result.bus.groupby("area").lmp.mean().to_numpy())
-    assert set(figure.data[-2].text) == {"5.0 MW", "233 MW", "240 MW"}
+    assert {label.text for label in figure.layout.annotations} == {"5.0 MW", "233 MW", "240 MW"}
     assert len(places(plot.network(result, collapse=False))) == 28
 
 

@@ -38,6 +38,17 @@ def test_no_gap_is_claimed_for_coupled_snapshots(case, tmp_path):
     assert "coupled" in gap.note
 
 
+@pytest.mark.parametrize("method", ["cts", "to"])
+def test_with_proxies_the_gap_is_the_comparisons_and_overloads_are_told(case, method, tmp_path):
+    result, compared = seams.clear(case, method), seams.compare(case).loc[method]
+    facts = summary(result, tmp_path)
+    assert facts.value["Gap to joint dispatch"] == approx(compared.gap_to_jed)
+    assert f"by {compared.overload_mw:,.3f} MW" in facts.note["Caution"]
+    covered = [line.split(": ")[1] for line in facts.note["Who covers it"].splitlines()]
+    total = sum(float(amount.replace(",", "")) for amount in covered)
+    assert total == approx(result.congestion_rent, abs=0.02)
+
+
 def test_who_covers_the_rent(result, tmp_path):
     covers = summary(result, tmp_path).loc["Who covers it"]
     assert covers.value == "Mostly area 1"
@@ -111,6 +122,9 @@ def command(*arguments):
     ("arguments", "headings"),
     [
         (["run"], ["Who covers the rent"]),
+        (["compare"], ["The gap to joint dispatch"]),
+        (["surplus"], ["The network", "Who gets the surplus"]),
+        (["costs", "--branch-cost", 10], ["Who pays for the wires"]),
     ],
     ids=lambda words: words[0],
 )
@@ -133,3 +147,10 @@ def test_the_command_line_refuses_a_wrong_suffix_and_its_own_input(case, tmp_pat
     assert done.exit_code == 2
     assert "would overwrite the input" in done.stderr
     assert areas.read_bytes() == before
+
+
+def test_coordinate_reports_its_rounds(tmp_path):
+    pytest.importorskip("pandapower")
+    done = command("coordinate", "ieee118", "--report", tmp_path / "study.html")
+    assert done.exit_code == 0
+    assert "<h3>The rounds</h3>" in (tmp_path / "study.html").read_text("utf-8")

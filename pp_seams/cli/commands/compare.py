@@ -9,7 +9,7 @@ import typer
 from pp_seams import comparison
 from pp_seams.cli import inputs as given
 from pp_seams.cli.cluster import Workers, local_client
-from pp_seams.cli.outputs import Json, Out
+from pp_seams.cli.outputs import Json, Out, Report, write_report
 from pp_seams.display import Result, Section
 from pp_seams.reporting.files import write_tables
 
@@ -24,6 +24,7 @@ def compare(
     value_of_lost_load: given.LostLoad = None,
     workers: Workers = None,
     out: Out = None,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Compare isolated areas, CTS, TO, GCTS and joint dispatch."""
@@ -42,6 +43,7 @@ def compare(
     typer.echo(json.dumps(rows) if as_json else repr(_Summary(table)))
     if out is not None:
         typer.echo(f"\nWrote comparison.csv to {out}.", err=True)
+    write_report([table], inputs, report)
     if table["cost"].isna().all():
         raise typer.Exit(3)
 

@@ -6,7 +6,7 @@ import typer
 
 from pp_seams.ac import central, coordination
 from pp_seams.cli import inputs as given
-from pp_seams.cli.outputs import Json, Out, deliver
+from pp_seams.cli.outputs import Json, Out, Report, deliver
 
 FlowLimit = Annotated[
     str, typer.Option(metavar="KIND", help="What a rating limits: mva, mw or current.")
@@ -34,6 +34,7 @@ def coordinate(
     centrally: Central = False,
     quiet: Quiet = False,
     out: Out = None,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Reach the joint AC optimum with operators who keep their costs to themselves."""
@@ -50,4 +51,4 @@ def coordinate(
             max_rounds=max_rounds,
             progress=not quiet,
         )
-    deliver({"": result}, inputs, out, as_json)
+    deliver({"": result}, inputs, out, as_json, report=report)

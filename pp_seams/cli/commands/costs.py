@@ -7,7 +7,7 @@ import typer
 
 from pp_seams.allocation import allocate_costs
 from pp_seams.cli import inputs as given
-from pp_seams.cli.outputs import Json, Out, deliver
+from pp_seams.cli.outputs import Json, Out, Report, deliver
 from pp_seams.errors import InputError
 from pp_seams.grid.labels import spelling
 from pp_seams.hosts import host_of
@@ -57,6 +57,7 @@ def costs(
     schedule: given.Schedule = None,
     value_of_lost_load: given.LostLoad = None,
     out: Out = None,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Share the cost of the wires among the generators and loads of all areas."""
@@ -81,7 +82,7 @@ def costs(
     allocation = allocate_costs(
         used, cost, method, area_methods=area_methods, tie_method=tie_method
     )
-    deliver({"": allocation}, inputs, out, as_json, cleared=None if solved else used)
+    deliver({"": allocation}, inputs, out, as_json, cleared=None if solved else used, report=report)
 
 
 def _number_or_text(text: str | None) -> float | str | None:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from pp_seams.cli import inputs as given
-from pp_seams.cli.outputs import Json, Out, deliver
+from pp_seams.cli.outputs import Json, Out, Report, deliver
 from pp_seams.market.arguments import make_rules
 from pp_seams.settlement.surplus import allocate_surplus
 from pp_seams.settlement.surplus.forms import check_form_4
@@ -32,6 +32,7 @@ def surplus(
     value_of_lost_load: given.LostLoad = None,
     form_4: Form4 = "load",
     out: Out = None,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Clear a network, and hand its surplus back to generators and loads."""
@@ -46,4 +47,6 @@ def surplus(
         value_of_lost_load=value_of_lost_load,
     )
     allocation = allocate_surplus(result, form_4=form_4)
-    deliver({"": result, "surplus_": allocation}, inputs, out, as_json, cleared=result)
+    deliver(
+        {"": result, "surplus_": allocation}, inputs, out, as_json, cleared=result, report=report
+    )

@@ -1,0 +1,27 @@
+"""The two rents of a reliability dispatch."""
+
+import pandas as pd
+
+from pp_seams.errors import name
+from pp_seams.plot import style
+from pp_seams.plot.style import Figure
+from pp_seams.reliability.result import ReliabilityClearing
+
+_RENTS = {"normal_rent": "Normal rent", "potential_rent": "Potential rent"}
+_MOST_ROWS = 12
+
+
+def reliability_rents(result: ReliabilityClearing) -> Figure:
+    """The normal and the potential rent of each branch and interface limit that has either."""
+    result = style.expect(result, ReliabilityClearing, "reliability_rents", "clear_reliability")
+    rents = pd.DataFrame(
+        [*result.branch[list(_RENTS)].to_numpy(), *result.limit[list(_RENTS)].to_numpy()],
+        [*map(name, result.branch.index), *(f"limit {limit}" for limit in result.limit.index)],
+        list(_RENTS.values()),
+    )
+    rents = rents[(rents.abs() >= style.CENT).any(axis=1)]
+    if rents.empty:
+        return style.nothing("No branch earns a rent, with the bid-in load or with the forecast.")
+    shown = style.largest(rents, _MOST_ROWS)
+    axis = f"Rent ({style.MONEY})" + style.out_of(len(shown), len(rents), "limits")
+    return style.bars(shown, axis)
