@@ -83,6 +83,7 @@ def deliver(
     typer.echo(json.dumps(totals) if as_json else "\n\n".join(map(repr, results.values())))
     if out is not None:
         typer.echo(f"\nWrote {len(tables) + 1} tables to {out}.", err=True)
-    write_report(list(results.values()), inputs, report)
+    behind = [] if cleared is None or cleared in results.values() else [cleared]
+    write_report([*results.values(), *behind], inputs, report)
     if left_out:
         raise typer.Exit(3)

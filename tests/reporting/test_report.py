@@ -123,8 +123,9 @@ def command(*arguments):
     [
         (["run"], ["Who covers the rent"]),
         (["compare"], ["The gap to joint dispatch"]),
+        (["reliability", "--forecast", 1.02], ["Normal and potential rent", "Who covers the rent"]),
         (["surplus"], ["The network", "Who gets the surplus"]),
-        (["costs", "--branch-cost", 10], ["Who pays for the wires"]),
+        (["costs", "--branch-cost", 10], ["Who pays for the wires", "The network"]),
     ],
     ids=lambda words: words[0],
 )

@@ -8,7 +8,7 @@ import pandas as pd
 import typer
 
 from pp_seams.cli import inputs as given
-from pp_seams.cli.outputs import Json, Out, deliver
+from pp_seams.cli.outputs import Json, Out, Report, deliver
 from pp_seams.errors import InputError
 from pp_seams.hosts.tables import read_table, read_wide_table
 from pp_seams.reliability import clear_reliability, settle_reliability
@@ -55,6 +55,7 @@ def reliability(
     profiles: given.ProfileFolder = None,
     commitment_gap: Gap = 1e-9,
     out: Out = None,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Clear the bid-in load so that the grid can also carry a forecast, and settle both rents."""
@@ -71,7 +72,9 @@ def reliability(
     result = clear_reliability(
         inputs.net, **values, profiles=inputs.profiles, commitment_gap=commitment_gap
     )
-    deliver({"": result, "settlement_": settle_reliability(result)}, inputs, out, as_json)
+    deliver(
+        {"": result, "settlement_": settle_reliability(result)}, inputs, out, as_json, report=report
+    )
 
 
 def _read(option: str, file: Path) -> pd.Series | pd.DataFrame:
