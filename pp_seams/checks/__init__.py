@@ -1,0 +1,57 @@
+"""Every problem of a network at once, before any solve."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from pp_seams.checks.balance import check_balance
+from pp_seams.checks.omissions import omissions
+from pp_seams.findings import Finding, collecting, separately
+from pp_seams.hosts import host_of
+from pp_seams.market.arguments import make_rules, prepare
+
+SEVERITIES = ("error", "warning", "note")
+
+
+def check(
+    net: Any,
+    method: str = "gcts",
+    *,
+    profiles: Mapping[tuple[str, str], Any] | None = None,
+    schedule: Mapping[Any, float] | None = None,
+    proxy_buses: Any = None,
+    value_of_lost_load: float | None = None,
+) -> pd.DataFrame:
+    """List what would stop or mislead `clear` with the same arguments. Nothing is changed.
+
+    Returns:
+        A row for each finding: `severity`, the `elements` that it concerns as `(table, id)`, the
+        `problem` and its `remedy`. An `"error"` stops the clearing, a `"warning"` does not, and a
+        `"note"` says what the DC model leaves out of this network.
+    """
+    rules, grid = make_rules(method, value_of_lost_load), None
+    with collecting() as found:
+        host = host_of(net)
+        with separately():
+            grid = host.grid(rules.uses_bids, profiles)
+        found += omissions(net, grid)
+    if grid is None:
+        return as_table(found)
+
+    sound = not any(item.severity == "error" for item in found)
+    with collecting() as derived:
+        with separately():
+            prepare(grid, rules, schedule, proxy_buses)
+        check_balance(grid, can_shed=rules.value_of_lost_load is not None)
+        if sound:
+            _ = grid.network.shift_factors
+    # A warning that is worked out from faulty data may be false.
+    return as_table(found + [item for item in derived if sound or item.severity == "error"])
+
+
+def as_table(findings: Iterable[Finding]) -> pd.DataFrame:
+    """Each finding once, the gravest first."""
+    once = {item.problem: item for item in findings}.values()
+    rows = sorted(once, key=lambda item: SEVERITIES.index(item.severity))
+    return pd.DataFrame(rows, columns=Finding._fields).rename_axis("finding")

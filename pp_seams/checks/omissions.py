@@ -1,0 +1,113 @@
+"""What a network states, and the DC clearing leaves out."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import listing
+from pp_seams.findings import Element, Finding, rows_of
+from pp_seams.grid.model import Grid
+from pp_seams.hosts.matpower.case import MatpowerCase
+from pp_seams.hosts.solved.of_pypsa import is_pypsa
+
+_AC = "Use run_ac_opf on a pandapower net to include it."
+_PYPSA = "Use a PyPSA network to clear with it."
+_NOTES = {
+    "losses": ("Losses are left out, though there is resistance in {}.", _AC),
+    "reactive": ("Reactive power is left out, though it is given for {}.", _AC),
+    "voltage": ("Voltages are 1 per unit, so the limits of {} are not checked.", _AC),
+    "angles": (
+        "The angle limits of {} are not enforced. A clearing warns if it passes one.",
+        "Lower the branch's rating to hold its angle.",
+    ),
+    "commitment": ("Every unit is on, so the start-up or shut-down cost of {} is unused.", _PYPSA),
+    "ramps": ("Snapshots are independent, so the ramp rate of {} does not bind `clear`.", _PYPSA),
+    "energy": ("The state of charge of {} is not followed.", _PYPSA),
+    "control": (
+        "Taps and set points stay as they are: {} is not run.",
+        "Run the control first, and clear the net that it leaves.",
+    ),
+}
+
+# Each topic's tables, with the columns in which a value other than 0 states it.
+_MATPOWER = {
+    "losses": {"branch": "r_pu"},
+    "reactive": {"bus": "load_mvar shunt_mvar", "branch": "b_pu", "reactive_cost": "n"},
+    "voltage": {"bus": "min_vm_pu max_vm_pu"},
+    "angles": {"branch": "min_angle_degree max_angle_degree"},
+    "commitment": {"gencost": "startup shutdown"},
+    "ramps": {"gen": "ramp_agc ramp_10 ramp_30"},
+}
+_PANDAPOWER = {
+    "losses": {
+        "line": "r_ohm_per_km",
+        "trafo": "vkr_percent pfe_kw",
+        "trafo3w": "vkr_hv_percent vkr_mv_percent vkr_lv_percent pfe_kw",
+        "impedance": "rft_pu",
+    },
+    "reactive": {
+        **dict.fromkeys(("load", "sgen", "storage", "shunt"), "q_mvar"),
+        **dict.fromkeys(("ward", "xward"), "qs_mvar qz_mvar"),
+        **dict.fromkeys(("svc", "ssc"), "set_vm_pu"),
+        "line": "c_nf_per_km",
+        "poly_cost": "cq0_eur cq1_eur_per_mvar cq2_eur_per_mvar2",
+    },
+    "voltage": {"bus": "min_vm_pu max_vm_pu"},
+    "energy": {"storage": "max_e_mwh"},
+    "control": {"controller": "in_service"},
+}
+_PYPSA_COLUMNS = {
+    "losses": {"Line": "r", "Transformer": "r"},
+    "reactive": {"Load": "q_set", "Generator": "q_set", "Line": "b", "ShuntImpedance": "b"},
+    "voltage": {"Bus": "v_mag_pu_min v_mag_pu_max"},
+    "angles": {"Line": "v_ang_min v_ang_max", "Transformer": "v_ang_min v_ang_max"},
+}
+
+
+def omissions(net: Any, grid: Grid | None) -> Iterator[Finding]:
+    """A note on each topic that the network has data for."""
+    table_of: Callable[[str], Any]
+    if isinstance(net, MatpowerCase):
+        topics, table_of = _MATPOWER, vars(net).get
+    elif is_pypsa(net):
+        topics, table_of = _PYPSA_COLUMNS, lambda component: net.components[component].static
+    else:
+        topics, table_of = _PANDAPOWER, net.get
+    for topic, tables in topics.items():
+        stated: list[Element] = []
+        for name, columns in tables.items():
+            if isinstance(table := table_of(name), pd.DataFrame) and len(table):
+                stated += rows_of(name, table.index[_states(table, columns.split(), topic)])
+        yield from _note(stated, *_NOTES[topic])
+    if grid is None:
+        return
+    network = grid.network
+    unlimited = np.isinf(grid.rating_mw).all(axis=0) & ~network.coupler
+    yield from _note(
+        list(network.branches[unlimited]),
+        "There is no limit on {}.",
+        "Give a rating to each branch that can be congested.",
+    )
+    dead = ~grid.energised & ~network.star & (network.area >= 0)
+    yield from _note(
+        list(rows_of("bus", network.buses[dead])),
+        "No unit and no load is connected to {}, so there is no price there.",
+        "Connect it, if it is meant to take part.",
+    )
+
+
+def _states(table: pd.DataFrame, columns: list[str], topic: str) -> Any:
+    def numbers(names: list[str]) -> Any:
+        present = table.loc[:, table.columns.isin(names)]
+        return present.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+
+    size = np.abs(numbers(columns))
+    live = ~(numbers(["in_service", "status", "active"]) <= 0).any(axis=1)
+    return live & ((size > 0) & (size < (360 if topic == "angles" else np.inf))).any(axis=1)
+
+
+def _note(elements: list[Element], problem: str, remedy: str) -> Iterator[Finding]:
+    if elements:
+        yield Finding("note", tuple(elements), problem.format(listing(elements, 3)), remedy)
