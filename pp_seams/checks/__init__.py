@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pp_seams.checks.balance import check_balance
 from pp_seams.checks.omissions import omissions
 from pp_seams.findings import Finding, collecting, separately
+from pp_seams.grid.model import Grid
 from pp_seams.hosts import host_of
 from pp_seams.market.arguments import make_rules, prepare
 
@@ -41,13 +43,21 @@ def check(
 
     sound = not any(item.severity == "error" for item in found)
     with collecting() as derived:
-        with separately():
-            prepare(grid, rules, schedule, proxy_buses)
+        if _all_in_areas(grid):
+            with separately():
+                prepare(grid, rules, schedule, proxy_buses)
         check_balance(grid, can_shed=rules.value_of_lost_load is not None)
         if sound:
             _ = grid.network.shift_factors
     # A warning that is worked out from faulty data may be false.
     return as_table(found + [item for item in derived if sound or item.severity == "error"])
+
+
+def _all_in_areas(grid: Grid) -> bool:
+    """What a method asks of the areas can be checked only once every bus has one."""
+    network, links = grid.network, grid.links
+    ends = np.r_[network.from_bus, network.to_bus, links.from_bus, links.to_bus]
+    return bool((network.area[ends] >= 0).all())
 
 
 def as_table(findings: Iterable[Finding]) -> pd.DataFrame:

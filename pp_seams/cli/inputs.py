@@ -8,6 +8,7 @@ import typer
 
 from pp_seams.cases.catalogue import CATALOGUE
 from pp_seams.errors import InputError, listing
+from pp_seams.findings import separately
 from pp_seams.hosts import host_of
 from pp_seams.hosts.attach import add_bids, create_boundary_bids, set_areas
 from pp_seams.hosts.files import read
@@ -88,26 +89,29 @@ def open_case(
     if areas is not None:
         file = Path(areas).expanduser()
         is_file = areas not in host.buses and (file.exists() or bool(file.suffix))
-        set_areas(net, read_areas(file) if is_file else areas)
+        with separately():
+            set_areas(net, read_areas(file) if is_file else areas)
         files += [file] if is_file else []
     if bids is not None or bid_price is not None:
         host.drop_bids()
-    if bids is not None:
-        add_bids(net, read_bids(bids))
-        files.append(bids.expanduser())
-    elif bid_price is not None:
-        create_boundary_bids(net, bid_price)
-    elif needs_bids and host.bids().empty:
-        count = len(create_boundary_bids(net))
-        typer.echo(
-            f"No bids were given, so {count:,} free, unlimited boundary bids were created.",
-            err=True,
-        )
+    with separately():
+        if bids is not None:
+            add_bids(net, read_bids(bids))
+            files.append(bids.expanduser())
+        elif bid_price is not None:
+            create_boundary_bids(net, bid_price)
+        elif needs_bids and host.bids().empty:
+            count = len(create_boundary_bids(net))
+            typer.echo(
+                f"No bids were given, so {count:,} free, unlimited boundary bids were created.",
+                err=True,
+            )
     if profiles is None:
         return Inputs(net, files)
     if not host.profile_keys:
         raise InputError("A PyPSA network has its own time series. Leave out --profiles.")
-    return Inputs(net, files + profile_files(profiles), read_profiles(profiles, host.profile_keys))
+    series = read_profiles(profiles, host.profile_keys)
+    return Inputs(net, files + profile_files(profiles), series or None)
 
 
 def parse_schedule(entries: list[str] | None) -> dict[str, float] | None:

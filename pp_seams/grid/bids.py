@@ -6,11 +6,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing, warn
+from pp_seams import findings
+from pp_seams.errors import listing
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, Timed, components, membership
 from pp_seams.grid.boundary import find_boundary
 from pp_seams.grid.labels import locate
 from pp_seams.grid.network import Network
+from pp_seams.sizes import check_bids
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,9 @@ def boundary_pairs(network: Network) -> tuple[Ints, Ints]:
     """Every buy bus and sell bus that a bid could join."""
     ends = boundary_ends(network)
     area, island = network.area[ends], network.island[ends]
+    ends_by_island = np.bincount(island)
+    ends_by_part = np.unique([area, island], axis=1, return_counts=True)[1]
+    check_bids(int(ends_by_island @ ends_by_island - ends_by_part @ ends_by_part))
     buy, sell = np.nonzero((area[:, None] != area) & (island[:, None] == island))
     return ends[buy], ends[sell]
 
@@ -55,20 +60,28 @@ def place_bids(
 
     A bid that is valid only with a branch that is out of service gets the size zero.
     """
+    check_bids(len(table))
     if price is None:
         price = pd.to_numeric(table["price"], errors="coerce").to_numpy(float)[None]
     if max_mw is None:
         max_mw = pd.to_numeric(table["max_p_mw"], errors="coerce").to_numpy(float)[None]
     buy, sell = locate(network.buses, table["buy_bus"]), locate(network.buses, table["sell_bus"])
 
-    def refuse(faulty: Bools, reason: str) -> None:
+    misplaced = np.zeros(len(table), dtype=bool)
+
+    def refuse(faulty: Bools, reason: str, of_place: bool = True) -> None:
+        """A bid's place has one fault at most, because each test builds on the one before."""
+        if of_place:
+            faulty = faulty & ~misplaced
+            misplaced[faulty] = True
         if faulty.any():
-            raise InputError(_refusal(network, table[faulty], reason))
+            bids = findings.rows_of("interface_bid", table.index[faulty])
+            findings.refuse(_refusal(network, table[faulty], reason), bids)
 
     refuse(buy < 0, "buys at bus {buy_bus}, which does not exist")
     refuse(sell < 0, "sells at bus {sell_bus}, which does not exist")
-    refuse(~np.isfinite(price).all(axis=0), "needs a finite price, not {price}")
-    refuse(~(max_mw >= 0).all(axis=0), "needs a max_p_mw of 0 or more, not {max_p_mw}")
+    refuse(~np.isfinite(price).all(axis=0), "needs a finite price, not {price}", False)
+    refuse(~(max_mw >= 0).all(axis=0), "needs a max_p_mw of 0 or more, not {max_p_mw}", False)
     area, node, island = network.area, network.boundary.node, network.island
     refuse((area[buy] == area[sell]) & (area[buy] >= 0), "buys and sells within one area")
 
@@ -78,9 +91,11 @@ def place_bids(
         refuse(cut_off & (node[buy] < 0), "buys at bus {buy_bus}, which is an interior bus")
         refuse(cut_off & (node[sell] < 0), "sells at bus {sell_bus}, which is an interior bus")
         refuse(island[buy] != island[sell], "joins two AC islands, and DC links take no bids")
-        warn(
+    if (cut_off := cut_off & ~misplaced).any():
+        findings.caution(
             f"Interface bid {listing(table.index[cut_off])} clears 0 MW: with a branch out of "
-            "service, its buses are no longer on the boundary of one AC island."
+            "service, its buses are no longer on the boundary of one AC island.",
+            findings.rows_of("interface_bid", table.index[cut_off]),
         )
         max_mw = np.where(cut_off, 0.0, max_mw)
     return Bids(table.index.rename("bid"), buy, sell, price, max_mw)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.errors import InputError, listing
+from pp_seams.errors import listing
+from pp_seams.findings import refuse, rows_of
 from pp_seams.grid.arrays import (
     Bools,
     Floats,
@@ -37,10 +38,11 @@ class Dispatchable:
     def __post_init__(self) -> None:
         usable = (self.min_mw <= self.max_mw) & (self.min_mw < np.inf) & (self.max_mw > -np.inf)
         if not usable.all():
-            raise InputError(
+            refuse(
                 f"The power range of {listing(self.index[~usable.all(axis=0)])} is empty: the "
                 "minimum is above the maximum, or a value is missing. Correct the limits or the "
-                "set point."
+                "set point.",
+                self.index[~usable.all(axis=0)],
             )
 
 
@@ -65,9 +67,10 @@ class Links(Dispatchable):
         super().__post_init__()
         unknown = ~np.isfinite(self.efficiency + self.standing_loss).all(axis=0)
         if unknown.any():
-            raise InputError(
+            refuse(
                 f"The losses of {listing(self.index[unknown])} are not a finite number. "
-                "Use 0 for a link without losses."
+                "Use 0 for a link without losses.",
+                self.index[unknown],
             )
 
 
@@ -92,18 +95,21 @@ class Grid:
 
     def __post_init__(self) -> None:
         if not (np.isfinite(self.weights) & (self.weights >= 0)).all():
-            raise InputError("A snapshot's weight is negative or missing. Give each its hours.")
-        unknown = ~np.isfinite(self.load_mw).all(axis=0)
+            refuse("A snapshot's weight is negative or missing. Give each its hours.")
+        # The solvers take a number far beyond this for infinity.
+        unknown = ~((self.load_mw < 1e15) & (self.load_mw > -1e15)).all(axis=0)
         if unknown.any():
-            raise InputError(
+            refuse(
                 f"The load at bus {listing(self.network.buses[unknown])} is not a finite number. "
-                "Give each load and shunt there its MW, or take it out of service."
+                "Give each load and shunt there its MW, or take it out of service.",
+                rows_of("bus", self.network.buses[unknown]),
             )
         negative = ~(self.rating_mw >= 0).all(axis=0)
         if negative.any():
-            raise InputError(
+            refuse(
                 f"The rating of {listing(self.network.branches[negative])} is negative or not a "
-                "number. Give a positive rating, or remove the limit."
+                "number. Give a positive rating, or remove the limit.",
+                self.network.branches[negative],
             )
 
     def at_buses(self, buses: Ints, weight: Floats | float = 1.0) -> Sparse:

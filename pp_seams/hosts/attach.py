@@ -8,13 +8,21 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
+from pp_seams.findings import refuse, rows_of
 from pp_seams.grid.arrays import Ints
 from pp_seams.grid.bids import boundary_ends, boundary_pairs, place_bids
 from pp_seams.grid.labels import locate, spelling, tidy
 from pp_seams.grid.network import Network
 from pp_seams.hosts import Host, host_of
 from pp_seams.hosts import interface_limits as limits
-from pp_seams.hosts.stored import BID_COLUMNS, LIMIT_COLUMNS, next_ids, quoted, unquoted
+from pp_seams.hosts.stored import (
+    BID_COLUMNS,
+    LIMIT_COLUMNS,
+    check_unique,
+    next_ids,
+    quoted,
+    unquoted,
+)
 
 
 def set_areas(net: Any, areas: Mapping[Any, Any] | pd.Series | str) -> None:
@@ -25,25 +33,30 @@ def set_areas(net: Any, areas: Mapping[Any, Any] | pd.Series | str) -> None:
     """
     host = host_of(net)
     buses = host.buses
+    check_unique(buses.index, "bus")
     given = _labels_by_bus(buses, areas)
     position = find_buses(buses, given.index)
     if (position < 0).any():
-        raise InputError(
+        refuse(
             f"The areas name bus {listing(given.index[position < 0])}, which does not exist. "
-            f"The network's bus ids are {listing(buses.index, 5)}."
+            f"The network's bus ids are {listing(buses.index, 5)}.",
+            rows_of("bus", given.index[position < 0]),
         )
+        given, position = given[position >= 0], position[position >= 0]
     labels = pd.Series([tidy(label) for label in given], position, dtype=object).dropna()
     if any(isinstance(label, str) for label in labels.unique()):
         labels = labels.map(str)
     if (torn := labels.groupby(level=0).nunique() > 1).any():
-        raise InputError(
+        refuse(
             f"Bus {listing(buses.index[torn.index[torn]])} is in more than one area. "
-            "Give each bus one area."
+            "Give each bus one area.",
+            rows_of("bus", buses.index[torn.index[torn]]),
         )
     labels = labels[~labels.index.duplicated()].reindex(range(len(buses))).set_axis(buses.index)
     if (unlabelled := labels.isna() & host.bus_in_service()).any():
-        raise InputError(
-            f"Bus {listing(buses.index[unlabelled])} has no area. Give every bus in service one."
+        refuse(
+            f"Bus {listing(buses.index[unlabelled])} has no area. Give every bus in service one.",
+            rows_of("bus", buses.index[unlabelled]),
         )
     host.set_areas(labels.infer_objects())
 
@@ -241,13 +254,19 @@ def _listed_branches(connections: pd.DataFrame, branches: Any) -> str:
     return limits.as_text(found)
 
 
+def _ids_or_given(network: Network, buses: Ints, given: pd.Series) -> pd.Index:
+    """A bus is missing only while faults are collected. It must not turn into another one."""
+    ids = network.bus_ids(buses)
+    return ids if (buses >= 0).all() else pd.Index(np.where(buses < 0, given, ids), dtype=object)
+
+
 def _add(host: Host, network: Network, table: pd.DataFrame) -> pd.Index:
     table = table.set_axis(host.new_bid_ids(table))
     bids = place_bids(network, table)
     host.add_bids(
         table.reindex(columns=BID_COLUMNS).assign(
-            buy_bus=network.bus_ids(bids.buy_bus),
-            sell_bus=network.bus_ids(bids.sell_bus),
+            buy_bus=_ids_or_given(network, bids.buy_bus, table["buy_bus"]),
+            sell_bus=_ids_or_given(network, bids.sell_bus, table["sell_bus"]),
             price=bids.price[0],
             max_p_mw=table["max_p_mw"].astype(float),
         )

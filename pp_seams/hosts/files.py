@@ -8,6 +8,7 @@ from pp_seams.errors import InputError, listing
 from pp_seams.hosts.matpower.reader import read_m, read_mat
 from pp_seams.hosts.pandapower.reader import read_excel, read_json
 from pp_seams.hosts.pypsa.reader import read_network
+from pp_seams.sizes import check_file
 
 _READERS = {
     ".m": read_m,
@@ -24,17 +25,19 @@ def read(path: str | os.PathLike[str]) -> Any:
     `.m` and `.mat` give a `MatpowerCase`, `.json` and `.xlsx` a pandapower net, and `.nc` or a
     folder of CSV files a PyPSA network.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A {type(path).__name__} is not a path. Give the name of a file.")
     file = Path(path).expanduser()
-    if not file.exists():
-        raise InputError(f"There is no file {file}. Check the path.")
-    if file.is_dir():
-        return read_network(file)
-    if file.suffix.lower() not in _READERS:
-        raise InputError(
-            f"{file} is not a kind of file that pp-seams reads. "
-            f"Save the network as one of {listing(_READERS)}."
-        )
     try:
-        return _READERS[file.suffix.lower()](file)
+        if not file.exists():
+            raise InputError(f"There is no file {file}. Check the path.")
+        reader = read_network if file.is_dir() else _READERS.get(file.suffix.lower())
+        if reader is None:
+            raise InputError(
+                f"{file} is not a kind of file that pp-seams reads. "
+                f"Save the network as one of {listing(_READERS)}."
+            )
+        check_file(file)
+        return reader(file)
     except OSError as error:
         raise InputError(f"{file} cannot be read: {error.strerror or error}.") from error

@@ -14,6 +14,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import InputError, listing, name
+from pp_seams.findings import separately
 from pp_seams.grid.arrays import Floats, Ints, element_index
 from pp_seams.grid.labels import locate, spelling, tidy
 from pp_seams.grid.limits import Limits
@@ -114,20 +115,22 @@ def place_limits(
         return Limits.none(count, len(links.index))
     listed = table["branches"].notna().to_numpy()
     if listed.any():
-        check_members(table, connections())
-    least, most = bounds(table)
+        with separately():
+            check_members(table, connections())
+    least, most = np.full(len(table), -np.inf), np.full(len(table), np.inf)
+    with separately():
+        least, most = bounds(table)
     ends = np.hstack([[network.from_bus, network.to_bus], [links.from_bus, links.to_bus]])
     flows = pd.DataFrame([*network.branches, *links.index], columns=["element", "id"], dtype=object)
 
     signs = np.zeros((len(table), len(flows)))
     for row, (limit, given) in zip(signs, table.iterrows(), strict=True):
-        if (found := members(given["branches"])) is None:
-            pair = area_pair(
-                network, unquoted(given["from_area"]), unquoted(given["to_area"]), limit
-            )
-            row[:] = crossing(network.area[ends], pair)
-        for member in found or ():
-            row[_called(flows, member.element, member.id).index] = member.sign
+        with separately():
+            if (found := members(given["branches"])) is None:
+                areas = unquoted(given["from_area"]), unquoted(given["to_area"])
+                row[:] = crossing(network.area[ends], area_pair(network, *areas, limit))
+            for member in found or ():
+                row[_called(flows, member.element, member.id).index] = member.sign
     return Limits(
         element_index({"interface_limit": table.index}),
         sparse.csr_array(signs[:, :count]),

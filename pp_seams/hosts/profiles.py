@@ -23,7 +23,7 @@ class Profiles:
     """Checked profiles: `{(element, column): DataFrame of snapshots × ids}`, or none."""
 
     def __init__(
-        self, given: Mapping[Key, Any] | None = None, allowed: Collection[Key] = ()
+        self, given: Mapping[Key, Any] | None = None, allowed: Collection[Key] = (), buses: int = 1
     ) -> None:
         self._frames: dict[Key, pd.DataFrame] = {}
         self.snapshots = pd.RangeIndex(1, name="snapshot")
@@ -41,6 +41,7 @@ class Profiles:
                     f"No profile can set {key!r}. Choose from {listing(map(repr, allowed), 40)}."
                 )
             elif len(frame.columns):
+                check_snapshots(len(frame), buses)
                 with separately():
                     self._frames[key] = self._aligned(key, frame)
         if not any(len(frame.columns) for frame in given.values()):
@@ -121,7 +122,6 @@ class Profiles:
                 f"The profile {key!r} needs one row for each snapshot, each with its own label."
                 + (f" It repeats {repeated}." if repeated else "")
             )
-        check_snapshots(len(index))
         if not self._frames:
             self.snapshots = index.rename("snapshot")
         elif not index.equals(self.snapshots):

@@ -1,14 +1,16 @@
 """How areas, bids and limits are kept in a user's network, so that they survive its files."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Ints
-from pp_seams.grid.labels import locate, tidy
+from pp_seams.findings import refuse, rows_of
+from pp_seams.grid.arrays import Bools, Floats, Ints
+from pp_seams.grid.labels import locate, spelling, tidy
 
 FORMAT = 1
 """The version of what is stored. docs/formats.md describes it."""
@@ -16,13 +18,14 @@ FORMAT = 1
 BID_COLUMNS = ["name", "buy_bus", "sell_bus", "price", "max_p_mw"]
 LIMIT_COLUMNS = ["name", "from_area", "to_area", "branches", "min_p_mw", "max_p_mw"]
 
+_TRUE, _FALSE = ("true", "1", "1.0", "yes"), ("false", "0", "0.0", "no")
 _QUOTED_AREA = "seams_area"
 _MISSING_WORDS = {"na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none"}
 
 
 def check_format(version: Any) -> None:
     """Refuse what a later release stored."""
-    if version is not None and version != FORMAT:
+    if version is not None and spelling(version) != str(FORMAT):
         raise InputError(
             f"This network's areas and bids are in format {version}, and this release of pp-seams "
             f"reads format {FORMAT}. Install a newer release."
@@ -132,8 +135,49 @@ def bus_positions(buses: pd.Index, column: pd.Series, element: str) -> Ints:
     position = locate(buses, column)
     if (position < 0).any():
         lost = column[position < 0]
-        raise InputError(
+        refuse(
             f"{element} {listing(lost.index)} is at bus {listing(lost.unique())}, which does not "
-            "exist. Connect it to a bus of the network, or remove it."
+            "exist. Connect it to a bus of the network, or remove it.",
+            rows_of(element, lost.index),
         )
-    return position
+    return position.clip(min=0)
+
+
+def check_columns(table: Any, element: str, columns: Iterable[str]) -> None:
+    """Refuse a table that has lost a column which the clearing reads."""
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"{element} is a {type(table).__name__}, not a table. Restore it.")
+    if missing := [column for column in columns if column not in table]:
+        raise InputError(f"The table {element} has no column {listing(missing)}. Restore it.")
+    if table.columns.has_duplicates:
+        twice = listing(table.columns[table.columns.duplicated()])
+        raise InputError(f"The table {element} has the column {twice} twice. Remove one.")
+
+
+def numbers(column: pd.Series, element: str) -> Floats:
+    """A column as numbers. A missing value is NaN, and other text is refused."""
+    if column.dtype == float:
+        return column.to_numpy()
+    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    if (text := np.isnan(values) & column.notna().to_numpy()).any():
+        refuse(
+            f"{column.name} of {element} {listing(column.index[text])} is not a number. "
+            "Correct it.",
+            rows_of(element, column.index[text]),
+        )
+    return values
+
+
+def flags(column: pd.Series, element: str, default: bool) -> Bools:
+    """A column as flags. A missing value is the default, and the text "False" is false."""
+    if column.dtype == bool:
+        return column.to_numpy()
+    words = column.astype(str).str.strip().str.lower()
+    yes, no, blank = (words.isin(spellings).to_numpy() for spellings in (_TRUE, _FALSE, [""]))
+    if (unclear := ~(yes | no | blank | column.isna().to_numpy())).any():
+        refuse(
+            f"{column.name} of {element} {listing(column.index[unclear])} is neither True nor "
+            "False. Correct it.",
+            rows_of(element, column.index[unclear]),
+        )
+    return yes | (~no & default)

@@ -16,7 +16,7 @@ from pp_seams.grid.network import Network
 from pp_seams.hosts import stored
 from pp_seams.hosts.angles import warn_of_wide_angles
 from pp_seams.hosts.interface_limits import connection_table, place_limits
-from pp_seams.hosts.matpower.case import ISOLATED, SLACK, MatpowerCase
+from pp_seams.hosts.matpower.case import ISOLATED, SLACK, MatpowerCase, check_tables
 from pp_seams.hosts.matpower.costs import cost_terms
 from pp_seams.hosts.profiles import BID_KEYS, Key, Profiles
 from pp_seams.market.clearing import Clearing
@@ -37,13 +37,14 @@ class MatpowerHost:
 
     def __init__(self, case: MatpowerCase) -> None:
         self.case, self._profiles = case, Profiles()
+        check_tables(case)
 
     @property
     def buses(self) -> pd.DataFrame:
         return self.case.bus
 
     def bus_in_service(self) -> Bools:
-        return self.case.bus["type"].to_numpy() != ISOLATED
+        return self.case.bus["type"].to_numpy(float) != ISOLATED
 
     def network(self) -> Network:
         case = self.case
@@ -51,24 +52,24 @@ class MatpowerHost:
         live, ends = self._branches
         branch = case.branch[live]
         areas, area = number_areas(stored.stored_areas(case.bus), self.bus_in_service())
-        tap = branch["tap"].where(branch["tap"] != 0, 1.0)
+        tap = branch["tap"].astype(float).replace(0.0, 1.0)
         return Network(
             buses=case.bus.index,
             star=np.zeros(len(area), dtype=bool),
-            slack=case.bus["type"].to_numpy() == SLACK,
+            slack=case.bus["type"].to_numpy(float) == SLACK,
             areas=areas,
             area=area,
             branches=element_index({"branch": branch.index}),
             from_bus=ends[0, live],
             to_bus=ends[1, live],
-            reactance=(branch["x_pu"] * tap).to_numpy(float) / case.base_mva,
+            reactance=(branch["x_pu"].astype(float) * tap).to_numpy(float) / case.base_mva,
             shift=np.deg2rad(branch["shift_degree"].to_numpy(float)),
             coupler=np.zeros(len(branch), dtype=bool),
             open_ends=ends[:, ~live],
         )
 
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
-        self._profiles = Profiles(profiles, self.profile_keys)
+        self._profiles = Profiles(profiles, self.profile_keys, len(self.buses))
         network, links, on = self.network(), self._links(), self.bus_in_service()
         demand = self._column("bus", "load_mw", on)
         demand += self.case.bus["shunt_mw"].to_numpy(float)
@@ -117,7 +118,10 @@ class MatpowerHost:
     def write(self, result: Clearing) -> None:
         """A case has no result tables. But MATPOWER would enforce its angle limits: say so."""
         branch = self.case.branch[self._branches[0]]
-        least, most = branch["min_angle_degree"].to_numpy(), branch["max_angle_degree"].to_numpy()
+        least, most = (
+            branch["min_angle_degree"].to_numpy(float),
+            branch["max_angle_degree"].to_numpy(float),
+        )
         none = (least == 0) & (most == 0)
         least = np.where(none | (least <= -360), -np.inf, least)
         warn_of_wide_angles(result._solution, least, np.where(none | (most >= 360), np.inf, most))
@@ -129,7 +133,9 @@ class MatpowerHost:
         buses = np.array(
             [stored.bus_positions(self.buses.index, table[c], element) for c in columns]
         )
-        return (table["status"].to_numpy() > 0) & self.bus_in_service()[buses].all(axis=0), buses
+        return (table["status"].to_numpy(float) > 0) & self.bus_in_service()[buses].all(
+            axis=0
+        ), buses
 
     @cached_property
     def _branches(self) -> tuple[Bools, Ints]:

@@ -1,10 +1,13 @@
 """A MATPOWER case as tables."""
 
 from dataclasses import dataclass, field
+from numbers import Real
 
+import numpy as np
 import pandas as pd
 
-from pp_seams.hosts.stored import stored_bids, stored_limits
+from pp_seams.errors import InputError, listing
+from pp_seams.hosts.stored import check_columns, check_unique, stored_bids, stored_limits
 
 COLUMNS = {
     "bus": "bus type load_mw load_mvar shunt_mw shunt_mvar area vm_pu va_degree base_kv zone "
@@ -22,6 +25,17 @@ COLUMNS = {
 
 COST_COLUMNS = ["model", "startup", "shutdown", "n"]
 """A cost table has these, and then its parameters in columns 0, 1, 2 and so on."""
+
+_CLEARED = {
+    "bus": "type load_mw shunt_mw",
+    "gen": "bus status max_p_mw min_p_mw",
+    "branch": "from_bus to_bus x_pu rate_a_mva tap shift_degree status min_angle_degree "
+    "max_angle_degree",
+    "dcline": "from_bus to_bus status min_p_mw max_p_mw loss_mw loss_factor",
+    "gencost": " ".join(COST_COLUMNS),
+    "dclinecost": " ".join(COST_COLUMNS),
+}
+"""The columns that a clearing reads."""
 
 SLACK, ISOLATED = 3, 4
 PIECEWISE, POLYNOMIAL = 1, 2
@@ -52,3 +66,23 @@ class MatpowerCase:
             f"MATPOWER case {self.name}: {len(self.bus):,} buses, {len(self.branch):,} branches, "
             f"{len(self.gen):,} generators, {len(self.interface_bid):,} interface bids"
         )
+
+
+def check_tables(case: MatpowerCase) -> None:
+    """Refuse a case that was edited into something that no file could hold."""
+    if not (isinstance(case.base_mva, Real) and 0 < case.base_mva < np.inf):
+        raise InputError(f"base_mva is {case.base_mva!r}. Give one positive number.")
+    for element, names in _CLEARED.items():
+        table = getattr(case, element)
+        check_columns(table, element, names.split())
+        check_unique(table.index, element)
+        for column in table.columns if "cost" in element else names.split():
+            # Elsewhere a NaN is left to the clearing, which knows if it matters.
+            values, is_state = table[column], column in ("status", "type")
+            if values.dtype.kind in "iub" or (values.dtype.kind == "f" and not is_state):
+                continue
+            if (bad := pd.to_numeric(values, "coerce").isna() & (values.notna() | is_state)).any():
+                raise InputError(
+                    f"{column} of {element} {listing(table.index[bad])} is not a number. "
+                    "Correct it."
+                )

@@ -16,7 +16,7 @@ def cost_terms(
     """The linear, quadratic and constant terms (3 × n), and the curves by position in `ids`."""
     rows = table.reindex(ids)
     model, count = rows["model"].to_numpy(float), rows["n"].to_numpy(float)
-    values = rows.drop(columns=COST_COLUMNS).to_numpy(float)
+    values = rows.drop(columns=COST_COLUMNS).astype(float).to_numpy()
     needed = np.where(model == PIECEWISE, 2 * count, count)
     used = np.arange(values.shape[1]) < needed[:, None]
     complete = (count >= 0) & (count % 1 == 0) & ((used & ~np.isnan(values)).sum(axis=1) == needed)

@@ -45,7 +45,9 @@ class PandapowerHost:
         return wires(self.elements)[0]
 
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
-        elements = self.elements = Elements(self.net, Profiles(profiles, self.profile_keys))
+        elements = self.elements = Elements(
+            self.net, Profiles(profiles, self.profile_keys, len(self.buses))
+        )
         check_profiles(elements)
         (network, rating), links = wires(elements), injections.links(elements)
         load = np.zeros((1, len(network.buses)))

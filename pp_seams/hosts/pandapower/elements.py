@@ -6,13 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import listing
-from pp_seams.findings import refuse, rows_of
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.hosts.profiles import Profiles
-from pp_seams.hosts.stored import bus_positions, check_unique
+from pp_seams.hosts.stored import bus_positions, check_columns, check_unique, flags, numbers
 
-_TRUE, _FALSE = ("true", "1", "1.0", "yes"), ("false", "0", "0.0", "no")
+_NEEDED = {
+    "bus": "vn_kv",
+    **dict.fromkeys(
+        ("ext_grid", "gen", "sgen", "storage", "load", "shunt", "ward", "xward"), "bus"
+    ),
+    **dict.fromkeys(("motor", "asymmetric_load", "asymmetric_sgen"), "bus"),
+    **dict.fromkeys(("line", "impedance", "dcline"), "from_bus to_bus"),
+    "trafo": "hv_bus lv_bus",
+    "trafo3w": "hv_bus mv_bus lv_bus",
+    "switch": "bus element et",
+    "poly_cost": "element et",
+    "pwl_cost": "element et power_type points",
+}
+"""The columns that have no default."""
 
 
 class Elements:
@@ -21,6 +32,8 @@ class Elements:
     def __init__(self, net: Any, profiles: Profiles | None = None) -> None:
         self.net, self.profiles = net, profiles or Profiles()
         self._buses: dict[tuple[str, str], Ints] = {}
+        for element, columns in _NEEDED.items():
+            check_columns(net.get(element), element, columns.split())
 
     def ids(self, element: str) -> pd.Index:
         """A table's index."""
@@ -32,19 +45,7 @@ class Elements:
         table = self.net[element]
         if column not in table:
             return np.full(len(table), default)
-        values = table[column].to_numpy()
-        if values.dtype == bool:
-            return values
-        # As text, "False" would be true.
-        words = table[column].astype(str).str.strip().str.lower()
-        yes, no = (words.isin(spellings).to_numpy() for spellings in (_TRUE, _FALSE))
-        if (unclear := ~(yes | no | pd.isna(values) | (words == "").to_numpy(bool))).any():
-            refuse(
-                f"{column} of {element} {listing(table.index[unclear])} is neither True nor False. "
-                "Correct it.",
-                rows_of(element, table.index[unclear]),
-            )
-        return yes | (~no & default)
+        return flags(table[column], element, default)
 
     def number(self, element: str, column: str, default: float = np.nan) -> Floats:
         """A column of numbers as snapshots × elements. A missing value is the default."""
@@ -56,15 +57,7 @@ class Elements:
         table = self.net[element]
         if column not in table:
             return np.full(len(table), default)
-        values = table[column].to_numpy()
-        if values.dtype != float:
-            values = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
-            if (text := np.isnan(values) & table[column].notna()).any():
-                refuse(
-                    f"{column} of {element} {listing(table.index[text])} is not a number. "
-                    "Correct it.",
-                    rows_of(element, table.index[text]),
-                )
+        values = numbers(table[column], element)
         return np.where(np.isnan(values), default, values)
 
     def bus(self, element: str, column: str = "bus") -> Ints:

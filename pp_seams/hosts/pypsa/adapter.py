@@ -22,6 +22,7 @@ from pp_seams.hosts.pypsa.couplings import couplings, refuse_what_is_not_modelle
 from pp_seams.hosts.pypsa.results import write_results
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Rules, Solution
+from pp_seams.sizes import check_snapshots
 
 
 class PypsaHost:
@@ -32,6 +33,7 @@ class PypsaHost:
     def __init__(self, n: Any) -> None:
         stored.check_format(n.meta.get("seams_format"))
         self.n, self.parts = n, Components(n)
+        self.parts.check()
         self._solved: Any = None
 
     @property
@@ -52,6 +54,7 @@ class PypsaHost:
             )
         parts = self.parts
         refuse_what_is_not_modelled(parts)
+        check_snapshots(len(self.n.snapshots), len(self.buses))
         shunts = parts.active("ShuntImpedance")
         if shunts["g"].any():
             warn(

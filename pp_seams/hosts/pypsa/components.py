@@ -11,7 +11,7 @@ import pandas as pd
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.grid.labels import locate
-from pp_seams.hosts.stored import bus_positions
+from pp_seams.hosts.stored import bus_positions, check_columns, check_unique
 
 BID_CARRIER = "interface_bid"
 BRANCHES = ("Line", "Transformer")
@@ -31,6 +31,14 @@ class Components:
 
     def __init__(self, n: Any, built: bool = False) -> None:
         self.n, self.built = n, built
+
+    def check(self) -> None:
+        """Refuse tables that were edited by hand so that names repeat or attributes are gone."""
+        for component in ("Bus", "Load", *NOMINAL):
+            table, known = self.static(component), self.n.components[component].defaults
+            inputs = known["static"] & known["status"].str.startswith("Input")
+            check_columns(table, component, known.index[inputs].difference(["name"]))
+            check_unique(table.index, component)
 
     def static(self, component: str) -> pd.DataFrame:
         """The whole table."""
