@@ -97,7 +97,8 @@ def place_bids(
             "service, its buses are no longer on the boundary of one AC island.",
             findings.rows_of("interface_bid", table.index[cut_off]),
         )
-        max_mw = np.where(cut_off, 0.0, max_mw)
+    if (idle := cut_off | misplaced).any():
+        max_mw = np.where(idle, 0.0, max_mw)
     return Bids(table.index.rename("bid"), buy, sell, price, max_mw)
 
 

@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from typer.testing import CliRunner
 
 import pp_seams as seams
 from pp_seams.cases.catalogue import SHIPPED
 from pp_seams.checks import check
+from pp_seams.cli import app
 from pp_seams.cli.inputs import open_case
 
 SEEDS = range(int(os.environ.get("PP_SEAMS_MUTATIONS", 20)))
@@ -133,6 +135,10 @@ def test_tables(tmp_path, seed):
         return inputs.net, inputs.profiles
 
     outcome(opened, rng)
+    files = {"--areas": "areas.csv", "--bids": "bids.csv", "--profiles": "p"}
+    options = [f"{option}={tmp_path / file}" for option, file in files.items()]
+    run = CliRunner().invoke(app, ["check", str(SHIPPED), *options], catch_exceptions=False)
+    assert run.exit_code in (0, 2)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
