@@ -5,6 +5,7 @@ from pp_seams.ac.central import run_ac_opf
 from pp_seams.ac.coordination import coordinate
 from pp_seams.ac.result import AcResult, Coordination
 from pp_seams.allocation import allocate_costs
+from pp_seams.checks import check
 from pp_seams.comparison import compare
 from pp_seams.errors import (
     InfeasibleError,
@@ -63,6 +64,7 @@ __all__ = [
     "allocate_surplus",
     "boundary_buses",
     "cases",
+    "check",
     "clear",
     "clear_reliability",
     "compare",

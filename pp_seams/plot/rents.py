@@ -8,7 +8,7 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.plot import style
 from pp_seams.plot.sankey import sankey
 from pp_seams.plot.style import CENT, Figure
-from pp_seams.settlement.cash import _PAYER_NAMES, Settlement, settle
+from pp_seams.settlement.cash import PAYER_NAMES, Settlement, settle
 
 _MOST_NODES = 10
 
@@ -36,7 +36,7 @@ def rent_by_payer(settlement: Settlement) -> pd.DataFrame:
     shares = settlement.shares
     flows = [name(flow) for flow in zip(shares.element, shares.id, strict=True)]
     payers = [
-        f"area {payer}" if kind == "area" else _PAYER_NAMES.get(kind, kind)
+        f"area {payer}" if kind == "area" else PAYER_NAMES.get(kind, kind)
         for kind, payer in zip(shares.kind, shares.payer, strict=True)
     ]
     named = pd.DataFrame({"flow": flows, "payer": payers, "rent": shares.rent.to_numpy(float)})
@@ -48,7 +48,7 @@ def rent_covered(settlement: Settlement) -> pd.Series:
     rent = rent_by_payer(settlement).sum()
     if settlement.shares.empty:
         rent = settlement.area.rent_covered.rename(lambda area: f"area {area}")
-        rent[_PAYER_NAMES["bid"]] = settlement.bid.rent_covered.sum()
+        rent[PAYER_NAMES["bid"]] = settlement.bid.rent_covered.sum()
     return rent[rent.abs() >= CENT].sort_values(ascending=False)
 
 

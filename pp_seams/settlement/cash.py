@@ -15,7 +15,7 @@ from pp_seams.market.solution import Solution
 from pp_seams.settlement import proxy_books
 from pp_seams.settlement.shares import rent_shares
 
-_PAYER_NAMES = {
+PAYER_NAMES = {
     "bid": "interface bids",
     "interchange": "interchange",
     "phase_shifter": "phase shifters",
@@ -44,9 +44,9 @@ class Settlement(Result):
     def _sections(self) -> list[Section]:
         by_kind = self.shares.groupby("kind").rent.sum()
         covered = {f"area {area}": rent for area, rent in self.area.rent_covered.items()}
-        covered |= {label: by_kind[kind] for kind, label in _PAYER_NAMES.items() if kind in by_kind}
+        covered |= {label: by_kind[kind] for kind, label in PAYER_NAMES.items() if kind in by_kind}
         if self.shares.empty:
-            covered[_PAYER_NAMES["bid"]] = self.bid.rent_covered.sum()
+            covered[PAYER_NAMES["bid"]] = self.bid.rent_covered.sum()
         payers = pd.Series(covered, name="rent").rename_axis("payer")
         areas = self.area.drop(columns="rent_covered")
         trading = self.interface[self.interface.p_mw > 0]
