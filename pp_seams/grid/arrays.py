@@ -49,6 +49,7 @@ def during(values: Any, snapshots: Snapshots) -> Any:
 
 def side_by_side(blocks: Sequence[Floats]) -> Floats:
     """Join arrays along the element axis, repeating the constant ones only if another varies."""
+    blocks = [block for block in blocks if block.shape[1]] or blocks[:1]
     count = max(len(block) for block in blocks)
     return np.hstack([np.broadcast_to(block, (count, block.shape[1])) for block in blocks])
 
@@ -63,6 +64,16 @@ def membership(group: Ints, count: int, weight: Floats | float = 1.0) -> Sparse:
     members = np.flatnonzero(group >= 0)
     values = np.broadcast_to(weight, group.shape)[members]
     return sparse.csr_array((values, (group[members], members)), shape=(count, len(group)))
+
+
+def spread(values: Floats, matrix: Sparse) -> Floats:
+    """`values @ matrix.T`, in row order, for a matrix of which most rows are empty.
+
+    SciPy returns column order, and arithmetic on arrays of mixed order is several times slower.
+    """
+    result, used = np.zeros((len(values), matrix.shape[0])), np.flatnonzero(np.diff(matrix.indptr))
+    result[:, used] = values @ matrix[used].T
+    return result
 
 
 def components(count: int, one_end: Ints, other_end: Ints) -> Ints:

@@ -10,7 +10,11 @@ from pp_seams.market.solution import Solution
 def warn_of_wide_angles(solution: Solution, least_degree: Floats, most_degree: Floats) -> None:
     """Name the branches whose angle leaves its range in some snapshot."""
     network = solution.grid.network
-    if np.isinf(least_degree).all() and np.isinf(most_degree).all():
+    # Where the ratings hold, they nearly always keep the angles in range by themselves.
+    most_mw = np.inf if solution.rules.uses_proxies else solution.grid.rating_mw.max(axis=0)
+    swing = np.where(network.reactance == 0, 0, most_mw) * np.abs(network.reactance)
+    reach = np.rad2deg(swing + np.abs(network.shift))
+    if (reach <= np.minimum(-least_degree, most_degree)).all():
         return
     beyond = np.zeros(len(network.branches), dtype=bool)
     for part in solution.parts():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during, spread
 from pp_seams.grid.model import Dispatchable, Grid
 from pp_seams.market.solver import Columns, Rows, Terms
 
@@ -29,7 +29,8 @@ class Dispatch:
 
     def injection(self, values: Mapping[Columns, Floats], snapshots: Ints) -> Floats:
         """`p` at these values of the variables."""
-        supplied = sum(values[block] @ matrix.T for block, matrix in self.terms.items())
+        matrix = sparse.hstack(list(self.terms.values()), format="csr")
+        supplied = spread(np.hstack([values[block] for block in self.terms]), matrix)
         return supplied - during(self.withdrawal, snapshots)
 
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, take, timed_fields
+from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, spread, take, timed_fields
 from pp_seams.grid.model import Grid
 
 _PART_CELLS = 1_000_000
@@ -76,14 +76,15 @@ class Solution:
     def generation_mw(self) -> Floats:
         """By bus. Storage that charges is negative generation."""
         units = self.grid.units
-        return self.unit_mw @ self.grid.at_buses(units.bus, 1.0 * ~units.is_load).T
+        return spread(self.unit_mw, self.grid.at_buses(units.bus, 1.0 * ~units.is_load))
 
     @cached_property
     def load_mw(self) -> Floats:
         """By bus: the fixed load that is served, and the dispatchable load."""
         grid, units = self.grid, self.grid.units
-        dispatched = self.unit_mw @ grid.at_buses(units.bus, 1.0 * units.is_load).T
-        return grid.load_mw - self.shed_mw.toarray() - dispatched
+        load = spread(-self.unit_mw[:, units.is_load], grid.at_buses(units.bus[units.is_load]))
+        load += grid.load_mw
+        return load - self.shed_mw.toarray() if self.shed_mw.nnz else load
 
     @cached_property
     def delivered_mw(self) -> Floats:
@@ -94,8 +95,8 @@ class Solution:
     def link_injection_mw(self) -> Floats:
         """By bus: what links bring, less what they take."""
         grid, links = self.grid, self.grid.links
-        brought = self.delivered_mw @ grid.at_buses(links.to_bus).T
-        return brought - self.link_mw @ grid.at_buses(links.from_bus).T
+        ends = grid.at_buses(np.r_[links.to_bus, links.from_bus])
+        return spread(np.hstack([self.delivered_mw, -self.link_mw]), ends)
 
     @cached_property
     def injection_mw(self) -> Floats:
@@ -110,7 +111,7 @@ class Solution:
     @cached_property
     def boundary_mw(self) -> Floats:
         """`q`, by bus."""
-        return self.boundary_node_mw @ self.grid.at_buses(self.grid.network.boundary.bus).T
+        return spread(self.boundary_node_mw, self.grid.at_buses(self.grid.network.boundary.bus))
 
     @cached_property
     def branch_mw(self) -> Floats:
@@ -191,7 +192,7 @@ class Solution:
             return self.energy_price[:, zone] + self.congestion_price
         network = self.grid.network
         seam = self.boundary_price @ network.boundary_weights
-        return self.energy_price[:, network.island] + self.congestion_price + seam
+        return self.energy_price.take(network.island, axis=1) + self.congestion_price + seam
 
     @cached_property
     def rent(self) -> Sparse:
