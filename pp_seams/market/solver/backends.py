@@ -47,6 +47,9 @@ class Simplex:
             feasible = form.is_optimal(Point(nothing.x[None], nothing.dual[None]))[0]
             return Status.OPTIMAL if feasible else Status.INFEASIBLE, nothing
         self._load(form)
+        # HiGHS turns down rows and columns with numbers beyond its range, and carries on without.
+        if (self._highs.getNumRow(), self._highs.getNumCol()) != (rows, columns):
+            return Status.FAILED, nothing
         status = self._run()
         if status == Status.FAILED:
             self._highs.clearSolver()
