@@ -23,6 +23,13 @@ def test_each_net_keeps_its_own_dispatch_when_isolated():
     assert sorted(joined.bus.source_bus[found.to_bus]) == [1, 21, 700]
 
 
+def test_flags_that_only_one_net_has_keep_their_meaning():
+    west, east = two_buses(), two_buses()
+    west.line["watched"] = True
+    del east.gen["controllable"], east.load["controllable"]
+    assert seams.clear(seams.join({"W": west, "E": east}, [TIE]), "isolated").cost == approx(4000)
+
+
 def test_a_tie_file_with_ohms_and_a_limit(tmp_path):
     path = tmp_path / "ties.csv"
     path.write_text("from_area,from_bus,to_area,to_bus,x_ohm,max_p_mw\nW,0,E,1,12.1,15\n")

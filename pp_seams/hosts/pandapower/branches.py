@@ -25,9 +25,14 @@ def create_branches(net: Any, branch: pd.DataFrame, base_mva: float, ties: bool 
     branch["from_is_hv"] = ties | (branch["from_kv"] >= branch["to_kv"])
     plain = (branch["from_kv"] == branch["to_kv"]) & (branch["tap"] == 1)
     plain &= branch["shift_degree"] == 0
-    for create, rows in (_create_lines, branch[plain]), (_create_trafos, branch[~plain]):
+    for create, table, rows in (
+        (_create_lines, net.line, branch[plain]),
+        (_create_trafos, net.trafo, branch[~plain]),
+    ):
         if len(rows):
-            shared = {
+            # pandapower refuses a new row that leaves one of the table's flags open.
+            shared: dict[str, Any] = dict.fromkeys(table.select_dtypes(bool), False)
+            shared |= {
                 "name": rows["name"].to_numpy() if "name" in rows else None,
                 "index": None if ties else rows.index,
                 "in_service": rows["status"].to_numpy() > 0,

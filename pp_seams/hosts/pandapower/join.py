@@ -80,6 +80,12 @@ def _as_part(net: Any, area: Hashable, joined: Any) -> Any:
 
 
 def _merged(joined: Any, part: Any) -> Any:
+    # pandapower cannot merge a column of flags that only one net has, so the other gets defaults.
+    for one, other in (joined, part), (part, joined):
+        for element, table in one.items():
+            if isinstance(table, pd.DataFrame) and isinstance(other.get(element), pd.DataFrame):
+                for flag in table.select_dtypes(bool).columns.difference(other[element].columns):
+                    other[element][flag] = (element, flag) == ("gen", "controllable")
     return require("pandapower", "pandapower").toolbox.merge_nets(
         joined, part, validate=False, merge_results=False, net2_reindex_log_level="debug"
     )

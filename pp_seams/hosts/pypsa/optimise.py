@@ -21,6 +21,9 @@ _OPTIONS = {
     "mip_rel_gap": 1e-9,
     "qp_regularization_value": 1e-12,
 }
+_LP_METHODS = [{"solver": "ipm"}, {"solver": "ipm", "presolve": "off"}, {"solver": "simplex"}]
+"""In order of speed: the dense boundary rows slow the simplex sixfold. Undoing the presolve can
+leave a bus out of balance by more than the check allows, and then the next method is tried."""
 
 
 def optimise(model: Any) -> bool:
@@ -45,6 +48,14 @@ def optimise(model: Any) -> bool:
 
 def prove_optimal(model: Any) -> None:
     """Raise unless the solution meets the Karush-Kuhn-Tucker conditions of the whole model."""
+    if not (worst := _distance_from_optimum(model)) <= TOLERANCE:
+        raise NotConvergedError(
+            f"The solver's answer misses the conditions of an optimum by {worst:.3g}, so it is "
+            "withheld. Look for extreme reactances, costs or limits."
+        )
+
+
+def _distance_from_optimum(model: Any) -> float:
     arrays = model.matrices
     x, dual, matrix = arrays.sol, np.nan_to_num(arrays.dual), sparse.csr_array(arrays.A)
     marginal = arrays.c if arrays.Q is None else arrays.c + arrays.Q @ x
@@ -54,21 +65,18 @@ def prove_optimal(model: Any) -> None:
     reduced = (marginal - dual @ matrix) / money
     # Each row is measured against its largest coefficient, since PyPSA scales some by 1e5.
     reach = size * np.maximum(1, abs(matrix).max(axis=1).toarray())
-    worst = max(
+    return max(
         violation(x / size, arrays.lb / size, arrays.ub / size, reduced, TOLERANCE).max(),
         violation(matrix @ x / reach, lower / reach, upper / reach, dual / money, TOLERANCE).max(),
     )
-    if not worst <= TOLERANCE:
-        raise NotConvergedError(
-            f"The solver's answer misses the conditions of an optimum by {worst:.3g}, so it is "
-            "withheld. Look for extreme reactances, costs or limits."
-        )
 
 
 def _solve(model: Any) -> bool:
-    # The dense boundary rows slow the simplex sixfold. The interior point ends on a vertex too.
     plain = not (model.is_quadratic or len(model.binaries) or len(model.integers))
-    _, condition = model.solve(**_OPTIONS, solver="ipm" if plain else "choose")
+    for method in _LP_METHODS if plain else [{}]:
+        _, condition = model.solve(**_OPTIONS, **method)
+        if condition != "optimal" or not plain or _distance_from_optimum(model) <= TOLERANCE:
+            break
     if condition == "unbounded":
         raise InputError(
             "The cost is unbounded. Give finite sizes to the bids, units and extendable assets "
