@@ -5,7 +5,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from pp_seams.grid.arrays import Ints
+from pp_seams.grid.arrays import Bools, Ints
 from pp_seams.market.solver.model import Status
 from pp_seams.market.solver.standard import Point, StandardForm
 
@@ -58,6 +58,12 @@ class Simplex:
             return status, nothing
         solution = self._highs.getSolution()
         return status, Point(np.array(solution.col_value), np.array(solution.row_dual))
+
+    def basis(self) -> tuple[Bools, Bools]:
+        """For the columns, then the rows, of the last optimum: basic, and on the upper bound."""
+        basis, kinds = self._highs.getBasis(), highspy.HighsBasisStatus
+        status = np.array([kind.value for kind in (*basis.col_status, *basis.row_status)])
+        return status == kinds.kBasic.value, status == kinds.kUpper.value
 
     def branch_and_bound(self, form: StandardForm, whole: Ints, gap: float) -> tuple[Status, Point]:
         """Solve one snapshot with whole numbers in some columns. They stay whole afterwards."""

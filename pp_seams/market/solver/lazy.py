@@ -19,7 +19,8 @@ _NEARLY = 0.3
 """A row nearly binds if it would be violated at a value that is larger by this share."""
 _SAME_COST = 1e-5
 _BATCH_CELLS = 2_000_000
-_BATCH_SNAPSHOTS = 128
+_BATCH_SNAPSHOTS = 336
+_BATCH_GROWTH = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ def solve(
     while done < model.snapshots:
         # The first snapshots find most of what all will need, so batches start small.
         search.finish(np.arange(done, min(done + size, model.snapshots)))
-        done, size = done + size, min(2 * size, largest)
+        done, size = done + size, min(_BATCH_GROWTH * size, largest)
     if model.whole is not None and search.finished[-1][1].status[0] == Status.OPTIMAL:
         search.finish_in_whole_numbers(model.whole)
     return search.answer()

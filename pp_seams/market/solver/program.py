@@ -9,6 +9,7 @@ from pp_seams.grid.arrays import Floats, Ints, Sparse, side_by_side, take
 from pp_seams.market.solver.active_set import ActiveSet, polish
 from pp_seams.market.solver.backends import Simplex, interior_point
 from pp_seams.market.solver.model import Columns, Status
+from pp_seams.market.solver.pivots import pivot_from, worth_pivoting
 from pp_seams.market.solver.standard import Point, StandardForm
 
 BOX = 1e7
@@ -72,8 +73,19 @@ class Program:
         self.form = replace(self.form, lower=least, upper=most)
 
     def solve(self, snapshots: Ints) -> Batch:
-        """Solve the snapshots in turn, skipping the solver while the active set stays optimal."""
+        """Solve the snapshots: together where that works, and else in turn."""
         form, count = take(self.form, snapshots), len(snapshots)
+        if not worth_pivoting(form, count) or self._simplex.solve(form.at(0))[0] != Status.OPTIMAL:
+            return self._solve_in_turn(form, count)
+        point = pivot_from(form, count, *self._simplex.basis())
+        batch, left = Batch(*point, np.zeros(count, int)), np.flatnonzero(~form.is_optimal(point))
+        if len(left):
+            rest = self._solve_in_turn(take(form, left), len(left))
+            batch.x[left], batch.dual[left], batch.status[left] = rest.x, rest.dual, rest.status
+        return batch
+
+    def _solve_in_turn(self, form: StandardForm, count: int) -> Batch:
+        """The solver is skipped while the last active set stays optimal."""
         rows, columns = form.matrix.shape
         batch = Batch(np.zeros((count, columns)), np.zeros((count, rows)), np.zeros(count, int))
         at, steady, pattern = 0, 0, b""
