@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_seams.display import HALF_CENT
 from pp_seams.errors import InfeasibleError, InputError, SeamsError, SeamsWarning, listing
 from pp_seams.grid.arrays import Floats, membership, take
 from pp_seams.grid.bids import Bids, boundary_pairs
@@ -15,6 +16,7 @@ from pp_seams.grid.model import Grid
 from pp_seams.hosts import host_of
 from pp_seams.market.arguments import make_rules, prepare
 from pp_seams.market.solution import Solution
+from pp_seams.market.verify import TOLERANCE
 from pp_seams.study import solve_on
 
 METHODS = ("isolated", "cts", "to", "gcts", "jed")
@@ -26,7 +28,7 @@ _FIGURES = [
     "counterintuitive_share",
     "overload_mw",
 ]
-_DUST_MW, _SAME_PRICE, _HALF_CENT = 1e-5, 1e-4, 0.005
+_SAME_PRICE = 1e-4
 
 
 def compare(
@@ -92,7 +94,7 @@ def compare(
         table.loc[method, list(figures)] = list(figures.values())
         gap = table.at[method, "gap_to_jed"] = figures["cost"] - table["cost"]["jed"]
         if len(overloaded):
-            verdict = "Below JED only because it" if gap < -_HALF_CENT else "Not attainable: it"
+            verdict = "Below JED only because it" if gap < -HALF_CENT else "Not attainable: it"
             notes[method].append(f"{verdict} overloads {listing(overloaded, 3)}.")
         if rules[method].uses_bids and not has_bids:
             notes[method].append("With free, unlimited bids, as the network has none.")
@@ -106,8 +108,7 @@ def _free_bids(grid: Grid, only_neighbours: bool) -> Bids:
         live = network.tie & grid.energised[network.from_bus]
         one, other = network.from_bus[live], network.to_bus[live]
         buy, sell = np.r_[one, other], np.r_[other, one]
-    free = np.zeros((1, len(buy)))
-    return Bids(pd.RangeIndex(len(buy), name="bid"), buy, sell, free, free + np.inf)
+    return Bids.free(pd.RangeIndex(len(buy)), buy, sell)
 
 
 def _figures(solution: Solution) -> tuple[dict[str, float], pd.Index]:
@@ -117,7 +118,7 @@ def _figures(solution: Solution) -> tuple[dict[str, float], pd.Index]:
     overload = np.zeros(len(grid.monitored))
     for part in solution.parts():
         weights, exports = part.grid.weights, part.export_mw
-        exports = np.where(np.abs(exports) > _DUST_MW, exports, 0.0)
+        exports = np.where(np.abs(exports) > TOLERANCE, exports, 0.0)
         cost += sum(float(weights @ hourly) for hourly in part.costs.values())
         rent += weights @ part.rent.sum(axis=1)
         traded += weights @ exports.clip(min=0).sum(axis=1)

@@ -10,6 +10,9 @@ import pandas as pd
 
 from pp_seams.errors import name
 
+HALF_CENT = 0.005
+"""Less money than this shows as none."""
+
 
 @dataclass(frozen=True)
 class Section:
@@ -68,7 +71,7 @@ class Result:
     def __repr__(self) -> str:
         blocks = [self._title()]
         for section in self._shown():
-            rows = [[_printable(cell) for cell in row] for row in section.cells()]
+            rows = [[printable(cell) for cell in row] for row in section.cells()]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             lines = [
                 "  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
@@ -114,6 +117,6 @@ def _cell(value: Any) -> str:
     return name(value)
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Users' labels without the control characters that a terminal would act on."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -58,6 +58,11 @@ def listing(labels: Iterable[Any], most: int = 10) -> str:
     return f"{shown} and {hidden:,} more" if hidden else shown
 
 
+def counted(count: int, one: str, many: str | None = None) -> str:
+    """Like "1 tie" or "2,869 buses". `many` is needed where it is not `one` with an s."""
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
 def megawatts(value: float) -> str:
     """Power as a message shows it, with no trailing zeros and never rounded to nothing."""
     text = f"{value:,.3f}".rstrip("0").rstrip(".") if abs(value) >= 1e-3 else f"{value:.2g}"

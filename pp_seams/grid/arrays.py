@@ -1,10 +1,12 @@
 """Array types and small array helpers.
 
 An array that can vary in time has a leading snapshot axis, of length 1 where it does not vary.
+The large ones are in column order, which SciPy's sparse products take and give without a copy.
+Arithmetic on arrays of mixed order is several times slower.
 """
 
 from collections.abc import Sequence
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass
 from typing import Annotated, Any, TypeAlias, TypeVar, get_origin
 
 import numpy as np
@@ -22,6 +24,9 @@ Snapshots: TypeAlias = Ints | slice
 
 Record = TypeVar("Record")
 
+DUST_MW = 1e-9
+"""Less power than this is rounding."""
+
 
 Timed: TypeAlias = Annotated[Record, "timed"]
 """Marks a dataclass field that has the snapshot axis, or that holds fields which have it."""
@@ -34,17 +39,34 @@ def timed_fields(record: Any) -> dict[str, Any]:
 
 
 def take(record: Record, snapshots: Snapshots) -> Record:
-    """A dataclass with its `Timed` fields cut down to some snapshots."""
+    """A dataclass with its `Timed` fields cut down to some snapshots. It is not checked again."""
+    kept = {item.name: getattr(record, item.name) for item in fields(record)}  # type: ignore[arg-type]
     cut = {
         name: (take if is_dataclass(value) else during)(value, snapshots)
         for name, value in timed_fields(record).items()
     }
-    return replace(record, **cut)  # type: ignore[type-var]
+    part = object.__new__(type(record))
+    vars(part).update(kept | cut)
+    return part
 
 
 def during(values: Any, snapshots: Snapshots) -> Any:
-    """Some snapshots of an array. A constant array keeps its one row."""
-    return values if values.shape[0] == 1 else values[snapshots]
+    """Some snapshots of an array. A constant array keeps its one row.
+
+    A dense part is always laid out alike, since the last digit of a product depends on the layout.
+    """
+    if values.shape[0] == 1:
+        return values
+    part = values[snapshots]
+    return np.asfortranarray(part) if isinstance(part, np.ndarray) else part
+
+
+def weighted_sum(weights: Floats, values: Floats | Sparse) -> Floats:
+    """The sum over snapshots, also of an array that does not vary."""
+    if values.shape[0] == 1:
+        return weights.sum(keepdims=True) @ values if weights.any() else np.zeros(values.shape[1])
+    # A rating can be infinite, and zero times that is not a number.
+    return weights @ values if weights.all() else weights[weights > 0] @ values[weights > 0]
 
 
 def side_by_side(blocks: Sequence[Floats]) -> Floats:
@@ -66,14 +88,14 @@ def membership(group: Ints, count: int, weight: Floats | float = 1.0) -> Sparse:
     return sparse.csr_array((values, (group[members], members)), shape=(count, len(group)))
 
 
-def spread(values: Floats, matrix: Sparse) -> Floats:
-    """`values @ matrix.T`, in row order, for a matrix of which most rows are empty.
+def ever_outside(values: Floats, lower: Floats, upper: Floats) -> Ints:
+    """The elements that are out of their range, or not a number, in some snapshot."""
+    return np.flatnonzero(~((lower <= values) & (values <= upper)).all(axis=0))
 
-    SciPy returns column order, and arithmetic on arrays of mixed order is several times slower.
-    """
-    result, used = np.zeros((len(values), matrix.shape[0])), np.flatnonzero(np.diff(matrix.indptr))
-    result[:, used] = values @ matrix[used].T
-    return result
+
+def incidence(one_end: Ints, other_end: Ints, count: int) -> Sparse:
+    """Edges × vertices: +1 at an edge's one end and −1 at its other."""
+    return (membership(one_end, count) - membership(other_end, count)).T.tocsr()
 
 
 def components(count: int, one_end: Ints, other_end: Ints) -> Ints:

@@ -31,6 +31,12 @@ class Bids:
         buses, values = np.zeros(0, dtype=int), np.zeros((1, 0))
         return cls(pd.Index(buses, name="bid"), buses, buses, values, values)
 
+    @classmethod
+    def free(cls, index: pd.Index, buy_bus: Ints, sell_bus: Ints) -> Self:
+        """Bids without a price or a limit."""
+        price = np.zeros((1, len(index)))
+        return cls(index.rename("bid"), buy_bus, sell_bus, price, price + np.inf)
+
     def incidence(self, place: Ints, count: int) -> Sparse:
         """`M`: +1 where a bid buys and −1 where it sells. `place` gives each bus's row."""
         return membership(place[self.buy_bus], count) - membership(place[self.sell_bus], count)

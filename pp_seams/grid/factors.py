@@ -1,14 +1,18 @@
 """One sparse factorisation of a DC network, used for flows and for shift factors."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pp_seams.errors import InputError
-from pp_seams.grid.arrays import Bools, Floats, Sparse, components, first_of_each, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, components, first_of_each, membership
 
-_BLOCK = 16
-"""SuperLU is twice as fast on a few right-hand sides at a time, which stay in the cache."""
+_MANY_SNAPSHOTS = 48
+"""From here on it pays to substitute for all snapshots at once, which SuperLU does not do."""
+
+Stages = list[tuple[Ints, Sparse]]
 
 
 class ShiftFactors:
@@ -67,8 +71,31 @@ class ShiftFactors:
         return factors
 
     def _mapped(self, matrix: Sparse, injection: Floats) -> Floats:
-        mapped = np.empty((len(injection), matrix.shape[0]))
-        for at in range(0, len(injection), _BLOCK):
-            block = injection[at : at + _BLOCK].take(self._free, axis=1)
-            mapped[at : at + _BLOCK] = (matrix @ self._lu.solve(block.T)).T
-        return mapped
+        if len(injection) < _MANY_SNAPSHOTS:
+            return (matrix @ self._lu.solve(injection.T[self._free])).T
+        values = injection.T[self._free[np.argsort(self._lu.perm_r)]].astype(float, "C", copy=False)
+        forward, pivots, backward = self._substitution
+        for rows, known in forward:
+            values[rows] -= known @ values
+        values /= pivots[:, None]
+        for rows, known in backward:
+            values[rows] -= known @ values
+        return (matrix[:, np.argsort(self._lu.perm_c)] @ values).T
+
+    @cached_property
+    def _substitution(self) -> tuple[Stages, Floats, Stages]:
+        pivots = self._lu.U.diagonal()
+        upper = sparse.diags_array(1 / pivots) @ sparse.triu(self._lu.U, 1)
+        return _stages(sparse.tril(self._lu.L, -1)), pivots, _stages(upper)
+
+
+def _stages(triangle: Sparse) -> Stages:
+    """The rows of a triangle without its diagonal, in groups that need only earlier groups."""
+    stages: Stages = []
+    triangle = sparse.csr_array(triangle)
+    needs, waiting = triangle.astype(bool), np.diff(triangle.indptr) > 0
+    while waiting.any():
+        ready = np.flatnonzero(waiting & ~(needs @ waiting))
+        stages.append((ready, triangle[ready]))
+        waiting[ready] = False
+    return stages

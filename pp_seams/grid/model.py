@@ -96,6 +96,8 @@ class Grid:
     def __post_init__(self) -> None:
         if not (np.isfinite(self.weights) & (self.weights >= 0)).all():
             refuse("A snapshot's weight is negative or missing. Give each its hours.")
+        elif not self.weights.any():
+            refuse("Every snapshot's weight is zero. Give each its hours.")
         # The solvers take a number far beyond this for infinity.
         unknown = ~((self.load_mw < 1e15) & (self.load_mw > -1e15)).all(axis=0)
         if unknown.any():

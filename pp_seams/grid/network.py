@@ -16,6 +16,7 @@ from pp_seams.grid.arrays import (
     Sparse,
     components,
     first_of_each,
+    incidence,
     membership,
 )
 from pp_seams.grid.boundary import Boundary, boundary_weights, find_boundary
@@ -71,8 +72,7 @@ class Network:
     @cached_property
     def incidence(self) -> Sparse:
         """Branches × buses: +1 at the from bus and −1 at the to bus."""
-        count = len(self.buses)
-        return (membership(self.from_bus, count) - membership(self.to_bus, count)).T.tocsr()
+        return incidence(self.from_bus, self.to_bus, len(self.buses))
 
     @cached_property
     def island(self) -> Ints:
@@ -93,6 +93,17 @@ class Network:
     def by_area(self) -> Sparse:
         """Areas × buses."""
         return membership(self.area, len(self.areas))
+
+    @cached_property
+    def zone(self) -> Ints:
+        """By bus: its part of an area that lies in one AC island, and so balances by itself."""
+        key = self.island.astype(np.int64) * (len(self.areas) + 1) + self.area
+        return np.unique(key, return_inverse=True)[1]
+
+    @cached_property
+    def by_zone(self) -> Sparse:
+        """Zones × buses."""
+        return membership(self.zone, self.zone.max() + 1)
 
     @cached_property
     def tie(self) -> Bools:
@@ -134,7 +145,9 @@ class Network:
 
     def flows(self, injection: Floats) -> Floats:
         """Branch flows, snapshots × branches, for injections that balance in each island."""
-        return self.shift_factors.flows(injection) + self.shifter_flow
+        flows = self.shift_factors.flows(injection)
+        flows += self.shifter_flow
+        return flows
 
     def angles(self, injection: Floats) -> Floats:
         """Bus angles in radians, zero at each island's reference."""

@@ -32,15 +32,13 @@ class Interfaces:
 
     @cached_property
     def zone(self) -> Ints:
-        """By bus: its part of an area that lies in one AC island, and so balances by itself."""
-        network = self.network
-        key = network.island.astype(np.int64) * (len(network.areas) + 1) + network.area
-        return np.unique(key, return_inverse=True)[1]
+        """By bus."""
+        return self.network.zone
 
     @cached_property
     def by_zone(self) -> Sparse:
         """Zones × buses."""
-        return membership(self.zone, self.zone.max() + 1)
+        return self.network.by_zone
 
     @cached_property
     def incidence(self) -> Sparse:

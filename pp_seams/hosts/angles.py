@@ -6,6 +6,9 @@ from pp_seams.errors import listing, warn
 from pp_seams.grid.arrays import Floats
 from pp_seams.market.solution import Solution
 
+_FEW_BRANCHES = 100
+"""Up to here, shift factors give their flows sooner than a power flow gives all."""
+
 
 def warn_of_wide_angles(solution: Solution, least_degree: Floats, most_degree: Floats) -> None:
     """Name the branches whose angle leaves its range in some snapshot."""
@@ -14,15 +17,19 @@ def warn_of_wide_angles(solution: Solution, least_degree: Floats, most_degree: F
     most_mw = np.inf if solution.rules.uses_proxies else solution.grid.rating_mw.max(axis=0)
     swing = np.where(network.reactance == 0, 0, most_mw) * np.abs(network.reactance)
     reach = np.rad2deg(swing + np.abs(network.shift))
-    if (reach <= np.minimum(-least_degree, most_degree)).all():
+    risky = np.flatnonzero(reach > np.minimum(-least_degree, most_degree))
+    if not len(risky):
         return
-    beyond = np.zeros(len(network.branches), dtype=bool)
+    factors = solution.grid.monitored_factors(risky) if len(risky) <= _FEW_BRANCHES else None
+    least, most = least_degree[risky] - 1e-6, most_degree[risky] + 1e-6
+    beyond = np.zeros(len(risky), dtype=bool)
     for part in solution.parts():
-        for flow in part.branch_mw.min(axis=0), part.branch_mw.max(axis=0):
-            angle = np.rad2deg(flow * network.reactance + network.shift)
-            beyond |= (angle < least_degree - 1e-6) | (angle > most_degree + 1e-6)
+        mw = part.branch_mw[:, risky] if factors is None else part.some_monitored_mw(risky, factors)
+        for flow in mw.min(axis=0), mw.max(axis=0):
+            angle = np.rad2deg(flow * network.reactance[risky] + network.shift[risky])
+            beyond |= (angle < least) | (angle > most)
     if beyond.any():
         warn(
-            f"The angle across {listing(network.branches[beyond])} is outside the network's "
+            f"The angle across {listing(network.branches[risky[beyond]])} is outside the network's "
             "limits, which pp-seams does not enforce. To hold it, lower the branch's rating."
         )

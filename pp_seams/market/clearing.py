@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.display import Result, Section
-from pp_seams.errors import InfeasibleError, InputError, listing
+from pp_seams.errors import InfeasibleError, InputError, counted, listing
 from pp_seams.grid.arrays import take
 from pp_seams.market.solution import Solution
 from pp_seams.market.tables import no_interfaces, over_time, summarise, tables_of
+
+_INSTANT_HOURS = 2.0**-100
+"""The weight of snapshots that all have none: means then exist, and money comes to nothing."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +51,8 @@ class Clearing(Result):
 
     @classmethod
     def _of(cls, solution: Solution, net: Any = None) -> Self:
+        if not (grid := solution.grid).weights.any():
+            solution = replace(solution, grid=replace(grid, weights=grid.weights + _INSTANT_HOURS))
         tables = {"interface": no_interfaces()} | summarise(solution)
         costs: dict[str, Any] = defaultdict(float)
         for part in solution.parts():
@@ -98,15 +103,15 @@ class Clearing(Result):
         return self._of(alone, self._net)
 
     def _title(self) -> str:
-        count = len(self.snapshots)
-        return (
-            f"{self.method.upper()} clearing: {len(self.bus):,} buses, {len(self.area):,} "
-            f"area{'s' * (len(self.area) != 1)}, {self.branch.tie.sum():,} "
-            f"tie{'s' * int(self.branch.tie.sum() != 1)}"
-            + (f", {len(self.bid):,} bid{'s' * (len(self.bid) != 1)}" if len(self.bid) else "")
-            + (f", {count:,} snapshots" if count > 1 else "")
-            + (f", and {len(self.infeasible):,} infeasible" if len(self.infeasible) else "")
-        )
+        sizes = [
+            counted(len(self.bus), "bus", "buses"),
+            counted(len(self.area), "area"),
+            counted(self.branch.tie.sum(), "tie"),
+            counted(len(self.bid), "bid") if len(self.bid) else "",
+            counted(len(self.snapshots), "snapshot") if len(self.snapshots) > 1 else "",
+            f"and {len(self.infeasible):,} infeasible" if len(self.infeasible) else "",
+        ]
+        return f"{self.method.upper()} clearing: {', '.join(filter(None, sizes))}"
 
     def _sections(self) -> list[Section]:
         money = {

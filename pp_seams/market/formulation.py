@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during, spread
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during
 from pp_seams.grid.model import Dispatchable, Grid
 from pp_seams.market.solver import Columns, Rows, Terms
 
@@ -30,8 +30,9 @@ class Dispatch:
     def injection(self, values: Mapping[Columns, Floats], snapshots: Ints) -> Floats:
         """`p` at these values of the variables."""
         matrix = sparse.hstack(list(self.terms.values()), format="csr")
-        supplied = spread(np.hstack([values[block] for block in self.terms]), matrix)
-        return supplied - during(self.withdrawal, snapshots)
+        injection = np.hstack([values[block] for block in self.terms]) @ matrix.T
+        injection -= during(self.withdrawal, snapshots)
+        return injection
 
 
 def define_dispatch(grid: Grid, value_of_lost_load: float | None) -> Dispatch:
@@ -52,7 +53,8 @@ def define_dispatch(grid: Grid, value_of_lost_load: float | None) -> Dispatch:
         links: delivery @ grid.links.cost.by_owner,
         shed: grid.at_buses(shed_bus),
     }
-    withdrawal = grid.load_mw + receiving @ grid.links.standing_loss
+    lost = receiving @ grid.links.standing_loss
+    withdrawal = grid.load_mw + lost if lost.any() else grid.load_mw
     return Dispatch(units, links, shed, shed_bus, terms, withdrawal)
 
 

@@ -132,8 +132,7 @@ def _free_bids(interfaces: Interfaces) -> Bids:
     """TO's own: one each way between the proxies, free and unlimited."""
     one, other = interfaces.from_bus, interfaces.to_bus
     both = Interfaces(interfaces.network, np.c_[one, other].ravel(), np.c_[other, one].ravel())
-    index, free = pd.Index(_names(both), dtype=object, name="bid"), np.zeros((1, len(both)))
-    return Bids(index, both.from_bus, both.to_bus, free, free + np.inf)
+    return Bids.free(pd.Index(_names(both), dtype=object), both.from_bus, both.to_bus)
 
 
 def _bids_between_neighbours(grid: Grid) -> Bids:

@@ -77,7 +77,10 @@ def assemble(grid: Grid, rules: Rules, chunks: Mapping[int, Chunk]) -> Solution:
     arrays: dict[str, Any] = {}
     for name, first in parts[0].items():
         blocks = [part[name] for part in parts]
-        arrays[name] = sparse.vstack(blocks, "csr") if sparse.issparse(first) else np.concat(blocks)
+        if sparse.issparse(first):
+            arrays[name] = sparse.vstack(blocks, "csr")
+        else:
+            arrays[name] = np.asfortranarray(np.concat(blocks))
     return Solution(grid, rules, **arrays, infeasible=infeasible)
 
 

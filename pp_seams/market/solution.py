@@ -1,14 +1,15 @@
 """A cleared market as arrays: dispatch and multipliers are stored, and the rest is derived."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, spread, take, timed_fields
+from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, take, timed_fields, weighted_sum
 from pp_seams.grid.model import Grid
 
 _PART_CELLS = 1_000_000
@@ -63,28 +64,44 @@ class Solution:
         """The stored arrays, by field."""
         return {name: values for name, values in timed_fields(self).items() if name != "grid"}
 
-    def parts(self) -> Iterator[Self]:
-        """The snapshots in runs that are short enough to derive dense arrays for."""
+    def parts(self, cells: int | None = None) -> Iterator[Self]:
+        """The snapshots in runs that are short enough to derive dense arrays for.
+
+        `cells` is the most that snapshots times buses may come to.
+        """
         count = len(self.grid.snapshots)
-        step = max(1, _PART_CELLS // len(self.grid.network.buses))
+        step = max(1, (_PART_CELLS if cells is None else cells) // len(self.grid.network.buses))
         if count <= step:
             yield self
         else:
             yield from (take(self, slice(at, at + step)) for at in range(0, count, step))
 
+    def mean(self) -> Self:
+        """One snapshot with the weighted means. It is good only for what is linear in them."""
+        grid, share = self.grid, self.grid.weights / self.grid.weights.sum()
+
+        def averaged(values: Any) -> Any:
+            row = weighted_sum(share, values)[None]
+            return sparse.csr_array(row) if sparse.issparse(values) else row
+
+        arrays = {name: averaged(values) for name, values in self.arrays().items()}
+        first = replace(take(grid, slice(1)), weights=np.ones(1), load_mw=averaged(grid.load_mw))
+        return replace(self, grid=first, **arrays)
+
     @cached_property
     def generation_mw(self) -> Floats:
         """By bus. Storage that charges is negative generation."""
         units = self.grid.units
-        return spread(self.unit_mw, self.grid.at_buses(units.bus, 1.0 * ~units.is_load))
+        return self.unit_mw @ self.grid.at_buses(units.bus, 1.0 * ~units.is_load).T
 
     @cached_property
     def load_mw(self) -> Floats:
         """By bus: the fixed load that is served, and the dispatchable load."""
         grid, units = self.grid, self.grid.units
-        load = spread(-self.unit_mw[:, units.is_load], grid.at_buses(units.bus[units.is_load]))
-        load += grid.load_mw
-        return load - self.shed_mw.toarray() if self.shed_mw.nnz else load
+        load = np.broadcast_to(grid.load_mw, self.shed_mw.shape)
+        if units.is_load.any():
+            load = load - self.unit_mw @ grid.at_buses(units.bus, 1.0 * units.is_load).T
+        return load - self.shed_mw.toarray("F") if self.shed_mw.nnz else load
 
     @cached_property
     def delivered_mw(self) -> Floats:
@@ -96,12 +113,13 @@ class Solution:
         """By bus: what links bring, less what they take."""
         grid, links = self.grid, self.grid.links
         ends = grid.at_buses(np.r_[links.to_bus, links.from_bus])
-        return spread(np.hstack([self.delivered_mw, -self.link_mw]), ends)
+        return np.hstack([self.delivered_mw, -self.link_mw]) @ ends.T
 
     @cached_property
     def injection_mw(self) -> Floats:
         """`p`, by bus: the net injection into the AC grid."""
-        return self.generation_mw - self.load_mw + self.link_injection_mw
+        own = self.generation_mw - self.load_mw
+        return own + self.link_injection_mw if self.link_mw.size else own
 
     @cached_property
     def boundary_node_mw(self) -> Floats:
@@ -111,7 +129,7 @@ class Solution:
     @cached_property
     def boundary_mw(self) -> Floats:
         """`q`, by bus."""
-        return spread(self.boundary_node_mw, self.grid.at_buses(self.grid.network.boundary.bus))
+        return self.boundary_node_mw @ self.grid.at_buses(self.grid.network.boundary.bus).T
 
     @cached_property
     def branch_mw(self) -> Floats:
@@ -122,6 +140,12 @@ class Solution:
     def monitored_mw(self) -> Floats:
         """By monitored flow."""
         return self.grid.monitored_mw(self.branch_mw, self.link_mw)
+
+    def some_monitored_mw(self, rows: Ints, factors: Floats) -> Floats:
+        """A few columns of `monitored_mw`, from their rows of `S` and with no power flow."""
+        grid = self.grid
+        shifted = grid.monitored_branches[rows] @ grid.network.shifter_flow
+        return self.injection_mw @ factors.T + self.link_mw @ grid.monitored_links[rows].T + shifted
 
     @cached_property
     def scheduled_mw(self) -> Floats:
@@ -162,7 +186,7 @@ class Solution:
     def congestion_price(self) -> Floats:
         """`−Sᵀμ`, by bus. With proxies, a bus answers only for its own area's flows."""
         factors = self._proxy_factors[0] if self.rules.uses_proxies else self.congested_factors
-        return -(self.multiplier[:, self.congested] @ factors)
+        return (factors.T @ -self.multiplier[:, self.congested].toarray().T).T
 
     @cached_property
     def _proxy_factors(self) -> tuple[Floats, Floats, Floats]:
@@ -191,18 +215,28 @@ class Solution:
             zone = self.grid.proxy_model.interfaces.zone
             return self.energy_price[:, zone] + self.congestion_price
         network = self.grid.network
-        seam = self.boundary_price @ network.boundary_weights
-        return self.energy_price.take(network.island, axis=1) + self.congestion_price + seam
+        weights = sparse.vstack([network.by_island, network.boundary_weights])
+        lmp = np.hstack([self.energy_price, self.boundary_price]) @ weights
+        lmp += self.congestion_price
+        return lmp
 
     @cached_property
     def rent(self) -> Sparse:
         """By monitored flow: its multiplier times its flow, as modelled."""
-        return self.multiplier.multiply(self.modelled_mw).tocsr()
+        if self.rules.uses_proxies:
+            return self.multiplier.multiply(self.modelled_mw).tocsr()
+        flow = self.some_monitored_mw(self.congested, self.congested_factors)
+        held = self.multiplier
+        when = np.repeat(np.arange(len(flow)), np.diff(held.indptr))
+        rent = held.data * flow[when, np.searchsorted(self.congested, held.indices)]
+        return sparse.csr_array((rent, held.indices, held.indptr), held.shape, copy=True)
 
     @cached_property
     def link_value(self) -> Floats:
         """By link: what one more MW earns, after losses and the limits that it counts in."""
         links = self.grid.links
+        if not len(links.index):
+            return self.link_mw
         gap = links.efficiency * self.lmp[:, links.to_bus] - self.lmp[:, links.from_bus]
         return gap - (self.multiplier @ self.grid.monitored_links).toarray()
 

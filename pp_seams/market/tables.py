@@ -8,11 +8,16 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.grid.arrays import Floats, Ints, Sparse, dense, membership
+from pp_seams.grid.arrays import weighted_sum as weighted_sum
 from pp_seams.grid.model import Grid
 from pp_seams.market.solution import Solution
 
 MONEY = frozenset({"rent", "schedule_rent"})
 """The columns that are summed over snapshots. The others are averaged."""
+_LINEAR = frozenset(
+    {"lmp", "injection_mw", "boundary_mw", "p_mw", "generation_mw", "load_mw", "export_mw"}
+)
+"""The columns whose mean follows from the mean dispatch and multipliers, which is far quicker."""
 
 
 class Rows(NamedTuple):
@@ -184,11 +189,15 @@ def summarise(solution: Solution) -> dict[str, pd.DataFrame]:
     sums: dict[str, dict[str, Any]] = {
         name: dict.fromkeys(t.columns, 0.0) for name, t in schemas.items()
     }
+    # What a link delivers is not linear in its flow if its efficiency varies too.
+    shortcut = len(solution.grid.snapshots) > len(solution.grid.links.efficiency)
+    mean = solution.mean() if shortcut else None
     for part in solution.parts():
         for name, table in schemas.items():
             for column, derive in table.columns.items():
                 weights = part.grid.weights / (1 if column in MONEY else hours)
-                sums[name][column] += weighted_sum(weights, derive(part))
+                source = mean if mean and column in _LINEAR else part
+                sums[name][column] += weighted_sum(weights, derive(source))
     tables = {}
     for name, table in schemas.items():
         shown, ids, fixed = table.describe(solution.grid)
@@ -210,8 +219,3 @@ def over_time(solution: Solution, table: str, column: str) -> pd.DataFrame:
     if column in MONEY:
         values *= solution.grid.weights[:, None]
     return pd.DataFrame(values, solution.grid.snapshots, ids, copy=False)
-
-
-def weighted_sum(weights: Floats, values: Floats | Sparse) -> Floats:
-    """The sum over snapshots, also of an array that does not vary."""
-    return (weights if values.shape[0] > 1 else weights.sum(keepdims=True)) @ values

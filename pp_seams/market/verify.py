@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import NotConvergedError, name
-from pp_seams.grid.arrays import Floats, Ints, first_of_each
+from pp_seams.grid.arrays import Floats, Ints, ever_outside, first_of_each
 from pp_seams.grid.model import Dispatchable
 from pp_seams.market.solution import Solution
 from pp_seams.market.solver.standard import violation
@@ -39,13 +39,11 @@ def _findings(solution: Solution) -> Iterator[Finding]:
     grid, network = solution.grid, solution.grid.network
     scale = np.maximum(1, np.abs(solution.lmp).max(axis=1, keepdims=True) / 100)
 
-    mismatch = solution.branch_mw @ network.incidence - solution.injection_mw
-    yield "the balance at bus", network.buses, np.abs(mismatch)
+    mismatch = solution.branch_mw @ network.incidence
+    mismatch -= solution.injection_mw
+    yield "the balance at bus", network.buses, np.abs(mismatch, out=mismatch)
 
-    slope = -solution.multiplier.toarray() / scale
-    bounds = grid.modelled_range if solution.rules.uses_proxies else grid.monitored_range
-    error = violation(solution.modelled_mw, *bounds, slope, TOLERANCE)
-    yield "the limit or the shadow price of", grid.monitored, error
+    yield _limits(solution, scale)
 
     # A coupled unit does not answer to one snapshot's price. Its host's model checks it instead.
     if not solution.coupling:
@@ -61,6 +59,16 @@ def _findings(solution: Solution) -> Iterator[Finding]:
         yield from _schedule_findings(solution, scale)
     elif solution.rules.uses_bids and len(network.boundary.bus):
         yield from _bid_findings(solution, scale)
+
+
+def _limits(solution: Solution, scale: Floats) -> Finding:
+    grid, flow = solution.grid, solution.modelled_mw
+    lower, upper = grid.modelled_range if solution.rules.uses_proxies else grid.monitored_range
+    # Only a flow that has a price, or that leaves its range, can be wrong, and those are few.
+    suspect = np.union1d(solution.congested, ever_outside(flow, lower, upper))
+    slope = -solution.multiplier[:, suspect].toarray() / scale
+    error = violation(flow[:, suspect], lower[:, suspect], upper[:, suspect], slope, TOLERANCE)
+    return "the limit or the shadow price of", grid.monitored[suspect], error
 
 
 def _best_response(

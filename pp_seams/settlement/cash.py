@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.display import Result, Section
+from pp_seams.display import HALF_CENT, Result, Section
 from pp_seams.errors import InputError, warn
-from pp_seams.grid.arrays import Floats, Sparse
+from pp_seams.grid.arrays import Floats, Ints, Sparse, membership
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
 from pp_seams.settlement import proxy_books
@@ -52,7 +52,9 @@ class Settlement(Result):
         trading = self.interface[self.interface.p_mw > 0]
         trading.index = pd.Index([f"{buy} to {sell}" for buy, sell in trading.index], name="areas")
         return [
-            Section("Who covers the rent", payers[payers.abs() >= 0.005].to_frame(), "rent", 12),
+            Section(
+                "Who covers the rent", payers[payers.abs() >= HALF_CENT].to_frame(), "rent", 12
+            ),
             Section(
                 "Areas' cash", areas.loc[:, areas.any() | (areas.columns != "from_links")], most=25
             ),
@@ -81,7 +83,7 @@ def settle(result: Clearing) -> Settlement:
         flows = grid.monitored.get_indexer(pd.MultiIndex.from_frame(shares[["element", "id"]]))
         np.add.at(shared, flows, shares.rent.to_numpy())
         residual = max(residual, np.abs(shared - rent).max(initial=0))
-    if residual > 0.005:
+    if residual > HALF_CENT:
         warn(f"The books miss by {residual:.3g}. Look for extreme reactances, costs or limits.")
 
     bids = result.bid[["buy_bus", "sell_bus", "p_mw"]].assign(**bid)
@@ -111,19 +113,25 @@ def _area_books(solution: Solution) -> dict[str, Floats]:
     """Snapshots × areas. With no bids, the interchange pays for `q` in their place."""
     grid, network = solution.grid, solution.grid.network
 
-    def worth(mw: Floats, price: Floats = solution.lmp) -> Floats:
-        return (price * mw) @ network.by_area.T
+    def worth(
+        mw: Floats, buses: Ints | slice = slice(None), price: Floats = solution.lmp
+    ) -> Floats:
+        return (price[:, buses] * mw) @ membership(network.area[buses], len(network.areas)).T
 
-    loads, generators = worth(solution.load_mw), worth(solution.generation_mw)
-    links = -worth(solution.link_injection_mw)
+    units, link, edge = grid.units, grid.links, network.boundary.bus
+    loads, generators = worth(solution.load_mw), worth(solution.unit_mw * ~units.is_load, units.bus)
+    links = worth(solution.link_mw, link.from_bus) - worth(solution.delivered_mw, link.to_bus)
     if solution.rules.uses_proxies:
         bids, covered = proxy_books.paid_by_bids(solution), proxy_books.own_rent(solution)
     else:
-        bought, count = solution.boundary_mw, len(network.buses)
+        bids = worth(solution.boundary_node_mw, edge)
         if solution.rules.uses_bids:
-            bought = (solution.bid_mw @ grid.bids.incidence(np.arange(count), count).T).toarray()
-        own_mw = solution.injection_mw - solution.boundary_mw
-        bids, covered = worth(bought), -worth(own_mw, solution.congestion_price)
+            cleared = np.unique(solution.bid_mw.indices)
+            mw = solution.bid_mw[:, cleared].toarray()
+            bids = worth(mw, grid.bids.buy_bus[cleared]) - worth(mw, grid.bids.sell_bus[cleared])
+        congestion = solution.congestion_price
+        covered = worth(solution.boundary_node_mw, edge, congestion)
+        covered -= worth(solution.injection_mw, price=congestion)
     return {
         "from_loads": loads,
         "to_generators": generators,

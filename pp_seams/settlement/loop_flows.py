@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError
-from pp_seams.grid.arrays import Floats, Ints, membership
+from pp_seams.grid.arrays import Floats
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
 from pp_seams.settlement.cash import solution_of
@@ -31,11 +31,9 @@ def loop_flows(result: Clearing, *, by_area: bool = False) -> pd.DataFrame:
             f"by_area is {by_area!r}. Give True, and pick an area from the columns of the table."
         )
     grid, network = solution.grid, solution.grid.network
-    # No AC power leaves an island, so an area has one net export in each island that it is in.
-    zone = pd.factorize(network.area * len(network.reference) + network.island)[0]
     exported, rest = np.zeros((2, len(network.buses)))
     for part in solution.parts():
-        weights, export = part.grid.weights / grid.weights.sum(), _net_exports(part, zone)
+        weights, export = part.grid.weights / grid.weights.sum(), _net_exports(part)
         exported += weights @ export
         rest += weights @ (part.injection_mw - export)
 
@@ -55,7 +53,7 @@ def loop_flows(result: Clearing, *, by_area: bool = False) -> pd.DataFrame:
     return pd.DataFrame(parts, result.branch.index) + 0.0
 
 
-def _net_exports(solution: Solution, zone: Ints) -> Floats:
+def _net_exports(solution: Solution) -> Floats:
     """By bus: its part of its zone's export, pro rata to supply, or of its import, to demand."""
     grid, links = solution.grid, solution.grid.links
     supply = (
@@ -65,7 +63,8 @@ def _net_exports(solution: Solution, zone: Ints) -> Floats:
         - grid.load_mw.clip(max=0)
     )
     demand = supply - solution.injection_mw
-    by_zone = membership(zone, zone.max() + 1).T
+    # No AC power leaves an island, so an area has one net export in each island that it is in.
+    zone, by_zone = grid.network.zone, grid.network.by_zone.T
     export = (solution.injection_mw @ by_zone)[:, zone]
     key = np.where(export > 0, supply, demand)
     total = (key @ by_zone)[:, zone]

@@ -7,10 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import name
-from pp_seams.grid.arrays import Floats, Sparse, dense
+from pp_seams.grid.arrays import DUST_MW, Floats, Sparse, dense
 from pp_seams.market.solution import Solution
-
-_DUST_MW = 1e-9
 
 Payers = tuple[str, pd.Index, Floats, Floats]
 """A kind, its payers, and their mean MW and their rent as congested flows × payers."""
@@ -28,7 +26,7 @@ def rent_shares(solution: Solution) -> pd.DataFrame:
         return none.astype({"flow_mw": float, "rent": float})
     blocks = []
     for kind, payers, flow, rent in _payers(solution):
-        row, payer = np.nonzero((np.abs(flow) > _DUST_MW) | (np.abs(rent) > _DUST_MW))
+        row, payer = np.nonzero((np.abs(flow) > DUST_MW) | (np.abs(rent) > DUST_MW))
         columns = {"kind": kind, "payer": payers.to_numpy(object)[payer]}
         columns |= {"flow_mw": flow[row, payer], "rent": rent[row, payer]}
         blocks.append(pd.DataFrame(columns, index=solution.congested[row]))

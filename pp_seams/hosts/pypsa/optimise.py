@@ -22,8 +22,8 @@ _OPTIONS = {
     "qp_regularization_value": 1e-12,
 }
 _LP_METHODS = [{"solver": "ipm"}, {"solver": "ipm", "presolve": "off"}, {"solver": "simplex"}]
-"""In order of speed: the dense boundary rows slow the simplex sixfold. Undoing the presolve can
-leave a bus out of balance by more than the check allows, and then the next method is tried."""
+"""In order of speed: the dense boundary rows slow the simplex sixfold. The interior point can
+stall, or undoing the presolve can leave a bus out of balance, and then the next method is tried."""
 
 
 def optimise(model: Any) -> bool:
@@ -75,7 +75,9 @@ def _solve(model: Any) -> bool:
     plain = not (model.is_quadratic or len(model.binaries) or len(model.integers))
     for method in _LP_METHODS if plain else [{}]:
         _, condition = model.solve(**_OPTIONS, **method)
-        if condition != "optimal" or not plain or _distance_from_optimum(model) <= TOLERANCE:
+        if condition == "unbounded" or "infeasible" in condition:
+            break
+        if condition == "optimal" and (not plain or _distance_from_optimum(model) <= TOLERANCE):
             break
     if condition == "unbounded":
         raise InputError(

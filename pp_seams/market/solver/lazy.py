@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during, ever_outside, membership
 from pp_seams.market.solver.backends import Simplex
 from pp_seams.market.solver.model import Columns, LazyRows, Model, Rows, Status, Terms
 from pp_seams.market.solver.pool import ColumnPool
@@ -163,14 +163,13 @@ class _Search:
             value = family.evaluate(values, when)
             if margin:
                 value = value * (1 + margin)
-            over = np.maximum(
-                value - during(family.upper, when), during(family.lower, when) - value
-            )
-            violated = (over > TOLERANCE) & ~present
-            again[solved] |= violated.any(axis=1)
-            rows = np.flatnonzero(violated.any(axis=0))
-            if len(rows):
-                severity = (over[:, rows] / (np.abs(value[:, rows]) + 1)).max(axis=0)
+            lower, upper = during(family.lower, when), during(family.upper, when)
+            rows = ever_outside(value, lower - TOLERANCE, upper + TOLERANCE)
+            if len(rows := rows[~present[rows]]):
+                value = value[:, rows]
+                over = np.maximum(value - upper[:, rows], lower[:, rows] - value)
+                again[solved] |= ~(over <= TOLERANCE).all(axis=1)
+                severity = (over / (np.abs(value) + 1)).max(axis=0)
                 most = max(_ROWS_PER_ROUND, present.sum() // 2)
                 rows = rows[np.argsort(-severity, kind="stable")[:most]]
                 written = family.write(rows)

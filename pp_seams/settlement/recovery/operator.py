@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, dense, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, dense, incidence
 from pp_seams.settlement.recovery import algebra
 from pp_seams.settlement.recovery.areas import Area, Branches, Seam, supporting_prices
 from pp_seams.settlement.recovery.messages import Equations, Factors, Inequalities, Solutions
@@ -76,7 +76,7 @@ class Operator:
         self._write_own_rows(crossings)
         self._write_link_rows(crossings)
         buy, sell = boundary[area.bids.buy_node], boundary[area.bids.sell_node]
-        spans = (membership(sell, self.size) - membership(buy, self.size)).T.tocsr()
+        spans = incidence(sell, buy, self.size)
         self._bid_rows = spans if len(buy) * self.size > _DENSE_CELLS else spans.toarray()
 
     def begin(self, snapshot: int) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.display import Result, Section
-from pp_seams.errors import InputError, NotConvergedError, listing
+from pp_seams.errors import InputError, NotConvergedError, counted, listing
 from pp_seams.grid.arrays import Bools, Floats
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
@@ -45,7 +45,7 @@ class Recovery(Result):
 
     def _title(self) -> str:
         buses, snapshots = len(self.lmp), len(self._series["lmp"])
-        title = f"Recovered prices: {buses:,} buses"
+        title = f"Recovered prices: {counted(buses, 'bus', 'buses')}"
         title += f", {snapshots:,} snapshots" * (snapshots > 1)
         if self.unique:
             return f"{title}, all unique"

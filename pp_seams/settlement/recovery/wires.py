@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import Floats, Ints, Sparse, components, first_of_each, membership
+from pp_seams.grid.arrays import Floats, Ints, Sparse, components, first_of_each, incidence
 from pp_seams.grid.boundary import boundary_weights
 from pp_seams.grid.factors import ShiftFactors
 from pp_seams.settlement.recovery.areas import Area, Branches, Seam
@@ -79,4 +79,4 @@ def _joined(parts: Sequence[Branches]) -> Branches:
 
 
 def _incidence(branches: Branches, count: int) -> Sparse:
-    return (membership(branches.from_end, count) - membership(branches.to_end, count)).T.tocsr()
+    return incidence(branches.from_end, branches.to_end, count)

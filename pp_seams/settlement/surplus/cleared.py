@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import listing, warn
-from pp_seams.grid.arrays import Floats, take
+from pp_seams.grid.arrays import Floats
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
 from pp_seams.settlement.cash import solution_of
@@ -35,7 +35,7 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
     check_form_4(form_4)
     grid, network = solution.grid, solution.grid.network
     # Proxy prices are not made of the real flows' multipliers.
-    by_cause = solution.rules.method not in ("cts", "to")
+    by_cause = not solution.rules.uses_proxies
     sums: dict[str, Any] = defaultdict(float)
     exchange = causes = None
     unpriced: list[Any] = []
@@ -79,13 +79,7 @@ def _runs(solution: Solution) -> Iterator[Solution]:
     """Runs of snapshots that are short enough to hold all their exchanges."""
     grid = solution.grid
     sources = len(np.unique(grid.units.bus)) + len(grid.links.index) + 1
-    step = max(1, _RUN_CELLS // (sources * len(grid.network.buses)))
-    if len(grid.snapshots) <= step:
-        yield solution
-    else:
-        yield from (
-            take(solution, slice(at, at + step)) for at in range(0, len(grid.weights), step)
-        )
+    return solution.parts(_RUN_CELLS // sources)
 
 
 def _settle(

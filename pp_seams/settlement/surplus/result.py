@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pp_seams.display import Result, Section
-from pp_seams.errors import name
+from pp_seams.display import HALF_CENT, Result, Section
+from pp_seams.errors import counted, name
 from pp_seams.grid.arrays import Floats
 
 
@@ -39,7 +39,7 @@ class SurplusAllocation(Result):
 
     def _title(self) -> str:
         count = len(self.exchange.drop_duplicates(["generator_bus", "load_bus"]))
-        return f"Surplus allocation: {count:,} exchange{'s' * (count != 1)}"
+        return f"Surplus allocation: {counted(count, 'exchange')}"
 
     def _sections(self) -> list[Section]:
         money = {
@@ -49,7 +49,7 @@ class SurplusAllocation(Result):
         }
         causes = self.branch.groupby(["element", "id"], sort=False)[["surplus"]].sum()
         causes.index = pd.Index([name(cause).removesuffix(" seam") for cause in causes.index])
-        exchanges = self.exchange[self.exchange.surplus.abs() >= 0.005]
+        exchanges = self.exchange[self.exchange.surplus.abs() >= HALF_CENT]
         exchanges = exchanges.set_index(["generator_bus", "load_bus"])
         return [
             Section("", pd.Series(money)),
