@@ -2,12 +2,11 @@
 Marginal Prices". docs/ac-coordination.md lists where it departs from the paper.
 """
 
-import copy
 from typing import Any
 
 import numpy as np
 
-from pp_seams.cases.gcts import _limit, _shipped_with_pandapower
+from pp_seams.cases.building import pandapower_case, rate_branches
 from pp_seams.errors import require
 from pp_seams.hosts.attach import set_areas
 
@@ -36,15 +35,10 @@ def ieee118(dispatchable_loads: bool = False) -> Any:
     its value falls by 0.1 per MWh with each MW.
     """
     pandapower = require("pandapower", "pandapower")
-    net = copy.deepcopy(_shipped_with_pandapower("case118"))
-    numbers = {bus: bus + 1 for bus in net.bus.index}
-    require("pandapower.toolbox", "pandapower").reindex_buses(net, numbers)
+    net = pandapower_case("case118", first_bus=1)
     net.ext_grid["controllable"] = True
-    _limit(net, _TIE_LIMITS, others=None)
-    set_areas(
-        net,
-        dict(zip(net.bus.index, np.where(net.bus.index.isin(_FIRST_OPERATOR), 1, 2), strict=True)),
-    )
+    rate_branches(net, _TIE_LIMITS, others=None)
+    set_areas(net, {bus: 1 if bus in _FIRST_OPERATOR else 2 for bus in net.bus.index})
     if dispatchable_loads:
         ranges = {"min_p_mw": 0.0, "max_p_mw": 100.0, "min_q_mvar": 0.0, "max_q_mvar": 0.0}
         loads = pandapower.create_loads(net, list(_LOAD_BIDS), 0.0, controllable=True, **ranges)

@@ -2,14 +2,12 @@
 Systems Considering Loop Flow Effects". docs/cases.md lists where they depart from its tables.
 """
 
-import copy
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from pp_seams.cases.building import pandapower_case, rate_branches
 from pp_seams.errors import InputError, listing, require
 from pp_seams.hosts.attach import add_bids, create_boundary_bids, create_interface_bid, set_areas
 from pp_seams.hosts.pandapower.join import join
@@ -36,7 +34,7 @@ def four_bus(loop: bool = True) -> Any:
     pandapower.create_buses(net, 4, 100.0, index=[1, 2, 3, 4])
     for one, other in [(1, 2), (1, 3), (3, 4), (2, 4)][: 4 if loop else 3]:
         pandapower.create_line_from_parameters(net, one, other, 1.0, 0.0, 100.0, 0.0, 1.0)
-    _limit(net, {(1, 3): 10.0}, others=None)
+    rate_branches(net, {(1, 3): 10.0}, others=None)
     for bus, price, load in (2, 1.0, 30.0), (4, 2.0, 60.0):
         gen = pandapower.create_gen(
             net, bus, 0.0, min_p_mw=0.0, max_p_mw=100.0, controllable=True, slack=bus == 2
@@ -66,7 +64,9 @@ def ieee14_9(scenario: str = "S3") -> Any:
     ties = pd.DataFrame([(1, 7, 2, 18, 0.161), (1, 10, 2, 20, 0.085)], columns=_TIE)
     net = join({1: west, 2: east}, ties)
     net.name = f"IEEE 14 + 9, {scenario.upper()}"
-    _limit(net, {(7, 18): 500.0, (10, 20): 500.0} | ({narrow: 5.0} if narrow else {}), others=None)
+    rate_branches(
+        net, {(7, 18): 500.0, (10, 20): 500.0} | ({narrow: 5.0} if narrow else {}), others=None
+    )
     eastward = [(7, 18, 200.0), (10, 18, 250.0), (7, 20, 300.0), (10, 20, 350.0)]
     bids = eastward + [(sell, buy, size) for buy, sell, size in eastward]
     add_bids(
@@ -92,22 +92,14 @@ def ieee14_9_5() -> Any:
     table = pd.DataFrame(ties, columns=_TIE).assign(r_pu=0.01, b_pu=0.176)
     net = join({1: _ieee14(), 2: nine, 3: five}, table)
     net.name = "IEEE 14 + 9 + 5"
-    _limit(net, {(1, 2): 5.0, (10, 20): 5.0}, others=1000.0)
+    rate_branches(net, {(1, 2): 5.0, (10, 20): 5.0}, others=1000.0)
     create_boundary_bids(net, price=0.1)
     return net
 
 
-@cache
-def _shipped_with_pandapower(name: str) -> Any:
-    require("pandapower", "pandapower")
-    return getattr(require("pandapower.networks", "pandapower"), name)()
-
-
 def _ieee(name: str, first_bus: int) -> Any:
     """One of pandapower's cases, with its buses numbered on from `first_bus`, at 345 kV."""
-    net = copy.deepcopy(_shipped_with_pandapower(name))
-    numbers = {bus: bus + first_bus for bus in net.bus.index}
-    require("pandapower.toolbox", "pandapower").reindex_buses(net, numbers)
+    net = pandapower_case(name, first_bus)
     net.bus["name"] = net.bus.index
     scale = (_KV / net.bus["vn_kv"][net.line["from_bus"]].to_numpy()) ** 2
     net.line[["r_ohm_per_km", "x_ohm_per_km"]] *= scale[:, None]
@@ -132,25 +124,3 @@ def _offer(net: Any, prices: Mapping[int, float]) -> None:
         net[table].at[id, "bus"] for table, id in zip(cost["et"], cost["element"], strict=True)
     ]
     cost["cp1_eur_per_mw"], cost["cp2_eur_per_mw2"] = [prices[bus] for bus in buses], 0.0
-
-
-def _limit(net: Any, limits: Mapping[tuple[int, int], float], others: float | None) -> None:
-    """Rate the branches between these pairs of buses, and all the others alike or not at all."""
-
-    def wanted(table: pd.DataFrame, *ends: str) -> pd.Series:
-        pairs = np.sort(table[list(ends)].to_numpy(int), axis=1)
-        return pd.Series([limits.get((a, b), others) for a, b in pairs], table.index, dtype=float)
-
-    line, trafo = net.line, net.trafo
-    mw = wanted(line, "from_bus", "to_bus")
-    current = mw / net.bus["vn_kv"][line["from_bus"]].to_numpy() / np.sqrt(3)
-    line["max_i_ka"], line["max_loading_percent"] = (
-        current.fillna(line["max_i_ka"]),
-        100.0 * mw.notna(),
-    )
-
-    mw = wanted(trafo, "hv_bus", "lv_bus")
-    resized = mw.fillna(trafo["sn_mva"])
-    for column in "vk_percent", "vkr_percent":
-        trafo[column] *= resized / trafo["sn_mva"]
-    trafo["sn_mva"], trafo["max_loading_percent"] = resized, 100.0 * mw.notna()
