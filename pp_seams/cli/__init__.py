@@ -5,14 +5,15 @@ import pkgutil
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import wraps
 from importlib import import_module
+from inspect import Signature
 from typing import Annotated, Any
 
 import typer
 
 import pp_seams
 from pp_seams.cli import commands
+from pp_seams.cli.groups import call_with, options_of
 from pp_seams.errors import InputError, SeamsError, SeamsWarning
 
 app = typer.Typer(
@@ -54,19 +55,21 @@ def _plain_warnings() -> Iterator[None]:
         yield
 
 
-def _without_traceback(command: Callable[..., None]) -> Callable[..., None]:
-    @wraps(command)
-    def guarded(**arguments: Any) -> None:
+def _register(command: Callable[..., None]) -> None:
+    """Add a command, with its groups of options spread out and its errors as one line each."""
+
+    def guarded(**options: Any) -> None:
         try:
             with _plain_warnings():
-                command(**arguments)
+                call_with(command, options)
         except SeamsError as error:
             typer.echo(f"Error: {error}", err=True)
             raise typer.Exit(2 if isinstance(error, InputError) else 3) from error
 
-    return guarded
+    guarded.__signature__ = Signature(list(options_of(command)))  # type: ignore[attr-defined]
+    guarded.__annotations__ = {option.name: option.annotation for option in options_of(command)}
+    app.command(command.__name__, help=command.__doc__)(guarded)
 
 
 for _module in pkgutil.iter_modules(commands.__path__):
-    _command = getattr(import_module(f"{commands.__name__}.{_module.name}"), _module.name)
-    app.command()(_without_traceback(_command))
+    _register(getattr(import_module(f"{commands.__name__}.{_module.name}"), _module.name))

@@ -1,9 +1,8 @@
-"""The options for long series: a local cluster and a store."""
+"""A local cluster for long series."""
 
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -13,10 +12,6 @@ from pp_seams.errors import require
 Workers = Annotated[
     int | None,
     typer.Option(metavar="N", min=1, max=256, help="Clear the snapshots in N local processes."),
-]
-StoreFolder = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="Keep finished snapshots there, and resume from them."),
 ]
 
 

@@ -1,5 +1,6 @@
 """The arguments that say which network to study, shared by the commands."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -39,33 +40,44 @@ BidPrice = Annotated[
         metavar="P", help="Use unlimited bids at this price between all boundary buses instead."
     ),
 ]
-Method = Annotated[str, typer.Option(metavar="M", help="gcts, jed, cts, to or isolated.")]
-ProxyBuses = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--proxy-bus", metavar="BUS", help="The bus that stands for its area under CTS and TO."
-    ),
-]
-Schedule = Annotated[
-    list[str] | None,
-    typer.Option(metavar="AREA=MW", help="Fix an area's net export. Repeat it for more areas."),
-]
 ProfileFolder = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="A folder of tables by snapshot, named like load.p_mw.csv."),
-]
-LostLoad = Annotated[
-    float | None, typer.Option(metavar="P", help="Shed load at this price per MWh if need be.")
 ]
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """A network with its areas and bids, and the files that it came from."""
+    """A network with its areas and bids, and its profiles."""
 
     net: Any
-    files: list[Path]
     profiles: dict[Key, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Source:
+    """The case, and what is attached to it."""
+
+    case: Case
+    areas: Areas = None
+    bids: Bids = None
+    bid_price: BidPrice = None
+    profiles: ProfileFolder = None
+
+    def open(self, needs_bids: bool = False) -> Inputs:
+        """Read it all."""
+        return open_case(
+            self.case, self.areas, self.bids, self.bid_price, needs_bids, self.profiles
+        )
+
+    def files(self, *others: object) -> list[Path]:
+        """The files that these options and some others name, whether or not they can be read."""
+        named = self.case, self.areas, self.bids, *others
+        paths = [Path(text).expanduser() for text in named if isinstance(text, str | Path)]
+        if self.profiles is not None:
+            with suppress(InputError):
+                paths += profile_files(self.profiles)
+        return [path for path in paths if path.exists()]
 
 
 def open_case(
@@ -83,7 +95,6 @@ def open_case(
     if builtin is None and not (Path(case).expanduser().exists() or Path(case).suffix):
         raise InputError(f"{case} is neither a file nor one of the cases {listing(CATALOGUE, 20)}.")
     net = builtin.build() if builtin else read(case)
-    files = [] if builtin else [Path(case).expanduser()]
 
     host = host_of(net)
     if areas is not None:
@@ -91,13 +102,11 @@ def open_case(
         is_file = areas not in host.buses and (file.exists() or bool(file.suffix))
         with separately():
             set_areas(net, read_areas(file) if is_file else areas)
-        files += [file] if is_file else []
     if bids is not None or bid_price is not None:
         host.drop_bids()
     with separately():
         if bids is not None:
             add_bids(net, read_bids(bids))
-            files.append(bids.expanduser())
         elif bid_price is not None:
             create_boundary_bids(net, bid_price)
         elif needs_bids and host.bids().empty:
@@ -107,25 +116,7 @@ def open_case(
                 err=True,
             )
     if profiles is None:
-        return Inputs(net, files)
+        return Inputs(net)
     if not host.profile_keys:
         raise InputError("A PyPSA network has its own time series. Leave out --profiles.")
-    series = read_profiles(profiles, host.profile_keys)
-    return Inputs(net, files + profile_files(profiles), series or None)
-
-
-def parse_schedule(entries: list[str] | None) -> dict[str, float] | None:
-    """`--schedule A=100 --schedule B=-40` as `{area: MW}`."""
-    schedule: dict[str, float] = {}
-    for entry in entries or ():
-        area, _, mw = entry.rpartition("=")
-        try:
-            value = float(mw)
-        except ValueError:
-            area = ""
-        if not area or area in schedule:
-            raise InputError(
-                f"--schedule {entry}: give AREA=MW, such as 1=250, once for each area."
-            )
-        schedule[area] = value
-    return schedule or None
+    return Inputs(net, read_profiles(profiles, host.profile_keys) or None)

@@ -11,6 +11,7 @@ from pp_seams.errors import InputError
 from pp_seams.plot.methods import is_comparison, method_name
 from pp_seams.reporting import market
 from pp_seams.reporting.content import Chapter, Exhibit, Fact
+from pp_seams.reporting.findings import are_findings, of_findings
 from pp_seams.settlement.recovery import Recovery
 from pp_seams.settlement.surplus import SurplusAllocation
 from pp_seams.tariffs.result import CostAllocation
@@ -104,11 +105,17 @@ def _of_ac(result: AcResult) -> Chapter:
 
 @chapter_of.register(pd.DataFrame)
 def _of_table(table: pd.DataFrame) -> Chapter:
-    """The table from `compare` has a chapter of its own. Any other is shown as it is."""
-    if not is_comparison(table):
-        if table.empty:
-            raise InputError("The table to report is empty.")
-        return Chapter("Table", "", [], [], {"table": table})
+    """Those from `compare` and `check` have chapters of their own. Any other is shown as it is."""
+    if is_comparison(table):
+        return _of_comparison(table)
+    if are_findings(table):
+        return of_findings(table)
+    if table.empty:
+        raise InputError("The table to report is empty.")
+    return Chapter("Table", "", [], [], {"table": table})
+
+
+def _of_comparison(table: pd.DataFrame) -> Chapter:
     facts: list[Fact] = []
     for method, row in table.iterrows():
         if method == "jed":

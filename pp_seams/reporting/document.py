@@ -19,7 +19,7 @@ def report(result: Any, path: str | os.PathLike[str], *, title: str | None = Non
     To find the gap to joint dispatch, a clearing is cleared once more. No network is changed.
 
     Args:
-        result: Any result of pp_seams, the table from `compare`, or a list of these.
+        result: Any result of pp_seams, the table from `compare` or `check`, or a list of these.
         path: Ends in `.html` or `.xlsx`. A file there is replaced once the new one is complete.
         title: The page's heading.
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_seams.atomic import atomically
 from pp_seams.errors import InputError
+from pp_seams.reporting.content import flat
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -19,7 +20,7 @@ def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path, keep: Collect
         refuse_to_overwrite(path, keep)
     for name, table in tables.items():
         with atomically(paths[name]) as draft:
-            as_text(table).to_csv(draft, index=False, encoding="utf-8")
+            _safe(table).to_csv(draft, index=False, encoding="utf-8")
 
 
 def refuse_to_overwrite(path: Path, keep: Collection[Path]) -> None:
@@ -28,12 +29,13 @@ def refuse_to_overwrite(path: Path, keep: Collection[Path]) -> None:
         raise InputError(f"The output would overwrite the input {path}. Choose another place.")
 
 
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
+def _safe(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its index as columns, and a quote before text that looks like a formula."""
-    flat = table.reset_index(drop=not any(table.index.names))
-    for column in flat.columns[[kind.kind == "O" for kind in flat.dtypes]]:
-        flat[column] = flat[column].astype(object).map(_quoted)
-    return flat.rename(columns=_quoted)
+    rows = flat(table)
+    for at, kind in enumerate(rows.dtypes):
+        if kind.kind == "O":
+            rows.isetitem(at, rows.iloc[:, at].astype(object).map(_quoted))
+    return rows.rename(columns=_quoted)
 
 
 def _quoted(value: Any) -> Any:

@@ -5,14 +5,20 @@ import sys
 import pandas as pd
 import pytest
 from pytest import approx
+from typer.main import get_command
 from typer.testing import CliRunner
 
+import pp_seams as seams
 from pp_seams.cli import app
 from tests.support.data import pglib_file
 
 
+def invoke(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
 def run(*arguments):
-    return CliRunner().invoke(app, ["run", *map(str, arguments)], catch_exceptions=False)
+    return invoke("run", *arguments)
 
 
 def test_the_summary():
@@ -96,3 +102,42 @@ def test_a_missing_extra_is_one_line(monkeypatch):
     assert done.exit_code == 2
     assert done.stderr.count("\n") == 1
     assert "pip install '.[pandapower]'" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "command", [["surplus", "--method"], ["costs", "--branch-cost=1", "--clearing"]]
+)
+def test_other_commands_clear_as_run_does(command, tmp_path):
+    name, *options = command
+    proxies = "--proxy-bus", 7, "--proxy-bus", 18
+    done = invoke(name, "ieee14-9-5", *options, "cts", *proxies, "--store", tmp_path)
+    assert done.exit_code == 0
+    stored = seams.open_store(tmp_path)
+    assert stored.interface.loc[(1, 2), ["from_proxy", "to_proxy"]].to_list() == [7, 18]
+    assert (
+        stored.cost
+        == json.loads(run("ieee14-9-5", "--method=cts", *proxies, "--json").stdout)["cost"]
+    )
+
+
+def test_every_command_with_results_has_the_same_outputs():
+    for name, command in get_command(app).commands.items():
+        flags = {flag for option in command.params for flag in option.opts}
+        assert name == "cases" or flags >= {"--out", "--report", "--json"}, name
+        assert name not in ("run", "surplus", "costs") or flags >= {"--workers", "--store"}, name
+
+
+def test_check_writes_its_findings_and_keeps_a_file_that_it_cannot_read(tmp_path):
+    pytest.importorskip("openpyxl")
+    bids = tmp_path / "bids.xlsx"
+    pd.DataFrame({"buy_bus": [1], "price": ["dear"]}).to_excel(bids)
+    before = bids.read_bytes()
+    refused = invoke("check", "ieee14-9-5", "--bids", bids, "--report", bids)
+    assert "overwrite the input" in refused.stderr
+    assert bids.read_bytes() == before
+
+    done = invoke("check", "ieee14-9-5", "--bids", bids, "--report", tmp_path / "found.xlsx")
+    assert done.exit_code == 2
+    sheets = pd.read_excel(tmp_path / "found.xlsx", sheet_name=None)
+    assert sheets["summary"].set_index("figure").value["Errors"] == 1
+    assert "bids.xlsx" in sheets["findings"].problem[0]

@@ -1,51 +1,31 @@
 """`pp-seams check`."""
 
-import json
 import textwrap
-from typing import Annotated
 
 import pandas as pd
 import typer
 
 from pp_seams import checks
-from pp_seams.cli import inputs as given
+from pp_seams.cli.inputs import Source
+from pp_seams.cli.market import Method, Terms
+from pp_seams.cli.outputs import Output
 from pp_seams.findings import Finding, collecting
 from pp_seams.market.arguments import make_rules
+from pp_seams.reporting.findings import counts_of, spelt_out
 
 
-def check(
-    case: given.Case,
-    areas: given.Areas = None,
-    bids: given.Bids = None,
-    bid_price: given.BidPrice = None,
-    method: given.Method = "gcts",
-    profiles: given.ProfileFolder = None,
-    schedule: given.Schedule = None,
-    proxy_buses: given.ProxyBuses = None,
-    value_of_lost_load: given.LostLoad = None,
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print the findings as one JSON object.")
-    ] = False,
-) -> None:
+def check(*, source: Source, method: Method = "gcts", terms: Terms, output: Output) -> None:
     """List every problem of a network, and what the DC model leaves out, without solving it."""
-    needs_bids = make_rules(method, value_of_lost_load).uses_bids
+    needs_bids = make_rules(method, terms.value_of_lost_load).uses_bids
     with collecting() as found:
-        inputs = given.open_case(case, areas, bids, bid_price, needs_bids, profiles)
-        table = checks.check(
-            inputs.net,
-            method,
-            profiles=inputs.profiles,
-            schedule=given.parse_schedule(schedule),
-            proxy_buses=proxy_buses or None,
-            value_of_lost_load=value_of_lost_load,
-        )
+        inputs = source.open(needs_bids)
+        table = checks.check(inputs.net, method, profiles=inputs.profiles, **terms.keywords())
         found += map(Finding._make, table.itertuples(index=False))
     table = checks.as_table(found)
-    counts = {f"{kind}s": int((table["severity"] == kind).sum()) for kind in checks.SEVERITIES}
-    if as_json:
-        typer.echo(json.dumps(counts | {"findings": table.to_dict("records")}, default=_plain))
-    else:
-        typer.echo(_listed(table, counts))
+    counts = counts_of(table)
+    data = counts | {"findings": table.to_dict("records")}
+    tables = {"findings": spelt_out(table)}
+    output.send(_listed(table, counts), data, tables, [table], source.files())
     if counts["errors"]:
         raise typer.Exit(2)
 
@@ -60,7 +40,3 @@ def _listed(table: pd.DataFrame, counts: dict[str, int]) -> str:
         lines.append("")
     total = ", ".join(f"{n} {kind[:-1] if n == 1 else kind}" for kind, n in counts.items())
     return "\n".join([*lines, f"{total}."])
-
-
-def _plain(label: object) -> object:
-    return label.item() if hasattr(label, "item") else str(label)

@@ -1,34 +1,28 @@
 """`pp-seams compare`."""
 
-import json
 from dataclasses import dataclass
 
 import pandas as pd
 import typer
 
 from pp_seams import comparison
-from pp_seams.cli import inputs as given
 from pp_seams.cli.cluster import Workers, local_client
-from pp_seams.cli.outputs import Json, Out, Report, write_report
+from pp_seams.cli.inputs import Source
+from pp_seams.cli.market import LostLoad, ProxyBuses
+from pp_seams.cli.outputs import Output
 from pp_seams.display import Result, Section
-from pp_seams.reporting.files import write_tables
 
 
 def compare(
-    case: given.Case,
-    areas: given.Areas = None,
-    bids: given.Bids = None,
-    bid_price: given.BidPrice = None,
-    proxy_buses: given.ProxyBuses = None,
-    profiles: given.ProfileFolder = None,
-    value_of_lost_load: given.LostLoad = None,
+    *,
+    source: Source,
+    proxy_buses: ProxyBuses = None,
+    value_of_lost_load: LostLoad = None,
     workers: Workers = None,
-    out: Out = None,
-    report: Report = None,
-    as_json: Json = False,
+    output: Output,
 ) -> None:
     """Compare isolated areas, CTS, TO, GCTS and joint dispatch."""
-    inputs = given.open_case(case, areas, bids, bid_price, profiles=profiles)
+    inputs = source.open()
     with local_client(workers) as client:
         table = comparison.compare(
             inputs.net,
@@ -37,13 +31,8 @@ def compare(
             value_of_lost_load=value_of_lost_load,
             client=client,
         )
-    if out is not None:
-        write_tables({"comparison": table}, out, keep=inputs.files)
     rows = table.astype(object).where(table.notna(), None).to_dict("index")
-    typer.echo(json.dumps(rows) if as_json else repr(_Summary(table)))
-    if out is not None:
-        typer.echo(f"\nWrote comparison.csv to {out}.", err=True)
-    write_report([table], inputs, report)
+    output.send(repr(_Summary(table)), rows, {"comparison": table}, [table], source.files())
     if table["cost"].isna().all():
         raise typer.Exit(3)
 

@@ -5,8 +5,9 @@ from typing import Annotated
 import typer
 
 from pp_seams.ac import central, coordination
-from pp_seams.cli import inputs as given
-from pp_seams.cli.outputs import Json, Out, Report, deliver
+from pp_seams.cli.inputs import Areas, Case, Source
+from pp_seams.cli.market import Schedule, parse_schedule
+from pp_seams.cli.outputs import Output
 
 FlowLimit = Annotated[
     str, typer.Option(metavar="KIND", help="What a rating limits: mva, mw or current.")
@@ -24,26 +25,26 @@ Quiet = Annotated[bool, typer.Option("--quiet", help="Print no line for each rou
 
 
 def coordinate(
-    case: given.Case,
-    areas: given.Areas = None,
-    schedule: given.Schedule = None,
+    *,
+    case: Case,
+    areas: Areas = None,
+    schedule: Schedule = None,
     flow_limit: FlowLimit = "mva",
     curvature: Curvature = None,
     tolerance: Tolerance = 0.01,
     max_rounds: MaxRounds = 50,
     centrally: Central = False,
     quiet: Quiet = False,
-    out: Out = None,
-    report: Report = None,
-    as_json: Json = False,
+    output: Output,
 ) -> None:
     """Reach the joint AC optimum with operators who keep their costs to themselves."""
-    exports, inputs = given.parse_schedule(schedule), given.open_case(case, areas)
+    source = Source(case, areas)
+    exports, net = parse_schedule(schedule), source.open().net
     if centrally:
-        result = central.run_ac_opf(inputs.net, exports, flow_limit=flow_limit)
+        result = central.run_ac_opf(net, exports, flow_limit=flow_limit)
     else:
         result = coordination.coordinate(
-            inputs.net,
+            net,
             exports,
             flow_limit=flow_limit,
             curvature=curvature,
@@ -51,4 +52,4 @@ def coordinate(
             max_rounds=max_rounds,
             progress=not quiet,
         )
-    deliver({"": result}, inputs, out, as_json, report=report)
+    output.deliver({"": result}, source.files())

@@ -1,19 +1,17 @@
 """`pp-seams costs`."""
 
-from dataclasses import replace
+from dataclasses import astuple
 from typing import Annotated, Any
 
 import typer
 
 from pp_seams.allocation import allocate_costs
-from pp_seams.cli import inputs as given
-from pp_seams.cli.outputs import Json, Out, Report, deliver
+from pp_seams.cli.inputs import Source
+from pp_seams.cli.market import Market
+from pp_seams.cli.outputs import Output
 from pp_seams.errors import InputError
 from pp_seams.grid.labels import spelling
 from pp_seams.hosts import host_of
-from pp_seams.hosts.solved.costs import cost_file
-from pp_seams.market.arguments import make_rules
-from pp_seams.study import clear
 from pp_seams.tariffs.study import check_method
 
 BranchCost = Annotated[
@@ -43,46 +41,30 @@ Solved = Annotated[
 
 
 def costs(
-    case: given.Case,
+    *,
+    source: Source,
     branch_cost: BranchCost = None,
     method: Scheme = "mad",
     area_method: AreaMethod = None,
     tie_method: TieMethod = None,
-    areas: given.Areas = None,
     solved: Solved = False,
     clearing: ClearingMethod = None,
-    bids: given.Bids = None,
-    bid_price: given.BidPrice = None,
-    profiles: given.ProfileFolder = None,
-    schedule: given.Schedule = None,
-    value_of_lost_load: given.LostLoad = None,
-    out: Out = None,
-    report: Report = None,
-    as_json: Json = False,
+    market: Market,
+    output: Output,
 ) -> None:
     """Share the cost of the wires among the generators and loads of all areas."""
     check_method(method)
-    to_clear = clearing, bids, bid_price, profiles, schedule, value_of_lost_load
+    to_clear = clearing, source.bids, source.bid_price, source.profiles, *astuple(market)
     if solved and any(option is not None for option in to_clear):
         raise InputError("With --solved nothing is cleared. Leave out the options for a clearing.")
-    rules = make_rules(clearing or "gcts", value_of_lost_load)
-    inputs = given.open_case(case, areas, bids, bid_price, rules.uses_bids and not solved, profiles)
+    clearing = clearing or "gcts"
+    inputs = source.open() if solved else market.open(source, clearing)
     cost, area_methods = _number_or_text(branch_cost), _area_methods(area_method, inputs.net)
-    if (file := cost_file(cost, inputs.net)) is not None:
-        inputs = replace(inputs, files=[*inputs.files, file])
-    used = inputs.net
-    if not solved:
-        used = clear(
-            inputs.net,
-            rules.method,
-            profiles=inputs.profiles,
-            schedule=given.parse_schedule(schedule),
-            value_of_lost_load=value_of_lost_load,
-        )
+    cleared = None if solved else market.clear(inputs, clearing)
     allocation = allocate_costs(
-        used, cost, method, area_methods=area_methods, tie_method=tie_method
+        cleared or inputs.net, cost, method, area_methods=area_methods, tie_method=tie_method
     )
-    deliver({"": allocation}, inputs, out, as_json, cleared=None if solved else used, report=report)
+    output.deliver({"": allocation}, source.files(cost), cleared)
 
 
 def _number_or_text(text: str | None) -> float | str | None:

@@ -1,17 +1,18 @@
 """`pp-seams reliability`."""
 
-from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
 import typer
 
-from pp_seams.cli import inputs as given
-from pp_seams.cli.outputs import Json, Out, Report, deliver
+from pp_seams.cli.inputs import Source
+from pp_seams.cli.outputs import Output
 from pp_seams.errors import InputError
 from pp_seams.hosts.tables import read_table, read_wide_table
-from pp_seams.reliability import clear_reliability, settle_reliability
+from pp_seams.reliability.study import clear_reliability
+from pp_seams.settling import settle
 
 Forecast = Annotated[
     str,
@@ -44,41 +45,31 @@ Gap = Annotated[
 
 
 def reliability(
-    case: given.Case,
+    *,
+    source: Source,
     forecast: Forecast,
     up_mw: UpMw = None,
     down_mw: DownMw = None,
     price: Price = "0",
-    areas: given.Areas = None,
-    bids: given.Bids = None,
-    bid_price: given.BidPrice = None,
-    profiles: given.ProfileFolder = None,
     commitment_gap: Gap = 1e-9,
-    out: Out = None,
-    report: Report = None,
-    as_json: Json = False,
+    output: Output,
 ) -> None:
     """Clear the bid-in load so that the grid can also carry a forecast, and settle both rents."""
-    inputs = given.open_case(case, areas, bids, bid_price, profiles=profiles)
+    inputs = source.open()
     options = {"forecast": forecast, "up_mw": up_mw, "down_mw": down_mw, "price": price}
-    values: dict[str, Any] = {}
-    for option, text in options.items():
-        try:
-            values[option] = None if text is None else float(text)
-        except ValueError:
-            file = Path(str(text)).expanduser()
-            values[option] = _read(option, file)
-            inputs = replace(inputs, files=[*inputs.files, file])
+    values: dict[str, Any] = {
+        option: _read(option, text) for option, text in options.items() if text is not None
+    }
     result = clear_reliability(
         inputs.net, **values, profiles=inputs.profiles, commitment_gap=commitment_gap
     )
-    deliver(
-        {"": result, "settlement_": settle_reliability(result)}, inputs, out, as_json, report=report
-    )
+    output.deliver({"": result, "settlement_": settle(result)}, source.files(*options.values()))
 
 
-def _read(option: str, file: Path) -> pd.Series | pd.DataFrame:
-    if not file.is_file():
+def _read(option: str, text: str) -> float | pd.Series | pd.DataFrame:
+    with suppress(ValueError):
+        return float(text)
+    if not (file := Path(text).expanduser()).is_file():
         raise InputError(f"--{option.replace('_', '-')} {file} is neither a number nor a file.")
     key, column = ("bus", "load_mw") if option == "forecast" else ("unit", option)
     if option == "forecast":

@@ -1,6 +1,7 @@
 "use strict";
 
 const SHOWN_ROWS = 200;
+const LONG_TEXT = 60;
 const collator = new Intl.Collator("en", { numeric: true });
 
 // Users' text is only ever set as textContent, so it cannot become markup.
@@ -14,7 +15,8 @@ function dataOf(holder) {
 
 function describe({ label, values, digits }) {
   if (digits === undefined) {
-    return { label, kind: "", texts: values, compare: (a, b) => collator.compare(values[a], values[b]) };
+    const kind = values.some((text) => text.length > LONG_TEXT) ? "prose" : "";
+    return { label, kind, texts: values, compare: (a, b) => collator.compare(values[a], values[b]) };
   }
   const format = new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
   const texts = values.map((value) => (value === null ? "" : format.format(Number(value))));
