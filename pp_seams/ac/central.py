@@ -31,7 +31,7 @@ def run_ac_opf(
     study = open_study(net, schedule, flow_limit)
     optimum = solve(study.model, study.costs)
     if optimum is None:
-        raise explain(study.model, study.grid.network, "The AC OPF found no solution.")
+        raise explain(study, "The AC OPF found no solution.")
     solved = Solved(study, optimum)
     result = AcResult(**solved.fields(study.costs.cost(optimum.output[None])[0]))
     write_results(solved, result)

@@ -17,7 +17,7 @@ from pp_seams.ac.result import Coordination
 from pp_seams.ac.solver import LOOSE, TIGHT, Optimum, solve
 from pp_seams.ac.study import Study, open_study
 from pp_seams.ac.tables import Solved
-from pp_seams.errors import InputError, NotConvergedError, megawatts
+from pp_seams.errors import InputError, NotConvergedError, megawatts, warn
 from pp_seams.grid.labels import locate
 
 _HISTORY = ["cost", "lmp_change", "lmp_gap", "dispatch_gap_mw", "iterations", "seconds"]
@@ -86,7 +86,7 @@ def coordinate(
                 failure = (
                     f"The operator of area {operator.area} found no solution in round {round}."
                 )
-                raise explain(study.model, study.grid.network, failure, _history(rows))
+                raise explain(study, failure, _history(rows))
             platform.publish(operator.publication(round, optimum))
             views.append(optimum)
 
@@ -95,8 +95,19 @@ def coordinate(
         if report:
             report(_history(rows).iloc[-1])
         prices_agree = row["lmp_change"] < tolerance and row["lmp_gap"] < tolerance
-        if prices_agree and row["dispatch_gap_mw"] < mw_tolerance:
-            return _conclude(study, operators, platform, views[-1], _history(rows))
+        if row["dispatch_gap_mw"] >= mw_tolerance:
+            continue
+        if not prices_agree:
+            if not _stalled(rows, mw_tolerance) or any(
+                operator.regret(views[-1]) > tolerance / 10 for operator in operators
+            ):
+                continue
+            warn(
+                "The operators agree on the dispatch, but it allows more than one set of prices, "
+                f"and theirs differ by up to {row['lmp_gap']:,.4f}. The result has those of area "
+                f"{operators[-1].area}, at which no unit would move."
+            )
+        return _conclude(study, operators, platform, views[-1], _history(rows))
 
     raise NotConvergedError(
         f"The operators did not agree in {max_rounds} round{'s' * (max_rounds != 1)}: "
@@ -138,6 +149,14 @@ def _measure(
         "dispatch_gap_mw": np.ptp(output, axis=0).max(initial=0),
         "iterations": sum(view.iterations for view in views),
     }
+
+
+def _stalled(rows: Sequence[Mapping[str, float]], mw_tolerance: float) -> bool:
+    """Whether the dispatch was agreed a round ago, and the prices have come no closer since."""
+    if len(rows) < 3 or rows[-2]["dispatch_gap_mw"] >= mw_tolerance:
+        return False
+    before, now = (max(row["lmp_gap"], row["lmp_change"]) for row in rows[-2:])
+    return now > 0.99 * before
 
 
 def _history(rows: Sequence[Mapping[str, float]]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from scipy import sparse
 from pp_seams.ac.curves import linear
 from pp_seams.ac.model import AcModel, Outputs
 from pp_seams.ac.solver import solve
+from pp_seams.ac.study import Study
 from pp_seams.errors import InfeasibleError, NotConvergedError, SeamsError, listing, megawatts
 from pp_seams.grid.arrays import Bools, Floats, Ints, membership
 from pp_seams.grid.network import Network
@@ -16,21 +17,20 @@ from pp_seams.grid.network import Network
 _PENALTY = 100.0
 """Per MW missed. It is the only cost, so its size matters only to the solver."""
 
-_TOLERANCE = 1e-7
+_TOLERANCE, _NEGLIGIBLE = 1e-7, 1e-5
 
 
-def explain(
-    model: AcModel, network: Network, failure: str, history: pd.DataFrame | None = None
-) -> SeamsError:
+def explain(study: Study, failure: str, history: pd.DataFrame | None = None) -> SeamsError:
     """The error to raise after `failure`, a sentence. The search is local, like the OPF itself."""
-    negligible = 1e-5 * model.base_mw
+    model, network = study.model, study.grid.network
+    negligible = _NEGLIGIBLE * model.base_mw
     rows = np.flatnonzero(model.scheduled)
     missed = _least_miss(model, rows) if len(rows) else None
     if missed is not None and (abs(missed) > negligible).any():
         outputs = model.outputs
         held = outputs.index.get_level_values("element") == "schedule"
         nearest = [
-            f"area {area} exports {megawatts(round(asked + miss, 6))}, not {megawatts(asked)}"
+            f"area {area} exports {megawatts(round(asked + miss, 4) + 0.0)}, not {megawatts(asked)}"
             for (_, area, _), asked, miss in zip(
                 outputs.index[held], outputs.lower[held], missed, strict=True
             )
@@ -50,9 +50,10 @@ def explain(
                 "Raise the limits on flows, voltages or units there, or change the load."
             )
         if missed is None and (charged := _overcharged(model)).any():
+            branches = listing(study.named(network.branches[charged]))
             return InfeasibleError(
-                f"{failure} The charging of {listing(network.branches[charged])} alone is more "
-                "than its rating. Raise the rating, or limit active power only: flow_limit 'mw'."
+                f"{failure} The charging of {branches} alone is more than its rating. Raise the "
+                "rating, or limit active power only: flow_limit 'mw'."
             )
         cause = " Whether the schedule itself can be met is not known." if len(rows) else ""
     if missed is not None:
@@ -69,7 +70,7 @@ def _imbalance(model: AcModel, network: Network, missed: Floats) -> str:
     parts = []
     for unit, by_node in zip(("MW", "Mvar"), missed.reshape(2, -1), strict=True):
         for words, amount in ("short", by_node), ("over", -by_node):
-            amount = np.where(amount > 1e-5 * model.base_mw, amount, 0)
+            amount = np.where(amount > _NEGLIGIBLE * model.base_mw, amount, 0)
             if amount.any():
                 by_bus = pd.Series(np.append(amount, 0)[model.circuit.node], network.buses)
                 buses = listing(by_bus[by_bus > 0].sort_values(ascending=False).index, 5)

@@ -75,8 +75,9 @@ class Equations:
             vm = at.near_vm[self.rated]
             slopes[:, 2] -= 2 * allowed * vm
             allowed = allowed * vm**2
-        ahead, behind, most = self.model.angles
-        value = np.r_[self.weight * (abs(flow) ** 2 - allowed), state[ahead] - state[behind] - most]
+        ahead, behind, most, middle = self.model.angles
+        apart = middle + (state[ahead] - state[behind] - middle + np.pi) % (2 * np.pi) - np.pi
+        value = np.r_[self.weight * (abs(flow) ** 2 - allowed), apart - most]
         slopes = np.r_[self.weight[:, None] * slopes, np.tile([1.0, -1.0, 0, 0], (len(most), 1))]
         rows = np.r_[self.columns[self.rated], np.c_[ahead, behind, ahead, behind]]
         return value, self._scatter(slopes, rows, np.arange(self.limits)[:, None], self.limits)

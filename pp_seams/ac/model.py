@@ -88,6 +88,8 @@ class AngleLimits(NamedTuple):
     ahead: Ints
     behind: Ints
     most: Floats
+    middle: Floats
+    """Of the allowed range. The difference counts within half a turn of it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,17 +38,32 @@ class Operator:
         """What it minimises: its own costs, and the platform's stand-ins for the others'."""
         return replaced(self.own_costs, platform.private & ~self.owns, *platform.stand_ins())
 
+    def regret(self, optimum: Optimum) -> float:
+        """The most that one of its outputs would gain, per MWh, by moving at these prices."""
+        outputs, (price, marginal) = self.model.outputs, self._prices(optimum)
+        room = np.where(
+            price > marginal, outputs.upper - optimum.output, optimum.output - outputs.lower
+        )
+        return float(abs(price - marginal)[self.private() & (room > self._near_mw)].max(initial=0))
+
     def publication(self, round: int, optimum: Optimum) -> Publication:
         """Its own part of a solution."""
-        price = optimum.price @ self.model.outputs.enters
-        within = _AT_KINK_MW * self.model.base_mw / 100
-        marginal = marginal_cost(self.own_costs, optimum.output, price, within)
+        _, marginal = self._prices(optimum)
         at, lmp = np.flatnonzero(self.private()), optimum.price[self.nodes]
         return Publication(round, self.area, at, optimum.output[at], marginal[at], self.nodes, lmp)
 
     def cost(self, output: Floats) -> Floats:
         """By output: what its own cost."""
         return self.own_costs.cost(output[None])[0]
+
+    @property
+    def _near_mw(self) -> float:
+        return _AT_KINK_MW * self.model.base_mw / 100
+
+    def _prices(self, optimum: Optimum) -> tuple[Floats, Floats]:
+        """By output: what it earns, and its marginal cost."""
+        price = optimum.price @ self.model.outputs.enters
+        return price, marginal_cost(self.own_costs, optimum.output, price, self._near_mw)
 
 
 def operators_of(study: Study) -> list[Operator]:

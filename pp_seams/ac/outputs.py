@@ -10,7 +10,6 @@ from scipy import sparse
 from pp_seams.ac.curves import joined, linear
 from pp_seams.ac.model import Circuit, Outputs
 from pp_seams.ac.private import capability_mvar
-from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, element_index, membership
 from pp_seams.grid.costs import CostCurves
 from pp_seams.grid.model import Grid
@@ -104,11 +103,6 @@ def outputs_of(elements: Elements, grid: Grid, circuit: Circuit) -> tuple[Output
         np.concatenate([getattr(group, part) for group in groups])
         for part in ("lower", "upper", "area")
     )
-    if (empty := ~(lower <= upper)).any():
-        raise InputError(
-            f"The range of {listing(index[empty])} is empty: the minimum is above the maximum, or "
-            "a value is missing. Correct the limits or the set point."
-        )
     enters = sparse.hstack([group.enters for group in groups], format="csr")
     costs = joined([group.cost or linear(np.zeros(len(group.index))) for group in groups])
     return Outputs(index, lower, upper, owner, enters), costs
@@ -149,9 +143,8 @@ def _reactive_ranges(
 
 def _range(elements: Elements, element: str, quantity: str) -> tuple[Floats, Floats]:
     lower, upper = (elements.number(element, f"{end}_{quantity}")[0] for end in ("min", "max"))
-    return np.where(lower > -_UNLIMITED, lower, -np.inf), np.where(
-        upper < _UNLIMITED, upper, np.inf
-    )
+    lower = np.where(lower > -_UNLIMITED, lower, -np.inf)
+    return lower, np.where(upper < _UNLIMITED, upper, np.inf)
 
 
 def _link_mvar(elements: Elements, side: str) -> tuple[Floats, Floats]:

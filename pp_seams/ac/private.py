@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.ac.model import Circuit, Phasors
+from pp_seams.ac.names import Naming
 from pp_seams.ac.problem import Problem
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, Ints
@@ -28,7 +29,7 @@ _SWITCH_RX_RATIO = 2
 class PassiveNet:
     """A working copy of a net without its units, and pandapower's model of it."""
 
-    def __init__(self, elements: Elements, grid: Grid) -> None:
+    def __init__(self, elements: Elements, grid: Grid, named: Naming) -> None:
         from pandapower.auxiliary import _init_runopp_options
         from pandapower.pd2ppc import _pd2ppc
 
@@ -45,7 +46,7 @@ class PassiveNet:
                 f"pandapower cannot build this net's AC model ({type(error).__name__}: {error}). "
                 "Correct the net so that pandapower.runpp runs on it."
             ) from error
-        self.circuit = self._circuit(grid)
+        self.circuit = self._circuit(grid, named)
 
     def tables(self, state: Floats, power: Phasors) -> dict[str, pd.DataFrame]:
         """The result tables, from the nodes' angles and magnitudes and the terminals' power."""
@@ -65,7 +66,7 @@ class PassiveNet:
         names = (f"res_{element}" for element in get_relevant_elements("opf"))
         return {name: self.net[name] for name in names}
 
-    def _circuit(self, grid: Grid) -> Circuit:
+    def _circuit(self, grid: Grid, named: Naming) -> Circuit:
         from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, SHIFT, T_BUS
         from pandapower.pypower.idx_bus import BS, GS, PD, QD
         from pandapower.pypower.makeYbus import branch_vectors
@@ -82,10 +83,10 @@ class PassiveNet:
         with np.errstate(all="ignore"):
             unusable = ~np.isfinite(1 / impedance)
         if unusable.any():
-            named = listing(grid.network.branches[np.append(unusable, False)[row]]) or "a branch"
+            branches = named(grid.network.branches[np.append(unusable, False)[row]])
             raise InputError(
-                f"The impedance of {named} is zero or not a number. Give it one, or replace it by "
-                "a closed switch."
+                f"The impedance of {listing(branches) or 'a branch'} is zero or not a number. Give "
+                "it one, or in pandapower replace it by a closed switch."
             )
         to_to, from_from, from_to, to_from = branch_vectors(branch, len(branch))
         start, end = branch[:, [F_BUS, T_BUS]].astype(int).T
@@ -128,11 +129,13 @@ def _without_units(elements: Elements, grid: Grid) -> Any:
             unit = name in ("gen", "sgen", "storage", "dcline")
             net[name] = (table.iloc[:0] if unit else table).copy()
     net["_pd2ppc_lookups"] = {"ext_grid": None}
-    for element in "bus", "line", "trafo", "trafo3w", "impedance", "shunt":
-        net[element]["in_service"] = elements.flag(element, "in_service", True)
+    for element, table in net.items():
+        if isinstance(table, pd.DataFrame) and len(table) and "in_service" in table:
+            table["in_service"] = elements.flag(element, "in_service", True)
     fixed = ~elements.flag("load", "controllable", False)
     net.load = net.load[fixed & elements.in_service("load")].assign(in_service=True)
-    net.load["scaling"] = net.load["scaling"].fillna(1.0)
+    for table in net.load, net.motor, net.asymmetric_load, net.asymmetric_sgen:
+        table["scaling"] = table["scaling"].fillna(1.0)
 
     network = grid.network
     bus = network.reference[grid.energised[network.reference]]

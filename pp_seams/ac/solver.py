@@ -20,6 +20,13 @@ TIGHT, LOOSE = 1e-9, 1e-4
 _ACCEPTABLE = 1e-6
 """Where many points are equally cheap, rounding can stop the solver at about this error."""
 
+_SUSPECT, _ABSURD = 10.0, 1000.0
+"""Prices this many times the dearest offer may be the solver's own, and not the grid's. Congestion
+alone can pass the first, but seldom leaves no room at all, as a schedule often does.
+"""
+_ROOM = 1e-7
+"""In per unit: how far the limits behind such prices are then moved."""
+
 
 class _Attempt(NamedTuple):
     barrier: float
@@ -55,22 +62,52 @@ class Optimum:
 
 
 def solve(model: AcModel, costs: CostCurves, tolerance: float = TIGHT) -> Optimum | None:
-    """The least-cost point, or None if no attempt finds one."""
+    """The least-cost point, or None if no attempt finds one.
+
+    If the limits can only just be met, as when a schedule holds an area's units at zero, prices
+    have no bound and the interior point runs off along them. With a hair of room in those limits,
+    it finds the prices at which the units would leave them.
+    """
+    exact = _attempted(model, costs, tolerance)
+    if exact.markup < (_SUSPECT if model.scheduled.any() else _ABSURD):
+        return exact.best
+    eased = _attempted(model, costs, tolerance / 1000, _ROOM * exact.pressed)
+    # Prices that stay where they were are the grid's own, however high.
+    if exact.markup > 1.1 * eased.markup:
+        best = eased.best
+    else:
+        best = exact.best if eased.best or exact.markup < _ABSURD else None
+    return best and replace(best, iterations=exact.iterations + eased.iterations)
+
+
+def _attempted(
+    model: AcModel, costs: CostCurves, tolerance: float, room: Floats | None = None
+) -> "_Program":
+    """The first attempt that finds an optimum, or the last."""
     iterations = 0
     for attempt in _ATTEMPTS:
-        program = _Program(model, costs, attempt, tolerance)
-        optimum = program.run()
-        iterations += program.iterations
-        if optimum is not None:
-            return replace(optimum, iterations=iterations)
-    return None
+        program = _Program(model, costs, attempt, tolerance, room)
+        program.run()
+        iterations = program.iterations = iterations + program.iterations
+        if program.best is not None:
+            program.best = replace(program.best, iterations=iterations)
+            break
+    return program
 
 
 class _Program:
-    """The OPF in per unit. Its variables are the state, and the cost segments that can move."""
+    """The OPF in per unit. Its variables are the state, and the cost segments that can move.
+
+    `room` and `pressed` are by variable, and then by limit.
+    """
 
     def __init__(
-        self, model: AcModel, costs: CostCurves, attempt: _Attempt, tolerance: float
+        self,
+        model: AcModel,
+        costs: CostCurves,
+        attempt: _Attempt,
+        tolerance: float,
+        room: Floats | None,
     ) -> None:
         self.model, self.costs, self.tolerance = model, costs, tolerance
         self.equations = Equations(model)
@@ -84,8 +121,16 @@ class _Program:
 
         min_va, max_va = np.full(circuit.nodes, -np.inf), np.full(circuit.nodes, np.inf)
         min_va[circuit.reference] = max_va[circuit.reference] = circuit.reference_va
-        self.lower = np.r_[min_va, model.min_vm, least[free] / base]
-        self.upper = np.r_[max_va, model.max_vm, most[free] / base]
+        self.range = lower, upper = (
+            np.r_[min_va, model.min_vm, least[free] / base],
+            np.r_[max_va, model.max_vm, most[free] / base],
+        )
+        self.pressed = np.arange(len(lower) + self.equations.limits) >= len(lower)
+        """What has a multiplier above the dearest offer. With no optimum, every limit may."""
+        self.markup = np.inf
+        """The optimum's largest price, as a multiple of that offer."""
+        own, self.room = np.split(0.0 * self.pressed if room is None else room, [len(lower)])
+        self.lower, self.upper = lower - own * (lower < upper), upper + own * (lower < upper)
         self.start = self._flat_start()
 
         slope, curvature = costs.slope[0, free], 2 * base * costs.quadratic[0, free]
@@ -109,6 +154,7 @@ class _Program:
         self.at = at = self.equations.at(state)
         drawn, by_drawn = self.equations.drawn(at)
         excess, by_excess = self.equations.excess(state, at)
+        excess -= self.room
         by_excess.resize(len(x), len(excess))
         by_mismatch = sparse.vstack([by_drawn, -self.enters], format="csr")
         self.latest = excess, drawn - self.supplied - fill @ self.enters, by_excess, by_mismatch
@@ -122,12 +168,11 @@ class _Program:
         network.resize(len(x), len(x))
         return network + sparse.diags(self.diagonal, format="csr")
 
-    def run(self) -> Optimum | None:
+    def run(self) -> None:
         problem = Problem(
             self.objective, self.constraints, self.hessian, self.start, self.lower, self.upper
         )
         interior_point(lifted(problem) if self.lifted else problem)
-        return self.best
 
     def _judge(self, x: Floats, of_equations: Floats, of_limits: Floats) -> None:
         """Keep the iterate that best meets the optimality conditions, and stop if it is enough.
@@ -135,7 +180,8 @@ class _Program:
         What is left of the Lagrangian's gradient must be held by a bound that the variable is at.
         """
         excess, mismatch, by_excess, by_mismatch = self.latest
-        of_bounds = -(self.objective(x)[1] + by_mismatch @ of_equations + by_excess @ of_limits)
+        gradient = self.objective(x)[1]
+        of_bounds = -(gradient + by_mismatch @ of_equations + by_excess @ of_limits)
         room = np.where(of_bounds > 0, self.upper - x, x - self.lower)
         unheld = np.r_[abs(of_bounds) * room.clip(max=1), abs(of_limits * excess), -of_limits]
         violation = np.r_[abs(mismatch), excess, self.lower - x, x - self.upper]
@@ -144,7 +190,7 @@ class _Program:
         if error < self.least_error and violation.max() < max(self.tolerance * 10, _ACCEPTABLE):
             self.least_error = error
             fill = np.zeros(len(self.free))
-            fill[self.free] = x.clip(self.lower, self.upper)[self.size :] * self.model.base_mw
+            fill[self.free] = x.clip(*self.range)[self.size :] * self.model.base_mw
             self.best = Optimum(
                 state=x[: self.size],
                 output=self.held + self.costs.by_owner @ fill,
@@ -152,6 +198,9 @@ class _Program:
                 of_limits=self.price_scale * of_limits,
                 of_state=self.price_scale * of_bounds[: self.size],
             )
+            dearest = max(abs(gradient).max(), self.typical_price / self.price_scale)
+            self.markup = abs(of_equations).max() / dearest
+            self.pressed = abs(np.r_[of_bounds, of_limits]) > dearest
         if error < self.tolerance:
             raise Finished
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pp_seams.ac.model import FLOW_LIMITS, AcModel, AngleLimits, Circuit
+from pp_seams.ac.model import FLOW_LIMITS, AcModel, AngleLimits, Circuit, Outputs
+from pp_seams.ac.names import Naming, as_in_a_case, as_in_a_net
 from pp_seams.ac.outputs import outputs_of
 from pp_seams.ac.private import PassiveNet
 from pp_seams.errors import InfeasibleError, InputError, listing, megawatts, warn
@@ -31,7 +32,8 @@ class Study:
 
     elements: Elements
     from_case: bool
-    """Whether the net was made from a MATPOWER case, whose element names the results then use."""
+    """Whether the net was made from a MATPOWER case."""
+    named: Naming
     grid: Grid
     passive: PassiveNet
     model: AcModel
@@ -55,13 +57,21 @@ def open_study(net: Any, schedule: Mapping[Any, float] | None, flow_limit: str) 
         )
     elements = host.elements
     _refuse_what_is_not_modelled(elements)
-    grid = prepare(host.grid(with_bids=False), make_rules("jed", None), schedule)
+    try:
+        grid = host.grid(with_bids=False)
+    except InputError:
+        if from_case:  # the case itself has the same fault, under the names that the user knows
+            host_of(net).grid(with_bids=False)
+        raise
+    named = as_in_a_case if from_case else as_in_a_net
+    grid = prepare(grid, make_rules("jed", None), schedule)
     _refuse_load_without_supply(grid)
-    passive = PassiveNet(elements, grid)
+    passive = PassiveNet(elements, grid, named)
     circuit = passive.circuit
     _check_circuit(grid, circuit)
 
     outputs, costs = outputs_of(elements, grid, circuit)
+    _check_ranges(outputs, named)
     demand = circuit.demand.copy()
     np.add.at(demand, circuit.node[grid.links.to_bus], grid.links.standing_loss)
     rating, known = np.full(circuit.branches, np.inf), circuit.branch >= 0
@@ -83,7 +93,7 @@ def open_study(net: Any, schedule: Mapping[Any, float] | None, flow_limit: str) 
         angles=_angle_limits(elements, grid, circuit),
         base_mw=_base_mw(grid),
     )
-    return Study(elements, from_case, grid, passive, model, costs)
+    return Study(elements, from_case, named, grid, passive, model, costs)
 
 
 def _warn_of_capability_curves(case: MatpowerCase) -> None:
@@ -141,6 +151,14 @@ def _check_circuit(grid: Grid, circuit: Circuit) -> None:
         )
 
 
+def _check_ranges(outputs: Outputs, named: Naming) -> None:
+    if (empty := ~(outputs.lower <= outputs.upper)).any():
+        raise InputError(
+            f"The range of {listing(named(outputs.index[empty]))} is empty: the minimum is above "
+            "the maximum, or a value is missing. Correct the limits or the set point."
+        )
+
+
 def _voltage_ranges(elements: Elements, grid: Grid, circuit: Circuit) -> tuple[Floats, Floats]:
     """A node obeys the limits of all its buses and gens. A source that is not controllable holds
     its set point instead.
@@ -181,9 +199,11 @@ def _angle_limits(elements: Elements, grid: Grid, circuit: Circuit) -> AngleLimi
         most[1, mine] = -elements.number(element, "min_angle_degree")[0, row]
     side, branch = np.nonzero(np.isfinite(most))
     terminal = circuit.branch[branch] + side * circuit.branches
-    return AngleLimits(
-        circuit.near[terminal], circuit.far[terminal], np.deg2rad(most[side, branch])
-    )
+    most = np.deg2rad(most)
+    middle = np.where(np.isfinite(most), most, np.nan)
+    middle = np.nan_to_num(middle - middle[::-1]) / 2
+    ends = circuit.near[terminal], circuit.far[terminal]
+    return AngleLimits(*ends, most[side, branch], middle[side, branch])
 
 
 def _base_mw(grid: Grid) -> float:

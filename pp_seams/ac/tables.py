@@ -16,8 +16,6 @@ from pp_seams.grid.arrays import Floats
 _DUST = 1e-5
 """A limit's price below this is only the interior point's distance from it."""
 
-_IN_A_CASE = {"line": "branch", "trafo": "branch", "ext_grid": "gen", "sgen": "gen", "load": "gen"}
-
 
 class Solved:
     """An optimum, looked up by the buses, units and branches of its study."""
@@ -62,7 +60,7 @@ class Solved:
     def publications(self, log: Sequence[Publication]) -> pd.DataFrame:
         """A platform's log: a row for each published output, and one for each bus's LMP."""
         outputs, network, node = self.study.model.outputs, self.network, self.circuit.node
-        element = self._named(outputs.index.get_level_values("element")).to_numpy()
+        element = self.study.named(outputs.index).get_level_values("element").to_numpy()
         ids, is_mw = outputs.index.get_level_values("id").to_numpy(), outputs.are("p_mw")
         parts = []
         for said in log:
@@ -82,13 +80,8 @@ class Solved:
         table = pd.concat([part for part in parts if len(part)]).set_index(index).sort_index()
         return table.reindex(columns=["p_mw", "q_mvar", "marginal_cost", "lmp"])
 
-    def _named(self, elements: pd.Index) -> pd.Index:
-        """pandapower's tables by the names that the user's network has for them."""
-        return elements.map(lambda e: _IN_A_CASE.get(e, e)) if self.study.from_case else elements
-
     def _labelled(self, columns: dict[str, Any], index: pd.MultiIndex) -> pd.DataFrame:
-        levels = [self._named(index.get_level_values("element")), index.get_level_values("id")]
-        table = pd.DataFrame(columns, pd.MultiIndex.from_arrays(levels, names=["element", "id"]))
+        table = pd.DataFrame(columns, self.study.named(index))
         return table.sort_index() if self.study.from_case else table
 
     def _buses(self) -> pd.DataFrame:

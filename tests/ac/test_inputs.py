@@ -11,8 +11,11 @@ import pp_seams as seams
 from pp_seams.ac.central import run_ac_opf
 from pp_seams.ac.coordination import coordinate
 from tests.support.data import pglib
+from tests.support.grids import make_case, two_areas
 
 pytest.importorskip("pandapower")
+
+TWO_UNITS = [(10, 0, 300, 10.0), (3, 0, 300, 30.0)]
 
 
 @pytest.fixture
@@ -216,3 +219,62 @@ def test_what_the_opf_does_not_model_is_said(pp, pair):
 def test_bad_arguments(pair, arguments, message):
     with pytest.raises(seams.InputError, match=message):
         coordinate(pair, **arguments)
+
+
+def test_a_branch_with_resistance_alone(pair):
+    pair.line[["r_ohm_per_km", "x_ohm_per_km"]] = 1.0, 0.0
+    result = run_ac_opf(pair, flow_limit="mw")
+    lost = 1.0 * (80 / (1.05 * 110)) ** 2
+    assert [result.loss_mw, result.cost] == approx([lost, 800 + 30 * (20 + lost)], abs=1e-4)
+
+
+def test_a_line_beside_a_phase_shifter_flows_as_in_runpp(pp):
+    rows = [(10, 3, 0.5, 50), (10, 3, 0.5, 50, 10)]
+    net = seams.to_pandapower(make_case({10: (1, 0), 3: (2, 100)}, TWO_UNITS, rows))
+    result = run_ac_opf(net)
+    net.gen[["p_mw", "vm_pu"]] = net.res_gen[["p_mw", "vm_pu"]]
+    net.ext_grid["vm_pu"] = result.bus.vm_pu[10]
+    pp.runpp(net, numba=False, init="dc")
+    flows = [net.res_line.p_from_mw.item(), net.res_trafo.p_hv_mw.item()]
+    assert result.tie.p_mw.to_list() == approx(flows, abs=1e-4)
+    assert result.tie.shadow_price["line", 1] > 0
+
+
+def test_angle_limits_behind_half_a_turn():
+    """Both ends of the limited line lie at 180°, reached from either side."""
+    rows = [(10, 3, 0.1, 25, 180), (10, 7, 0.1, 25, -180), (3, 7, 0.1, 0)]
+    case = make_case({10: (1, 0), 3: (2, 50), 7: (2, 50)}, [*TWO_UNITS, (7, 0, 99, 30.0)], rows)
+    case.branch.loc[3, ["min_angle_degree", "max_angle_degree"]] = -30.0, 30.0
+    assert run_ac_opf(case, flow_limit="mw").cost == approx(2000, abs=1e-3)
+
+
+@pytest.mark.parametrize("solve", [run_ac_opf, coordinate])
+@pytest.mark.parametrize(("export", "cost"), [(0, 3000), (80, 1400)])
+def test_a_schedule_that_can_only_just_be_met_has_its_units_prices(pair, solve, export, cost):
+    """West's unit is held at its minimum, or the tie at its limit, so prices have no bound."""
+    pair.gen["max_p_mw"] = 200.0
+    result = solve(pair, {"west": export}, flow_limit="mw")
+    assert result.cost == approx(cost, abs=1e-3)
+    assert result.bus.lmp.to_list() == approx([10, 30], abs=0.01)
+
+
+def test_operators_whose_dispatch_allows_many_prices_still_agree():
+    case = two_areas(tie_mw=100.0)
+    with pytest.warns(seams.SeamsWarning, match="more than one set of prices"):
+        result = coordinate(case, flow_limit="mw")
+    assert [result.cost, result.bus.lmp[1]] == approx([1000, 10], abs=1e-3)
+    assert 10 <= result.bus.lmp[2] <= 30
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "value", "message"),
+    [
+        ("gen", "min_q_mvar", 2000.0, "range of gen 1 q_mvar, gen 2 q_mvar is empty"),
+        ("branch", "b_pu", 9.0, "charging of branch 1 "),
+    ],
+)
+def test_faults_of_a_case_have_its_own_names(table, column, value, message):
+    case = two_areas()
+    getattr(case, table)[column] = value
+    with pytest.raises(seams.SeamsError, match=message):
+        run_ac_opf(case)
