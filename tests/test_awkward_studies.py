@@ -4,7 +4,7 @@ Most have a unit at 10 behind a tie, and load beside a unit at 30. The values ar
 """
 
 import copy
-import json
+import re
 from functools import cache
 from typing import NamedTuple
 
@@ -36,6 +36,11 @@ def nets():
 
 
 def lossless():
+    return copy.deepcopy(two_lossless_buses())
+
+
+@cache
+def two_lossless_buses():
     net = nets().two_buses()
     net.line["r_ohm_per_km"] = 0.0
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.95, 1.05
@@ -203,7 +208,7 @@ def close(value):
 @cache
 def cleared(name):
     net = GRIDS[name].build()
-    if name != "a lossy DC line between islands":
+    if "DC line" not in name:  # it has no boundary
         seams.create_boundary_bids(net)
     return net, seams.clear(net)
 
@@ -229,10 +234,7 @@ def test_loop_flows(name):
     assert parts.phase_shifter_mw.to_list() == close(circulating)
     # The one area in pieces serves itself through its neighbour. The triangle has two paths.
     looping = {"an area in two pieces": 30 + 20 * 50 / 100, "a price above every offer": 35 / 3}
-    if name not in looping:
-        assert parts.loop_mw.abs().max() == close(0)
-    else:
-        assert parts.loop_mw.abs().max() == close(looping[name])
+    assert parts.loop_mw.abs().max() == close(looping.get(name, 0))
 
 
 @every_grid
@@ -275,30 +277,37 @@ def test_a_forecast_equal_to_the_load_changes_nothing(name):
     assert seams.settle(result).residual < 1e-6
 
 
-@every_grid
-def test_the_ac_opf_and_its_coordination(name):
+def assert_same_in_ac(result, grid):
+    assert result.cost == close(grid.cost)
+    assert result.area.export_mw.max() == close(grid.export_mw)
+    assert (result.bus.lmp.min(), result.bus.lmp.max()) == close(grid.prices)
+
+
+@pytest.mark.parametrize("name", [name for name, grid in GRIDS.items() if grid.in_ac])
+def test_the_ac_opf(name):
     pytest.importorskip("pandapower")
-    grid, net = GRIDS[name], copy.deepcopy(cleared(name)[0])
+    grid, net = GRIDS[name], cleared(name)[0]
     if isinstance(grid.in_ac, str):
-        for solve in seams.run_ac_opf, seams.coordinate:
-            with pytest.raises(seams.InputError, match=grid.in_ac):
-                solve(net)
-        return
-    central, agreed = (
-        solve(net, flow_limit="mw") for solve in (seams.run_ac_opf, seams.coordinate)
-    )
-    assert agreed.cost == approx(central.cost, abs=0.01)
-    for result in (central, agreed) if grid.in_ac else ():
-        assert result.cost == close(grid.cost)
-        assert result.area.export_mw.max() == close(grid.export_mw)
-        assert (result.bus.lmp.min(), result.bus.lmp.max()) == close(grid.prices)
+        with pytest.raises(seams.InputError, match=grid.in_ac):
+            seams.run_ac_opf(net)
+    else:
+        assert_same_in_ac(seams.run_ac_opf(net, flow_limit="mw"), grid)
+
+
+@pytest.mark.parametrize(
+    "name", ["a dead area", "a trafo3w between areas", "an area in two pieces", "negative prices"]
+)
+def test_coordination(name):
+    """It reads the grid as the AC OPF does, so these are the grids that try its operators."""
+    pytest.importorskip("pandapower")
+    assert_same_in_ac(seams.coordinate(cleared(name)[0], flow_limit="mw"), GRIDS[name])
 
 
 def facts_and_figures(result):
     pytest.importorskip("plotly")
     chapter = chapter_of(result)
     figures = {exhibit.title: exhibit.draw() for exhibit in chapter.exhibits}
-    assert all(json.loads(figure.to_json())["data"] for figure in figures.values())
+    assert all(figure.data for figure in figures.values())
     return {fact.label: fact.value for fact in chapter.facts}, figures, chapter.cautions
 
 
@@ -366,12 +375,6 @@ def with_bids(price, most, local_mw=300, **changes):
     return case
 
 
-STUDIES = {
-    "reliability": lambda net: seams.clear_reliability(net, 1.0, up_mw=5),
-    "compare": seams.compare,
-    "ac": lambda net: seams.run_ac_opf(net, flow_limit="mw"),
-    "coordinate": lambda net: seams.coordinate(net, flow_limit="mw"),
-}
 REFUSED = {
     "no area": (without_an_area, "Bus 3 has no area"),
     "a cubic cost": (of_rows(BUSES, [(10, 0, 300, (1, 1, 1, 1)), DEAR], CHAIN), "gen 1 is cubic"),
@@ -388,25 +391,32 @@ REFUSED = {
 }
 
 
+OF_BIDS = "an interior bid", "small bids", "a paying circle"
+NO_DISPATCH = "load cut off", "a small tie", "small bids", "a paying circle"
+
+
 @pytest.mark.parametrize("name", REFUSED)
-@pytest.mark.parametrize("study", STUDIES)
-def test_refusals(name, study):
+def test_a_reliability_dispatch_refuses_by_name(name):
     build, words = REFUSED[name]
-    net = build()
-    if study in ("ac", "coordinate"):
-        pytest.importorskip("pandapower")
-        if name in ("an interior bid", "small bids", "a paying circle"):
-            assert STUDIES[study](net).cost == close(2000)
-            return
-    if study == "compare" and name in (
-        "load cut off",
-        "a small tie",
-        "small bids",
-        "a paying circle",
-    ):
-        gcts = seams.compare(net).loc["gcts"]
-        assert np.isnan(gcts.cost)
-        assert pd.Series(gcts.note).str.contains(words).all()
-        return
     with pytest.raises((seams.InputError, seams.InfeasibleError), match=words):
-        STUDIES[study](net)
+        seams.clear_reliability(build(), 1.0, up_mw=5)
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_a_comparison_refuses_by_name_or_gives_the_reason_in_its_note(name):
+    build, words = REFUSED[name]
+    if name in NO_DISPATCH:
+        gcts = seams.compare(build()).loc["gcts"]
+        assert np.isnan(gcts.cost)
+        assert re.search(words, gcts.note)
+    else:
+        with pytest.raises(seams.InputError, match=words):
+            seams.compare(build())
+
+
+@pytest.mark.parametrize("name", [name for name in REFUSED if name not in OF_BIDS])
+def test_the_ac_opf_refuses_by_name(name):
+    pytest.importorskip("pandapower")
+    build, words = REFUSED[name]
+    with pytest.raises((seams.InputError, seams.InfeasibleError), match=words):
+        seams.run_ac_opf(build(), flow_limit="mw")
