@@ -62,6 +62,8 @@ def _all_in_areas(grid: Grid) -> bool:
 
 def as_table(findings: Iterable[Finding]) -> pd.DataFrame:
     """Each finding once, the gravest first."""
-    once = {item.problem: item for item in findings}.values()
-    rows = sorted(once, key=lambda item: SEVERITIES.index(item.severity))
+    once: dict[str, Finding] = {}
+    for item in findings:
+        once.setdefault(item.problem, item)
+    rows = sorted(once.values(), key=lambda item: SEVERITIES.index(item.severity))
     return pd.DataFrame(rows, columns=Finding._fields).rename_axis("finding")

@@ -5,8 +5,6 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from pp_seams.errors import InputError
-
 _WHOLE = r"-?[0-9]{1,15}(?:[.,]0{1,2})?"
 _SERIAL = r"[3-6][0-9]{4}(?:[.,][0-9]+)?"
 """A spreadsheet's count of days, which shows where a cell has lost its date format."""
@@ -18,11 +16,12 @@ _SPELLED = re.compile(
 )
 _OFFSET = r"(?:Z|UTC|GMT|:\d\d(?:\.\d+)? ?[+-]\d\d(?::?\d\d)?)$"
 
-Error = Callable[[int, str], InputError]
+Refuse = Callable[[pd.Series, str], None]
+"""Takes the faulty labels and their problem. It returns only while faults are collected."""
 
 
-def snapshots(labels: pd.Series, error: Error) -> pd.Index:
-    """The labels, which are indexed by row, as an index. `error` words a fault in a row."""
+def snapshots(labels: pd.Series, refuse: Refuse) -> pd.Index:
+    """The labels as an index. Those that are refused may be missing from it."""
     if labels.str.fullmatch(_SERIAL).all() and not labels.str.fullmatch(_WHOLE).all():
         days = pd.to_timedelta(labels.str.replace(",", ".").astype(float), unit="D")
         return pd.DatetimeIndex(pd.Timestamp("1899-12-30") + days).round("s")
@@ -31,31 +30,30 @@ def snapshots(labels: pd.Series, error: Error) -> pd.Index:
     for kind, fits in ("a date", dated), ("a whole number", whole):
         # A row of totals or of units would otherwise be cleared as one more snapshot.
         if 0.5 < fits.mean() < 1:
-            row = (~fits).idxmax()
-            raise error(row, f"{labels[row]!r} is not {kind}, as the others are. Remove the row.")
+            refuse(labels[~fits], f"{{cell!r}} is not {kind}, as the others are. Remove the row.")
+            return snapshots(labels[fits], refuse)
     if whole.all():
         return pd.Index(labels.str.replace(r"[.,]0*$", "", regex=True).astype("int64"))
-    return _times(labels, error) if dated.all() else pd.Index(labels)
+    return _times(labels, refuse) if dated.all() else pd.Index(labels)
 
 
-def _times(labels: pd.Series, error: Error) -> pd.Index:
+def _times(labels: pd.Series, refuse: Refuse) -> pd.Index:
     zoned = labels.str.contains(_OFFSET)
     if zoned.any() and not zoned.all():
-        row = (~zoned).idxmax()
-        raise error(row, f"{labels[row]!r} has no time zone, but other rows have. Add it.")
+        refuse(labels[~zoned], "{cell!r} has no time zone, but other rows have. Add it.")
+        return _times(labels[zoned], refuse)
     orders = (True, False) if any(map(_YEAR_LAST.match, labels)) else (True,)
     readings = [_read(labels, day_first, zoned.all()) for day_first in orders]
     valid = [times for times in readings if times.notna().all()]
     if not valid:
-        row = min(readings, key=lambda times: times.isna().sum()).isna().idxmax()
-        raise error(row, f"{labels[row]!r} is not a date. Write it like 2020-01-31 13:00.")
+        valid = [min(readings, key=lambda times: times.isna().sum())]
+        refuse(labels[valid[0].isna()], "{cell!r} is not a date. Write it like 2020-01-31 13:00.")
     if len(valid) == 2 and (differ := valid[0] != valid[1]).any():
         # Hours that run on through midnight show which number is the day.
-        valid = [times for times in valid if _in_even_hours(times)]
-        if len(valid) != 1:
-            row = differ.idxmax()
-            problem = f"{labels[row]!r} is ambiguous: the day or the month may come first."
-            raise error(row, f"{problem} Write the dates like 2020-01-31.")
+        valid = [times for times in valid if _in_even_hours(times)] or valid
+        if len(valid) == 2:
+            problem = "{cell!r} is ambiguous: the day or the month may come first."
+            refuse(labels[differ].iloc[:1], f"{problem} Write the dates like 2020-01-31.")
     return pd.DatetimeIndex(valid[0])
 
 

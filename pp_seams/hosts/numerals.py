@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from pp_seams.grid.arrays import Floats
+from pp_seams.grid.arrays import Bools, Floats
 
 SEPARATOR = "\0"
 """Between the cells of a row. No text that has been read contains it."""
 
 _PLAIN = b"0123456789+-.,eE\0"
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "∞": "inf", "_": "?"})
+# East Asian keyboards type digits and signs in full width.
+_SIGNS |= {0xFEE0 + ord(sign): sign for sign in "0123456789+-.,"}
 _GAPS = re.compile("[\\s'\N{RIGHT SINGLE QUOTATION MARK}\N{ZERO WIDTH SPACE}]+")
 _CURRENCY = re.compile(r"(?<![\d.,]) ?[$€£¥₹] ?|[$€£¥₹](?= ?(?:\0|$))")
 _BRACKETS = re.compile(r"\( ?([\d.,][\d., ]*)\)")
@@ -21,35 +24,48 @@ _GROUPED = {
 }
 
 
-class CellError(ValueError):
-    """A cell that gives no one number."""
+class Fault(NamedTuple):
+    """Cells that give no one number, and why: `text`, `comma`, `point` or `ambiguous`."""
 
-    def __init__(self, kind: str, row: int, column: int, other_row: int = 0) -> None:
-        self.kind, self.row, self.column, self.other_row = kind, row, column, other_row
+    kind: str
+    cells: Bools
+    other_row: int = 0
+    """For a decimal comma or point: a row that has the other mark."""
 
 
-def parse(rows: Sequence[str], width: int, usual_mark: str | None) -> Floats:
+def parse(rows: Sequence[str], width: int, usual_mark: str | None) -> tuple[Floats, list[Fault]]:
     """Rows of cells as numbers, all read with the one decimal mark that fits them.
 
-    If both marks fit, `usual_mark` decides for cells without a comma. Raises `CellError`.
+    If both marks fit, `usual_mark` decides for cells without a comma. A faulty cell is NaN.
     """
     rows = [row if _is_plain(row) else _without_ornament(row) for row in rows]
-    has_comma = any("," in row for row in rows)
-    point, bad_as_point = _read(rows, width, ".")
-    if bad_as_point is None and not has_comma and (usual_mark or not any("." in r for r in rows)):
-        return point
-    comma, bad_as_comma = _read(rows, width, ",")
-    if bad_as_point is None and bad_as_comma is None:
-        if (point != comma).any():
-            raise CellError("ambiguous", *np.argwhere(point != comma)[0])
-        return point
-    if bad_as_point is None or bad_as_comma is None:
-        return comma if bad_as_point else point
-    for row, column in sorted([bad_as_point, bad_as_comma]):
-        cell = rows[row].split(SEPARATOR)[column]
-        if all(_read([cell], 1, mark)[1] for mark in ".,"):
-            raise CellError("text" if cell.strip() else "empty", row, column)
-    raise CellError("mixed", *bad_as_point, bad_as_comma[0])
+    settled = not any("," in row for row in rows) and (
+        usual_mark or not any("." in r for r in rows)
+    )
+    point, fits_point = _read(rows, width, ".")
+    if fits_point and settled:
+        return point, []
+    comma, fits_comma = _read(rows, width, ",")
+    if fits_point != fits_comma:
+        return point if fits_point else comma, []
+    if not fits_point:
+        point, comma = (_read(rows, width, mark, to_the_end=True)[0] for mark in ".,")
+
+    text = np.isnan(point) & np.isnan(comma)
+    needs_comma, needs_point = np.isnan(point) & ~text, np.isnan(comma) & ~text
+    # The mark that most cells need is the one that was meant.
+    values, kind, odd, most = (
+        (comma, "point", needs_point, needs_comma)
+        if needs_comma.sum() > needs_point.sum()
+        else (point, "comma", needs_comma, needs_point)
+    )
+    unclear = (point != comma) & ~text & (not settled and not most.any())
+    faults = [
+        Fault("text", text),
+        Fault(kind, odd, int(most.any(axis=1).argmax())),
+        Fault("ambiguous", unclear),
+    ]
+    return np.where(unclear, np.nan, values), [fault for fault in faults if fault.cells.any()]
 
 
 def _is_plain(row: str) -> bool:
@@ -61,8 +77,10 @@ def _without_ornament(row: str) -> str:
     return _BRACKETS.sub(r"-\1", _CURRENCY.sub("", _GAPS.sub(" ", text)))
 
 
-def _read(rows: Sequence[str], width: int, mark: str) -> tuple[Floats, tuple[int, int] | None]:
-    """The values under one decimal mark, and the first cell that it does not fit."""
+def _read(
+    rows: Sequence[str], width: int, mark: str, to_the_end: bool = False
+) -> tuple[Floats, bool]:
+    """The values under one decimal mark, and whether it fits. A cell that it does not is NaN."""
     values, other = np.empty((len(rows), width)), "," if mark == "." else "."
     for at, row in enumerate(rows):
         if other in row or " " in row:
@@ -72,9 +90,9 @@ def _read(rows: Sequence[str], width: int, mark: str) -> tuple[Floats, tuple[int
             values[at] = cells
         except ValueError:
             values[at] = [_number_or_nan(cell) for cell in cells]
-        if (missing := np.isnan(values[at])).any():
-            return values, (at, int(missing.argmax()))
-    return values, None
+        if not to_the_end and np.isnan(values[at]).any():
+            return values, False
+    return values, not (to_the_end and np.isnan(values).any())
 
 
 def _number_or_nan(cell: str) -> float:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import separately
+from pp_seams.findings import refuse, separately
 from pp_seams.hosts.profiles import Key
 from pp_seams.hosts.tables import read_wide_table
 
@@ -35,9 +35,11 @@ def read_profiles(folder: Path, allowed: Collection[Key]) -> dict[Key, pd.DataFr
         key = keys.get(re.sub(r"[\W_]+", "_", file.stem.lower()))
         if key is None:
             names = listing((".".join(key) for key in allowed), 40)
-            raise InputError(f"{file} does not name a profile. Call it one of {names}, or move it.")
+            refuse(f"{file} does not name a profile. Call it one of {names}, or move it.")
+            continue
         if key in profiles:
-            raise InputError(f"{folder} has two tables for {'.'.join(key)}. Remove one.")
+            refuse(f"{folder} has two tables for {'.'.join(key)}. Remove one.")
         with separately():
             profiles[key] = read_wide_table(file)
-    return profiles
+    # While faults are collected, nothing may be left of a table.
+    return {key: table for key, table in profiles.items() if len(table.columns)}

@@ -134,11 +134,12 @@ class Profiles:
         numeric = all(kind.kind in "iuf" for kind in set(frame.dtypes))
         frame = frame if numeric else frame.apply(pd.to_numeric, errors="coerce")
         if (missing := frame.isna().to_numpy()).any():
-            row, column = np.argwhere(missing)[0]
-            raise InputError(
-                f"The profile {key!r} has no number for {key[0]} {frame.columns[column]} in "
-                f"snapshot {frame.index[row]}. Fill it in."
+            gaps = (
+                f"{key[0]} {id} in snapshot {listing(frame.index[rows], 3)}"
+                for id, rows in zip(frame.columns, missing.T, strict=True)
+                if rows.any()
             )
+            raise InputError(f"The profile {key!r} has no number for {listing(gaps)}. Fill it in.")
         return frame
 
 

@@ -31,7 +31,7 @@ def sheets(file: Path) -> list[Sheet]:
         return [Sheet(rows.__iter__, None) for rows in _workbook(file)]
     text, guess = read_text(file)
     if guess:
-        warn(f"{file} is not Unicode, and was read as {guess}. If names look odd, save as UTF-8.")
+        warn(f"{file} is not valid UTF-8. It was read as {guess}: if names look odd, save it anew.")
     lines = text.split("\n")
     return [
         Sheet(partial(_split, file, lines, mark), None if mark == ";" else ".")

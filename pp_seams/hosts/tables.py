@@ -3,9 +3,10 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
+from pp_seams.findings import refuse
 from pp_seams.grid.arrays import Floats
 from pp_seams.grid.labels import spelling
 from pp_seams.hosts import dates, numerals
@@ -20,13 +22,17 @@ from pp_seams.hosts.sheets import Sheet, sheets
 from pp_seams.sizes import check_snapshots
 
 _HEADER_WITHIN = 30
+_MOST_LISTED = 50
+"""Of the cells that have the same fault. A file in the wrong format can have millions."""
 _DECIMAL_COMMA = r"[+-]?[\d. ]*,(?:\d{1,2}|\d{4,})"
 _CELL_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?])"
 _PROBLEMS = {
     "empty": "the cell is empty. Fill it in.",
     "text": "{cell!r} is not a number. Write one, like 12.5.",
     "formula": "{cell!r} is a formula without a value. Open the file in a spreadsheet and save it.",
-    "mixed": "{cell!r} has a decimal comma, but row {row} has a decimal point. "
+    "comma": "{cell!r} has a decimal comma, but row {row} has a decimal point. "
+    "Use one of them throughout.",
+    "point": "{cell!r} has a decimal point, but row {row} has a decimal comma. "
     "Use one of them throughout.",
     "ambiguous": "{cell!r} is ambiguous: its mark may set off thousands or decimals. "
     "Drop the mark, or add a fourth decimal.",
@@ -41,36 +47,60 @@ class Table:
     cells: pd.DataFrame
     usual_decimal: str | None
     """The decimal mark to assume where no value settles it, if the kind of file implies one."""
+    unread_columns: tuple[str, ...] = ()
+    unreadable: set[int] = field(default_factory=set)
+    """The rows with a refused cell. Only while faults are collected does reading go on past one."""
 
-    def error(self, row: int, column: str, problem: str) -> InputError:
-        """An error that points at a cell."""
-        return InputError(f"{self.path}, row {row}, column {column}: {problem}")
+    def refuse_each(self, column: str, cells: pd.Series, problem: str) -> None:
+        """Refuse some cells of a column. `problem` may quote the `{cell}`."""
+        for row, cell in cells.iloc[:_MOST_LISTED].items():
+            self._refuse_cell(row, column, problem.format(cell=cell[:60]))
+        self._refuse_the_rest(cells.index[_MOST_LISTED:], [column])
 
     def labels(self, column: str) -> pd.Series:
         """A column of ids or names, none of which may be blank."""
         values = self.cells[column]
-        if (values == "").any():
-            raise self.error((values == "").idxmax(), column, _PROBLEMS["empty"])
-        if (failed := values.str.fullmatch(_CELL_ERROR)).any():
-            row = failed.idxmax()
-            raise self.error(row, column, f"{values[row]} is a formula's error. Correct the cell.")
+        self.refuse_each(column, values[values == ""], _PROBLEMS["empty"])
+        failed = values[values.str.fullmatch(_CELL_ERROR)]
+        self.refuse_each(column, failed, "{cell} is a formula's error. Correct the cell.")
         return values
 
     def numbers(self, column: str, blank: float | None = None) -> pd.Series:
         """A column of numbers, with a decimal point or comma and any thousands separators."""
         values = self.cells[column]
         text = values if blank is None else values[values != ""]
-        numbers = pd.Series(self._parsed(text, [column])[:, 0], text.index, name=column)
+        numbers = pd.Series(self.matrix(text, [column])[:, 0], text.index, name=column)
         return numbers.reindex(values.index, fill_value=blank or 0.0)
 
-    def _parsed(self, rows: pd.Series, columns: Sequence[str]) -> Floats:
-        try:
-            return numerals.parse(rows.tolist(), len(columns), self.usual_decimal)
-        except numerals.CellError as bad:
-            cell = rows.iloc[bad.row].split(numerals.SEPARATOR)[bad.column].strip()
-            problem = _PROBLEMS["formula" if cell.startswith("=") else bad.kind]
-            problem = problem.format(cell=cell[:60], row=rows.index[bad.other_row])
-            raise self.error(rows.index[bad.row], columns[bad.column], problem) from None
+    def matrix(self, rows: pd.Series, columns: Sequence[str]) -> Floats:
+        """The numbers in rows whose cells are joined by `numerals.SEPARATOR`."""
+        values, faults = numerals.parse(rows.tolist(), len(columns), self.usual_decimal)
+        for fault in faults:
+            places = np.argwhere(fault.cells)
+            for row, column in places[:_MOST_LISTED]:
+                cell = rows.iloc[row].split(numerals.SEPARATOR)[column].strip()
+                kind = {"": "empty", "=": "formula"}.get(cell[:1], fault.kind)
+                problem = _PROBLEMS[kind].format(cell=cell[:60], row=rows.index[fault.other_row])
+                self._refuse_cell(rows.index[row], columns[column], problem)
+            row, column = places[_MOST_LISTED:].T
+            self._refuse_the_rest(rows.index[row], (columns[at] for at in np.unique(column)))
+        return values
+
+    def readable(self, values: pd.DataFrame) -> pd.DataFrame:
+        """Values by row of the file, without the rows that were refused."""
+        return values.drop(list(self.unreadable))
+
+    def _refuse_cell(self, row: int, column: str, problem: str) -> None:
+        self.unreadable.add(row)
+        refuse(f"{self.path}, row {row}, column {column}: {problem}")
+
+    def _refuse_the_rest(self, rows: pd.Index, columns: Iterable[str]) -> None:
+        if len(rows):
+            self.unreadable.update(rows)
+            refuse(
+                f"{self.path}, column {listing(columns)}: {len(rows):,} more cells cannot be read, "
+                f"from row {rows[0]} on. Correct them in the same way."
+            )
 
 
 def read_table(
@@ -104,7 +134,9 @@ def read_table(
     cells = pd.DataFrame(list(body.values()), list(body), list(columns))
     # Beside a column with decimal commas, 1.200 can no longer be taken for 1.2.
     commas = any(cells[column].str.fullmatch(_DECIMAL_COMMA).any() for column in columns)
-    return Table(file, cells, None if commas else sheet.usual_decimal)
+    titles = map(_trimmed, _top(sheet)[at])
+    unread = tuple(title for title, name in zip(titles, header, strict=True) if title and not name)
+    return Table(file, cells, None if commas else sheet.usual_decimal, unread)
 
 
 def read_wide_table(path: Path) -> pd.DataFrame:
@@ -122,7 +154,8 @@ def read_wide_table(path: Path) -> pd.DataFrame:
     for number, row in _below(path, sheet, at):
         for place in reversed(unnamed):
             if row[place].strip():
-                raise InputError(
+                unnamed.remove(place)
+                refuse(
                     f"{path}, row {number}, column {place + 1} has a value, but no id above it. "
                     "Give the column its id, or remove it."
                 )
@@ -134,33 +167,32 @@ def read_wide_table(path: Path) -> pd.DataFrame:
         rows.append(numerals.SEPARATOR.join(values))
     check_snapshots(len(rows))
     table = Table(path, pd.DataFrame({"snapshot": labels}, numbers), sheet.usual_decimal)
-    index = dates.snapshots(
-        table.labels("snapshot"), lambda row, problem: table.error(row, "snapshot", problem)
-    )
-    if index.has_duplicates:
-        again = index.duplicated().argmax()
-        problem = f"{labels[again]!r} comes twice. Keep one, or add UTC offsets if clocks go back."
-        raise table.error(numbers[again], "snapshot", problem)
-    ids = list(filter(None, ids))
-    matrix = table._parsed(pd.Series(rows, numbers, dtype=object), ids)
-    return pd.DataFrame(matrix, index.rename("snapshot"), ids, copy=False)
+    index, ids = _snapshots(table), list(filter(None, ids))
+    dated = not table.unreadable
+    matrix = table.matrix(pd.Series(rows, numbers, dtype=object), ids)
+    if not dated:
+        return pd.DataFrame()
+    values = pd.DataFrame(matrix, index.rename("snapshot"), ids, copy=False)
+    return values.dropna(axis=1) if table.unreadable else values
 
 
 def read_areas(path: str | os.PathLike[str]) -> pd.Series:
     """An areas file, as a Series of areas by bus."""
     table = read_table(path, ["bus", "area"])
-    areas = table.labels("area")
-    spelled = areas.map({label: spelling(label) for label in areas.unique()})
+    rows = table.readable(pd.DataFrame({name: table.labels(name) for name in ("bus", "area")}))
+    # A no-break space looks like any other, and must not make a second area.
+    areas = rows["area"].str.replace(r"[\s\xa0]+", " ", regex=True)
+    spelled = areas.map({label: spelling(label) for label in areas.unique()}).astype(object)
     if spelled.str.fullmatch(r"0|-?[1-9][0-9]{0,14}").all():
         areas = spelled.astype(int)
-    return areas.set_axis(table.labels("bus"))
+    return areas.set_axis(rows["bus"])
 
 
 def read_bids(path: str | os.PathLike[str]) -> pd.DataFrame:
     """A bids file. A blank size is no limit."""
     table = read_table(path, ["buy_bus", "sell_bus", "price", "max_p_mw"], ["name"])
     names = table.cells.get("name", pd.Series("", table.cells.index))
-    return pd.DataFrame(
+    bids = pd.DataFrame(
         {
             "name": names.astype(object).where(names != "", None),
             "buy_bus": table.labels("buy_bus"),
@@ -169,6 +201,17 @@ def read_bids(path: str | os.PathLike[str]) -> pd.DataFrame:
             "max_p_mw": table.numbers("max_p_mw", blank=np.inf),
         }
     )
+    return table.readable(bids)
+
+
+def _snapshots(table: Table) -> pd.Index:
+    labels, refuse_each = table.labels("snapshot"), partial(table.refuse_each, "snapshot")
+    labels = labels.drop(list(table.unreadable))
+    index = dates.snapshots(labels, refuse_each)
+    if not table.unreadable:
+        problem = "{cell!r} comes twice. Keep one, or add UTC offsets if clocks go back."
+        refuse_each(labels[index.duplicated()], problem)
+    return index
 
 
 def _top(sheet: Sheet) -> list[list[str]]:
@@ -227,15 +270,17 @@ def _refuse_repeats(file: Path, header: list[str]) -> None:
 def _below(file: Path, sheet: Sheet, header_at: int) -> Iterator[tuple[int, list[str]]]:
     """The rows with content below the header, by their number, each as long as the header."""
     rows, empty = islice(sheet.rows(), header_at, None), True
-    header = next(rows)
+    header, too_long = next(rows), []
     for number, row in enumerate(rows, header_at + 2):
         if any(map(_trimmed, row[len(header) :])):
-            raise InputError(
-                f"{file}, row {number} has more cells than the header. Put quotation marks round "
-                "values that hold the delimiter, such as numbers with a decimal comma."
-            )
-        if any(map(_trimmed, row)) and row != header:
+            too_long.append(number)
+        elif any(map(_trimmed, row)) and row != header:
             empty = False
             yield number, row + [""] * (len(header) - len(row))
+    if too_long:
+        refuse(
+            f"{file}, row {listing(too_long)} has more cells than the header. Put quotation marks "
+            "round values that hold the delimiter, such as numbers with a decimal comma."
+        )
     if empty:
-        raise InputError(f"{file} has no rows below its header. Add some.")
+        raise InputError(f"{file} has no rows that can be read below its header. Add some.")

@@ -1,6 +1,7 @@
 """The text of a file, however it was encoded."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -15,7 +16,16 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030"]
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp932",
+    "gb18030",
+]
 
 
 def read_text(path: Path) -> tuple[str, str | None]:
@@ -55,7 +65,13 @@ def _code_page(raw: bytes) -> str:
     """Western European unless the bytes clearly say otherwise: a few accents say little."""
     from charset_normalizer import from_bytes
 
+    letters = re.findall(r"[^\x00-\x7f]", raw.decode("utf-8", errors="replace"))
+    if letters.count("\N{REPLACEMENT CHARACTER}") < len(letters) / 4:
+        return "utf-8"  # with a stray byte
+    # Accents stand alone among Latin letters, and other scripts fill whole words.
+    runs = re.findall(rb"[\x80-\xff]+", raw)
+    latin = sum(map(len, runs)) < 2 * len(runs)
     matches = from_bytes(raw, cp_isolation=_CODE_PAGES)
     best = matches.best()
-    western = any("cp1252" in match.could_be_from_charset for match in matches)
+    western = latin and any("cp1252" in match.could_be_from_charset for match in matches)
     return "cp1252" if western or best is None else best.encoding

@@ -52,3 +52,9 @@ def test_a_tie_file_with_ohms_and_a_limit(tmp_path):
 def test_bad_ties(change, wanted):
     with pytest.raises(seams.InputError, match=wanted):
         seams.join({"W": two_buses(), "E": two_buses()}, [TIE | change])
+
+
+def test_a_limit_under_another_name_is_not_dropped_in_silence(tmp_path):
+    (tmp_path / "t.csv").write_text("from_area,from_bus,to_area,to_bus,x_pu,Rating\nW,0,E,1,0.1,5")
+    with pytest.warns(seams.SeamsWarning, match="ignores the ties' column Rating"):
+        seams.join({"W": two_buses(), "E": two_buses()}, tmp_path / "t.csv")

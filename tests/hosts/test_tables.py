@@ -35,6 +35,26 @@ def test_a_code_page_is_named(tmp_path):
         assert read_bids(saved(tmp_path, CLEAN, "cp1252")).to_numpy().tolist() == WANTED
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Северо Запад", "cp1251"), ("東日本の電力エリア", "cp932")]
+)
+def test_the_code_pages_of_other_scripts(tmp_path, name, encoding):
+    text = "bus,area\n" + "".join(f"{bus},{name}\n" for bus in range(4))
+    with pytest.warns(seams.SeamsWarning, match=f"read as {encoding}"):
+        assert set(read_areas(saved(tmp_path, text, encoding))) == {name}
+
+
+def test_a_stray_byte_spoils_no_other_name(tmp_path):
+    (tmp_path / "a.csv").write_bytes("bus,area,note\n1,Süd-Öst,\n2,Süd-Öst,".encode() + b"\xff")
+    with pytest.warns(seams.SeamsWarning, match="not valid UTF-8"):
+        assert set(read_areas(tmp_path / "a.csv")) == {"Süd-Öst"}
+
+
+def test_a_no_break_space_makes_no_second_area(tmp_path):
+    text = "bus,area\n1,New York\n2,New\N{NO-BREAK SPACE}York\n3,New  York\n"
+    assert set(read_areas(saved(tmp_path, text))) == {"New York"}
+
+
 def test_a_workbook(tmp_path):
     pytest.importorskip("openpyxl")
     pd.DataFrame({"Bus": [7, 8], "Area": ["NA", "EU"]}).to_excel(tmp_path / "a.xlsx", startrow=2)
@@ -73,6 +93,7 @@ def sizes_in(tmp_path, *cells, mark=";"):
         (["$1,234.50", "-$2", "(3.25)", "\N{MINUS SIGN}4"], [1234.5, -2, -3.25, -4]),
         (["12,5 €", "1,5E+03", "Inf"], [12.5, 1500, float("inf")]),
         (["0.125", "1.234"], [0.125, 1.234]),
+        (["\uff0d\uff11\uff12\uff0e\uff15"], [-12.5]),
     ],
 )
 def test_a_column_settles_its_decimal_mark(tmp_path, cells, wanted):

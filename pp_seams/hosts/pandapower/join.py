@@ -96,6 +96,9 @@ def _tie_table(ties: Any) -> pd.DataFrame:
         file = read_table(ties, _ENDS, [*_NUMBERS, "name"])
         numbers = {c: file.numbers(c, blank=np.nan) for c in _NUMBERS if c in file.cells}
         ties = file.cells.assign(**numbers)
+        if "max_p_mw" not in ties:
+            # One of the other columns may be the limit under another name, so they are reported.
+            ties = ties.assign(**dict.fromkeys(file.unread_columns))
     try:
         table = pd.DataFrame(ties)
         missing = [column for column in _ENDS if len(table) and column not in table]
