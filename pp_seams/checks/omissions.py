@@ -9,8 +9,8 @@ import pandas as pd
 from pp_seams.errors import listing
 from pp_seams.findings import Element, Finding, rows_of
 from pp_seams.grid.model import Grid
+from pp_seams.hosts import is_pypsa
 from pp_seams.hosts.matpower.case import MatpowerCase
-from pp_seams.hosts.solved.of_pypsa import is_pypsa
 
 _AC = "Use run_ac_opf on a pandapower net to include it."
 _PYPSA = "Use a PyPSA network to clear with it."

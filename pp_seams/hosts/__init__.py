@@ -67,15 +67,25 @@ class Host(Protocol):
         """Fill the host's own result tables."""
 
 
+def is_pandapower(net: Any) -> bool:
+    """Whether this is a pandapower net. A host that is not imported yet cannot have made it."""
+    return "pandapower" in sys.modules and isinstance(net, sys.modules["pandapower"].pandapowerNet)
+
+
+def is_pypsa(net: Any) -> bool:
+    """Whether this is a PyPSA network."""
+    return "pypsa" in sys.modules and isinstance(net, sys.modules["pypsa"].Network)
+
+
 def host_of(net: Any) -> Host:
-    """The adapter for a network. A host that is not imported yet cannot have made it."""
+    """The adapter for a network."""
     if isinstance(net, MatpowerCase):
         return MatpowerHost(net)
-    if "pandapower" in sys.modules and isinstance(net, sys.modules["pandapower"].pandapowerNet):
+    if is_pandapower(net):
         from pp_seams.hosts.pandapower.adapter import PandapowerHost
 
         return PandapowerHost(net)
-    if "pypsa" in sys.modules and isinstance(net, sys.modules["pypsa"].Network):
+    if is_pypsa(net):
         from pp_seams.hosts.pypsa.adapter import PypsaHost
 
         return PypsaHost(net)

@@ -15,14 +15,8 @@ from pp_seams.grid.labels import locate, spelling, tidy
 from pp_seams.grid.network import Network
 from pp_seams.hosts import Host, host_of
 from pp_seams.hosts import interface_limits as limits
-from pp_seams.hosts.stored import (
-    BID_COLUMNS,
-    LIMIT_COLUMNS,
-    check_unique,
-    next_ids,
-    quoted,
-    unquoted,
-)
+from pp_seams.hosts.columns import check_unique
+from pp_seams.hosts.stored import BID_COLUMNS, LIMIT_COLUMNS, next_ids, quoted, unquoted
 
 
 def set_areas(net: Any, areas: Mapping[Any, Any] | pd.Series | str) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.model import Grid
-from pp_seams.hosts import host_of
+from pp_seams.hosts import host_of, is_pypsa
 from pp_seams.hosts.matpower.case import MatpowerCase
 
 RAMP_COLUMN = "ramp_mw_per_h"
@@ -64,9 +64,8 @@ class Dynamics:
 
 def dynamics_of(net: Any, grid: Grid) -> Dynamics:
     """The ramps and commitment of the grid's units. Any other coupling is refused."""
-    host = host_of(net)
-    if not host.profile_keys:
-        return _of_pypsa(host, grid)
+    if is_pypsa(net):
+        return _of_pypsa(host_of(net), grid)
     hourly = _of_matpower(net, grid) if isinstance(net, MatpowerCase) else _of_pandapower(net, grid)
     _refuse(grid.units.index[~(hourly >= 0)], "has a ramp rate that is negative or not a number")
     step = grid.weights[:, None] * hourly

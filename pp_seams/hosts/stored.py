@@ -1,16 +1,14 @@
 """How areas, bids and limits are kept in a user's network, so that they survive its files."""
 
 import json
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import refuse, rows_of
-from pp_seams.grid.arrays import Bools, Floats, Ints
-from pp_seams.grid.labels import locate, spelling, tidy
+from pp_seams.grid.labels import spelling, tidy
+from pp_seams.hosts.columns import check_unique
 
 FORMAT = 1
 """The version of what is stored. docs/formats.md describes it."""
@@ -18,7 +16,6 @@ FORMAT = 1
 BID_COLUMNS = ["name", "buy_bus", "sell_bus", "price", "max_p_mw"]
 LIMIT_COLUMNS = ["name", "from_area", "to_area", "branches", "min_p_mw", "max_p_mw"]
 
-_TRUE, _FALSE = ("true", "1", "1.0", "yes"), ("false", "0", "0.0", "no")
 _QUOTED_AREA = "seams_area"
 _MISSING_WORDS = {"na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none"}
 
@@ -48,8 +45,7 @@ def stored_areas(buses: pd.DataFrame) -> pd.Series | None:
     labels = buses["area"].astype(object)
     tidied = pd.Series([tidy(label) for label in labels], labels.index, dtype=object)
     for cell in buses[_QUOTED_AREA].dropna().unique():
-        label = json.loads(cell) if str(cell).startswith('"') else None
-        if label is not None:
+        if (label := unquoted(cell)) != cell:
             changed = _as_reloaded(label)
             same = tidied.isna() if changed is None else tidied == changed
             labels = labels.mask(same & (buses[_QUOTED_AREA] == cell), label)
@@ -119,65 +115,3 @@ def next_ids(index: pd.Index, count: int) -> pd.Index:
 def appended(table: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame:
     """A stored table with more rows. Columns that the user added to it stay."""
     return rows if table is None or table.empty else pd.concat([table, rows])
-
-
-def check_unique(index: pd.Index, table: str) -> None:
-    """Refuse a table whose ids repeat."""
-    if index.has_duplicates:
-        raise InputError(
-            f"The table {table} has the id {listing(index[index.duplicated()].unique())} more than "
-            "once. Give each row its own id."
-        )
-
-
-def bus_positions(buses: pd.Index, column: pd.Series, element: str) -> Ints:
-    """Where the buses that a table's column names stand in the bus table."""
-    position = locate(buses, column)
-    if (position < 0).any():
-        lost = column[position < 0]
-        refuse(
-            f"{element} {listing(lost.index)} is at bus {listing(lost.unique())}, which does not "
-            "exist. Connect it to a bus of the network, or remove it.",
-            rows_of(element, lost.index),
-        )
-    return position.clip(min=0)
-
-
-def check_columns(table: Any, element: str, columns: Iterable[str]) -> None:
-    """Refuse a table that has lost a column which the clearing reads."""
-    if not isinstance(table, pd.DataFrame):
-        raise InputError(f"{element} is a {type(table).__name__}, not a table. Restore it.")
-    if missing := [column for column in columns if column not in table]:
-        raise InputError(f"The table {element} has no column {listing(missing)}. Restore it.")
-    if table.columns.has_duplicates:
-        twice = listing(table.columns[table.columns.duplicated()])
-        raise InputError(f"The table {element} has the column {twice} twice. Remove one.")
-
-
-def numbers(column: pd.Series, element: str) -> Floats:
-    """A column as numbers. A missing value is NaN, and other text is refused."""
-    if column.dtype == float:
-        return column.to_numpy()
-    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
-    if (text := np.isnan(values) & column.notna().to_numpy()).any():
-        refuse(
-            f"{column.name} of {element} {listing(column.index[text])} is not a number. "
-            "Correct it.",
-            rows_of(element, column.index[text]),
-        )
-    return values
-
-
-def flags(column: pd.Series, element: str, default: bool) -> Bools:
-    """A column as flags. A missing value is the default, and the text "False" is false."""
-    if column.dtype == bool:
-        return column.to_numpy()
-    words = column.astype(str).str.strip().str.lower()
-    yes, no, blank = (words.isin(spellings).to_numpy() for spellings in (_TRUE, _FALSE, [""]))
-    if (unclear := ~(yes | no | blank | column.isna().to_numpy())).any():
-        refuse(
-            f"{column.name} of {element} {listing(column.index[unclear])} is neither True nor "
-            "False. Correct it.",
-            rows_of(element, column.index[unclear]),
-        )
-    return yes | (~no & default)

@@ -188,6 +188,18 @@ def test_areas_and_bids_survive_saving(tmp_path, suffix, labels):
     assert seams.clear(loaded).cost == approx(before.cost)
 
 
+def test_a_workbook_that_was_edited_by_hand(tmp_path):
+    net, path = two_buses(), tmp_path / "net.xlsx"
+    seams.set_areas(net, {0: "NA", 1: "B"})
+    pp.to_excel(net, str(path))
+    book = pytest.importorskip("openpyxl").load_workbook(path)
+    book["bus"].cell(3, 2 + net.bus.columns.get_loc("seams_area")).value = '"B" and a note'
+    book["bus"].insert_rows(3)
+    book.save(path)
+    exports = seams.clear(seams.read(path), "jed").area.export_mw
+    assert exports.to_dict() == approx({"NA": 50, "B": -50})
+
+
 @pytest.mark.parametrize(
     ("edit", "wanted"),
     [
@@ -199,6 +211,7 @@ def test_areas_and_bids_survive_saving(tmp_path, suffix, labels):
         (lambda net: pp.create_load(net, 1, np.nan), "load at bus 1"),
         (lambda net: pp.create_poly_cost(net, 0, "gen", 1, check=False), "gen 0 has more than one"),
         (lambda net: pp.create_tcsc(net, 0, 1, 1, -10, 5, 140), "tcsc 0"),
+        (lambda net: net.update(sn_mva=None), "sn_mva is None"),
         (lambda net: net.update(seams_format=2), "newer release"),
     ],
 )

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
+from tests.inputs.each_host import on_linopy_route
 from tests.support.data import data_file
 from tests.support.grids import random_case
 
@@ -28,12 +29,6 @@ def two_buses(load=(40.0, 100.0), tie_mw=50.0, areas=("A", "B")):
     n.add("Load", "town", bus="east", p_set=pd.Series(load, n.snapshots))
     seams.set_areas(n, dict(zip(["west", "east"], areas, strict=True)))
     seams.create_interface_bid(n, "west", "east", 3.0, np.inf, name="eastward")
-    return n
-
-
-def on_linopy_route(n):
-    """A ramp limit that cannot bind is still a coupling."""
-    n.generators.loc[n.generators.index[0], "ramp_limit_up"] = 2.0
     return n
 
 

@@ -80,6 +80,67 @@ def test_the_command_lists_the_faults_of_every_file(tmp_path, case):
     assert CliRunner().invoke(app, ["check", "ieee14-9-5"]).exit_code == 0
 
 
+def findings_of(tmp_path, option, file, text):
+    (path := tmp_path / file).parent.mkdir(exist_ok=True)
+    path.write_text(text)
+    given = f"{option}={tmp_path / file.split('/')[0]}"
+    run = CliRunner().invoke(app, ["check", "ieee14-9-5", given, "--json"])
+    found = json.loads(run.stdout)["findings"]
+    return [item["problem"] for item in found if item["severity"] == "error"]
+
+
+@pytest.mark.parametrize(
+    ("option", "file", "text", "wanted"),
+    [
+        (
+            "--bids",
+            "bids.csv",
+            "buy_bus;sell_bus;price;max_p_mw\n"
+            ";18;low;5\n7;18;0,5;x\n7;#N/A;0.5;5\n7;888;1,5;5\n7;18;1;5;6\n",
+            [
+                "row 6 has more cells",
+                "row 2, column buy_bus: the cell is empty",
+                "row 4, column sell_bus: #N/A",
+                "row 2, column price: 'low'",
+                "row 4, column price: '0.5' has a decimal point, but row 3",
+                "row 3, column max_p_mw: 'x'",
+                "sells at bus 888",
+            ],
+        ),
+        (
+            "--profiles",
+            "p/bus.load_mw.csv",
+            "time,2,3,999\n1,high,5,5\n2,,n/a,5\n",
+            ["row 2, column 2", "row 3, column 2", "row 3, column 3", "bus 999"],
+        ),
+        (
+            "--profiles",
+            "p/bus.load_mw.csv",
+            "time,2\n2020-01-01,1\n2020-13-01,1\n2020-01-32,x\nTotal,3\n",
+            ["row 5, column snapshot", "row 3, column snapshot", "row 4, column snapshot", "'x'"],
+        ),
+        (
+            "--profiles",
+            "p/bus.load_mw.csv",
+            "time,2\n" + "".join(f"{hour},x\n" for hour in range(60)),
+            [f"row {row}, column 2" for row in range(2, 52)] + ["10 more cells cannot be read"],
+        ),
+    ],
+    ids=["bids", "values", "snapshots", "too many"],
+)
+def test_every_cell_that_cannot_be_read_is_listed(tmp_path, option, file, text, wanted):
+    problems = findings_of(tmp_path, option, file, text)
+    assert len(problems) == len(wanted), problems
+    for problem, words in zip(problems, wanted, strict=True):
+        assert words in problem
+
+
+def test_all_text_in_a_case_is_listed(case):
+    case.bus["load_mw"] = case.bus.load_mw.astype(object).mask(case.bus.index == 4, "high")
+    case.gen["status"] = case.gen.status.mask(case.gen.index == 2)
+    assert errors(check(case)) == {("bus", 4), ("gen", 2)}
+
+
 def test_text_flags_and_orphaned_costs():
     nets = pytest.importorskip("tests.support.nets")
     net = nets.two_buses()

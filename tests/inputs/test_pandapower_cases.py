@@ -1,6 +1,5 @@
 """The transmission cases that come with pandapower, split in two."""
 
-import os
 import warnings
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 import pp_seams as seams
 from pp_seams.hosts import host_of
+from tests.inputs.each_host import ALL_CASES
 from tests.support.data import data_file
 
 pp = pytest.importorskip("pandapower")
@@ -41,7 +41,7 @@ def clears_in_two_halves(net):
     assert seams.settle(result).residual < 0.005
 
 
-@pytest.mark.parametrize("name", ALL.split() if os.environ.get("PP_SEAMS_ALL_CASES") else SMALL)
+@pytest.mark.parametrize("name", ALL.split() if ALL_CASES else SMALL)
 def test_a_case_of_pandapower(name):
     clears_in_two_halves(getattr(pytest.importorskip("pandapower.networks"), name)())
 

@@ -15,6 +15,7 @@ from pp_seams.grid.model import Grid, Links, Units
 from pp_seams.grid.network import Network
 from pp_seams.hosts import stored
 from pp_seams.hosts.angles import warn_of_wide_angles
+from pp_seams.hosts.columns import bus_positions
 from pp_seams.hosts.interface_limits import connection_table, place_limits
 from pp_seams.hosts.matpower.case import ISOLATED, SLACK, MatpowerCase, check_tables
 from pp_seams.hosts.matpower.costs import cost_terms
@@ -48,7 +49,6 @@ class MatpowerHost:
 
     def network(self) -> Network:
         case = self.case
-        stored.check_unique(case.bus.index, "bus")
         live, ends = self._branches
         branch = case.branch[live]
         areas, area = number_areas(stored.stored_areas(case.bus), self.bus_in_service())
@@ -129,13 +129,9 @@ class MatpowerHost:
     def in_service(self, element: str, *columns: str) -> tuple[Bools, Ints]:
         """Which rows of a table are in service, and the buses that its columns name."""
         table = getattr(self.case, element)
-        stored.check_unique(table.index, element)
-        buses = np.array(
-            [stored.bus_positions(self.buses.index, table[c], element) for c in columns]
-        )
-        return (table["status"].to_numpy(float) > 0) & self.bus_in_service()[buses].all(
-            axis=0
-        ), buses
+        buses = np.array([bus_positions(self.buses.index, table[c], element) for c in columns])
+        connected = self.bus_in_service()[buses].all(axis=0)
+        return (table["status"].to_numpy(float) > 0) & connected, buses
 
     @cached_property
     def _branches(self) -> tuple[Bools, Ints]:

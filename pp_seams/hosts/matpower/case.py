@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.hosts.stored import check_columns, check_unique, stored_bids, stored_limits
+from pp_seams.findings import refuse, rows_of
+from pp_seams.hosts.columns import check_columns, check_unique
+from pp_seams.hosts.stored import stored_bids, stored_limits
 
 COLUMNS = {
     "bus": "bus type load_mw load_mvar shunt_mw shunt_mvar area vm_pu va_degree base_kv zone "
@@ -72,6 +74,7 @@ def check_tables(case: MatpowerCase) -> None:
     """Refuse a case that was edited into something that no file could hold."""
     if not (isinstance(case.base_mva, Real) and 0 < case.base_mva < np.inf):
         raise InputError(f"base_mva is {case.base_mva!r}. Give one positive number.")
+    faults = []
     for element, names in _CLEARED.items():
         table = getattr(case, element)
         check_columns(table, element, names.split())
@@ -82,7 +85,9 @@ def check_tables(case: MatpowerCase) -> None:
             if values.dtype.kind in "iub" or (values.dtype.kind == "f" and not is_state):
                 continue
             if (bad := pd.to_numeric(values, "coerce").isna() & (values.notna() | is_state)).any():
-                raise InputError(
-                    f"{column} of {element} {listing(table.index[bad])} is not a number. "
-                    "Correct it."
-                )
+                ids = table.index[bad]
+                faults.append(f"{column} of {element} {listing(ids)} is not a number. Correct it.")
+                refuse(faults[-1], rows_of(element, ids))
+    if faults:
+        # All are on the list now, and no network can be built from text.
+        raise InputError(faults[0])

@@ -8,9 +8,10 @@ import pandas as pd
 
 from pp_seams.errors import InputError, listing, warn
 from pp_seams.grid.arrays import Floats
+from pp_seams.hosts.columns import check_unique
 from pp_seams.hosts.matpower.case import COLUMNS, COST_COLUMNS, MatpowerCase
 from pp_seams.hosts.matpower.syntax import assignments
-from pp_seams.hosts.stored import check_unique, stored_bids
+from pp_seams.hosts.stored import stored_bids
 from pp_seams.hosts.text import read_text
 
 _REQUIRED_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "interface_bid": 4}

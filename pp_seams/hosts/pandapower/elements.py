@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.grid.arrays import Bools, Floats, Ints
+from pp_seams.hosts.columns import bus_positions, check_columns, check_unique, flags, numbers
 from pp_seams.hosts.profiles import Profiles
-from pp_seams.hosts.stored import bus_positions, check_columns, check_unique, flags, numbers
 
 _NEEDED = {
     "bus": "vn_kv",
@@ -42,10 +42,7 @@ class Elements:
 
     def flag(self, element: str, column: str, default: bool) -> Bools:
         """A column of flags. A missing value or column is the default."""
-        table = self.net[element]
-        if column not in table:
-            return np.full(len(table), default)
-        return flags(table[column], element, default)
+        return flags(self.net[element], element, column, default)
 
     def number(self, element: str, column: str, default: float = np.nan) -> Floats:
         """A column of numbers as snapshots × elements. A missing value is the default."""

@@ -1,15 +1,21 @@
 """The one module that calls pandapower's private API, for the model that `rundcopp` builds."""
 
 import copy
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pp_seams.errors import InputError
 from pp_seams.grid.arrays import Floats
+from pp_seams.hosts.pandapower.elements import Elements
 
 SWITCH_RX_RATIO = 0.5
 """The default of `rundcopp`."""
+
+_FLAGS = {"in_service": True, "tap_dependency_table": False, "tap_at_star_point": False}
+"""pandapower fails on a gap in these columns, so it is shown their defaults."""
 
 
 class BranchModel(NamedTuple):
@@ -20,7 +26,7 @@ class BranchModel(NamedTuple):
     rating_mw: Floats
 
 
-def branch_models(net: Any) -> dict[str, BranchModel]:
+def branch_models(elements: Elements) -> dict[str, BranchModel]:
     """The DC parameters of every line, trafo, trafo3w and impedance, in service or not.
 
     Switches are hidden from pandapower, which would fuse buses and so merge areas.
@@ -30,11 +36,16 @@ def branch_models(net: Any) -> dict[str, BranchModel]:
     from pandapower.build_bus import _build_bus_ppc
     from pandapower.pypower.idx_brch import BR_X, RATE_A, SHIFT, TAP
 
+    net = elements.net
+    if not (isinstance(net.sn_mva, Real) and 0 < float(net.sn_mva) < np.inf):
+        raise InputError(f"net.sn_mva is {net.sn_mva!r}. Give one positive number.")
     view = copy.copy(net)
-    for table in "switch", "ext_grid", "gen", "xward", "ssc", "vsc":
-        view[table] = net[table].iloc[:0]
+    for table in "bus", "line", "impedance":
+        view[table] = _with_true_flags(elements, table)
     for table in "trafo", "trafo3w":
-        view[table] = net[table].copy()
+        view[table] = _with_true_flags(elements, table).copy()
+    for table in "switch", "ext_grid", "gen", "xward", "ssc", "vsc":
+        view[table] = _with_true_flags(elements, table).iloc[:0]
     none = np.zeros(0, dtype=bool)
     view["_pd2ppc_lookups"] = {}
     view["_is_elements"] = {"bus_is_idx": net.bus.index.to_numpy(), "ext_grid": none, "gen": none}
@@ -57,3 +68,11 @@ def branch_models(net: Any) -> dict[str, BranchModel]:
         element: BranchModel(reactance[a:b], np.deg2rad(branch[a:b, SHIFT]), rating[a:b])
         for element, (a, b) in view["_pd2ppc_lookups"]["branch"].items()
     }
+
+
+def _with_true_flags(elements: Elements, element: str) -> pd.DataFrame:
+    table = elements.net[element]
+    untyped = [column for column in _FLAGS if column in table and table[column].dtype != bool]
+    untyped += ["in_service"] * ("in_service" not in table and element != "switch")
+    filled = {column: elements.flag(element, column, _FLAGS[column]) for column in untyped}
+    return table.assign(**filled) if filled else table

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pp_seams.errors import InputError, listing, require, warn
+from pp_seams.grid.labels import tidy
 from pp_seams.hosts.text import read_text
 
 _KNOWN = re.compile(
@@ -39,7 +40,9 @@ def read_excel(path: Path) -> Any:
         )
         if "bus" not in tables:
             raise ValueError("it has no sheet called bus")
-        for table in tables.values():
+        for name, table in tables.items():
+            if (empty := table.index.isna() & table.isna().all(axis=1)).any():
+                table = tables[name] = _without_rows(table, empty)
             for column in table.columns.intersection(_JSON_COLUMNS):
                 table[column] = table[column].map(
                     lambda cell: _inert(cell, left_out) if isinstance(cell, str) else "null"
@@ -49,6 +52,12 @@ def read_excel(path: Path) -> Any:
         return net
 
     return _net(path, load)
+
+
+def _without_rows(table: pd.DataFrame, empty: pd.Series) -> pd.DataFrame:
+    """A sheet without its empty rows, which have also turned its ids into floats."""
+    rest = table[~empty]
+    return rest.set_axis(pd.Index([tidy(id) for id in rest.index]))
 
 
 def _inert(text: str, left_out: set[str]) -> str:

@@ -10,9 +10,10 @@ from pp_seams.findings import refuse, rows_of
 from pp_seams.grid.arrays import Bools, Floats, Ints, element_index, side_by_side
 from pp_seams.grid.labels import number_areas
 from pp_seams.grid.network import Network
+from pp_seams.hosts.columns import bus_positions
 from pp_seams.hosts.pandapower.elements import Elements
 from pp_seams.hosts.pandapower.private import SWITCH_RX_RATIO, BranchModel, branch_models
-from pp_seams.hosts.stored import bus_positions, stored_areas
+from pp_seams.hosts.stored import stored_areas
 
 TWO_ENDED = {
     "line": ("from", "to", "l"),
@@ -112,7 +113,7 @@ def _branch_groups(elements: Elements) -> dict[str, _Branches]:
         element: [elements.bus(element, f"{side}_bus") for side in sides]
         for element, sides in columns.items()
     }
-    models, on = branch_models(net), elements.bus_in_service
+    models, on = branch_models(elements), elements.bus_in_service
     opened = net.switch[~elements.flag("switch", "closed", True)]
 
     groups = {}

@@ -11,9 +11,11 @@ import pandas as pd
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.grid.labels import locate
-from pp_seams.hosts.stored import bus_positions, check_columns, check_unique
+from pp_seams.hosts.columns import bus_positions, check_columns, check_unique, flags
 
 BID_CARRIER = "interface_bid"
+STAR, COUPLER = "seams_star", "seams_coupler"
+"""Flags for the star points and closed switches of a converted net, which shape its boundary."""
 BRANCHES = ("Line", "Transformer")
 UNITS = ("Generator", "StorageUnit", "Store")
 NOMINAL = {
@@ -48,9 +50,19 @@ class Components:
         """The tables by snapshot."""
         return self.n.components[component].dynamic
 
+    def flagged(self, component: str) -> pd.DataFrame:
+        """The table with true flags. As a flag, NaN or the text "False" would count as True."""
+        table, known = self.static(component), self.n.components[component].defaults
+        untyped = {
+            column: flags(table, component, column, bool(default))
+            for column, default in known["default"][known["type"] == "boolean"].items()
+            if column in table and table[column].dtype != bool
+        }
+        return table.assign(**untyped) if untyped else table
+
     def active(self, component: str) -> pd.DataFrame:
         """The rows that take part. Bids are links only in how they are stored."""
-        table = self.static(component)
+        table = self.flagged(component)
         live = table["active"].to_numpy(bool)
         return table[live & (table["carrier"] != BID_CARRIER) if component == "Link" else live]
 
@@ -91,8 +103,8 @@ class Components:
         touched = (*BRANCHES, "ShuntImpedance", "Link", "Store")
         saved = {component: self.static(component) for component in touched}
         try:
-            for component, table in saved.items():
-                self.n.components[component].static = table.copy()
+            for component in touched:
+                self.n.components[component].static = self.flagged(component).copy()
             with quietly(), np.errstate(all="ignore"):
                 self.n.calculate_dependent_values()
             return {component: self.static(component) for component in BRANCHES}
@@ -106,12 +118,15 @@ class Components:
 
 
 def working_copy(n: Any) -> Any:
-    """A copy without the model of an earlier solve, which PyPSA refuses to copy."""
+    """A copy with true flags, and without the model of a solve, which PyPSA refuses to copy."""
     model, n._model = n._model, None
     try:
-        return n.copy()
+        work = n.copy()
     finally:
         n._model = model
+    for component in ("Load", "ShuntImpedance", *NOMINAL):
+        work.components[component].static = Components(work).flagged(component)
+    return work
 
 
 def set_objective(n: Any, cost: float) -> None:

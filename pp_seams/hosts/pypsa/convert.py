@@ -13,7 +13,7 @@ from pp_seams.hosts import host_of
 from pp_seams.hosts.interface_limits import Member, carried_over
 from pp_seams.hosts.profiles import Key
 from pp_seams.hosts.pypsa.adapter import PypsaHost
-from pp_seams.hosts.pypsa.components import BID_CARRIER, quietly
+from pp_seams.hosts.pypsa.components import BID_CARRIER, COUPLER, STAR, quietly
 
 _NO_LIMIT_MW = 1e7
 """Stands for an infinite range where PyPSA needs a finite size to scale by."""
@@ -75,6 +75,8 @@ class _Builder:
         self.add("Bus", self.buses[shown], v_nom=_VOLTAGE_KV)
         labels = pd.Series(network.areas[network.area[shown]], self.buses[shown])
         PypsaHost(self.n).set_areas(labels)
+        if network.star.any():
+            self.n.buses[STAR] = network.star[shown]
 
         rating = self.grid.rating_mw.clip(max=_NO_LIMIT_MW)
         size = np.where(rating.any(axis=0), rating.max(axis=0), 1.0)
@@ -96,6 +98,8 @@ class _Builder:
                 s_max_pu=(rating / size)[:, rows],
                 **{key: value[rows] for key, value in extra.items()},
             )
+        if network.coupler.any():
+            self.n.lines[COUPLER] = network.coupler[~shifts]
 
     def add_injections(self) -> None:
         grid, units, links = self.grid, self.grid.units, self.grid.links
@@ -119,8 +123,9 @@ class _Builder:
 
     def add_bids(self, names: pd.Series) -> None:
         bids, host = self.grid.bids, PypsaHost(self.n)
-        # A bid at a bus that is out of service has no bus to stand on, and could never clear.
-        kept = (self.grid.network.area[[bids.buy_bus, bids.sell_bus]] >= 0).all(axis=0)
+        # What is out of service is left behind, and so are the bids that it has cut off.
+        network, ends = self.grid.network, np.array([bids.buy_bus, bids.sell_bus])
+        kept = (network.boundary.node[ends] >= 0).all(axis=0) & np.equal(*network.island[ends])
         numbered = "bid " + bids.index.astype(str)
         ids = pd.Index(names.where(names.notna() & ~names.duplicated(keep=False), numbered)).map(
             str

@@ -1,5 +1,6 @@
 """The route for coupled snapshots: PyPSA's own linopy model, with the seams' rows added."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -13,8 +14,8 @@ from pp_seams.grid.model import Grid
 from pp_seams.hosts.pypsa import model as parts_of
 from pp_seams.hosts.pypsa import rows
 from pp_seams.hosts.pypsa.components import (
-    BID_CARRIER,
     BRANCHES,
+    NOMINAL,
     UNITS,
     Components,
     quietly,
@@ -22,7 +23,7 @@ from pp_seams.hosts.pypsa.components import (
 )
 from pp_seams.hosts.pypsa.optimise import optimise, prove_optimal
 from pp_seams.hosts.pypsa.proxy_rows import add_proxy_rows, beyond_limits
-from pp_seams.market.diagnose import why_infeasible
+from pp_seams.market.diagnose import unbounded, why_infeasible
 from pp_seams.market.mechanisms import MECHANISMS
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.solver import Status, solve
@@ -31,6 +32,8 @@ from pp_seams.market.verify import TOLERANCE, verify
 
 _SHED, _SPILL = "pp_seams shed ", "pp_seams spill "
 _DUST = 1e-9
+_HELD_MW = 5e4
+"""More than any unit makes, and less than `unbounded` takes for running away."""
 
 
 def clear_coupled(n: Any, grid: Grid, rules: Rules, kinds: tuple[str, ...]) -> tuple[Solution, Any]:
@@ -79,8 +82,15 @@ def _solve(
             _add_at_buses(
                 work, _SHED, grid.load_mw.clip(min=0), marginal_cost=rules.value_of_lost_load
             )
-        model = _model(work, grid, rules, watched)
-        if not optimise(model):
+        try:
+            model = _model(work, grid, rules, watched)
+            feasible = optimise(model)
+        except InputError:
+            # PyPSA does not name a load at a bare bus, nor the solver what is unbounded.
+            _fail_by_snapshot(grid, rules)
+            raise
+        if not feasible:
+            _fail_by_snapshot(grid, rules)
             raise InfeasibleError(
                 f"No dispatch is feasible{_why_infeasible(n, grid, rules, kinds, watched)}"
             )
@@ -92,15 +102,15 @@ def _solve(
 
 
 def _prepared(n: Any) -> Any:
+    """A copy without the bids and the inactive elements."""
     work = working_copy(n)
     parts = Components(work)
-    links = parts.static("Link")
-    work.remove("Link", links.index[links["carrier"] == BID_CARRIER])
+    # PyPSA 1.2 keeps an inactive branch in its cycles, and fails on ramps beside an inactive unit.
+    for component in NOMINAL:
+        names = parts.static(component).index
+        if len(idle := names.difference(parts.active(component).index)):
+            work.remove(component, idle)
     for component in BRANCHES:
-        # PyPSA 1.2 keeps an inactive branch in its cycles, which pins the angle across it.
-        work.remove(
-            component, parts.static(component).index.difference(parts.active(component).index)
-        )
         # The fast path has no angle limits, and the two routes must agree.
         parts.static(component)["v_ang_max"] = np.inf
     return work
@@ -108,7 +118,10 @@ def _prepared(n: Any) -> Any:
 
 def _model(work: Any, grid: Grid, rules: Rules, watched: Ints) -> Any:
     try:
-        model = work.optimize.create_model(include_objective_constant=False)
+        with warnings.catch_warnings():
+            # linopy warns of how PyPSA writes its ramps, which the user can do nothing about.
+            warnings.filterwarnings("ignore", "Variable .* has absent slots")
+            model = work.optimize.create_model(include_objective_constant=False)
     except (ValueError, KeyError) as error:
         raise InputError(
             f"PyPSA cannot build this network's model ({error}). Make n.optimize run on it."
@@ -216,15 +229,29 @@ def _objective_by_snapshot(model: Any) -> tuple[Floats, float]:
     return running, capital
 
 
-def _why_infeasible(n: Any, grid: Grid, rules: Rules, kinds: tuple[str, ...], watched: Ints) -> str:
-    """First the snapshots by themselves, with every coupling relaxed, and then the couplings."""
+def _fail_by_snapshot(grid: Grid, rules: Rules) -> None:
+    """Raise for a snapshot that fails by itself, whatever the couplings do."""
+    if len(grid.links.efficiency) > 1:
+        return
     build = MECHANISMS[rules.method]
-    if len(grid.links.efficiency) == 1:
-        status = solve(build(grid, rules).model).status
-        for at in np.flatnonzero(status == Status.INFEASIBLE)[:1]:
-            cause = why_infeasible(build(take(grid, slice(at, at + 1)), rules))
-            return f" in {grid.snapshots[at]}: {cause}"
+    status = solve(build(grid, rules).model).status
+    for at in np.flatnonzero(status == Status.INFEASIBLE)[:1]:
+        cause = why_infeasible(build(take(grid, slice(at, at + 1)), rules))
+        raise InfeasibleError(f"No dispatch is feasible in {grid.snapshots[at]}: {cause}")
+    # Couplings can bound units and links. With those held in, only bids can still run away.
+    problem = build(replace(grid, units=_held(grid.units), links=_held(grid.links)), rules)
+    answer = solve(problem.model)
+    for at in np.flatnonzero(answer.status == Status.UNBOUNDED)[:1]:
+        raise unbounded(problem, answer, int(at))
 
+
+def _held(elements: Any) -> Any:
+    least, most = (mw.clip(-_HELD_MW, _HELD_MW) for mw in (elements.min_mw, elements.max_mw))
+    return replace(elements, min_mw=least, max_mw=most)
+
+
+def _why_infeasible(n: Any, grid: Grid, rules: Rules, kinds: tuple[str, ...], watched: Ints) -> str:
+    """What the couplings keep from being served."""
     work, unlimited = _prepared(n), np.full((1, len(grid.network.buses)), np.inf)
     _add_at_buses(work, _SHED, unlimited, marginal_cost=1.0)
     _add_at_buses(work, _SPILL, unlimited, marginal_cost=1.0, sign=-1.0)

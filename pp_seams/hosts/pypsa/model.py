@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Floats, element_index, membership, side_by_side
+from pp_seams.grid.arrays import Bools, Floats, element_index, membership, side_by_side
 from pp_seams.grid.costs import cost_curves
 from pp_seams.grid.labels import number_areas
 from pp_seams.grid.model import Links, Units
 from pp_seams.grid.network import Network
-from pp_seams.hosts.pypsa.components import BRANCHES, UNITS, Components
+from pp_seams.hosts.columns import flags
+from pp_seams.hosts.pypsa.components import BRANCHES, COUPLER, STAR, UNITS, Components
 from pp_seams.hosts.stored import stored_areas
 
 
@@ -20,7 +21,7 @@ def wires(parts: Components) -> tuple[Network, Floats]:
         raise InputError("The network has no buses. Add some.")
     areas, area = number_areas(stored_areas(buses), np.ones(len(buses), dtype=bool))
     direct_current = (buses["carrier"] == "DC").to_numpy()
-    ids, ends, open_ends, reactance, shift, rating = {}, [], [], [], [], []
+    ids, ends, open_ends, reactance, shift, rating, switch = {}, [], [], [], [], [], []
     for component, table in parts.branch_tables().items():
         both = np.array([parts.bus(component, table, column) for column in ("bus0", "bus1")])
         live = table["active"].to_numpy(bool)
@@ -36,10 +37,11 @@ def wires(parts: Components) -> tuple[Network, Floats]:
             parts.values(component, rows, "phase_shift")[0] if turned else np.zeros(len(rows))
         )
         rating.append(parts.scaled(component, rows, "s_max_pu"))
+        switch.append(flags(rows, component, COUPLER, False))
     from_bus, to_bus = np.hstack(ends)
     network = Network(
         buses=buses.index,
-        star=np.zeros(len(buses), dtype=bool),
+        star=_star_points(parts),
         slack=(buses["control"] == "Slack").to_numpy(),
         areas=areas,
         area=area,
@@ -48,10 +50,19 @@ def wires(parts: Components) -> tuple[Network, Floats]:
         to_bus=to_bus,
         reactance=np.concat(reactance).astype(float),
         shift=np.deg2rad(np.concat(shift)),
-        coupler=np.zeros(len(from_bus), dtype=bool),
+        coupler=np.concat(switch) & (np.concat(reactance) == 0),
         open_ends=np.hstack(open_ends),
     )
     return network, side_by_side(rating)
+
+
+def _star_points(parts: Components) -> Bools:
+    """They stay star points while nothing stands on them, and they come last as in a Network."""
+    star = flags(parts.static("Bus"), "Bus", STAR, False).copy()
+    ends = [(component, "bus") for component in ("Load", *UNITS)]
+    for component, column in [*ends, ("Link", "bus0"), ("Link", "bus1")] if star.any() else ():
+        star[parts.bus(component, parts.active(component), column)] = False
+    return np.logical_and.accumulate(star[::-1])[::-1]
 
 
 def widest_angles(parts: Components) -> Floats:

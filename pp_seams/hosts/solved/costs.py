@@ -9,9 +9,9 @@ import pandas as pd
 
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.model import Grid
+from pp_seams.hosts import is_pypsa
 from pp_seams.hosts.matpower.case import MatpowerCase
 from pp_seams.hosts.pypsa.components import BRANCHES, NOMINAL, Components
-from pp_seams.hosts.solved.of_pypsa import is_pypsa
 from pp_seams.hosts.tables import read_table
 
 DEFAULT_COLUMN = "cost_per_hour"

@@ -1,6 +1,5 @@
 """The results of `optimize`, `lpf` or `pf`."""
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,6 @@ from pp_seams.hosts.pypsa.components import UNITS, Components
 from pp_seams.hosts.solved.flow import PowerFlow
 
 _REMEDY = "Run n.optimize(), n.lpf() or n.pf(), or pass the result of seams.clear(n)."
-
-
-def is_pypsa(net: Any) -> bool:
-    """Whether this is a PyPSA network. If PyPSA is not imported yet, it cannot be one."""
-    return "pypsa" in sys.modules and isinstance(net, sys.modules["pypsa"].Network)
 
 
 def pypsa_flow(net: Any, network: Network) -> PowerFlow:
@@ -43,6 +37,7 @@ def pypsa_flow(net: Any, network: Network) -> PowerFlow:
     for element in kind.unique():
         mine = kind == element
         inflow[:, :, mine] = [result(element, end, names[mine]) for end in ("p0", "p1")]
+    inflow[:, :, network.coupler] = 0
     unit_bus, unit_mw = injections(*UNITS)
     load_bus, load_mw = injections("Load", "ShuntImpedance")
     links = parts.active("Link")

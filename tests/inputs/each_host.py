@@ -1,0 +1,52 @@
+"""One MATPOWER case in each host, and on each of PyPSA's two routes."""
+
+import copy
+import os
+
+import pytest
+
+import pp_seams as seams
+
+HOSTS = ["matpower", "pandapower", "pypsa", "linopy"]
+METHODS = ["gcts", "cts", "isolated", "jed", "to"]
+WITH_BIDS = ["gcts", "cts"]
+ALL_CASES = bool(os.environ.get("PP_SEAMS_ALL_CASES"))
+"""linopy takes a second for each solve, so without this it runs only some cases and methods."""
+
+every_host = pytest.mark.parametrize("host", HOSTS)
+linopy_on_request = pytest.mark.parametrize("host", HOSTS if ALL_CASES else HOSTS[:-1])
+
+
+def in_host(case, host):
+    if host == "matpower":
+        return copy.deepcopy(case)
+    if host == "pandapower":
+        pytest.importorskip("pandapower")
+        return seams.to_pandapower(case)
+    pytest.importorskip("pypsa")
+    n = seams.to_pypsa(case)
+    return on_linopy_route(n) if host == "linopy" else n
+
+
+def on_linopy_route(n):
+    """A ramp limit that cannot bind is still a coupling."""
+    n.generators.loc[n.generators.index[0], "ramp_limit_up"] = 2.0
+    return n
+
+
+def tried(host, methods, always=1):
+    return methods[:always] if host == "linopy" and not ALL_CASES else methods
+
+
+def family(host):
+    return "pypsa" if host == "linopy" else host
+
+
+def table_of(net, host, kind):
+    """The host's own table of a kind of element, to edit in place."""
+    names = {
+        "bus": ("bus", "bus", "buses"),
+        "line": ("branch", "line", "lines"),
+        "bid": ("interface_bid", "interface_bid", "links"),
+    }
+    return getattr(net, names[kind][HOSTS.index(family(host))])
