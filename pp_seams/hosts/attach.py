@@ -1,6 +1,6 @@
 """Attach areas, bids and interface limits to a user's network, and look at its seams."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -11,11 +11,11 @@ from pp_seams.errors import InputError, listing
 from pp_seams.findings import refuse, rows_of
 from pp_seams.grid.arrays import Ints
 from pp_seams.grid.bids import boundary_ends, boundary_pairs, place_bids
-from pp_seams.grid.labels import locate, spelling, tidy
+from pp_seams.grid.labels import locate, tidy
 from pp_seams.grid.network import Network
 from pp_seams.hosts import Host, host_of
 from pp_seams.hosts import interface_limits as limits
-from pp_seams.hosts.columns import check_unique
+from pp_seams.hosts.columns import check_unique, find_rows, ids_of
 from pp_seams.hosts.stored import BID_COLUMNS, LIMIT_COLUMNS, next_ids, quoted, unquoted
 
 
@@ -29,7 +29,7 @@ def set_areas(net: Any, areas: Mapping[Any, Any] | pd.Series | str) -> None:
     buses = host.buses
     check_unique(buses.index, "bus")
     given = _labels_by_bus(buses, areas)
-    position = find_buses(buses, given.index)
+    position = find_rows(buses, given.index)
     if (position < 0).any():
         refuse(
             f"The areas name bus {listing(given.index[position < 0])}, which does not exist. "
@@ -93,11 +93,8 @@ def create_boundary_bids(net: Any, price: float = 0.0, max_p_mw: float = np.inf)
 def add_bids(net: Any, bids: pd.DataFrame) -> pd.Index:
     """Add a table of bids, all of them or none. Its buses may be given by id or by name."""
     host = host_of(net)
-    for column in "buy_bus", "sell_bus":
-        position = find_buses(host.buses, bids[column])
-        known = host.buses.index.to_numpy(object)[position]
-        bids = bids.assign(**{column: np.where(position < 0, bids[column].to_numpy(object), known)})
-    return _add(host, host.network(), bids)
+    ends = {column: ids_of(host.buses, bids[column]) for column in ("buy_bus", "sell_bus")}
+    return _add(host, host.network(), bids.assign(**ends))
 
 
 def interface_bids(net: Any) -> pd.DataFrame:
@@ -182,23 +179,6 @@ def boundary_buses(net: Any) -> pd.DataFrame:
     ends = boundary_ends(network)
     area = network.areas[network.area[ends]]
     return pd.DataFrame({"area": area}, network.bus_ids(ends).rename("bus"))
-
-
-def find_buses(buses: pd.DataFrame, labels: Iterable[Any]) -> Ints:
-    """The positions of buses given by id or, failing that, by a name that is unique. Else -1.
-
-    A name that reads as a number does not count: bus 7 is never the bus that is called "7".
-    """
-    wanted = pd.Index(list(labels), tupleize_cols=False)
-    position = locate(buses.index, wanted)
-    if (position < 0).any() and "name" in buses:
-        names = buses["name"].map(spelling, na_action="ignore")
-        usable = np.flatnonzero(
-            names.notna() & ~names.duplicated(keep=False) & pd.to_numeric(names, "coerce").isna()
-        )
-        by_name = locate(pd.Index(names.iloc[usable]), wanted[position < 0])
-        position[position < 0] = np.append(usable, -1)[by_name]
-    return position
 
 
 def _labels_by_bus(buses: pd.DataFrame, areas: Mapping[Any, Any] | pd.Series | str) -> pd.Series:

@@ -9,7 +9,7 @@ import pandas as pd
 from pp_seams.errors import InputError, listing
 from pp_seams.findings import refuse, rows_of
 from pp_seams.grid.arrays import Bools, Floats, Ints
-from pp_seams.grid.labels import locate
+from pp_seams.grid.labels import locate, spelling
 
 _TRUE, _FALSE = ("true", "1", "1.0", "yes"), ("false", "0", "0.0", "no")
 
@@ -34,6 +34,30 @@ def bus_positions(buses: pd.Index, column: pd.Series, element: str) -> Ints:
             rows_of(element, lost.index),
         )
     return position.clip(min=0)
+
+
+def find_rows(table: pd.DataFrame, labels: Iterable[Any]) -> Ints:
+    """The positions of rows given by id or, failing that, by a name that is unique. Else -1.
+
+    A name that reads as a number does not count: bus 7 is never the bus that is called "7".
+    """
+    wanted = pd.Index(labels if hasattr(labels, "dtype") else list(labels), tupleize_cols=False)
+    position = locate(table.index, wanted)
+    if (position < 0).any() and "name" in table:
+        names = table["name"].map(spelling, na_action="ignore")
+        usable = np.flatnonzero(
+            names.notna() & ~names.duplicated(keep=False) & pd.to_numeric(names, "coerce").isna()
+        )
+        by_name = locate(pd.Index(names.iloc[usable]), wanted[position < 0])
+        position[position < 0] = np.append(usable, -1)[by_name]
+    return position
+
+
+def ids_of(table: pd.DataFrame, labels: pd.Index | pd.Series) -> pd.Index:
+    """The ids that labels stand for. One that names no row stays as it is, to be refused later."""
+    given, position = np.asarray(labels, dtype=object), find_rows(table, labels)
+    known = np.append(table.index.to_numpy(object), -1)[position]
+    return pd.Index(np.where(position < 0, given, known), tupleize_cols=False).infer_objects()
 
 
 def check_columns(table: Any, element: str, columns: Iterable[str]) -> None:

@@ -12,6 +12,7 @@ from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.bids import Bids, place_bids
 from pp_seams.grid.labels import locate
 from pp_seams.grid.network import Network
+from pp_seams.hosts.columns import ids_of
 from pp_seams.sizes import check_snapshots
 
 Key = tuple[str, str]
@@ -20,15 +21,22 @@ BID_KEYS = [("interface_bid", "price"), ("interface_bid", "max_p_mw")]
 
 
 class Profiles:
-    """Checked profiles: `{(element, column): DataFrame of snapshots × ids}`, or none."""
+    """Checked profiles: `{(element, column): DataFrame of snapshots × ids}`, or none.
+
+    With the network's `tables`, a column can also be headed by an element's unique name.
+    """
 
     def __init__(
-        self, given: Mapping[Key, Any] | None = None, allowed: Collection[Key] = (), buses: int = 1
+        self,
+        given: Mapping[Key, Any] | None = None,
+        allowed: Collection[Key] = (),
+        tables: Mapping[str, Any] | None = None,
     ) -> None:
         self._frames: dict[Key, pd.DataFrame] = {}
         self.snapshots = pd.RangeIndex(1, name="snapshot")
         if given is None:
             return
+        tables = tables or {}
         form = "Give {(element, column): DataFrame of snapshots × ids}."
         if not isinstance(given, Mapping):
             raise InputError(f"profiles is a {type(given).__name__}. {form}")
@@ -41,7 +49,10 @@ class Profiles:
                     f"No profile can set {key!r}. Choose from {listing(map(repr, allowed), 40)}."
                 )
             elif len(frame.columns):
-                check_snapshots(len(frame), buses)
+                check_snapshots(len(frame), len(tables.get("bus", ())))
+                if isinstance(table := tables.get(key[0]), pd.DataFrame) and table.index.is_unique:
+                    frame = frame.copy(deep=False)
+                    frame.columns = ids_of(table, frame.columns)
                 with separately():
                     self._frames[key] = self._aligned(key, frame)
         if not any(len(frame.columns) for frame in given.values()):
@@ -83,7 +94,7 @@ class Profiles:
         """A column as snapshots × elements. Those without a profile keep their `static` value."""
         if key not in self._frames:
             return static.reshape(1, len(ids))
-        values = np.empty((len(self.snapshots), len(ids)))
+        values = np.empty((len(self.snapshots), len(ids)), order="F")
         values[:] = static
         position, frame = self._columns(key, ids)
         values[:, position] = frame.to_numpy(float)

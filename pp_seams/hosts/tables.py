@@ -107,12 +107,12 @@ def read_table(
     path: str | os.PathLike[str], required: Sequence[str], optional: Sequence[str] = ()
 ) -> Table:
     """Read the named columns, below the first row that has all the required ones."""
-    file, wanted = Path(path).expanduser(), {_heading(c): c for c in (*required, *optional)}
+    file, wanted = Path(path).expanduser(), {heading(c): c for c in (*required, *optional)}
     best: list[str] = []
     found = []
     for sheet in sheets(file):
         for at, row in enumerate(_top(sheet)):
-            header = [wanted.get(_heading(cell), "") for cell in row]
+            header = [wanted.get(heading(cell), "") for cell in row]
             if set(required) <= set(header):
                 found.append((sheet, at, header))
                 break
@@ -204,6 +204,11 @@ def read_bids(path: str | os.PathLike[str]) -> pd.DataFrame:
     return table.readable(bids)
 
 
+def heading(cell: str) -> str:
+    """What all spellings of a column's heading share."""
+    return re.sub(r"[\s_-]+", "", _trimmed(cell).lower())
+
+
 def _snapshots(table: Table) -> pd.Index:
     labels, refuse_each = table.labels("snapshot"), partial(table.refuse_each, "snapshot")
     labels = labels.drop(list(table.unreadable))
@@ -256,10 +261,6 @@ def _trimmed(cell: str) -> str:
     """Without white space, and without the quote that keeps a name from becoming a formula."""
     cell = cell.replace("\N{ZERO WIDTH SPACE}", "").strip()
     return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
-
-
-def _heading(cell: str) -> str:
-    return re.sub(r"[\s_-]+", "", _trimmed(cell).lower())
 
 
 def _refuse_repeats(file: Path, header: list[str]) -> None:

@@ -195,6 +195,8 @@ def test_a_workbook_that_was_edited_by_hand(tmp_path):
     book = pytest.importorskip("openpyxl").load_workbook(path)
     book["bus"].cell(3, 2 + net.bus.columns.get_loc("seams_area")).value = '"B" and a note'
     book["bus"].insert_rows(3)
+    limit = 2 + net.line.columns.get_loc("max_loading_percent")
+    book["line"].cell(1, limit).value = "Max Loading Percent "
     book.save(path)
     exports = seams.clear(seams.read(path), "jed").area.export_mw
     assert exports.to_dict() == approx({"NA": 50, "B": -50})

@@ -197,6 +197,18 @@ def test_a_profile_for_an_unknown_element(host):
 
 
 @pytest.mark.parametrize("host", ["matpower", "pandapower"])
+def test_a_unique_name_serves_as_an_id_in_a_profile(host):
+    net, element = fresh("plain", host), "bus" if host == "matpower" else "load"
+    table, key = getattr(net, element), (element, "load_mw" if host == "matpower" else "p_mw")
+    table["name"] = ["Twin", "Twin", "Town"][-len(table) :]
+    load = pd.DataFrame({"Town": [40.0, 100.0]})
+    assert seams.clear(net, profiles={key: load}).cost == approx(400 + 2000)
+    assert list(load) == ["Town"]
+    profiles = {key: load.set_axis(["Twin"], axis=1)}
+    assert_refused(net, ["jed"], seams.InputError, "Twin, which does not exist", profiles=profiles)
+
+
+@pytest.mark.parametrize("host", ["matpower", "pandapower"])
 def test_a_profile_for_an_element_out_of_service(host):
     net = fresh("plain", host)
     net.gen.loc[2, "status" if host == "matpower" else "in_service"] = (

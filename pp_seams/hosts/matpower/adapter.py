@@ -69,7 +69,7 @@ class MatpowerHost:
         )
 
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
-        self._profiles = Profiles(profiles, self.profile_keys, len(self.buses))
+        self._profiles = Profiles(profiles, self.profile_keys, vars(self.case))
         network, links, on = self.network(), self._links(), self.bus_in_service()
         demand = self._column("bus", "load_mw", on)
         demand += self.case.bus["shunt_mw"].to_numpy(float)

@@ -46,7 +46,7 @@ class PandapowerHost:
 
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
         elements = self.elements = Elements(
-            self.net, Profiles(profiles, self.profile_keys, len(self.buses))
+            self.net, Profiles(profiles, self.profile_keys, self.net)
         )
         check_profiles(elements)
         (network, rating), links = wires(elements), injections.links(elements)

@@ -10,7 +10,8 @@ import pandas as pd
 
 from pp_seams.errors import InputError, listing, require, warn
 from pp_seams.grid.labels import locate, spelling
-from pp_seams.hosts.attach import find_buses, set_areas
+from pp_seams.hosts.attach import set_areas
+from pp_seams.hosts.columns import find_rows
 from pp_seams.hosts.pandapower.adapter import FORMER_ID
 from pp_seams.hosts.pandapower.branches import create_branches
 from pp_seams.hosts.tables import read_table
@@ -130,7 +131,7 @@ def _tie_buses(
         if (at := locate(pd.Index(areas), [area])[0]) < 0:
             raise InputError(f"Tie {tie} names area {area}, but the areas are {listing(areas)}.")
         own = nets[areas[at]].bus
-        if (position := find_buses(own, [bus])[0]) < 0:
+        if (position := find_rows(own, [bus])[0]) < 0:
             raise InputError(
                 f"Tie {tie} names bus {bus} of area {area}, whose buses are {listing(own.index)}."
             )

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pp_seams.errors import InputError, listing, require, warn
 from pp_seams.grid.labels import tidy
+from pp_seams.hosts.tables import heading
 from pp_seams.hosts.text import read_text
 
 _KNOWN = re.compile(
@@ -40,6 +41,7 @@ def read_excel(path: Path) -> Any:
         )
         if "bus" not in tables:
             raise ValueError("it has no sheet called bus")
+        _restore_headers(tables)
         for name, table in tables.items():
             if (empty := table.index.isna() & table.isna().all(axis=1)).any():
                 table = tables[name] = _without_rows(table, empty)
@@ -52,6 +54,15 @@ def read_excel(path: Path) -> Any:
         return net
 
     return _net(path, load)
+
+
+def _restore_headers(tables: dict[str, pd.DataFrame]) -> None:
+    """Undo changes of case and spacing. pandapower would ignore "Scaling", and use its default."""
+    saved = tables.get("dtypes", pd.DataFrame()).reindex(columns=["element", "column"]).dropna()
+    for element, columns in saved.groupby("element")["column"]:
+        if (table := tables.get(element)) is not None:
+            lost = {heading(str(column)): column for column in columns if column not in table}
+            table.columns = [lost.pop(heading(str(column)), column) for column in table]
 
 
 def _without_rows(table: pd.DataFrame, empty: pd.Series) -> pd.DataFrame:

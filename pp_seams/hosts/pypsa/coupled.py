@@ -197,7 +197,7 @@ def _read(work: Any, grid: Grid, rules: Rules, shed_mw: Floats, watched: Ints) -
         other_cost=np.zeros((count, 2)),
     )
     if rules.uses_proxies:
-        first = first_of_each(grid.proxy_model.interfaces.zone)
+        first = first_of_each(network.zone)
         solution = replace(
             solution, energy_price=(nodal_price - solution.congestion_price)[:, first]
         )

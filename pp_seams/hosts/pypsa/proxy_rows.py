@@ -27,7 +27,7 @@ def add_proxy_rows(model: Any, grid: Grid, watched: Ints) -> None:
     if len(interfaces):
         free = rows.by_snapshot(model, grid, np.full((1, len(interfaces)), np.inf), "interface")
         schedules = model.add_variables(-free, free, name="cts_schedule").labels.to_numpy()
-        balance = interfaces.incidence, -interfaces.by_zone @ network.incidence.T
+        balance = interfaces.incidence, -network.by_zone @ network.incidence.T
         tied = np.flatnonzero(abs(interfaces.incidence).sum(axis=1))
         carried = sparse.eye_array(len(interfaces)), -proxies.carries
         for name, matrix, variables in (
