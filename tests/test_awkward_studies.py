@@ -323,6 +323,25 @@ def test_the_report(name):
     assert cautions == []
 
 
+def test_the_report_says_what_earns_the_rent():
+    pytest.importorskip("plotly")
+    limited = chapter_of(cleared("opposite ties under one limit")[1]).facts[2]
+    assert (limited.value, limited.note) == (close(1000), "1 full interface.")
+    scheduled = chapter_of(seams.clear(two_areas(), "jed", schedule={1: 20})).facts[2]
+    assert (scheduled.value, scheduled.note) == (close(400), "1 binding schedule.")
+
+
+@pytest.mark.parametrize("ramp_mw", [0.0, 40.0])
+def test_a_reliability_dispatch_names_the_bids_that_are_unbounded_in_one_hour(ramp_mw):
+    case = two_areas()
+    case.gen["ramp_30"] = ramp_mw
+    prices = pd.DataFrame(dict.fromkeys(seams.create_boundary_bids(case), (1.0, -1.0, 1.0)))
+    load = pd.DataFrame({2: [90.0, 80.0, 150.0]})
+    profiles = {("interface_bid", "price"): prices, ("bus", "load_mw"): load}
+    with pytest.raises(seams.InputError, match="as interface bid 0, interface bid 1 trade"):
+        seams.clear_reliability(case, 1.0, up_mw=5, profiles=profiles)
+
+
 def test_one_area():
     case = make_case({bus: (1, load) for bus, (_, load) in BUSES.items()}, UNITS, CHAIN)
     result = seams.clear(case, "jed")

@@ -17,7 +17,7 @@ from pp_seams.ac.result import Coordination
 from pp_seams.ac.solver import LOOSE, TIGHT, Optimum, solve
 from pp_seams.ac.study import Study, open_study
 from pp_seams.ac.tables import Solved
-from pp_seams.errors import InputError, NotConvergedError, megawatts, warn
+from pp_seams.errors import InputError, NotConvergedError, counted, megawatts, warn
 from pp_seams.grid.labels import locate
 
 _HISTORY = ["cost", "lmp_change", "lmp_gap", "dispatch_gap_mw", "iterations", "seconds"]
@@ -110,7 +110,7 @@ def coordinate(
         return _conclude(study, operators, platform, views[-1], _history(rows))
 
     raise NotConvergedError(
-        f"The operators did not agree in {max_rounds} round{'s' * (max_rounds != 1)}: "
+        f"The operators did not agree in {counted(max_rounds, 'round')}: "
         f"{_gaps(rows[-1])}. Allow more rounds or a wider tolerance"
         + (", or let the curvature adapt." if curvature else "."),
         _history(rows),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pp_seams.display import Result, Section
+from pp_seams.errors import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,9 +29,8 @@ class AcResult(Result):
         return f"AC OPF: {self._size()}"
 
     def _size(self) -> str:
-        counts = {"area": len(self.area), "tie": len(self.tie)}
-        parts = [f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items()]
-        return ", ".join([f"{len(self.bus):,} buses", *parts])
+        buses = counted(len(self.bus), "bus", "buses")
+        return f"{buses}, {counted(len(self.area), 'area')}, {counted(len(self.tie), 'tie')}"
 
     def _sections(self) -> list[Section]:
         by_area = self.bus.groupby("area")
@@ -60,9 +60,7 @@ class Coordination(AcResult):
     """By output: where the platform stood at the end, for a warm start."""
 
     def _title(self) -> str:
-        return f"AC coordination, agreed in {self.rounds} round{'s' * (self.rounds != 1)}: " + (
-            self._size()
-        )
+        return f"AC coordination, agreed in {counted(self.rounds, 'round')}: {self._size()}"
 
     def _sections(self) -> list[Section]:
         rounds = self.history.drop(columns="seconds").tail(10)

@@ -45,9 +45,18 @@ def loop_flows(result: Clearing) -> Figure:
 
 
 def scheduled_and_real(result: Clearing) -> pd.DataFrame:
-    """`scheduled_mw` and `p_mw` by pair of areas. Under GCTS, no `p_mw` is negative."""
-    if result._solution.rules.uses_proxies:
-        return result.interface[["scheduled_mw", "p_mw"]]
+    """`scheduled_mw` and `p_mw` by pair of areas, each pair in the direction of its real flow."""
+    proxies = result._solution.rules.uses_proxies
+    table = result.interface[["scheduled_mw", "p_mw"]] if proxies else _between_areas(result)
+    back = np.where(table.p_mw == 0, table.scheduled_mw, table.p_mw) < 0
+    one, other = (table.index.get_level_values(level) for level in (0, 1))
+    ends = one.where(~back, other), other.where(~back, one)
+    table = table.mul(np.where(back, -1, 1), axis=0) + 0.0
+    return table.set_axis(pd.MultiIndex.from_arrays(ends, names=["from_area", "to_area"]))
+
+
+def _between_areas(result: Clearing) -> pd.DataFrame:
+    """The net of the cleared bids, and of the flows on the ties. It is empty without bids."""
     grid = result._solution.grid
     network, bids = grid.network, grid.bids
 
@@ -57,8 +66,6 @@ def scheduled_and_real(result: Clearing) -> pd.DataFrame:
         pairs = np.sort([one, other], axis=0)[:, crossing]
         return pd.Series((mw * np.sign(other - one))[crossing]).groupby(list(pairs)).sum()
 
-    if not len(bids.index):
-        return pd.DataFrame(columns=["scheduled_mw", "p_mw"])
     live = grid.energised[network.from_bus]
     table = pd.DataFrame(
         {
@@ -69,9 +76,7 @@ def scheduled_and_real(result: Clearing) -> pd.DataFrame:
         }
     )
     # Areas that share no tie are a pair only if they trade.
-    table = table[table.p_mw.notna() | (table.scheduled_mw.abs() > 1e-6)].fillna(0.0)
-    one, other = (table.index.get_level_values(level).to_numpy(int) for level in (0, 1))
-    back = np.where(table.p_mw == 0, table.scheduled_mw, table.p_mw) < 0
-    ends = [network.areas[np.where(back, *pair)] for pair in ((other, one), (one, other))]
-    table = table.mul(np.where(back, -1, 1), axis=0) + 0.0
-    return table.set_axis(pd.MultiIndex.from_arrays(ends, names=["from_area", "to_area"]))
+    shown = (table.p_mw.notna() | (table.scheduled_mw.abs() > 1e-6)) & bool(len(bids.index))
+    table = table[shown].fillna(0.0)
+    ends = [network.areas[table.index.get_level_values(at).to_numpy(int)] for at in (0, 1)]
+    return table.set_axis(pd.MultiIndex.from_arrays(ends))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import name
+from pp_seams.errors import counted, name
 from pp_seams.hosts.coordinates import bus_coordinates, bus_names
 from pp_seams.market.clearing import Clearing
 from pp_seams.plot.placement import has_coordinates, place
@@ -60,7 +60,8 @@ def of_areas(result: Clearing) -> Graph:
     nodes = pd.DataFrame({"area": labels, "lmp": lmp.mean(), "congested": inside > 0})
     nodes["label"] = list(map(name, labels))
     nodes["hover"] = [
-        f"Area {text(label)}: {prices.count():,} buses<br>LMP {prices.min():z,.2f} to "
+        f"Area {text(label)}: {counted(prices.count(), 'bus', 'buses')}<br>LMP "
+        f"{prices.min():z,.2f} to "
         f"{prices.max():z,.2f} per MWh, mean {prices.mean():z,.2f}<br>Net export "
         f"{result.area.export_mw.loc[label]:z,.2f} MW<br>Congested branches inside: {count:.0f}"
         for label, (_, prices), count in zip(labels, lmp, inside, strict=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import ConvexHull, KDTree
+from scipy.spatial import ConvexHull, Delaunay, KDTree
 
 from pp_seams.grid.arrays import Floats
 from pp_seams.market.clearing import Clearing
@@ -26,6 +26,7 @@ _EDGES: dict[str, tuple[str, dict[str, Any]]] = {
     "tie": ("Tie", {"color": style.INK, "width": 1.6, "dash": "6px,4px"}),
     "link": ("DC link", {"color": style.BLUE, "width": 2, "dash": "2px,3px"}),
 }
+_SYMBOLS = "circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x", "star"
 _CONGESTED = {"color": style.VERMILION, "width": 6}
 
 Trace = dict[str, Any]
@@ -55,6 +56,10 @@ def network(result: Clearing, *, collapse: bool | None = None) -> Figure:
         list(_outlines(graph, (size / 2 + 9) * pixel, labels)) if small and not collapse else []
     )
     nodes = _nodes(graph, size, labels, "Mean LMP" if collapse else "LMP")
+    if 1 < len(traces) <= len(_SYMBOLS) and _mingled(graph, traces):
+        symbols = dict(zip(graph.nodes.area.unique(), _SYMBOLS, strict=False))
+        nodes["marker"]["symbol"] = graph.nodes.area[graph.nodes.lmp.notna()].map(symbols).tolist()
+        traces += [_key(area, symbol) for area, symbol in symbols.items()]
     traces += [*_lines(graph, size), _edge_hover(graph)]
     traces += [*(_arrows(graph, pixel, size, labels) if small else ()), nodes]
     return style.figure(
@@ -91,6 +96,20 @@ def _outlines(graph: Graph, margin: float, labels: Labels) -> Iterator[Trace]:
             | {"fillcolor": style.tint(colour, 0.08)}
             | {"line": {"color": style.tint(colour, 0.5), "width": 1}}
         )
+
+
+def _mingled(graph: Graph, outlines: list[Trace]) -> bool:
+    """Whether a bus lies in two outlines, so that only its shape can tell its area."""
+    points = graph.nodes[["x", "y"]].to_numpy()
+    centre = points.mean(axis=0)
+    hulls = (Delaunay(np.c_[outline["x"], outline["y"]] - centre) for outline in outlines)
+    return bool((np.sum([hull.find_simplex(points - centre) >= 0 for hull in hulls], 0) > 1).any())
+
+
+def _key(area: Any, symbol: str) -> Trace:
+    marker = {"symbol": symbol, "size": 9, "color": style.GREY}
+    nowhere = np.full((1, 2), np.nan)
+    return _scatter(nowhere, marker=marker, name=f"Area {text(area, 24)}", showlegend=True)
 
 
 def _lines(graph: Graph, size: float) -> Iterator[Trace]:
@@ -175,7 +194,7 @@ def _price_scale(lmp: pd.Series) -> tuple[float, float, dict[str, Any]]:
     if low <= lmp.min() and lmp.max() <= high:
         return low, high, {}
     values = np.linspace(low, high, 5)
-    labels = list(map(style.figures, values))
+    labels = list(map(style.number, values))
     labels[0], labels[-1] = f"≤ {labels[0]}", f"≥ {labels[-1]}"
     return low, high, {"tickvals": values, "ticktext": labels}
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pp_seams.display import HALF_CENT
 from pp_seams.errors import name
 from pp_seams.plot import style
 from pp_seams.plot.style import Figure
@@ -19,7 +20,7 @@ def reliability_rents(result: ReliabilityClearing) -> Figure:
         [*map(name, result.branch.index), *(f"limit {limit}" for limit in result.limit.index)],
         list(_RENTS.values()),
     )
-    rents = rents[(rents.abs() >= style.CENT).any(axis=1)]
+    rents = rents[(rents.abs() >= HALF_CENT).any(axis=1)]
     if rents.empty:
         return style.nothing("No branch earns a rent, with the bid-in load or with the forecast.")
     shown = style.largest(rents, _MOST_ROWS)

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from pp_seams.display import HALF_CENT
 from pp_seams.errors import name
 from pp_seams.market.clearing import Clearing
 from pp_seams.plot import style
 from pp_seams.plot.sankey import sankey
-from pp_seams.plot.style import CENT, Figure
+from pp_seams.plot.style import Figure
 from pp_seams.settlement.cash import PAYER_NAMES, Settlement, settle
 
 _MOST_NODES = 10
@@ -19,14 +20,24 @@ def rent_flow(result: Clearing | Settlement) -> Figure:
     A band is blue where the payer loads the branch and covers rent. It is orange where the payer
     relieves the branch and is credited. Each label has the net amount.
     """
-    if not isinstance(result, Settlement):
-        result = settle(style.expect(result, Clearing, "rent_flow", "clear"))
-    rent = rent_by_payer(result)
-    rent = rent.loc[(rent.abs() >= CENT).any(axis=1), (rent.abs() >= CENT).any()]
-    if rent.empty and len(rent_covered(result)):
+    if isinstance(result, Settlement):
+        return shares_figure(result)
+    return shares_figure(
+        settle(style.expect(result, Clearing, "rent_flow", "clear")), result.branch
+    )
+
+
+def shares_figure(settlement: Settlement, branch: pd.DataFrame | None = None) -> Figure:
+    """The figure of `rent_flow`. With a result's `branch` table, each branch shows its buses."""
+    rent = rent_by_payer(settlement)
+    rent = rent.loc[(rent.abs() >= HALF_CENT).any(axis=1), (rent.abs() >= HALF_CENT).any()]
+    if rent.empty and len(rent_covered(settlement)):
         return style.nothing("Under CTS and TO, rent is not split by branch. See seams.settle.")
     if rent.empty:
         return style.nothing("Nothing is congested, so there is no rent.")
+    if branch is not None:
+        ends = zip(branch.index, branch.from_bus, branch.to_bus, strict=True)
+        rent = rent.rename({name(id): f"{name(id)} ({one} to {other})" for id, one, other in ends})
     rent = _with_others(_with_others(rent, "other limits").T, "other payers").T
     return sankey(rent, "Rent earned", "Rent covered")
 
@@ -49,7 +60,7 @@ def rent_covered(settlement: Settlement) -> pd.Series:
     if settlement.shares.empty:
         rent = settlement.area.rent_covered.rename(lambda area: f"area {area}")
         rent[PAYER_NAMES["bid"]] = settlement.bid.rent_covered.sum()
-    return rent[rent.abs() >= CENT].sort_values(ascending=False)
+    return rent[rent.abs() >= HALF_CENT].sort_values(ascending=False)
 
 
 def _with_others(rent: pd.DataFrame, others: str) -> pd.DataFrame:

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from pp_seams.display import HALF_CENT
 from pp_seams.grid.arrays import Floats
 from pp_seams.plot import style
-from pp_seams.plot.style import CENT, Figure, text
+from pp_seams.plot.style import Figure, text
 
 _BAND_PIXELS, _GAP_PIXELS = 200, 20
 _SIGNS = (1, "Covers rent", style.SKY), (-1, "Is credited", style.ORANGE)
@@ -24,7 +25,7 @@ def sankey(money: pd.DataFrame, left: str, right: str) -> Figure:
     x = np.linspace(0, 1, 25)
     ease, traces = x * x * (3 - 2 * x), []
     for sign, label, colour in _SIGNS:
-        for at, (row, column) in enumerate(np.argwhere(sign * amount >= CENT)):
+        for at, (row, column) in enumerate(np.argwhere(sign * amount >= HALF_CENT)):
             top = start[row, column] + ease * (end[row, column] - start[row, column])
             told = f"{text(money.columns[column])} on {text(money.index[row])}"
             traces.append(
@@ -49,7 +50,7 @@ def sankey(money: pd.DataFrame, left: str, right: str) -> Figure:
             "side": side,
             "range": [height, 0],
             "tickvals": tops[at] + sizes[at] / 2,
-            "ticktext": [f"{text(who, 28)}: <b>{total:z,.2f}</b>" for who, total in totals.items()],
+            "ticktext": [f"{text(who, 40)}: <b>{total:z,.2f}</b>" for who, total in totals.items()],
             "ticklabelstandoff": 6,
             "showgrid": False,
             "zeroline": False,

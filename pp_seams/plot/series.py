@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import name
+from pp_seams.display import HALF_CENT
 from pp_seams.grid.arrays import Floats, membership
 from pp_seams.market.clearing import Clearing
 from pp_seams.plot import style
@@ -58,7 +58,7 @@ def worst_hours(result: Clearing) -> Figure:
         "marker": {"color": style.VERMILION, "size": 9, "symbol": "diamond"},
         "hoverinfo": "text",
         "hovertext": [
-            f"{text(name(hour.Index))}<br>Rent {hour.rent_per_hour:z,.2f} per hour<br>LMP "
+            f"{text(hour.Index)}<br>Rent {hour.rent_per_hour:z,.2f} per hour<br>LMP "
             f"{hour.lmp_min:z,.2f} to {hour.lmp_max:z,.2f}<br>Shed {hour.shed_mw:z,.2f} MW"
             for hour in hours.iloc[marked].itertuples()
         ],
@@ -96,7 +96,7 @@ def by_snapshot(result: Clearing) -> pd.DataFrame:
 def worst(hours: pd.DataFrame) -> list[int]:
     """The rows of `by_snapshot` with the most shed load, and then those with the most rent."""
     order = np.lexsort((-hours.rent_per_hour, -hours.shed_mw.round(6)))
-    hurting = ((hours.rent_per_hour.abs() >= style.CENT) | (hours.shed_mw > 1e-6)).to_numpy()
+    hurting = ((hours.rent_per_hour.abs() >= HALF_CENT) | (hours.shed_mw > 1e-6)).to_numpy()
     return order[hurting[order]][:_WORST].tolist()
 
 

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
+from pp_seams.display import HALF_CENT
 from pp_seams.errors import InputError, name, require
 
 Figure: TypeAlias = Any
@@ -19,8 +20,6 @@ INK, GREY, PALE = "#1f2933", "#9aa5b1", "#e4e7eb"
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, VERMILION, INK, YELLOW)
 
 PRICE, MONEY, HOURLY = "currency/MWh", "currency", "currency/h"
-CENT = 0.005
-"""Less money than this shows as 0.00."""
 
 T = TypeVar("T")
 
@@ -75,7 +74,7 @@ def bars(table: pd.DataFrame, axis: str, stacked: bool = False) -> Figure:
                 f"{label}<br>{text(column)}: {value:z,.2f}"
                 for label, value in zip(labels, values, strict=True)
             ],
-            "text": None if stacked else [figures(value) for value in values],
+            "text": None if stacked else [number(value) for value in values],
             "textposition": "none" if stacked else "outside",
             "constraintext": "none",
             "cliponaxis": False,
@@ -86,7 +85,7 @@ def bars(table: pd.DataFrame, axis: str, stacked: bool = False) -> Figure:
     # The axis leaves room for the numbers beside the longest bars.
     low, high = min(table.min().min(), 0.0), max(table.max().max(), 0.0)
     room = 0.16 * (high - low) or 1.0
-    reach = None if stacked else [low - room * (low <= -CENT), high + room]
+    reach = None if stacked else [low - room * (low <= -HALF_CENT), high + room]
     row_height = 30 if stacked else 14 + 17 * table.shape[1]
     return figure(
         traces,
@@ -130,7 +129,7 @@ def text(label: Any, most: int = 200) -> str:
     return escape(plain, quote=False).replace("$", "&#36;")
 
 
-def figures(value: float) -> str:
+def number(value: float) -> str:
     """A number as a label shows it."""
     return "" if np.isnan(value) else f"{value:z,.2f}"
 

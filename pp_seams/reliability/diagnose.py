@@ -12,7 +12,8 @@ from pp_seams.market.mechanisms import Problem
 from pp_seams.market.solver import LazyRows, Rows, Status
 from pp_seams.reliability.builder import Reliability, build
 
-_DUST_MW = 1e-7
+_MISSED_MW = 1e-7
+"""A smaller excess is within the solver's own tolerance."""
 
 
 def why_infeasible(problem: Reliability) -> str:
@@ -63,7 +64,7 @@ def _first_miss(problem: Reliability, within: str) -> str:
         if answer.status.any():
             raise failure()
         excess = answer.excess[family].toarray()
-        if len(when := np.flatnonzero((np.abs(excess) > _DUST_MW).any(axis=1))):
+        if len(when := np.flatnonzero((np.abs(excess) > _MISSED_MW).any(axis=1))):
             load = "forecast" if case is forecast else "bid-in load"
             causes = listing(_causes(case, family, when[0], excess[when[0]]), 5)
             later = f" It also fails in {listing(grid.snapshots[when[1:]], 5)}." * (len(when) > 1)
@@ -79,7 +80,7 @@ def _stuck_unit(problem: Reliability) -> str | None:
     grid, ramps = problem.cases.bid_in, problem.across[:2]
     answer = problem.solve(relax=ramps)
     excess = np.abs(answer.excess[ramps[0]].toarray()[0])
-    if answer.status.any() or excess.max() <= _DUST_MW:
+    if answer.status.any() or excess.max() <= _MISSED_MW:
         return None
     snapshot, unit = np.argwhere(problem.ramped)[excess.argmax()]
     return (
@@ -90,7 +91,7 @@ def _stuck_unit(problem: Reliability) -> str | None:
 
 def _causes(case: Problem, family: Rows | LazyRows, at: int, excess: Floats) -> Iterator[str]:
     grid, network = case.grid, case.grid.network
-    for row in np.argsort(-np.abs(excess), kind="stable")[: (np.abs(excess) > _DUST_MW).sum()]:
+    for row in np.argsort(-np.abs(excess), kind="stable")[: (np.abs(excess) > _MISSED_MW).sum()]:
         amount = megawatts(abs(excess[row]))
         if family is case.balance:
             buses = network.buses[(network.island == row) & ~network.star]

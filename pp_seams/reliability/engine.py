@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pp_seams.errors import InfeasibleError, NotConvergedError
+from pp_seams.grid.arrays import dense
 from pp_seams.market import diagnose
 from pp_seams.market.solution import Rules
 from pp_seams.market.solver import Answer, Status
@@ -41,9 +42,12 @@ def clear_cases(cases: Cases, gap: float) -> Outcome:
 
 def _solved(problem: Reliability) -> Answer:
     answer = problem.solve()
-    for at in np.flatnonzero(answer.status == Status.UNBOUNDED)[:1]:
-        worst = np.abs(answer.values[problem.bid_in.dispatch.units]).max(axis=1, initial=0)
-        raise diagnose.unbounded(problem.bid_in, answer, int(worst.argmax() or at))
+    if (unbounded := answer.status == Status.UNBOUNDED).any():
+        # Snapshots that are solved as one share a status, so look for the one that runs away.
+        dispatch = problem.bid_in.dispatch
+        mw = answer.values[dispatch.units], answer.values[dispatch.links], answer.lazy_values
+        largest = np.abs(np.hstack(list(map(dense, mw)))).max(axis=1, initial=0)
+        raise diagnose.unbounded(problem.bid_in, answer, int((largest * unbounded).argmax()))
     if answer.status.any():
         raise InfeasibleError(why_infeasible(problem))
     return answer

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.display import Result, Section
-from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Floats, Sparse, dense
-from pp_seams.market.tables import TABLES, weighted_sum
+from pp_seams.errors import InputError, counted, listing
+from pp_seams.grid.arrays import Floats, Sparse, dense, weighted_sum
+from pp_seams.market.tables import TABLES
 from pp_seams.reliability.cases import Outcome
 
 Derived = dict[str, Callable[[Outcome], Floats | Sparse]]
@@ -135,7 +135,8 @@ class ReliabilityClearing(Result):
     def _title(self) -> str:
         count = len(self.snapshots)
         over = f", {count:,} snapshots" if count > 1 else ""
-        return f"Reliability dispatch ({self.method.upper()}): {len(self.bus):,} buses{over}"
+        buses = counted(len(self.bus), "bus", "buses")
+        return f"Reliability dispatch ({self.method.upper()}): {buses}{over}"
 
     def _sections(self) -> list[Section]:
         parts = {

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pp_seams import plot
 from pp_seams.ac.result import AcResult, Coordination
-from pp_seams.errors import InputError
+from pp_seams.errors import InputError, counted
 from pp_seams.plot.methods import is_comparison, method_name
 from pp_seams.reporting import market
 from pp_seams.reporting.content import Chapter, Exhibit, Fact
@@ -33,7 +33,8 @@ chapter_of.register(market.of_settlement)
 
 @chapter_of.register
 def _of_recovery(result: Recovery) -> Chapter:
-    undetermined = f"The schedule allows other prices at {(~result.determined).sum():,} buses."
+    buses = counted((~result.determined).sum(), "bus", "buses")
+    undetermined = f"The schedule allows other prices at {buses}."
     facts = [
         Fact("Prices are unique", "Yes")
         if result.unique

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from pp_seams.checks import SEVERITIES
-from pp_seams.errors import name
+from pp_seams.errors import listing
 from pp_seams.findings import Finding
 from pp_seams.reporting.content import Chapter, Fact
 
@@ -27,8 +27,8 @@ def counts_of(findings: pd.DataFrame) -> dict[str, int]:
 
 
 def spelt_out(findings: pd.DataFrame) -> pd.DataFrame:
-    """The findings, each with its elements as one text."""
-    return findings.assign(elements=[", ".join(map(name, some)) for some in findings["elements"]])
+    """The findings, each with its first elements as one text."""
+    return findings.assign(elements=[listing(some, 20) for some in findings["elements"]])
 
 
 def of_findings(findings: pd.DataFrame) -> Chapter:

@@ -6,15 +6,16 @@ from functools import partial
 import pandas as pd
 
 from pp_seams import plot
-from pp_seams.errors import listing, megawatts
+from pp_seams.display import HALF_CENT
+from pp_seams.errors import counted, listing, megawatts
+from pp_seams.grid.model import Grid
 from pp_seams.hosts.coordinates import bus_names
 from pp_seams.market.clearing import Clearing
 from pp_seams.plot.flows import scheduled_and_real
 from pp_seams.plot.graphs import is_located
 from pp_seams.plot.maps import collapses
-from pp_seams.plot.rents import rent_covered
+from pp_seams.plot.rents import rent_covered, shares_figure
 from pp_seams.plot.series import by_snapshot, worst
-from pp_seams.plot.style import CENT
 from pp_seams.reliability.result import ReliabilityClearing
 from pp_seams.reliability.settlement import settle_reliability
 from pp_seams.reporting.content import Chapter, Exhibit, Fact
@@ -36,23 +37,19 @@ def of_clearing(result: Clearing) -> Chapter:
         hours = by_snapshot(result)
         tables |= {"snapshots": hours, "worst_hours": hours.iloc[worst(hours)]}
 
-    hours_cleared = result._solution.grid.weights.sum()
-    period = "For one hour." if hours_cleared == 1 else f"Over {hours_cleared:,.10g} hours."
     parts = {
         "generation": result.generation_cost,
         "bids": result.bid_cost,
         "shed load": result.shedding_cost,
         "capital": result.capital_cost,
     }
-    split = [f"\n{label}: {cost:z,.2f}" for label, cost in parts.items() if abs(cost) >= CENT]
-    congested, link_rent = int((result.branch.shadow_price > 0).sum()), result.link.rent.sum()
-    rent_note = f"{congested:,} congested branch{'es' * (congested != 1)}."
-    if abs(link_rent) >= CENT:
-        rent_note += f" DC links earn {link_rent:z,.2f} besides."
+    split = [f"\n{label}: {cost:z,.2f}" for label, cost in parts.items() if abs(cost) >= HALF_CENT]
     facts = [
-        Fact("Cost", result.cost, period + "".join(split) * (len(split) > 1)),
+        Fact(
+            "Cost", result.cost, _period(result._solution.grid) + "".join(split) * (len(split) > 1)
+        ),
         gap_to_joint_dispatch(result),
-        Fact("Congestion rent", result.congestion_rent, rent_note),
+        Fact("Congestion rent", result.congestion_rent, _what_binds(result)),
         _who_covers(settlement),
     ]
     exhibits = list(_exhibits(result, settlement, tables))
@@ -63,7 +60,7 @@ def of_reliability(result: ReliabilityClearing) -> Chapter:
     """A reliability dispatch, settled."""
     settlement = settle_reliability(result)
     facts = [
-        Fact("Cost", result.cost),
+        Fact("Cost", result.cost, _period(result._outcome.cases.bid_in)),
         Fact("Normal rent", result.normal_rent, "Of limits that bind with the bid-in load."),
         Fact("Potential rent", result.potential_rent, "Of limits that bind with the forecast."),
         _who_covers(settlement),
@@ -74,7 +71,9 @@ def of_reliability(result: ReliabilityClearing) -> Chapter:
         partial(plot.reliability_rents, result),
     )
     tables = result._public(pd.DataFrame) | _books(settlement)
-    return Chapter(result._title(), "", facts, [rents, *_rent_flow(settlement)], tables)
+    return Chapter(
+        result._title(), "", facts, [rents, *_rent_flow(settlement, result.branch)], tables
+    )
 
 
 def of_settlement(settlement: Settlement) -> Chapter:
@@ -86,6 +85,26 @@ def of_settlement(settlement: Settlement) -> Chapter:
 
 def _books(settlement: Settlement) -> dict[str, pd.DataFrame]:
     return {f"settlement_{key}": table for key, table in settlement._public(pd.DataFrame).items()}
+
+
+def _period(grid: Grid) -> str:
+    hours = grid.weights.sum()
+    return "For one hour." if hours == 1 else f"Over {hours:,.10g} hours."
+
+
+def _what_binds(result: Clearing) -> str:
+    branches = (result.branch.shadow_price > 0).sum()
+    others = {
+        "full interface": sum((t.shadow_price > 0).sum() for t in (result.limit, result.interface)),
+        "binding schedule": (result.area.schedule_price != 0).sum(),
+    }
+    parts = [counted(count, kind) for kind, count in others.items() if count]
+    if branches or not parts:
+        parts.insert(0, counted(branches, "congested branch", "congested branches"))
+    links = result.link.rent.sum()
+    return f"{', '.join(parts)}." + f" DC links earn {links:z,.2f} besides." * bool(
+        abs(links) >= HALF_CENT
+    )
 
 
 def _who_covers(settlement: Settlement) -> Fact:
@@ -124,7 +143,8 @@ def _exhibits(
     result: Clearing, settlement: Settlement, tables: dict[str, pd.DataFrame]
 ) -> Iterator[Exhibit]:
     series = len(result.snapshots) > 1
-    means = " Prices and flows are means, and congested means in any snapshot." * series
+    means = " Prices and flows are means. A branch counts as congested if it ever is." * series
+    mean_flows = " All are means over the snapshots." * series
     if collapses(result):
         yield Exhibit(
             "The areas",
@@ -139,18 +159,19 @@ def _exhibits(
             "to zoom." + means,
             partial(plot.network, result, collapse=False),
         )
-    yield from _rent_flow(settlement)
+    yield from _rent_flow(settlement, result.branch)
     if len(tables["schedules"]):
         yield Exhibit(
             "Scheduled and real flows",
-            "Power is scheduled from one area to another, but it flows over every path.",
+            "Power is scheduled from one area to another, but it flows over every path."
+            + mean_flows,
             partial(plot.schedules, result),
         )
     if result.branch.tie.any():
         yield Exhibit(
             "What flows on the ties",
             "Exchange comes from the areas' net exports. Loop flow comes from areas that serve "
-            "their own load through their neighbours.",
+            "their own load through their neighbours." + mean_flows,
             partial(plot.loop_flows, result),
         )
     if series:
@@ -167,10 +188,10 @@ def _exhibits(
         )
 
 
-def _rent_flow(settlement: Settlement) -> Iterator[Exhibit]:
-    if (settlement.shares.rent.abs() >= CENT).any():
+def _rent_flow(settlement: Settlement, branch: pd.DataFrame | None = None) -> Iterator[Exhibit]:
+    if (settlement.shares.rent.abs() >= HALF_CENT).any():
         yield Exhibit(
             "Who covers the rent",
             "A payer covers rent by loading a congested branch, and is credited for relieving one.",
-            partial(plot.rent_flow, settlement),
+            partial(shares_figure, settlement, branch),
         )

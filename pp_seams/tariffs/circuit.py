@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, incidence
 from pp_seams.grid.factors import ShiftFactors
 from pp_seams.settlement.tracing import ratio
 
@@ -54,8 +54,7 @@ class Circuit:
     @cached_property
     def incidence(self) -> Sparse:
         """Branches × buses."""
-        count = len(self.buses)
-        return (membership(self.from_bus, count) - membership(self.to_bus, count)).T.tocsr()
+        return incidence(self.from_bus, self.to_bus, len(self.buses))
 
     def factors(self, branches: Ints) -> Floats:
         """Rows of `S`, as branches × buses × snapshots. The last is 1 if reactances are fixed."""
@@ -72,9 +71,9 @@ class Circuit:
     @cached_property
     def _varying_factors(self) -> Floats:
         """Only the few equivalent ties have reactances that vary, so dense arrays will do."""
-        incidence = self.incidence.toarray()[:, 1:]
-        flows = incidence.T / self.reactance[:, None, :]
-        factors = np.linalg.solve(flows @ incidence, flows)
+        grounded = self.incidence.toarray()[:, 1:]
+        flows = grounded.T / self.reactance[:, None, :]
+        factors = np.linalg.solve(flows @ grounded, flows)
         return np.pad(factors, ((0, 0), (1, 0), (0, 0))).T
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pp_seams.grid.arrays import Floats, Ints, components, first_of_each, membership
+from pp_seams.grid.arrays import DUST_MW, Floats, Ints, components, first_of_each, membership
 from pp_seams.grid.network import Network
-from pp_seams.settlement.tracing import DUST_MW, Usage
+from pp_seams.settlement.tracing import Usage
 from pp_seams.tariffs.assets import TIE_OPERATOR, groups
 from pp_seams.tariffs.circuit import Circuit
 from pp_seams.tariffs.ebe import ebe

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from pp_seams.grid.arrays import Bools, Floats, Ints
+from pp_seams.grid.arrays import Bools, Floats, Ints, incidence
 
 _LEAST = 1e-6
 """The smallest part of its own reactance that a tie keeps."""
@@ -35,8 +35,7 @@ def fit_reactances(
     ties, nodes = len(reactance), np.r_[from_node, to_node].max() + 1
     if ties < nodes:
         return reactance[None], np.zeros(len(flow_mw), dtype=bool)
-    incidence = np.eye(nodes)[from_node] - np.eye(nodes)[to_node]
-    loops = linalg.null_space(incidence.T).T
+    loops = linalg.null_space(incidence(from_node, to_node, nodes).toarray().T).T
     loops[np.abs(loops) < 1e-12] = 0  # or rounding would put radial ties on a loop
 
     circling = _circling(from_node, to_node, flow_mw, nodes)

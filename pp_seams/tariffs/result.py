@@ -5,7 +5,7 @@ from typing import Self
 
 import pandas as pd
 
-from pp_seams.display import Result, Section
+from pp_seams.display import HALF_CENT, Result, Section
 from pp_seams.errors import warn
 from pp_seams.tariffs import tables
 from pp_seams.tariffs.study import Study
@@ -39,7 +39,7 @@ class CostAllocation(Result):
         decoupled, cost = method == "mad", float(study.cost.sum() * ledger.hours)
         transfers = tables.transfer_matrix(ledger, decoupled)
         residual = tables.mismatch(ledger, transfers)
-        if not residual <= max(0.005, 1e-12 * cost):
+        if not residual <= max(HALF_CENT, 1e-12 * cost):
             warn(f"The charges miss the costs by {residual:.3g}. Look for extreme reactances.")
         return cls(
             method=method,
@@ -74,7 +74,7 @@ class CostAllocation(Result):
         charges = ["network_cost", "generator_charge", "load_charge", "generator_rate", "load_rate"]
         refunds = self.area.filter(like="_refund")
         ties = self.tie if self.tie.circling_hours.any() else self.tie.iloc[:, :-1]
-        transfers = self.transfers[self.transfers.amount.abs() >= 0.005]
+        transfers = self.transfers[self.transfers.amount.abs() >= HALF_CENT]
         pairs = [f"{payer} to {payee}" for payer, payee, _ in transfers.itertuples(index=False)]
         return [
             Section("", pd.Series(money)),

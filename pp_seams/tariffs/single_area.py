@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pp_seams.grid.arrays import membership
 from pp_seams.settlement.tracing import Usage
 from pp_seams.tariffs.assets import groups
 from pp_seams.tariffs.circuit import pro_rata
@@ -37,12 +36,10 @@ def single_area(ledger: Ledger, usage: Usage) -> Run:
 def multi_area_exact(ledger: Ledger, usage: Usage) -> Run:
     """MAX: each area spreads its bill under SA pro rata, island by island."""
     run, network = single_area(ledger, usage), usage.network
-    pair = network.island * (len(network.areas) + 1) + network.area + 1
-    group = np.unique(pair, return_inverse=True)[1]
-    by_group = membership(group, group.max() + 1).T
-    totals = [mw @ by_group for mw in run.mw]
+    by_zone = network.by_zone.T
+    totals = [mw @ by_zone for mw in run.mw]
     for kind in LOCAL, EXTERNAL:
-        rates = np.array(pro_rata(run.charge[kind].sum(axis=0) @ by_group, *totals))
-        run.charge[kind] = rates[:, :, group] * run.mw
+        rates = np.array(pro_rata(run.charge[kind].sum(axis=0) @ by_zone, *totals))
+        run.charge[kind] = rates[:, :, network.zone] * run.mw
     run.price_link_ends()
     return run

@@ -7,6 +7,7 @@ from scipy.spatial.distance import pdist
 import pp_seams as seams
 from pp_seams import plot
 from pp_seams.plot import maps
+from tests.support.grids import make_case
 
 
 def trace(figure, name):
@@ -50,7 +51,11 @@ def test_areas_collapse_on_a_big_grid(result, monkeypatch):
 
 def test_rent_flows_from_branches_to_payers(result):
     layout = plot.rent_flow(result).layout
-    assert layout.yaxis.ticktext == ("branch 1: <b>412.82</b>", "branch 31: <b>200.94</b>")
+    assert layout.yaxis.ticktext == (
+        "branch 1 (1 to 2): <b>412.82</b>",
+        "branch 31 (10 to 20): <b>200.94</b>",
+    )
+    assert plot.rent_flow(seams.settle(result)).layout.yaxis.ticktext[0].startswith("branch 1: ")
     assert layout.yaxis2.ticktext == ("area 1: <b>370.99</b>", "interface bids: <b>242.77</b>")
 
 
@@ -62,6 +67,21 @@ def test_schedules_are_the_bids_and_real_flows_are_the_ties(result):
     ties = result.branch.p_mw[result.branch.tie].abs().tolist()
     assert list(bars(figure, "Real").values()) == approx(ties)
     assert trace(plot.loop_flows(result), "Real flow").x == approx(ties)
+
+
+def test_schedules_under_cts_run_with_the_real_flow_too():
+    case = make_case({1: (1, 50), 2: (2, 0)}, [(2, 0, 99, 1.0)], [(1, 2, 0.1, 0)])
+    figure = plot.schedules(seams.clear(case, "to"))
+    assert bars(figure, "Real") == bars(figure, "Scheduled") == approx({"Area 2 to 1": 50})
+
+
+def test_areas_whose_outlines_overlap_differ_in_shape(case, result):
+    assert plot.network(result).data[-1].marker.symbol is None
+    case.bus["x"], case.bus["y"] = case.bus.index % 5, case.bus.index % 7
+    figure = plot.network(seams.clear(case))
+    shapes = [trace(figure, f"Area {area}").marker.symbol for area in result.bus.area]
+    assert list(figure.data[-1].marker.symbol) == shapes
+    assert len(set(shapes)) == 3
 
 
 def test_price_duration(series):

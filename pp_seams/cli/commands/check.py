@@ -9,6 +9,8 @@ from pp_seams import checks
 from pp_seams.cli.inputs import Source
 from pp_seams.cli.market import Method, Terms
 from pp_seams.cli.outputs import Output
+from pp_seams.display import printable
+from pp_seams.errors import counted
 from pp_seams.findings import Finding, collecting
 from pp_seams.market.arguments import make_rules
 from pp_seams.reporting.findings import counts_of, spelt_out
@@ -34,9 +36,8 @@ def _listed(table: pd.DataFrame, counts: dict[str, int]) -> str:
     lines = []
     for severity, _, problem, remedy in table.itertuples(index=False):
         for label, text in (severity.capitalize() + ":", problem), ("", remedy):
-            text = "".join(letter if letter.isprintable() else " " for letter in text)
             indents = {"initial_indent": label.ljust(9), "subsequent_indent": " " * 9}
-            lines += textwrap.wrap(text, 100, break_long_words=False, **indents)  # type: ignore[arg-type]
+            lines += textwrap.wrap(printable(text), 100, break_long_words=False, **indents)  # type: ignore[arg-type]
         lines.append("")
-    total = ", ".join(f"{n} {kind[:-1] if n == 1 else kind}" for kind, n in counts.items())
+    total = ", ".join(counted(n, kind.removesuffix("s")) for kind, n in counts.items())
     return "\n".join([*lines, f"{total}."])
