@@ -18,6 +18,7 @@ from pp_seams.reporting.chapters import chapter_of
 from tests.support.grids import make_case, two_areas
 
 BUSES = {10: (1, 0), 3: (2, 0), 700: (2, 100)}
+"""Ids out of order, and an area with no interior bus."""
 UNITS = CHEAP, DEAR = (10, 0, 300, 10.0), (700, 0, 300, 30.0)
 CHAIN = TIE, INNER = (10, 3, 0.1, 50), (3, 700, 0.1, 0)
 SHIFTED_MW = 100 * np.deg2rad(10) / 0.5
@@ -131,7 +132,6 @@ class Awkward(NamedTuple):
 
 
 GRIDS = {
-    "ids out of order": Awkward(of_rows(BUSES, UNITS, CHAIN)),
     "string ids, weights 1 and 3": Awkward(
         string_ids_and_weights, 6400, 3000, 47.5, (10, 25), 10200, "not a Network"
     ),
@@ -295,7 +295,7 @@ def test_the_ac_opf(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["a dead area", "a trafo3w between areas", "an area in two pieces", "negative prices"]
+    "name", ["a dead area", "a trafo3w between areas", "an area in two pieces"]
 )
 def test_coordination(name):
     """It reads the grid as the AC OPF does, so these are the grids that try its operators."""

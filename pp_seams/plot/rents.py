@@ -37,7 +37,9 @@ def shares_figure(settlement: Settlement, branch: pd.DataFrame | None = None) ->
         return style.nothing("Nothing is congested, so there is no rent.")
     if branch is not None:
         ends = zip(branch.index, branch.from_bus, branch.to_bus, strict=True)
-        rent = rent.rename({name(id): f"{name(id)} ({one} to {other})" for id, one, other in ends})
+        rent = rent.rename(
+            {name(id): f"{name(id)} ({one}\N{EN DASH}{other})" for id, one, other in ends}
+        )
     rent = _with_others(_with_others(rent, "other limits").T, "other payers").T
     return sankey(rent, "Rent earned", "Rent covered")
 

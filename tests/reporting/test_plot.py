@@ -52,8 +52,8 @@ def test_areas_collapse_on_a_big_grid(result, monkeypatch):
 def test_rent_flows_from_branches_to_payers(result):
     layout = plot.rent_flow(result).layout
     assert layout.yaxis.ticktext == (
-        "branch 1 (1 to 2): <b>412.82</b>",
-        "branch 31 (10 to 20): <b>200.94</b>",
+        "branch 1 (1\u20132): <b>412.82</b>",
+        "branch 31 (10\u201320): <b>200.94</b>",
     )
     assert plot.rent_flow(seams.settle(result)).layout.yaxis.ticktext[0].startswith("branch 1: ")
     assert layout.yaxis2.ticktext == ("area 1: <b>370.99</b>", "interface bids: <b>242.77</b>")
