@@ -30,7 +30,7 @@ def tidy(label: Any) -> int | str | None:
 
 def spelling(label: Any) -> str:
     """The one text that all ways to write a label share. `1.000` is not 1: it may be 1000."""
-    text = unicodedata.normalize("NFC", str(tidy(label)))
+    text = unicodedata.normalize("NFC", " ".join(str(tidy(label)).split()))
     return re.sub(r"^(?![1-9]\d{0,2}[.,]000$)(-?\d+)[.,]0*$", r"\1", text)
 
 

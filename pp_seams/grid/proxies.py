@@ -31,19 +31,9 @@ class Interfaces:
         return pd.MultiIndex.from_arrays(ends, names=["from_area", "to_area"])
 
     @cached_property
-    def zone(self) -> Ints:
-        """By bus."""
-        return self.network.zone
-
-    @cached_property
-    def by_zone(self) -> Sparse:
-        """Zones × buses."""
-        return self.network.by_zone
-
-    @cached_property
     def incidence(self) -> Sparse:
         """Zones × interfaces: +1 where a positive schedule leaves, and −1 where it arrives."""
-        zone, count = self.zone, self.by_zone.shape[0]
+        zone, count = self.network.zone, self.network.by_zone.shape[0]
         return membership(zone[self.from_bus], count) - membership(zone[self.to_bus], count)
 
     @cached_property
@@ -53,7 +43,7 @@ class Interfaces:
 
     def crossed(self, one_end: Ints, other_end: Ints) -> Sparse:
         """Interfaces × pairs of buses: +1 for a pair that crosses forwards, −1 for backwards."""
-        zone, count = self.zone, len(self.network.buses)
+        zone, count = self.network.zone, len(self.network.buses)
         known = pd.Index(zone[self.from_bus] * count + zone[self.to_bus])
         forwards = known.get_indexer(zone[one_end] * count + zone[other_end])
         backwards = known.get_indexer(zone[other_end] * count + zone[one_end])

@@ -81,8 +81,7 @@ def _worst_first(excess: Floats) -> Ints:
 def _islands_out_of_balance(problem: Problem, excess: Floats) -> str:
     grid, network = problem.grid, problem.grid.network
     if problem.rules.uses_proxies:
-        zone = grid.proxy_model.interfaces.zone
-        excess = np.bincount(network.island[first_of_each(zone)], excess).astype(float)
+        excess = np.bincount(network.island[first_of_each(network.zone)], excess).astype(float)
     causes = []
     for island in _worst_first(excess):
         buses = (network.island == island) & ~network.star

@@ -113,7 +113,7 @@ def define_schedules(grid: Grid) -> Columns:
 def area_balance_rows(grid: Grid, dispatch: Dispatch, schedules: Columns) -> Rows:
     """`Σ p_a = Σ_b x_ab` for each area, island by island. The dual is the area's `λ`."""
     interfaces = grid.proxy_model.interfaces
-    return _summed(interfaces.by_zone, dispatch, {schedules: -interfaces.incidence})
+    return _summed(grid.network.by_zone, dispatch, {schedules: -interfaces.incidence})
 
 
 def schedule_rows(grid: Grid, schedules: Columns, trade: Columns) -> Rows:

@@ -196,10 +196,10 @@ class Solution:
     def proxy_prices(self) -> tuple[Floats, Floats]:
         """By interface: the from area's price at its neighbour's proxy, and the to area's."""
         interfaces, held = self.grid.proxy_model.interfaces, self.multiplier[:, self.congested]
-        _, exported, imported = self._proxy_factors
+        zone, (_, exported, imported) = self.grid.network.zone, self._proxy_factors
         return (
-            self.energy_price[:, interfaces.zone[interfaces.from_bus]] - held @ exported,
-            self.energy_price[:, interfaces.zone[interfaces.to_bus]] - held @ imported,
+            self.energy_price[:, zone[interfaces.from_bus]] - held @ exported,
+            self.energy_price[:, zone[interfaces.to_bus]] - held @ imported,
         )
 
     @cached_property
@@ -211,10 +211,9 @@ class Solution:
     @cached_property
     def lmp(self) -> Floats:
         """`λ − Sᵀμ + Wᵀρ`, by bus."""
-        if self.rules.uses_proxies:
-            zone = self.grid.proxy_model.interfaces.zone
-            return self.energy_price[:, zone] + self.congestion_price
         network = self.grid.network
+        if self.rules.uses_proxies:
+            return self.energy_price[:, network.zone] + self.congestion_price
         weights = sparse.vstack([network.by_island, network.boundary_weights])
         lmp = np.hstack([self.energy_price, self.boundary_price]) @ weights
         lmp += self.congestion_price

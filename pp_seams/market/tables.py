@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_seams.grid.arrays import Floats, Ints, Sparse, dense, membership
-from pp_seams.grid.arrays import weighted_sum as weighted_sum
+from pp_seams.grid.arrays import Floats, Ints, Sparse, dense, membership, weighted_sum
 from pp_seams.grid.model import Grid
 from pp_seams.market.solution import Solution
 
@@ -20,7 +19,7 @@ _LINEAR = frozenset(
 """The columns whose mean follows from the mean dispatch and multipliers, which is far quicker."""
 
 
-class Rows(NamedTuple):
+class Shown(NamedTuple):
     """The elements that a table shows: their positions, ids and fixed columns."""
 
     shown: Ints | slice
@@ -32,54 +31,54 @@ class Rows(NamedTuple):
 class Table:
     """One table's schema."""
 
-    describe: Callable[[Grid], Rows]
+    describe: Callable[[Grid], Shown]
     """Which elements it has."""
     columns: dict[str, Callable[[Solution], Floats | Sparse]]
 
 
-def _buses(grid: Grid) -> Rows:
+def _buses(grid: Grid) -> Shown:
     network = grid.network
     shown = np.flatnonzero(grid.energised & ~network.star)
     area = network.areas[network.area[shown]]
-    return Rows(shown, network.bus_ids(shown).rename("bus"), {"area": area})
+    return Shown(shown, network.bus_ids(shown).rename("bus"), {"area": area})
 
 
-def _units(grid: Grid) -> Rows:
+def _units(grid: Grid) -> Shown:
     network, bus = grid.network, grid.units.bus
     columns = {"bus": network.bus_ids(bus), "area": network.areas[network.area[bus]]}
-    return Rows(slice(None), grid.units.index, columns)
+    return Shown(slice(None), grid.units.index, columns)
 
 
-def _branches(grid: Grid) -> Rows:
+def _branches(grid: Grid) -> Shown:
     network = grid.network
     shown = np.flatnonzero(grid.energised[network.from_bus])
     columns = _ends(grid, from_bus=network.from_bus[shown], to_bus=network.to_bus[shown])
-    return Rows(shown, network.branches[shown], columns | {"tie": network.tie[shown]})
+    return Shown(shown, network.branches[shown], columns | {"tie": network.tie[shown]})
 
 
-def _bids(grid: Grid) -> Rows:
+def _bids(grid: Grid) -> Shown:
     columns = _ends(grid, buy_bus=grid.bids.buy_bus, sell_bus=grid.bids.sell_bus)
-    return Rows(slice(None), grid.bids.index, columns)
+    return Shown(slice(None), grid.bids.index, columns)
 
 
-def _areas(grid: Grid) -> Rows:
-    return Rows(slice(None), grid.network.areas, {})
+def _areas(grid: Grid) -> Shown:
+    return Shown(slice(None), grid.network.areas, {})
 
 
-def _limits(grid: Grid) -> Rows:
+def _limits(grid: Grid) -> Shown:
     shown, ids = _monitored_of(grid, "interface_limit")
-    return Rows(shown, ids.rename("limit"), {})
+    return Shown(shown, ids.rename("limit"), {})
 
 
-def _interfaces(grid: Grid) -> Rows:
+def _interfaces(grid: Grid) -> Shown:
     interfaces = grid.proxy_model.interfaces
     columns = _ends(grid, from_proxy=interfaces.from_bus, to_proxy=interfaces.to_bus)
-    return Rows(slice(None), interfaces.index, columns)
+    return Shown(slice(None), interfaces.index, columns)
 
 
-def _links(grid: Grid) -> Rows:
+def _links(grid: Grid) -> Shown:
     columns = _ends(grid, from_bus=grid.links.from_bus, to_bus=grid.links.to_bus)
-    return Rows(slice(None), grid.links.index.get_level_values(1).rename("link"), columns)
+    return Shown(slice(None), grid.links.index.get_level_values(1).rename("link"), columns)
 
 
 def _ends(grid: Grid, **buses: Ints) -> dict[str, Any]:

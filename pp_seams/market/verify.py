@@ -92,10 +92,9 @@ def _bid_findings(solution: Solution, scale: Floats) -> Iterator[Finding]:
 
 def _schedule_findings(solution: Solution, scale: Floats) -> Iterator[Finding]:
     network, model = solution.grid.network, solution.grid.proxy_model
-    interfaces = model.interfaces
-    exported = solution.scheduled_mw @ interfaces.incidence.T
-    mismatch = solution.injection_mw @ interfaces.by_zone.T - exported
-    buses = network.buses[first_of_each(interfaces.zone)]
+    exported = solution.scheduled_mw @ model.interfaces.incidence.T
+    mismatch = solution.injection_mw @ network.by_zone.T - exported
+    buses = network.buses[first_of_each(network.zone)]
     yield "the scheduled export of the area of bus", buses, np.abs(mismatch)
     yield _best_bids(solution, model.carries.T @ solution.schedule_value.T, scale)
 

@@ -9,7 +9,7 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.plot import style
 from pp_seams.plot.sankey import sankey
 from pp_seams.plot.style import Figure
-from pp_seams.settlement.cash import PAYER_NAMES, Settlement, settle
+from pp_seams.settlement.cash import PAYER_NAMES, Settlement, settle_market
 
 _MOST_NODES = 10
 
@@ -23,7 +23,7 @@ def rent_flow(result: Clearing | Settlement) -> Figure:
     if isinstance(result, Settlement):
         return shares_figure(result)
     return shares_figure(
-        settle(style.expect(result, Clearing, "rent_flow", "clear")), result.branch
+        settle_market(style.expect(result, Clearing, "rent_flow", "clear")), result.branch
     )
 
 

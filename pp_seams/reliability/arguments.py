@@ -30,8 +30,8 @@ def forecast_load(grid: Grid, forecast: Any) -> Floats:
                 f"The forecast is {forecast} times the load. Give 0 or more, like 1.05."
             )
         return forecast * grid.load_mw
-    if isinstance(forecast, Mapping | pd.Series):
-        table = pd.Series(forecast, dtype=object).to_frame().T
+    if isinstance(forecast, pd.Series):
+        table = forecast.to_frame().T
     elif isinstance(forecast, pd.DataFrame):
         table = forecast.iloc[_rows(forecast.index, grid.snapshots)]
     else:
@@ -106,7 +106,7 @@ def _locate_units(index: pd.MultiIndex, labels: list[Any]) -> Ints:
     ids = pd.Index([spelling(label) for label in index.get_level_values(1)])
     known = {ids[at]: at for at in np.flatnonzero(~ids.duplicated(keep=False)).tolist()}
     shared = set(ids) - set(known)
-    known |= {name(label): at for at, label in enumerate(index)}
+    known |= {spelling(name(label)): at for at, label in enumerate(index)}
     texts = [spelling(name(label)) for label in labels]
     for text in shared.intersection(texts):
         raise InputError(

@@ -8,7 +8,7 @@ import pandas as pd
 from pp_seams.grid.arrays import Floats
 from pp_seams.market.clearing import Clearing
 from pp_seams.reliability.result import ReliabilityClearing
-from pp_seams.settlement.cash import Settlement, settle
+from pp_seams.settlement.cash import Settlement, settle_market
 from pp_seams.settlement.shares import rent_shares
 
 _KEY = ["element", "id", "kind", "payer"]
@@ -18,7 +18,7 @@ _RENTS = ["normal_rent", "potential_rent"]
 def settle_reliability(result: ReliabilityClearing) -> Settlement:
     """The bid-in dispatch settles at the LMPs, and each rent is shared by its own multipliers."""
     outcome, grid = result._outcome, result._outcome.cases.bid_in
-    books = settle(Clearing._of(outcome.whole))
+    books = settle_market(Clearing._of(outcome.whole))
     parts = [
         rent_shares(solution).rename(columns={"rent": rent})
         for rent, solution in zip(_RENTS, (outcome.bid_in, outcome.potential), strict=True)

@@ -9,7 +9,8 @@ import pandas as pd
 
 from pp_seams.errors import InputError, warn
 from pp_seams.grid.bids import Bids
-from pp_seams.hosts import host_of
+from pp_seams.hosts import host_of, is_pypsa
+from pp_seams.hosts.columns import ids_of
 from pp_seams.hosts.ramps import dynamics_of
 from pp_seams.market.arguments import make_rules, prepare
 from pp_seams.reliability.arguments import by_unit, forecast_load, is_number, with_snapshots_of
@@ -55,7 +56,12 @@ def clear_reliability(
     host = host_of(net)
     rules = make_rules("jed" if host.bids().empty else "gcts", None)
     grid = prepare(host.grid(rules.uses_bids, profiles), rules, None)
-    has_series = profiles is not None or not host.profile_keys
+    if isinstance(forecast, pd.DataFrame):
+        forecast = forecast.set_axis(ids_of(host.buses, forecast.columns), axis=1)
+    elif isinstance(forecast, Mapping | pd.Series):
+        forecast = pd.Series(forecast, dtype=object)
+        forecast = forecast.set_axis(ids_of(host.buses, forecast.index))
+    has_series = profiles is not None or is_pypsa(net)
     if isinstance(forecast, pd.DataFrame) and not (has_series or forecast.empty):
         grid = with_snapshots_of(forecast, grid)
     dynamics, shape = dynamics_of(net, grid), (len(grid.snapshots), len(grid.units.index))

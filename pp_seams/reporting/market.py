@@ -20,7 +20,7 @@ from pp_seams.reliability.result import ReliabilityClearing
 from pp_seams.reliability.settlement import settle_reliability
 from pp_seams.reporting.content import Chapter, Exhibit, Fact
 from pp_seams.reporting.gap import gap_to_joint_dispatch
-from pp_seams.settlement.cash import Settlement, settle
+from pp_seams.settlement.cash import Settlement, settle_market
 from pp_seams.settlement.loop_flows import loop_flows
 
 _MOST_PAYERS = 3
@@ -28,7 +28,7 @@ _MOST_PAYERS = 3
 
 def of_clearing(result: Clearing) -> Chapter:
     """A clearing, settled."""
-    settlement, tables = settle(result), result._public(pd.DataFrame)
+    settlement, tables = settle_market(result), result._public(pd.DataFrame)
     if (names := bus_names(result._net, result.bus.index)).any():
         tables["bus"] = pd.concat([names, result.bus], axis=1)
     tables |= _books(settlement)

@@ -62,7 +62,7 @@ class Settlement(Result):
         ]
 
 
-def settle(result: Clearing) -> Settlement:
+def settle_market(result: Clearing) -> Settlement:
     """The books of a market clearing."""
     solution = solution_of(result, "settle")
     grid, network = solution.grid, solution.grid.network

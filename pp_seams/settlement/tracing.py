@@ -8,11 +8,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Timed, membership
+from pp_seams.grid.arrays import DUST_MW, Bools, Floats, Ints, Timed, membership
 from pp_seams.grid.network import Network
 from pp_seams.market.solution import Solution
-
-DUST_MW = 1e-9
 
 
 @dataclass(frozen=True, eq=False)

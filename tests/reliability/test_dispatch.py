@@ -193,3 +193,13 @@ def test_the_check_catches_a_wrong_answer(seed):
     ):
         with pytest.raises(seams.NotConvergedError):
             verify_outcome(wrong)
+
+
+def test_a_forecast_and_units_go_by_names_however_they_are_spaced():
+    case = two_areas(load=40.0)
+    case.bus["name"] = ["West", "New York"]
+    wanted = clear_reliability(case, {2: 80.0}, up_mw={("gen", 2): 10.0}).cost
+    # 50 MW cross the tie, so the dear unit needs 30 MW in the forecast, and 20 MW before it.
+    assert wanted == approx(20 * 10 + 20 * 30)
+    for forecast in {"New\xa0York": 80.0}, pd.DataFrame({"New  York": [80.0]}):
+        assert clear_reliability(case, forecast, up_mw={"gen\xa02": 10.0}).cost == wanted
