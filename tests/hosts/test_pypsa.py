@@ -264,6 +264,8 @@ def test_areas_and_bids_survive(tmp_path, areas, form):
             lambda n: n.add("Line", "lost", bus0="west", bus1="north", x=1),
             "Line lost is at bus north",
         ),
+        (lambda n: n.loads_t.p_set.__setitem__("town", "high"), "p_set for Load cannot be read"),
+        (lambda n: n.loads.__setitem__("sign", "x"), "sign of Load town is not a number"),
         (lambda n: n.loads_t.p_set.insert(0, "ghost", 1.0), "Load ghost"),
         (lambda n: seams.create_interface_bid(n, "east", "west", 0, 1, "eastward"), "is taken"),
     ],

@@ -161,7 +161,7 @@ class PypsaHost:
         write_results(self.parts, result, self._solved)
 
     def _bid_rows(self) -> pd.DataFrame:
-        links = self.parts.static("Link")
+        links = self.parts.typed("Link")
         return links[links["carrier"] == BID_CARRIER]
 
     def _placed_bids(self, network: Network) -> Bids:

@@ -11,7 +11,7 @@ import pandas as pd
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.grid.labels import locate
-from pp_seams.hosts.columns import bus_positions, check_columns, check_unique, flags
+from pp_seams.hosts.columns import bus_positions, check_columns, check_unique, flags, numbers
 
 BID_CARRIER = "interface_bid"
 STAR, COUPLER = "seams_star", "seams_coupler"
@@ -50,19 +50,20 @@ class Components:
         """The tables by snapshot."""
         return self.n.components[component].dynamic
 
-    def flagged(self, component: str) -> pd.DataFrame:
-        """The table with true flags. As a flag, NaN or the text "False" would count as True."""
+    def typed(self, component: str) -> pd.DataFrame:
+        """The table with real flags and numbers. As a flag, NaN or "False" would count as True."""
         table, known = self.static(component), self.n.components[component].defaults
-        untyped = {
-            column: flags(table, component, column, bool(default))
-            for column, default in known["default"][known["type"] == "boolean"].items()
-            if column in table and table[column].dtype != bool
-        }
-        return table.assign(**untyped) if untyped else table
+        meant, mended = known["typ"].to_dict(), dict[str, Any]()
+        for column, dtype in table.dtypes.items():
+            if meant.get(column) is bool and dtype != np.bool:
+                mended[column] = flags(table, component, column, bool(known.at[column, "default"]))
+            elif meant.get(column) in (float, int) and dtype not in (np.float64, np.int64):
+                mended[column] = numbers(table[column], component)
+        return table.assign(**mended) if mended else table
 
     def active(self, component: str) -> pd.DataFrame:
         """The rows that take part. Bids are links only in how they are stored."""
-        table = self.flagged(component)
+        table = self.typed(component)
         live = table["active"].to_numpy(bool)
         return table[live & (table["carrier"] != BID_CARRIER) if component == "Link" else live]
 
@@ -72,7 +73,7 @@ class Components:
 
     def values(self, component: str, rows: pd.DataFrame, attribute: str) -> Floats:
         """An attribute as snapshots × rows, with one row if it has no series."""
-        static = pd.to_numeric(rows[attribute], errors="coerce").to_numpy(float, copy=True)[None]
+        static = rows[attribute].to_numpy(float, copy=True)[None]
         series = self.dynamic(component).get(attribute)
         if series is None or not len(series.columns):
             return static
@@ -85,7 +86,13 @@ class Components:
         if (position < 0).all():
             return static
         values = np.repeat(static, len(self.n.snapshots), axis=0)
-        given = series.reindex(self.n.snapshots).to_numpy(float)
+        try:
+            given = series.reindex(self.n.snapshots).to_numpy(float)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The series of {attribute} for {component} cannot be read ({error}). "
+                "Give it one row of numbers for each snapshot."
+            ) from error
         values[:, position[position >= 0]] = given[:, position >= 0]
         return values
 
@@ -102,9 +109,10 @@ class Components:
         # PyPSA computes these in place, so it is given copies of the tables for the moment.
         touched = (*BRANCHES, "ShuntImpedance", "Link", "Store")
         saved = {component: self.static(component) for component in touched}
+        copies = {component: self.typed(component).copy() for component in touched}
         try:
-            for component in touched:
-                self.n.components[component].static = self.flagged(component).copy()
+            for component, table in copies.items():
+                self.n.components[component].static = table
             with quietly(), np.errstate(all="ignore"):
                 self.n.calculate_dependent_values()
             return {component: self.static(component) for component in BRANCHES}
@@ -118,14 +126,14 @@ class Components:
 
 
 def working_copy(n: Any) -> Any:
-    """A copy with true flags, and without the model of a solve, which PyPSA refuses to copy."""
+    """A copy with typed tables, and without the model of a solve, which PyPSA refuses to copy."""
     model, n._model = n._model, None
     try:
         work = n.copy()
     finally:
         n._model = model
     for component in ("Load", "ShuntImpedance", *NOMINAL):
-        work.components[component].static = Components(work).flagged(component)
+        work.components[component].static = Components(work).typed(component)
     return work
 
 
