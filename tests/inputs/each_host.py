@@ -34,8 +34,8 @@ def on_linopy_route(n):
     return n
 
 
-def tried(host, methods, always=1):
-    return methods[:always] if host == "linopy" and not ALL_CASES else methods
+def tried(host, methods):
+    return methods[:1] if host == "linopy" and not ALL_CASES else methods
 
 
 def family(host):

@@ -210,7 +210,7 @@ def all_grids(host):
 
 
 @pytest.mark.parametrize(
-    ("host", "method"), [(host, method) for host in HOSTS for method in tried(host, METHODS, 2)]
+    ("host", "method"), [(host, method) for host in HOSTS for method in tried(host, METHODS)]
 )
 def test_all_grids_in_each_host(host, method):
     result = seams.clear(all_grids(host), method, value_of_lost_load=LOST_LOAD)
