@@ -26,6 +26,9 @@ Record = TypeVar("Record")
 
 DUST_MW = 1e-9
 """Less power than this is rounding."""
+MANY_SNAPSHOTS = 48
+"""From here on it pays to prepare a matrix for all snapshots at once."""
+_FILLED = 0.1
 
 
 Timed: TypeAlias = Annotated[Record, "timed"]
@@ -57,8 +60,11 @@ def during(values: Any, snapshots: Snapshots) -> Any:
     """
     if values.shape[0] == 1:
         return values
-    part = values[snapshots]
-    return np.asfortranarray(part) if isinstance(part, np.ndarray) else part
+    if not isinstance(values, np.ndarray):
+        return values[snapshots]
+    if values.flags.f_contiguous and not isinstance(snapshots, slice):
+        return values.T.take(np.arange(len(values))[snapshots], axis=-1).T
+    return np.asfortranarray(values[snapshots])
 
 
 def weighted_sum(weights: Floats, values: Floats | Sparse) -> Floats:
@@ -79,6 +85,12 @@ def side_by_side(blocks: Sequence[Floats]) -> Floats:
 def dense(values: Any) -> Floats:
     """A dense array, from one that may be sparse."""
     return values.toarray() if sparse.issparse(values) else values
+
+
+def product(values: Floats, matrix: Floats | Sparse) -> Floats:
+    """`values @ matrix` in column order. For many rows, a well-filled matrix is quicker dense."""
+    filled = matrix.size >= _FILLED * np.prod(matrix.shape)
+    return ((dense(matrix) if filled and len(values) >= MANY_SNAPSHOTS else matrix).T @ values.T).T
 
 
 def membership(group: Ints, count: int, weight: Floats | float = 1.0) -> Sparse:

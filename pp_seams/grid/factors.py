@@ -7,10 +7,16 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pp_seams.errors import InputError
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, components, first_of_each, membership
-
-_MANY_SNAPSHOTS = 48
-"""From here on it pays to substitute for all snapshots at once, which SuperLU does not do."""
+from pp_seams.grid.arrays import (
+    MANY_SNAPSHOTS,
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    components,
+    first_of_each,
+    membership,
+)
 
 Stages = list[tuple[Ints, Sparse]]
 
@@ -71,8 +77,9 @@ class ShiftFactors:
         return factors
 
     def _mapped(self, matrix: Sparse, injection: Floats) -> Floats:
-        if len(injection) < _MANY_SNAPSHOTS:
+        if len(injection) < MANY_SNAPSHOTS:
             return (matrix @ self._lu.solve(injection.T[self._free])).T
+        # SuperLU substitutes for one snapshot after another, which takes twice as long.
         values = injection.T[self._free[np.argsort(self._lu.perm_r)]].astype(float, "C", copy=False)
         forward, pivots, backward = self._substitution
         for rows, known in forward:

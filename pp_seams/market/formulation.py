@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during, product
 from pp_seams.grid.model import Dispatchable, Grid
 from pp_seams.market.solver import Columns, Rows, Terms
 
@@ -161,5 +161,5 @@ def _summed(
 ) -> Rows:
     """`weights @ p + extra = 0`."""
     terms = {block: weights @ matrix for block, matrix in dispatch.terms.items()}
-    demand = dispatch.withdrawal @ weights.T
+    demand = product(dispatch.withdrawal, weights.T)
     return Rows({**terms, **extra}, demand, demand, implied)

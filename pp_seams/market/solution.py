@@ -9,7 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, take, timed_fields, weighted_sum
+from pp_seams.grid.arrays import (
+    Floats,
+    Ints,
+    Sparse,
+    Timed,
+    product,
+    take,
+    timed_fields,
+    weighted_sum,
+)
 from pp_seams.grid.model import Grid
 
 _PART_CELLS = 1_000_000
@@ -124,7 +133,7 @@ class Solution:
     @cached_property
     def boundary_node_mw(self) -> Floats:
         """`q = W p`, by boundary node."""
-        return self.injection_mw @ self.grid.network.boundary_weights.T
+        return product(self.injection_mw, self.grid.network.boundary_weights.T)
 
     @cached_property
     def boundary_mw(self) -> Floats:
@@ -143,9 +152,11 @@ class Solution:
 
     def some_monitored_mw(self, rows: Ints, factors: Floats) -> Floats:
         """A few columns of `monitored_mw`, from their rows of `S` and with no power flow."""
-        grid = self.grid
-        shifted = grid.monitored_branches[rows] @ grid.network.shifter_flow
-        return self.injection_mw @ factors.T + self.link_mw @ grid.monitored_links[rows].T + shifted
+        grid, links, at_bus = self.grid, self.grid.links, factors.T
+        flow = self.unit_mw @ at_bus[grid.units.bus] + self.shed_mw @ at_bus - grid.load_mw @ at_bus
+        flow += self.delivered_mw @ at_bus[links.to_bus] - self.link_mw @ at_bus[links.from_bus]
+        flow += self.link_mw @ grid.monitored_links[rows].T
+        return flow + grid.monitored_branches[rows] @ grid.network.shifter_flow
 
     @cached_property
     def scheduled_mw(self) -> Floats:
@@ -186,7 +197,7 @@ class Solution:
     def congestion_price(self) -> Floats:
         """`−Sᵀμ`, by bus. With proxies, a bus answers only for its own area's flows."""
         factors = self._proxy_factors[0] if self.rules.uses_proxies else self.congested_factors
-        return (factors.T @ -self.multiplier[:, self.congested].toarray().T).T
+        return product(-self.multiplier[:, self.congested].toarray(), factors)
 
     @cached_property
     def _proxy_factors(self) -> tuple[Floats, Floats, Floats]:
@@ -215,7 +226,7 @@ class Solution:
         if self.rules.uses_proxies:
             return self.energy_price[:, network.zone] + self.congestion_price
         weights = sparse.vstack([network.by_island, network.boundary_weights])
-        lmp = np.hstack([self.energy_price, self.boundary_price]) @ weights
+        lmp = product(np.hstack([self.energy_price, self.boundary_price]), weights)
         lmp += self.congestion_price
         return lmp
 

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from pp_seams.errors import name
-from pp_seams.grid.arrays import DUST_MW, Floats, Sparse, dense
+from pp_seams.grid.arrays import DUST_MW, Floats, Sparse
 from pp_seams.market.solution import Solution
 
 Payers = tuple[str, pd.Index, Floats, Floats]
@@ -44,9 +43,8 @@ def _payers(solution: Solution) -> Iterator[Payers]:
     def moments(part: Solution, mw: Floats | Sparse) -> Floats:
         """In the first row the mean MW, then for each congested flow `Σ weight × μ × MW`."""
         weights = part.grid.weights
-        priced = part.multiplier[:, congested].T.multiply(weights)
-        total = sparse.vstack([sparse.csr_array(weights[None] / hours), priced], "csr") @ mw
-        return dense(total)
+        priced = part.multiplier[:, congested].toarray().T * weights
+        return np.vstack([weights / hours, priced]) @ mw
 
     injected = sum(moments(part, part.injection_mw) for part in solution.parts())
     at_boundary = injected @ network.boundary_weights.T @ grid.at_buses(network.boundary.bus).T
