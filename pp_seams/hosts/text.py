@@ -26,6 +26,10 @@ _CODE_PAGES = [
     "cp932",
     "gb18030",
 ]
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
+"""A line pasted in from a Windows program must still name the same area as the other lines."""
 
 
 def read_text(path: Path) -> tuple[str, str | None]:
@@ -45,7 +49,8 @@ def read_text(path: Path) -> tuple[str, str | None]:
         text = raw.decode(_marked_encoding(raw))
     except UnicodeDecodeError:
         guess = _code_page(raw)
-        text = raw.decode(guess, errors="replace")
+        text = raw.decode(guess, errors="surrogateescape").translate(_STRAY_BYTES)
+        guess = "UTF-8 mixed with cp1252" if guess == "utf-8" else guess
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
     text = unicodedata.normalize("NFC", text).replace("\ufeff", "").removesuffix("\x1a")

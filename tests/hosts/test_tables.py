@@ -50,6 +50,13 @@ def test_a_stray_byte_spoils_no_other_name(tmp_path):
         assert set(read_areas(tmp_path / "a.csv")) == {"Süd-Öst"}
 
 
+def test_a_line_pasted_in_another_encoding_names_the_same_area(tmp_path):
+    file = saved(tmp_path, "bus,area\n1,Süd\n2,Süd\n3,Höhe\n4,Höhe\n")
+    file.write_bytes(file.read_bytes() + "5,Süd\n".encode("cp1252"))
+    with pytest.warns(seams.SeamsWarning, match="read as UTF-8 mixed with cp1252"):
+        assert list(read_areas(file)) == ["Süd", "Süd", "Höhe", "Höhe", "Süd"]
+
+
 def test_a_no_break_space_makes_no_second_area(tmp_path):
     text = "bus,area\n1,New York\n2,New\N{NO-BREAK SPACE}York\n3,New  York\n"
     assert set(read_areas(saved(tmp_path, text))) == {"New York"}

@@ -21,7 +21,7 @@ from pp_seams.hosts.pypsa.components import (
     quietly,
     working_copy,
 )
-from pp_seams.hosts.pypsa.optimise import optimise, prove_optimal
+from pp_seams.hosts.pypsa.optimise import optimise
 from pp_seams.hosts.pypsa.proxy_rows import add_proxy_rows, beyond_limits
 from pp_seams.market.diagnose import unbounded, why_infeasible
 from pp_seams.market.mechanisms import MECHANISMS
@@ -94,7 +94,6 @@ def _solve(
             raise InfeasibleError(
                 f"No dispatch is feasible{_why_infeasible(n, grid, rules, kinds, watched)}"
             )
-        prove_optimal(model)
         work.optimize.assign_solution()
         work.optimize.assign_duals(assign_all_duals=True)
         shed_mw = _take_out(work, _SHED)
@@ -260,7 +259,7 @@ def _why_infeasible(n: Any, grid: Grid, rules: Rules, kinds: tuple[str, ...], wa
     missed = model.variables["Generator-p"].sel(name=list(names[0].append(names[1])))
     model.add_objective(missed.sum(), overwrite=True)
     coupled = f"within the network's {listing(kinds)}"
-    if not optimise(model):
+    if not optimise(model, prove=False):
         return f" {coupled}, even with any load shed. Relax those."
     work.optimize.assign_solution()
     short = _take_out(work, _SHED) - _take_out(work, _SPILL)

@@ -26,33 +26,32 @@ _LP_METHODS = [{"solver": "ipm"}, {"solver": "ipm", "presolve": "off"}, {"solver
 stall, or undoing the presolve can leave a bus out of balance, and then the next method is tried."""
 
 
-def optimise(model: Any) -> bool:
-    """Solve, then fix any commitment and solve again for prices. False if it is infeasible."""
+def optimise(model: Any, prove: bool = True) -> bool:
+    """Solve, then fix any commitment and solve again for prices. False if it is infeasible.
+
+    With `prove`, an answer that misses the Karush-Kuhn-Tucker conditions is an error.
+    """
     whole = [*model.binaries, *model.integers]
     if whole and model.is_quadratic:
         raise InputError(
             "The network has both commitment and quadratic costs, which HiGHS cannot solve "
             "together. Use linear costs, or set committable to False."
         )
-    if not _solve(model):
+    if (miss := _solve(model)) is None:
         return False
     if whole:
         decided = {name: model.variables[name].solution.fillna(0).round() for name in whole}
         for name, value in decided.items():
             model.variables[name].fix(value)
             model.variables[name].relax()
-        if not _solve(model):
+        if (miss := _solve(model)) is None:
             raise NotConvergedError("The commitment that the solver chose is not feasible.")
-    return True
-
-
-def prove_optimal(model: Any) -> None:
-    """Raise unless the solution meets the Karush-Kuhn-Tucker conditions of the whole model."""
-    if not (worst := _distance_from_optimum(model)) <= TOLERANCE:
+    if prove and not miss <= TOLERANCE:
         raise NotConvergedError(
-            f"The solver's answer misses the conditions of an optimum by {worst:.3g}, so it is "
+            f"The solver's answer misses the conditions of an optimum by {miss:.3g}, so it is "
             "withheld. Look for extreme reactances, costs or limits."
         )
+    return True
 
 
 def _distance_from_optimum(model: Any) -> float:
@@ -71,13 +70,14 @@ def _distance_from_optimum(model: Any) -> float:
     )
 
 
-def _solve(model: Any) -> bool:
-    plain = not (model.is_quadratic or len(model.binaries) or len(model.integers))
-    for method in _LP_METHODS if plain else [{}]:
+def _solve(model: Any) -> float | None:
+    """The answer's distance from the optimum, which is NaN for a MILP. None if infeasible."""
+    whole, miss = len(model.binaries) or len(model.integers), np.nan
+    for method in [{}] if whole or model.is_quadratic else _LP_METHODS:
         _, condition = model.solve(**_OPTIONS, **method)
-        if condition == "unbounded" or "infeasible" in condition:
-            break
-        if condition == "optimal" and (not plain or _distance_from_optimum(model) <= TOLERANCE):
+        if condition == "optimal" and not whole:
+            miss = _distance_from_optimum(model)
+        if miss <= TOLERANCE or condition == "unbounded" or "infeasible" in condition:
             break
     if condition == "unbounded":
         raise InputError(
@@ -89,4 +89,4 @@ def _solve(model: Any) -> bool:
             f"The solver stopped without an answer ({condition}). "
             "Look for extreme reactances, costs or limits."
         )
-    return condition == "optimal"
+    return miss if condition == "optimal" else None

@@ -1,0 +1,42 @@
+"""The solve of a linopy model: which method answers, and when an answer is withheld."""
+
+import pytest
+from pytest import approx
+
+import pp_seams as seams
+from pp_seams.hosts.pypsa import optimise
+
+linopy = pytest.importorskip("linopy")
+
+
+@pytest.fixture
+def model():
+    model = linopy.Model()
+    cheap, dear = (model.add_variables(0, 50, name=name) for name in ("cheap", "dear"))
+    model.add_constraints(cheap + dear == 80)
+    model.add_objective(10 * cheap + 30 * dear)
+    return model
+
+
+def test_an_interior_point_that_stalls_gives_way_to_the_simplex(model, monkeypatch):
+    stalling = {"solver": "ipm", "presolve": "off", "ipm_iteration_limit": 1}
+    monkeypatch.setattr(optimise, "_LP_METHODS", [stalling])
+    with pytest.raises(seams.NotConvergedError, match="without an answer"):
+        optimise.optimise(model)
+    monkeypatch.setattr(optimise, "_LP_METHODS", [stalling, {"solver": "simplex"}])
+    assert optimise.optimise(model)
+    assert model.objective.value == approx(500 + 900)
+
+
+def test_an_answer_that_is_not_optimal_is_withheld(model, monkeypatch):
+    solve = linopy.Model.solve
+
+    def swapped(model, **options):
+        outcome = solve(model, **options)
+        for name, mw in ("cheap", 30.0), ("dear", 50.0):
+            model.variables[name].solution = mw + 0 * model.variables[name].solution
+        return outcome
+
+    monkeypatch.setattr(linopy.Model, "solve", swapped)
+    with pytest.raises(seams.NotConvergedError, match="misses the conditions of an optimum by 20"):
+        optimise.optimise(model)
