@@ -92,7 +92,9 @@ def compare(
             continue
         figures, overloaded = _figures(solution)
         table.loc[method, list(figures)] = list(figures.values())
-        gap = table.at[method, "gap_to_jed"] = figures["cost"] - table["cost"]["jed"]
+        # A gap of 1e-11 would turn the whole printed column into powers of ten.
+        gap = round(figures["cost"] - table["cost"]["jed"], 6) + 0.0
+        table.at[method, "gap_to_jed"] = gap
         if len(overloaded):
             verdict = "Below JED only because it" if gap < -HALF_CENT else "Not attainable: it"
             notes[method].append(f"{verdict} overloads {listing(overloaded, 3)}.")
