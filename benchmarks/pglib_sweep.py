@@ -2,7 +2,7 @@
 
     python benchmarks/pglib_sweep.py
 
-It prints a line for each case, and exits with 1 if any check fails. It takes about half an hour.
+It prints a line for each case, and exits with 1 if any check fails. It takes about ten minutes.
 """
 
 import logging
