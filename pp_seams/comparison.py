@@ -144,7 +144,7 @@ def _counterintuitive_mw(solution: Solution, exports: Floats) -> Floats:
     grid, network = solution.grid, solution.grid.network
     load, by_area = solution.load_mw.clip(min=0), network.by_area.T
     loaded = (load @ by_area > 0)[:, network.area]
-    weight = np.where(loaded, load, grid.energised & ~network.star)
+    weight = np.where(loaded, load, grid.priced)
     price = (solution.lmp * weight) @ by_area / (weight @ by_area).clip(min=1e-12)
 
     group, sent, taken = grid.area_group, exports.clip(min=0), (-exports).clip(min=0)

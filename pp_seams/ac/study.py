@@ -123,9 +123,7 @@ def _refuse_what_is_not_modelled(elements: Elements) -> None:
 
 def _refuse_load_without_supply(grid: Grid) -> None:
     network, links = grid.network, grid.links
-    fed = np.isin(
-        network.island, network.island[np.r_[grid.units.bus, links.from_bus, links.to_bus]]
-    )
+    fed = network.connected_to(np.r_[grid.units.bus, links.from_bus, links.to_bus])
     if (cut := ~fed & (grid.load_mw[0] != 0)).any():
         raise InfeasibleError(
             f"Bus {listing(network.buses[cut])} has {megawatts(grid.load_mw[0, cut].sum())} of "

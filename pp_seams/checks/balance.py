@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_seams.errors import listing, megawatts
+from pp_seams.errors import megawatts
 from pp_seams.findings import caution, refuse, rows_of
 from pp_seams.grid.arrays import Floats, components, membership
 from pp_seams.grid.model import Grid
@@ -41,10 +41,8 @@ def check_balance(grid: Grid, can_shed: bool) -> None:
                     continue
                 reported |= inside
                 buses, count = network.buses[inside], failing[:, at].sum()
-                whole = not (grid.energised & ~network.star & ~inside).any()
-                place = "the grid" if whole else f"the island of bus {listing(buses)}"
                 first = failing[:, at].argmax()
-                problem = words.format(place=place, mw=megawatts(gap[first, at]))
+                problem = words.format(place=grid.place_of(inside), mw=megawatts(gap[first, at]))
                 if count < len(gap) or count > 1:
                     problem += f" in {grid.snapshots[first]}, and fails in {count:,} snapshots"
                 # A series goes on without its infeasible snapshots.

@@ -28,8 +28,8 @@ class Bids:
     @classmethod
     def none(cls) -> Self:
         """No bids."""
-        buses, values = np.zeros(0, dtype=int), np.zeros((1, 0))
-        return cls(pd.Index(buses, name="bid"), buses, buses, values, values)
+        buses = np.zeros(0, dtype=int)
+        return cls.free(pd.Index(buses), buses, buses)
 
     @classmethod
     def free(cls, index: pd.Index, buy_bus: Ints, sell_bus: Ints) -> Self:

@@ -123,7 +123,17 @@ class Grid:
         """By bus: whether its island has a unit, a link or a load, and so a price."""
         used = (self.load_mw != 0).any(axis=0)
         used[self.units.bus] = used[self.links.from_bus] = used[self.links.to_bus] = True
-        return np.isin(self.network.island, self.network.island[used])
+        return self.network.connected_to(used)
+
+    @cached_property
+    def priced(self) -> Bools:
+        """By bus: whether the user sees a price there. Star points are not the user's buses."""
+        return self.energised & ~self.network.star
+
+    def place_of(self, island: Bools) -> str:
+        """What a message calls the buses of an island."""
+        whole = not (self.priced & ~island).any()
+        return "the grid" if whole else f"the island of bus {listing(self.network.buses[island])}"
 
     @cached_property
     def monitored(self) -> pd.MultiIndex:

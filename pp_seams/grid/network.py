@@ -153,6 +153,10 @@ class Network:
         """Bus angles in radians, zero at each island's reference."""
         return self.shift_factors.angles(injection - self.shifter_push @ self.incidence)
 
+    def connected_to(self, buses: Ints | Bools) -> Bools:
+        """By bus: whether it lies in one AC island with any of these."""
+        return np.isin(self.island, self.island[buses])
+
     def bus_ids(self, buses: Ints) -> pd.Index:
         """The user's ids of some buses, in their own dtype unless a star point is among them."""
         return self.buses[buses].infer_objects()

@@ -1,6 +1,5 @@
 """The result of a clearing, as the user sees it."""
 
-from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -54,10 +53,7 @@ class Clearing(Result):
         if not (grid := solution.grid).weights.any():
             solution = replace(solution, grid=replace(grid, weights=grid.weights + _INSTANT_HOURS))
         tables = {"interface": no_interfaces()} | summarise(solution)
-        costs: dict[str, Any] = defaultdict(float)
-        for part in solution.parts():
-            for kind, hourly in part.costs.items():
-                costs[kind] += float(part.grid.weights @ hourly)
+        costs: dict[str, Any] = solution.total_costs()
         rents = [tables[name].rent for name in ("branch", "limit", "interface")]
         rents.append(tables["area"].schedule_rent)
         return cls(

@@ -84,9 +84,7 @@ def _islands_out_of_balance(problem: Problem, excess: Floats) -> str:
         excess = np.bincount(network.island[first_of_each(network.zone)], excess).astype(float)
     causes = []
     for island in _worst_first(excess):
-        buses = (network.island == island) & ~network.star
-        whole = not (grid.energised & ~network.star & ~buses).any()
-        place = "the grid" if whole else f"the island of bus {listing(network.buses[buses])}"
+        place = grid.place_of((network.island == island) & ~network.star)
         amount = megawatts(abs(excess[island]))
         causes.append(
             f"supply in {place} is {amount} short of its load"

@@ -277,6 +277,14 @@ class Solution:
         """By bid."""
         return self.bid_mw.multiply(self.grid.bids.price).tocsr()
 
+    def total_costs(self) -> dict[str, float]:
+        """The parts of the cost, as weighted totals."""
+        totals: dict[str, float] = {}
+        for part in self.parts():
+            for kind, hourly in part.costs.items():
+                totals[kind] = totals.get(kind, 0.0) + float(part.grid.weights @ hourly)
+        return totals
+
     @cached_property
     def costs(self) -> dict[str, Floats]:
         """The parts of the cost, by snapshot."""

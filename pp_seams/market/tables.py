@@ -38,7 +38,7 @@ class Table:
 
 def _buses(grid: Grid) -> Shown:
     network = grid.network
-    shown = np.flatnonzero(grid.energised & ~network.star)
+    shown = np.flatnonzero(grid.priced)
     area = network.areas[network.area[shown]]
     return Shown(shown, network.bus_ids(shown).rename("bus"), {"area": area})
 

@@ -48,8 +48,8 @@ def _findings(solution: Solution) -> Iterator[Finding]:
     # A coupled unit does not answer to one snapshot's price. Its host's model checks it instead.
     if not solution.coupling:
         earned = solution.lmp[:, grid.units.bus]
-        yield _best_response(grid.units, solution.unit_mw, earned, scale)
-        yield _best_response(grid.links, solution.link_mw, solution.link_value, scale)
+        yield best_response(grid.units, solution.unit_mw, earned, scale)
+        yield best_response(grid.links, solution.link_mw, solution.link_value, scale)
 
     if (lost_load := solution.rules.value_of_lost_load) is not None:
         most, slope = grid.load_mw.clip(min=0), (lost_load - solution.lmp) / scale
@@ -71,9 +71,10 @@ def _limits(solution: Solution, scale: Floats) -> Finding:
     return "the limit or the shadow price of", grid.monitored[suspect], error
 
 
-def _best_response(
-    elements: Dispatchable, output: Floats, earned: Floats, scale: Floats
+def best_response(
+    elements: Dispatchable, output: Floats, earned: Floats, scale: Floats | float
 ) -> Finding:
+    """By cost segment: how far it is outside its range, or what it would gain by moving."""
     cost = elements.cost
     fill, lower, upper = (cost.fill(mw) for mw in (output, elements.min_mw, elements.max_mw))
     slope = (cost.marginal(fill) - earned[:, cost.owner]) / scale

@@ -20,8 +20,8 @@ def price_duration(result: Clearing) -> Figure:
     """
     result = style.expect(result, Clearing, "price_duration", "clear")
     grid = result._solution.grid
-    network, priced = grid.network, grid.energised & ~grid.network.star
-    buses = membership(network.area, len(network.areas), 1.0 * priced)
+    network = grid.network
+    buses = membership(network.area, len(network.areas), 1.0 * grid.priced)
     count = buses.sum(axis=1)
     areas = np.flatnonzero(count)
     shown = np.sort(areas[np.argsort(-result.area.load_mw.to_numpy()[areas])[:_MOST_AREAS]])
@@ -75,14 +75,13 @@ def worst_hours(result: Clearing) -> Figure:
 def by_snapshot(result: Clearing) -> pd.DataFrame:
     """`hours, rent_per_hour, lmp_min, lmp_max, load_mw, shed_mw` of each snapshot."""
     grid = result._solution.grid
-    priced = grid.energised & ~grid.network.star
     blocks = [
         pd.DataFrame(
             {
                 "hours": part.grid.weights,
                 "rent_per_hour": part.rent.sum(axis=1),
-                "lmp_min": part.lmp[:, priced].min(axis=1),
-                "lmp_max": part.lmp[:, priced].max(axis=1),
+                "lmp_min": part.lmp[:, grid.priced].min(axis=1),
+                "lmp_max": part.lmp[:, grid.priced].max(axis=1),
                 "load_mw": part.load_mw.sum(axis=1),
                 "shed_mw": part.shed_mw.sum(axis=1),
             }

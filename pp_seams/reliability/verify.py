@@ -7,7 +7,7 @@ import numpy as np
 from pp_seams.errors import NotConvergedError, name
 from pp_seams.grid.arrays import Floats
 from pp_seams.market.solver.standard import violation
-from pp_seams.market.verify import TOLERANCE, Finding, verify
+from pp_seams.market.verify import TOLERANCE, Finding, best_response, verify
 from pp_seams.reliability.cases import Outcome
 
 
@@ -35,10 +35,8 @@ def _findings(outcome: Outcome) -> Iterator[Finding]:
         error = violation(cases.steps(output), *cases.step_range, step_price / scale, TOLERANCE)
         yield "the ramp limit of", units.index, error
 
-        fill, lower, upper = map(links.cost.fill, (solution.link_mw, links.min_mw, links.max_mw))
-        slope = (links.cost.marginal(fill) - solution.link_value[:, links.cost.owner]) / scale
-        error = violation(fill, lower, upper, slope, TOLERANCE)
-        yield "the best flow on", links.index[links.cost.owner], error
+        _, segments, error = best_response(links, solution.link_mw, solution.link_value, scale)
+        yield "the best flow on", segments, error
 
         # One more MW lengthens the step into its snapshot, and shortens the step out of it.
         ramping = -np.diff(step_price, axis=0, append=0) / np.where(hours > 0, hours, 1)

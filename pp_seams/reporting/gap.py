@@ -43,7 +43,7 @@ def gap_to_joint_dispatch(result: Clearing) -> Fact:
         return Fact(_LABEL, None, f"Joint dispatch has no answer. {error}")
     if len(joint.infeasible):
         return Fact(_LABEL, None, f"Joint dispatch is infeasible in {joint.infeasible.index[0]}.")
-    least = Clearing._of(joint).cost
+    least = sum(joint.total_costs().values())
     note = f"Joint dispatch costs {least:z,.2f}."
     if result.bid_cost:
         note += f" The bids' own cost is {result.bid_cost:z,.2f} of the gap."

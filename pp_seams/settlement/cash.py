@@ -124,11 +124,12 @@ def _area_books(solution: Solution) -> dict[str, Floats]:
     if solution.rules.uses_proxies:
         bids, covered = proxy_books.paid_by_bids(solution), proxy_books.own_rent(solution)
     else:
-        bids = worth(solution.boundary_node_mw, edge)
         if solution.rules.uses_bids:
             cleared = np.unique(solution.bid_mw.indices)
             mw = solution.bid_mw[:, cleared].toarray()
             bids = worth(mw, grid.bids.buy_bus[cleared]) - worth(mw, grid.bids.sell_bus[cleared])
+        else:
+            bids = worth(solution.boundary_node_mw, edge)
         congestion = solution.congestion_price
         covered = worth(solution.boundary_node_mw, edge, congestion)
         covered -= worth(solution.injection_mw, price=congestion)

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import Floats, Ints
+from pp_seams.grid.arrays import Floats, Ints, ever_outside
 from pp_seams.grid.model import Grid
 from pp_seams.hosts.pypsa import rows
 from pp_seams.hosts.pypsa.components import BRANCHES
 from pp_seams.market.formulation import schedule_factors
+from pp_seams.market.solver.standard import TOLERANCE
 
 
 def add_proxy_rows(model: Any, grid: Grid, watched: Ints) -> None:
@@ -51,4 +52,4 @@ def add_proxy_rows(model: Any, grid: Grid, watched: Ints) -> None:
 def beyond_limits(grid: Grid, modelled_mw: Floats) -> Ints:
     """The monitored flows that break a limit of the areas' models in some snapshot."""
     lower, upper = grid.modelled_range
-    return np.flatnonzero((np.maximum(modelled_mw - upper, lower - modelled_mw) > 1e-7).any(axis=0))
+    return ever_outside(modelled_mw, lower - TOLERANCE, upper + TOLERANCE)

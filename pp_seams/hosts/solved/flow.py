@@ -42,7 +42,7 @@ class PowerFlow:
         """By bus: whether its island has a unit, a link or a load."""
         used: Bools = self.demand_mw.any(axis=0)
         used[np.r_[self.unit_bus, *self.link_ends]] = True
-        return np.isin(self.network.island, self.network.island[used])
+        return self.network.connected_to(used)
 
     def usage(self) -> Usage:
         """A branch's losses become load, half at each end. The flows must fit the injections."""

@@ -75,7 +75,7 @@ def recover_prices(result: Clearing) -> Recovery:
     solution = solution_of(result, "recover_prices")
     _check_recoverable(solution)
     grid, log = solution.grid, Log()
-    shown = grid.energised & ~grid.network.star
+    shown = grid.priced
     lmp = np.empty((len(grid.snapshots), shown.sum()))
     determined, books, done = np.empty(lmp.shape, dtype=bool), [], 0
     for part in solution.parts():
