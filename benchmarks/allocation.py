@@ -14,8 +14,8 @@ import rts_gmlc
 from common import peak_megabytes, pglib, print_table, seconds
 
 import pp_seams as seams
-from pp_seams.allocation import allocate_costs
 from pp_seams.settlement.surplus import allocate_surplus
+from pp_seams.studies.allocation import allocate_costs
 
 PER_MILE_HOUR = 10.0
 """A round cost for a line. The rates scale with it, and their ratios do not depend on it."""

@@ -12,7 +12,7 @@ import rts_gmlc
 from common import pglib, print_table, seconds
 
 import pp_seams as seams
-from pp_seams.reliability import clear_reliability
+from pp_seams import clear_reliability
 
 RAMP_PER_HOUR = 0.2
 """Of a unit's largest output. PGLib gives no ramp rates."""

@@ -4,9 +4,7 @@ from pp_seams import cases, plot
 from pp_seams.ac.central import run_ac_opf
 from pp_seams.ac.coordination import coordinate
 from pp_seams.ac.result import AcResult, Coordination
-from pp_seams.allocation import allocate_costs
 from pp_seams.checks import check
-from pp_seams.comparison import compare
 from pp_seams.errors import (
     InfeasibleError,
     InputError,
@@ -31,15 +29,17 @@ from pp_seams.hosts.pandapower.join import join
 from pp_seams.hosts.pypsa.convert import to_pypsa
 from pp_seams.hosts.pypsa.extra import add_gcts_constraints
 from pp_seams.market.clearing import Clearing
-from pp_seams.reliability.result import ReliabilityClearing
-from pp_seams.reliability.study import clear_reliability
+from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.reporting import report
 from pp_seams.settlement.cash import Settlement
 from pp_seams.settlement.loop_flows import loop_flows
 from pp_seams.settlement.recovery import Recovery, recover_prices
 from pp_seams.settlement.surplus import SurplusAllocation, allocate_surplus, split_exchange_surplus
-from pp_seams.settling import settle
-from pp_seams.study import clear, open_store
+from pp_seams.studies.allocation import allocate_costs
+from pp_seams.studies.clearing import clear, open_store
+from pp_seams.studies.comparison import compare
+from pp_seams.studies.reliability import clear_reliability
+from pp_seams.studies.settling import settle
 from pp_seams.tariffs.result import CostAllocation
 
 __version__ = "0.1.0"

@@ -17,6 +17,10 @@ class SeamsError(Exception):
 class InputError(SeamsError, ValueError):
     """A network, a file or an argument cannot be used as it is."""
 
+    def __init__(self, problem: str = "", remedy: str = "") -> None:
+        super().__init__(f"{problem} {remedy}".rstrip())
+        self.problem, self.remedy = problem, remedy
+
 
 class InfeasibleError(SeamsError):
     """No dispatch meets the load within the limits."""
@@ -34,15 +38,19 @@ class NotConvergedError(SeamsError):
 class SeamsWarning(UserWarning):
     """The result is right for the input, but the input may not say what was meant."""
 
+    def __init__(self, problem: str = "", remedy: str = "") -> None:
+        super().__init__(f"{problem} {remedy}".rstrip())
+        self.problem, self.remedy = problem, remedy
 
-def warn(message: str) -> None:
+
+def warn(problem: str, remedy: str = "") -> None:
     """Issue a `SeamsWarning` that points at the caller's line, not at ours."""
     package = str(Path(__file__).parent)
     frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SeamsWarning, stacklevel=level)
+    warnings.warn(SeamsWarning(problem, remedy), stacklevel=level)
 
 
 def name(label: Any) -> str:

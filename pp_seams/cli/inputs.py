@@ -13,9 +13,8 @@ from pp_seams.findings import separately
 from pp_seams.hosts import host_of
 from pp_seams.hosts.attach import add_bids, create_boundary_bids, set_areas
 from pp_seams.hosts.files import read
-from pp_seams.hosts.profile_files import profile_files, read_profiles
-from pp_seams.hosts.profiles import Key
-from pp_seams.hosts.tables import read_areas, read_bids
+from pp_seams.io.profiles import Key, profile_files, read_profiles
+from pp_seams.io.tables import read_areas, read_bids
 
 Case = Annotated[
     str, typer.Argument(metavar="CASE", help="A network file, or a name from `pp-seams cases`.")

@@ -11,7 +11,7 @@ from pp_seams.cli.inputs import Inputs, Source
 from pp_seams.errors import InputError
 from pp_seams.market.arguments import make_rules
 from pp_seams.market.clearing import Clearing
-from pp_seams.study import clear
+from pp_seams.studies.clearing import clear
 
 Method = Annotated[str, typer.Option(metavar="M", help="gcts, jed, cts, to or isolated.")]
 ProxyBuses = Annotated[

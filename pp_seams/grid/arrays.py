@@ -24,8 +24,8 @@ Snapshots: TypeAlias = Ints | slice
 
 Record = TypeVar("Record")
 
-DUST_MW = 1e-9
-"""Less power than this is rounding."""
+ZERO_MW = 1e-9
+"""The tolerance below which power is rounding noise, and counts as zero."""
 MANY_SNAPSHOTS = 48
 """From here on it pays to prepare a matrix for all snapshots at once."""
 _FILLED = 0.1

@@ -12,7 +12,7 @@ from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
 from pp_seams.hosts.matpower.adapter import MatpowerHost
 from pp_seams.hosts.matpower.case import MatpowerCase
-from pp_seams.hosts.profiles import Key
+from pp_seams.io.profiles import Key
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Rules, Solution
 

@@ -13,9 +13,8 @@ from pp_seams.grid.bids import Bids, place_bids
 from pp_seams.grid.labels import locate
 from pp_seams.grid.network import Network
 from pp_seams.hosts.columns import ids_of
+from pp_seams.io.profiles import Key
 from pp_seams.sizes import check_snapshots
-
-Key = tuple[str, str]
 
 BID_KEYS = [("interface_bid", "price"), ("interface_bid", "max_p_mw")]
 

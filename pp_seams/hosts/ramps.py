@@ -1,13 +1,13 @@
 """How fast each unit can move, and which units are committed, as each host states it."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Bools, Floats, Ints
+from pp_seams.grid.arrays import Floats
+from pp_seams.grid.dynamics import Commitment, Dynamics, Ramp
 from pp_seams.grid.model import Grid
 from pp_seams.hosts import host_of, is_pypsa
 from pp_seams.hosts.matpower.case import MatpowerCase
@@ -17,49 +17,6 @@ RAMP_COLUMN = "ramp_mw_per_h"
 
 _MATPOWER_MINUTES = {"ramp_agc": 1, "ramp_30": 30, "ramp_10": 10}
 """Each column is the MW in so many minutes. The first that is not zero counts."""
-
-
-class Ramp(NamedTuple):
-    """The most MW that output can move one way into a snapshot, as snapshots × units.
-
-    It is `before` if the unit was on, plus `now` if it is on. `before` is infinite for no limit.
-    """
-
-    before: Floats
-    now: Floats
-
-    def limit(self, was_on: Bools = True, is_on: Bools = True) -> Floats:
-        """The MW for a given commitment."""
-        return np.where(was_on | np.isinf(self.before), self.before, 0) + self.now * is_on
-
-
-@dataclass(frozen=True, eq=False)
-class Commitment:
-    """The units that can be switched off. Arrays are by such unit, and floats by snapshot too."""
-
-    unit: Ints
-    min_mw: Floats
-    max_mw: Floats
-    start_cost: Floats
-    stop_cost: Floats
-    standby_cost: Floats
-    """Per hour."""
-    min_up: Ints
-    min_down: Ints
-    was_on: Bools
-    held: Ints
-    """The snapshots for which a unit must stay as it was."""
-
-
-@dataclass(frozen=True, eq=False)
-class Dynamics:
-    """What ties a unit's output in one snapshot to that in the next."""
-
-    rise: Ramp
-    fall: Ramp
-    initial_mw: Floats
-    """By unit: its output before the first snapshot, or NaN if that is not known."""
-    commitment: Commitment | None = None
 
 
 def dynamics_of(net: Any, grid: Grid) -> Dynamics:

@@ -11,7 +11,7 @@ from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.grid.model import Grid
 from pp_seams.market.formulation import schedule_factors
 from pp_seams.market.solution import Solution
-from pp_seams.market.solver import Columns, Model, Rows, solve
+from pp_seams.solver import Columns, Model, Rows, solve
 
 
 def least_schedules(solution: Solution, weight: Floats, same_price: float) -> Floats:

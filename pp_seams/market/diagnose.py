@@ -7,8 +7,8 @@ import numpy as np
 from pp_seams.errors import InputError, NotConvergedError, SeamsError, listing, megawatts, name
 from pp_seams.grid.arrays import Floats, Ints, first_of_each
 from pp_seams.market.mechanisms import Problem
-from pp_seams.market.solver import Answer, LazyRows, Model, Rows, Status, solve
-from pp_seams.market.solver.program import BOX
+from pp_seams.solver import Answer, LazyRows, Model, Rows, Status, solve
+from pp_seams.solver.program import BOX
 
 _SHED = "or give value_of_lost_load to shed load instead"
 

@@ -10,9 +10,9 @@ from pp_seams.grid.model import Grid
 from pp_seams.market import diagnose
 from pp_seams.market.mechanisms import MECHANISMS
 from pp_seams.market.solution import Rules
-from pp_seams.market.solver import Status, solve
 from pp_seams.market.tiebreak import break_ties
 from pp_seams.market.verify import verify
+from pp_seams.solver import Status, solve
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during, product
 from pp_seams.grid.model import Dispatchable, Grid
-from pp_seams.market.solver import Columns, Rows, Terms
+from pp_seams.solver import Columns, Rows, Terms
 
 
 @dataclass(frozen=True, eq=False)

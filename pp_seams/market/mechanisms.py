@@ -20,7 +20,7 @@ from pp_seams.market.formulation import (
     schedule_rows,
 )
 from pp_seams.market.solution import Rules, Solution
-from pp_seams.market.solver import Answer, Columns, Model, Rows
+from pp_seams.solver import Answer, Columns, Model, Rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from pp_seams.atomic import atomically
 from pp_seams.errors import InputError, require
 from pp_seams.grid.archive import flatten, restore
 from pp_seams.grid.model import Grid
+from pp_seams.io.atomic import atomically
 from pp_seams.market.engine import Chunk
 from pp_seams.market.solution import Rules
 

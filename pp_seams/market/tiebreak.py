@@ -12,11 +12,11 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import NotConvergedError
-from pp_seams.grid.arrays import DUST_MW, Floats, Ints, Sparse
+from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, Sparse
 from pp_seams.grid.bids import Bids
 from pp_seams.market.circulation import least_schedules
 from pp_seams.market.solution import Solution
-from pp_seams.market.solver import Columns, Model, Rows, solve
+from pp_seams.solver import Columns, Model, Rows, solve
 
 _SAME_PRICE = 1e-6
 
@@ -54,7 +54,7 @@ def break_ties(solution: Solution) -> Solution:
     if answer.status.any():
         raise NotConvergedError("The solver found no way to share the trade among the bids.")
     cleared = answer.lazy_values
-    cleared.data[cleared.data < DUST_MW] = 0
+    cleared.data[cleared.data < ZERO_MW] = 0
     cleared.eliminate_zeros()
     return replace(solution, bid_mw=_pro_rata(cleared, bids, pair))
 

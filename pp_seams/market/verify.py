@@ -13,7 +13,7 @@ from pp_seams.errors import NotConvergedError, name
 from pp_seams.grid.arrays import Floats, Ints, ever_outside, first_of_each
 from pp_seams.grid.model import Dispatchable
 from pp_seams.market.solution import Solution
-from pp_seams.market.solver.standard import violation
+from pp_seams.solver.standard import violation
 
 TOLERANCE = 1e-5
 """In MW, and in money per MWh at prices up to 100. It grows in step with higher prices."""

@@ -4,9 +4,9 @@ import pandas as pd
 
 from pp_seams.display import HALF_CENT
 from pp_seams.errors import name
+from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.plot import style
 from pp_seams.plot.style import Figure
-from pp_seams.reliability.result import ReliabilityClearing
 
 _RENTS = {"normal_rent": "Normal rent", "potential_rent": "Potential rent"}
 _MOST_ROWS = 12

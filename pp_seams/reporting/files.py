@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from pp_seams.atomic import atomically
 from pp_seams.errors import InputError
+from pp_seams.io.atomic import atomically
 from pp_seams.reporting.content import flat
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

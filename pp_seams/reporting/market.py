@@ -11,17 +11,17 @@ from pp_seams.errors import counted, listing, megawatts
 from pp_seams.grid.model import Grid
 from pp_seams.hosts.coordinates import bus_names
 from pp_seams.market.clearing import Clearing
+from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.plot.flows import scheduled_and_real
 from pp_seams.plot.graphs import is_located
 from pp_seams.plot.maps import collapses
 from pp_seams.plot.rents import rent_covered, shares_figure
 from pp_seams.plot.series import by_snapshot, worst
-from pp_seams.reliability.result import ReliabilityClearing
-from pp_seams.reliability.settlement import settle_reliability
 from pp_seams.reporting.content import Chapter, Exhibit, Fact
-from pp_seams.reporting.gap import gap_to_joint_dispatch
 from pp_seams.settlement.cash import Settlement, settle_market
 from pp_seams.settlement.loop_flows import loop_flows
+from pp_seams.settlement.reliability import settle_reliability
+from pp_seams.studies.gap import gap_to_joint_dispatch
 
 _MOST_PAYERS = 3
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.atomic import atomically
 from pp_seams.errors import name, require
+from pp_seams.io.atomic import atomically
 from pp_seams.reporting.content import Chapter, flat
 
 PAGE_ROWS = 5_000

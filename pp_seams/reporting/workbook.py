@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from pp_seams.atomic import atomically
 from pp_seams.errors import name, require
+from pp_seams.io.atomic import atomically
 from pp_seams.reporting.content import Chapter, flat
 
 SHEET_ROWS = 1_048_575

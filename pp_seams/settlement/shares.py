@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import name
-from pp_seams.grid.arrays import DUST_MW, Floats, Sparse
+from pp_seams.grid.arrays import ZERO_MW, Floats, Sparse
 from pp_seams.market.solution import Solution
 
 Payers = tuple[str, pd.Index, Floats, Floats]
@@ -25,7 +25,7 @@ def rent_shares(solution: Solution) -> pd.DataFrame:
         return none.astype({"flow_mw": float, "rent": float})
     blocks = []
     for kind, payers, flow, rent in _payers(solution):
-        row, payer = np.nonzero((np.abs(flow) > DUST_MW) | (np.abs(rent) > DUST_MW))
+        row, payer = np.nonzero((np.abs(flow) > ZERO_MW) | (np.abs(rent) > ZERO_MW))
         columns = {"kind": kind, "payer": payers.to_numpy(object)[payer]}
         columns |= {"flow_mw": flow[row, payer], "rent": rent[row, payer]}
         blocks.append(pd.DataFrame(columns, index=solution.congested[row]))

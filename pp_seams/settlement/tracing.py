@@ -1,70 +1,27 @@
-"""Who puts power in and takes it out, and proportional sharing of the flows between them."""
-
-from dataclasses import dataclass
-from typing import Self
+"""Proportional sharing of the flows between those who put power in and take it out."""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from pp_seams.grid.arrays import DUST_MW, Bools, Floats, Ints, Timed, membership
-from pp_seams.grid.network import Network
+from pp_seams.grid.arrays import Bools, Floats, Ints
+from pp_seams.grid.usage import Usage
 from pp_seams.market.solution import Solution
 
 
-@dataclass(frozen=True, eq=False)
-class Usage:
-    """A grid in use, without losses on its branches and links. Arrays are snapshots × elements."""
-
-    network: Network
-    weights: Timed[Floats]
-    generation_mw: Timed[Floats]
-    """By bus: all that feeds in, negative loads included. Never negative."""
-    load_mw: Timed[Floats]
-    """By bus: all that draws, charging storage and losses included. Never negative."""
-    branch_mw: Timed[Floats]
-    link_from: Ints
-    link_to: Ints
-    link_mw: Timed[Floats]
-    """What both enters and leaves a link, positive from its from bus."""
-
-    @classmethod
-    def of(
-        cls,
-        network: Network,
-        weights: Floats,
-        injections: list[tuple[Ints, Floats]],
-        branch_mw: Floats,
-        link_ends: tuple[Ints, Ints],
-        link_mw: tuple[Floats, Floats],
-    ) -> Self:
-        """From elements' buses and injections, and what links take in and deliver."""
-        sent, delivered = link_mw
-        carried = np.clip(0.0, np.minimum(sent, delivered), np.maximum(sent, delivered))
-        # The rest is a link's loss, which falls to the end that sends.
-        losses = (link_ends[0], carried - sent), (link_ends[1], delivered - carried)
-        generation, load = np.zeros((2, len(weights), len(network.buses)))
-        for bus, mw in *injections, *losses:
-            at_buses, mw = membership(bus, len(network.buses)).T, swept(mw)
-            generation += mw.clip(min=0) @ at_buses
-            load -= mw.clip(max=0) @ at_buses
-        flows = swept(branch_mw)
-        return cls(network, weights, generation, load, flows, *link_ends, swept(carried))
-
-    @classmethod
-    def cleared(cls, solution: Solution) -> Self:
-        """The dispatch and the real flows of a clearing."""
-        grid = solution.grid
-        fixed = np.arange(len(grid.network.buses)), solution.shed_mw.toarray() - grid.load_mw
-        return cls.of(
-            grid.network,
-            grid.weights,
-            [(grid.units.bus, solution.unit_mw), fixed],
-            solution.branch_mw,
-            (grid.links.from_bus, grid.links.to_bus),
-            (solution.link_mw, solution.delivered_mw),
-        )
+def usage_of(solution: Solution) -> Usage:
+    """The dispatch and the real flows of a clearing."""
+    grid = solution.grid
+    fixed = np.arange(len(grid.network.buses)), solution.shed_mw.toarray() - grid.load_mw
+    return Usage.of(
+        grid.network,
+        grid.weights,
+        [(grid.units.bus, solution.unit_mw), fixed],
+        solution.branch_mw,
+        (grid.links.from_bus, grid.links.to_bus),
+        (solution.link_mw, solution.delivered_mw),
+    )
 
 
 class Sharing:
@@ -111,11 +68,6 @@ def ratio(amount: Floats, base: Floats, otherwise: float = 0.0) -> Floats:
     """`amount / base` where the base is not zero."""
     out = np.full(np.broadcast_shapes(np.shape(amount), np.shape(base)), otherwise)
     return np.divide(amount, base, out=out, where=base != 0)
-
-
-def swept(mw: Floats) -> Floats:
-    """Power without the dust of rounding, which would count as a flow or a user."""
-    return np.where(np.abs(mw) > DUST_MW, mw, 0.0)
 
 
 def _reached(tail: Ints, head: Ints, start: Bools) -> Bools:

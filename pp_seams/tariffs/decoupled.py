@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pp_seams.grid.arrays import DUST_MW, Floats, Ints, components, first_of_each, membership
+from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, components, first_of_each, membership
 from pp_seams.grid.network import Network
-from pp_seams.settlement.tracing import Usage
+from pp_seams.grid.usage import Usage
 from pp_seams.tariffs.assets import TIE_OPERATOR, groups
 from pp_seams.tariffs.circuit import Circuit
 from pp_seams.tariffs.ebe import ebe
@@ -84,7 +84,7 @@ def _allocate_ties(run: Run, piece: Ints, ties: Ints, appended: Floats, method: 
         pairs, merged = np.unique(key, return_inverse=True)
         lower, higher = np.divmod(pairs, len(nodes))
         flow = run.flow_mw[:, members] @ membership(merged, len(pairs), np.sign(other - one)).T
-        flow[np.abs(flow) <= DUST_MW] = 0
+        flow[np.abs(flow) <= ZERO_MW] = 0
         fitted = parallel_reactances(merged, reactance[mine], len(pairs))[None]
         if method not in (tracing, postage_stamp):  # they need no reactances
             fitted, circling = fit_reactances(lower, higher, fitted[0], flow)

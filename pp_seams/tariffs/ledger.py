@@ -7,7 +7,8 @@ import numpy as np
 
 from pp_seams.errors import InputError
 from pp_seams.grid.arrays import Bools, Floats, Ints, membership
-from pp_seams.settlement.tracing import Usage, ratio
+from pp_seams.grid.usage import Usage
+from pp_seams.settlement.tracing import ratio
 from pp_seams.tariffs.assets import Assets
 from pp_seams.tariffs.circuit import Circuit, pro_rata
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_seams.settlement.tracing import Usage
+from pp_seams.grid.usage import Usage
 from pp_seams.tariffs.assets import groups
 from pp_seams.tariffs.circuit import pro_rata
 from pp_seams.tariffs.ebe import ebe

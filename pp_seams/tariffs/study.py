@@ -9,8 +9,9 @@ import pandas as pd
 
 from pp_seams.errors import InputError
 from pp_seams.grid.arrays import Floats, take
+from pp_seams.grid.usage import Usage
 from pp_seams.market.solution import Solution
-from pp_seams.settlement.tracing import Usage
+from pp_seams.settlement.tracing import usage_of
 from pp_seams.tariffs.assets import Assets
 from pp_seams.tariffs.decoupled import multi_area_decoupled
 from pp_seams.tariffs.ledger import Ledger, Run
@@ -41,7 +42,7 @@ class Study:
         step = max(_LEAST_RUN, _RUN_CELLS // len(self.assets.network.buses))
         for at in range(0, count, step):
             part = take(state, slice(at, at + step))
-            usage = part if isinstance(part, Usage) else Usage.cleared(part)
+            usage = part if isinstance(part, Usage) else usage_of(part)
             ledger.record(self.scheme(ledger, usage))
             yield ledger
 

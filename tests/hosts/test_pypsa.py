@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from tests.inputs.each_host import on_linopy_route
 from tests.support.data import data_file
+from tests.support.each_host import on_linopy_route
 from tests.support.grids import random_case
 
 pypsa = pytest.importorskip("pypsa")

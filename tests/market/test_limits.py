@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 import pp_seams as seams
-from pp_seams.allocation import allocate_costs
-from pp_seams.comparison import compare
 from pp_seams.hosts.attach import create_interface_limit, interface_limits
 from pp_seams.hosts.pypsa.convert import to_pypsa
 from pp_seams.settlement.surplus import allocate_surplus
+from pp_seams.studies.allocation import allocate_costs
+from pp_seams.studies.comparison import compare
 from tests.support.grids import make_case, two_areas
 
 

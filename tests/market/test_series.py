@@ -13,7 +13,7 @@ import pp_seams as seams
 from pp_seams.cli import app
 from pp_seams.cli.cluster import local_client
 from pp_seams.market import series
-from pp_seams.market.solver.backends import Simplex
+from pp_seams.solver.backends import Simplex
 from tests.support.data import pglib
 from tests.support.grids import random_case, two_areas
 

@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.allocation import allocate_costs
 from pp_seams.market.series import clear_grid
+from pp_seams.studies.allocation import allocate_costs
 from tests.support.grids import make_case, two_areas
 
 EVERY_SCHEME = pytest.mark.parametrize(

@@ -9,9 +9,9 @@ from pytest import approx
 from typer.testing import CliRunner
 
 import pp_seams as seams
-from pp_seams.allocation import allocate_costs
 from pp_seams.cases.catalogue import CATALOGUE
 from pp_seams.cli import app
+from pp_seams.studies.allocation import allocate_costs
 from tests.support.grids import make_case
 
 

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.allocation import allocate_costs
 from pp_seams.cases.allocation import six_bus
+from pp_seams.studies.allocation import allocate_costs
 
 pp = pytest.importorskip("pandapower")
 

@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.allocation import allocate_costs
 from pp_seams.market.series import clear_grid
+from pp_seams.studies.allocation import allocate_costs
 from pp_seams.tariffs import ebe, study
 from pp_seams.tariffs.equivalent import fit_reactances
 from tests.support.grids import random_case, shuffled

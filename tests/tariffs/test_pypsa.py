@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.allocation import allocate_costs
 from pp_seams.settlement.surplus import allocate_surplus
+from pp_seams.studies.allocation import allocate_costs
 from tests.support.data import data_file
 
 pypsa = pytest.importorskip("pypsa")

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.allocation import allocate_costs
+from pp_seams.studies.allocation import allocate_costs
 from tests.support.grids import make_case
 from tests.support.nets import assert_same_tables, every_element, pp, two_buses
 

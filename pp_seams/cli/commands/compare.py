@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import pandas as pd
 import typer
 
-from pp_seams import comparison
 from pp_seams.cli.cluster import Workers, local_client
 from pp_seams.cli.inputs import Source
 from pp_seams.cli.market import LostLoad, ProxyBuses
 from pp_seams.cli.outputs import Output
 from pp_seams.display import Result, Section
+from pp_seams.studies import comparison
 
 
 def compare(

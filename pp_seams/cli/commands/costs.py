@@ -5,13 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
-from pp_seams.allocation import allocate_costs
 from pp_seams.cli.inputs import Source
 from pp_seams.cli.market import Market
 from pp_seams.cli.outputs import Output
 from pp_seams.errors import InputError
 from pp_seams.grid.labels import spelling
 from pp_seams.hosts import host_of
+from pp_seams.studies.allocation import allocate_costs
 from pp_seams.tariffs.study import check_method
 
 BranchCost = Annotated[

@@ -10,9 +10,9 @@ import typer
 from pp_seams.cli.inputs import Source
 from pp_seams.cli.outputs import Output
 from pp_seams.errors import InputError
-from pp_seams.hosts.tables import read_table, read_wide_table
-from pp_seams.reliability.study import clear_reliability
-from pp_seams.settling import settle
+from pp_seams.io.tables import read_table, read_wide_table
+from pp_seams.studies.reliability import clear_reliability
+from pp_seams.studies.settling import settle
 
 Forecast = Annotated[
     str,

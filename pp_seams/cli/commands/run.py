@@ -3,7 +3,7 @@
 from pp_seams.cli.inputs import Source
 from pp_seams.cli.market import Market, Method
 from pp_seams.cli.outputs import Output
-from pp_seams.settling import settle
+from pp_seams.studies.settling import settle
 
 
 def run(*, source: Source, method: Method = "gcts", market: Market, output: Output) -> None:

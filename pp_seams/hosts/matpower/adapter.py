@@ -19,7 +19,8 @@ from pp_seams.hosts.columns import bus_positions
 from pp_seams.hosts.interface_limits import connection_table, place_limits
 from pp_seams.hosts.matpower.case import ISOLATED, SLACK, MatpowerCase, check_tables
 from pp_seams.hosts.matpower.costs import cost_terms
-from pp_seams.hosts.profiles import BID_KEYS, Key, Profiles
+from pp_seams.hosts.profiles import BID_KEYS, Profiles
+from pp_seams.io.profiles import Key
 from pp_seams.market.clearing import Clearing
 
 

@@ -12,7 +12,7 @@ from pp_seams.hosts.columns import check_unique
 from pp_seams.hosts.matpower.case import COLUMNS, COST_COLUMNS, MatpowerCase
 from pp_seams.hosts.matpower.syntax import assignments
 from pp_seams.hosts.stored import stored_bids
-from pp_seams.hosts.text import read_text
+from pp_seams.io.text import read_text
 
 _REQUIRED_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "interface_bid": 4}
 _USUAL_COLUMNS = {"bus": (13, 17), "gen": (10, 21, 25), "branch": (11, 13, 17, 21)}

@@ -18,7 +18,8 @@ from pp_seams.hosts.pandapower.elements import Elements
 from pp_seams.hosts.pandapower.profiles import PROFILE_KEYS, check_profiles
 from pp_seams.hosts.pandapower.results import result_tables
 from pp_seams.hosts.pandapower.wires import TWO_ENDED, WINDINGS, wires
-from pp_seams.hosts.profiles import Key, Profiles
+from pp_seams.hosts.profiles import Profiles
+from pp_seams.io.profiles import Key
 from pp_seams.market.clearing import Clearing
 
 FORMER_ID = "seams_id"

@@ -14,7 +14,7 @@ from pp_seams.hosts.attach import set_areas
 from pp_seams.hosts.columns import find_rows
 from pp_seams.hosts.pandapower.adapter import FORMER_ID
 from pp_seams.hosts.pandapower.branches import create_branches
-from pp_seams.hosts.tables import read_table
+from pp_seams.io.tables import read_table
 
 _BASE_MVA = 100.0
 _ENDS = ["from_area", "from_bus", "to_area", "to_bus"]

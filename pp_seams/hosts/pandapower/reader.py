@@ -10,8 +10,8 @@ import pandas as pd
 
 from pp_seams.errors import InputError, listing, require, warn
 from pp_seams.grid.labels import tidy
-from pp_seams.hosts.tables import heading
-from pp_seams.hosts.text import read_text
+from pp_seams.io.tables import heading
+from pp_seams.io.text import read_text
 
 _KNOWN = re.compile(
     r"pandas(\.core\.(frame|series))? (DataFrame|Series|\w*Index)"

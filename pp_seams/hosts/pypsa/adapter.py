@@ -14,12 +14,12 @@ from pp_seams.grid.network import Network
 from pp_seams.hosts import stored
 from pp_seams.hosts.angles import warn_of_wide_angles
 from pp_seams.hosts.interface_limits import connection_table, place_limits
-from pp_seams.hosts.profiles import Key
 from pp_seams.hosts.pypsa import model
 from pp_seams.hosts.pypsa.components import BID_CARRIER, BRANCHES, Components, quietly
 from pp_seams.hosts.pypsa.coupled import clear_coupled
 from pp_seams.hosts.pypsa.couplings import couplings, refuse_what_is_not_modelled
 from pp_seams.hosts.pypsa.results import write_results
+from pp_seams.io.profiles import Key
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.sizes import check_snapshots

@@ -26,9 +26,9 @@ from pp_seams.hosts.pypsa.proxy_rows import add_proxy_rows, beyond_limits
 from pp_seams.market.diagnose import unbounded, why_infeasible
 from pp_seams.market.mechanisms import MECHANISMS
 from pp_seams.market.solution import Rules, Solution
-from pp_seams.market.solver import Status, solve
 from pp_seams.market.tiebreak import break_ties
 from pp_seams.market.verify import TOLERANCE, verify
+from pp_seams.solver import Status, solve
 
 _SHED, _SPILL = "pp_seams shed ", "pp_seams spill "
 _DUST = 1e-9

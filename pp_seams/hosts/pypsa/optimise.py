@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from pp_seams.errors import InputError, NotConvergedError
-from pp_seams.market.solver.standard import violation
 from pp_seams.market.verify import TOLERANCE
+from pp_seams.solver.standard import violation
 
 _OPTIONS = {
     "solver_name": "highs",

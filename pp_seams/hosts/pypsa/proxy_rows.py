@@ -10,7 +10,7 @@ from pp_seams.grid.model import Grid
 from pp_seams.hosts.pypsa import rows
 from pp_seams.hosts.pypsa.components import BRANCHES
 from pp_seams.market.formulation import schedule_factors
-from pp_seams.market.solver.standard import TOLERANCE
+from pp_seams.solver.standard import TOLERANCE
 
 
 def add_proxy_rows(model: Any, grid: Grid, watched: Ints) -> None:

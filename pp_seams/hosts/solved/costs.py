@@ -12,7 +12,7 @@ from pp_seams.grid.model import Grid
 from pp_seams.hosts import is_pypsa
 from pp_seams.hosts.matpower.case import MatpowerCase
 from pp_seams.hosts.pypsa.components import BRANCHES, NOMINAL, Components
-from pp_seams.hosts.tables import read_table
+from pp_seams.io.tables import read_table
 
 DEFAULT_COLUMN = "cost_per_hour"
 CAPITAL_COST = "capital_cost"

@@ -10,7 +10,7 @@ from pp_seams.errors import InputError, listing, megawatts
 from pp_seams.grid.arrays import Bools, Floats, Ints, components, first_of_each, membership
 from pp_seams.grid.factors import ShiftFactors
 from pp_seams.grid.network import Network
-from pp_seams.settlement.tracing import Usage, swept
+from pp_seams.grid.usage import Usage, without_noise
 
 _TOLERANCE_MW, _TOLERANCE = 1e-3, 1e-6
 """A bus may miss its balance by so many MW, plus this part of the grid's whole load."""
@@ -84,5 +84,5 @@ class PowerFlow:
             grounded = np.isin(everywhere, first_of_each(fused))
             switches = ShiftFactors(network.incidence[ideal], np.ones(ideal.sum()), grounded)
             flow[:, ideal] = switches.flows(injection - flow @ network.incidence)
-            usage = replace(usage, branch_mw=swept(flow))
+            usage = replace(usage, branch_mw=without_noise(flow))
         return usage, injection - flow @ network.incidence

@@ -5,10 +5,10 @@ from scipy import linalg, sparse
 
 from pp_seams.errors import NotConvergedError
 from pp_seams.grid.arrays import Bools, Floats
-from pp_seams.market.solver import Status
-from pp_seams.market.solver.backends import Simplex
-from pp_seams.market.solver.standard import StandardForm
 from pp_seams.settlement.recovery.messages import Equations, Inequalities, Solutions
+from pp_seams.solver import Status
+from pp_seams.solver.backends import Simplex
+from pp_seams.solver.standard import StandardForm
 
 SAME_PRICE = 1e-7
 """A range of prices that is no wider than this is one price."""

@@ -16,7 +16,7 @@ from pp_seams.settlement.surplus.energy import energy_prices
 from pp_seams.settlement.surplus.exchanges import Exchanges, surplus_by_cause, trace
 from pp_seams.settlement.surplus.forms import check_form_4, settle_exchanges
 from pp_seams.settlement.surplus.result import SurplusAllocation, accounts, assemble
-from pp_seams.settlement.tracing import Usage, ratio
+from pp_seams.settlement.tracing import ratio, usage_of
 
 _RUN_CELLS = 4_000_000
 _NO_MONEY = 1e-9
@@ -40,7 +40,7 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
     exchange = causes = None
     unpriced: list[Any] = []
     for part in _runs(solution):
-        usage = Usage.cleared(part)
+        usage = usage_of(part)
         energy, no_marginal_unit = energy_prices(part, usage.load_mw)
         unpriced += list(part.grid.snapshots[no_marginal_unit])
         traced = trace(usage)

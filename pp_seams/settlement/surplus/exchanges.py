@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.grid.arrays import Floats, Ints, Sparse
+from pp_seams.grid.usage import Usage
 from pp_seams.market.solution import Solution
-from pp_seams.settlement.tracing import Sharing, Usage
+from pp_seams.settlement.tracing import Sharing
 
 _BLOCK_CELLS = 1_000_000
 _NO_EXCHANGE_MW = 1e-12

@@ -1,0 +1,1 @@
+"""Tables, numbers, dates, text and workbooks, as people save them. It knows no host."""

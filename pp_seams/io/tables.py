@@ -1,0 +1,287 @@
+"""The one reader of users' tables: CSV, TSV and xlsx, as spreadsheets really save them."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing
+from pp_seams.findings import refuse
+from pp_seams.grid.arrays import Floats
+from pp_seams.grid.labels import spelling
+from pp_seams.io import dates, numerals
+from pp_seams.io.sheets import Sheet, sheets
+from pp_seams.sizes import check_snapshots
+
+_HEADER_WITHIN = 30
+_MOST_LISTED = 50
+"""Of the cells that have the same fault. A file in the wrong format can have millions."""
+_DECIMAL_COMMA = r"[+-]?[\d. ]*,(?:\d{1,2}|\d{4,})"
+_CELL_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?])"
+_PROBLEMS = {
+    "empty": "the cell is empty. Fill it in.",
+    "text": "{cell!r} is not a number. Write one, like 12.5.",
+    "formula": "{cell!r} is a formula without a value. Open the file in a spreadsheet and save it.",
+    "comma": "{cell!r} has a decimal comma, but row {row} has a decimal point. "
+    "Use one of them throughout.",
+    "point": "{cell!r} has a decimal point, but row {row} has a decimal comma. "
+    "Use one of them throughout.",
+    "ambiguous": "{cell!r} is ambiguous: its mark may set off thousands or decimals. "
+    "Drop the mark, or add a fourth decimal.",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table's cells as trimmed text, indexed by their row in the file."""
+
+    path: Path
+    cells: pd.DataFrame
+    usual_decimal: str | None
+    """The decimal mark to assume where no value settles it, if the kind of file implies one."""
+    unread_columns: tuple[str, ...] = ()
+    unreadable: set[int] = field(default_factory=set)
+    """The rows with a refused cell. Only while faults are collected does reading go on past one."""
+
+    def refuse_each(self, column: str, cells: pd.Series, problem: str) -> None:
+        """Refuse some cells of a column. `problem` may quote the `{cell}`."""
+        for row, cell in cells.iloc[:_MOST_LISTED].items():
+            self._refuse_cell(row, column, problem.format(cell=cell[:60]))
+        self._refuse_the_rest(cells.index[_MOST_LISTED:], [column])
+
+    def labels(self, column: str) -> pd.Series:
+        """A column of ids or names, none of which may be blank."""
+        values = self.cells[column]
+        self.refuse_each(column, values[values == ""], _PROBLEMS["empty"])
+        failed = values[values.str.fullmatch(_CELL_ERROR)]
+        self.refuse_each(column, failed, "{cell} is a formula's error. Correct the cell.")
+        return values
+
+    def numbers(self, column: str, blank: float | None = None) -> pd.Series:
+        """A column of numbers, with a decimal point or comma and any thousands separators."""
+        values = self.cells[column]
+        text = values if blank is None else values[values != ""]
+        numbers = pd.Series(self.matrix(text, [column])[:, 0], text.index, name=column)
+        return numbers.reindex(values.index, fill_value=blank or 0.0)
+
+    def matrix(self, rows: pd.Series, columns: Sequence[str]) -> Floats:
+        """The numbers in rows whose cells are joined by `numerals.SEPARATOR`."""
+        values, faults = numerals.parse(rows.tolist(), len(columns), self.usual_decimal)
+        for fault in faults:
+            places = np.argwhere(fault.cells)
+            for row, column in places[:_MOST_LISTED]:
+                cell = rows.iloc[row].split(numerals.SEPARATOR)[column].strip()
+                kind = {"": "empty", "=": "formula"}.get(cell[:1], fault.kind)
+                problem = _PROBLEMS[kind].format(cell=cell[:60], row=rows.index[fault.other_row])
+                self._refuse_cell(rows.index[row], columns[column], problem)
+            row, column = places[_MOST_LISTED:].T
+            self._refuse_the_rest(rows.index[row], (columns[at] for at in np.unique(column)))
+        return values
+
+    def readable(self, values: pd.DataFrame) -> pd.DataFrame:
+        """Values by row of the file, without the rows that were refused."""
+        return values.drop(list(self.unreadable))
+
+    def _refuse_cell(self, row: int, column: str, problem: str) -> None:
+        self.unreadable.add(row)
+        refuse(f"{self.path}, row {row}, column {column}: {problem}")
+
+    def _refuse_the_rest(self, rows: pd.Index, columns: Iterable[str]) -> None:
+        if len(rows):
+            self.unreadable.update(rows)
+            refuse(
+                f"{self.path}, column {listing(columns)}: {len(rows):,} more cells cannot be read, "
+                f"from row {rows[0]} on. Correct them in the same way."
+            )
+
+
+def read_table(
+    path: str | os.PathLike[str], required: Sequence[str], optional: Sequence[str] = ()
+) -> Table:
+    """Read the named columns, below the first row that has all the required ones."""
+    file, wanted = Path(path).expanduser(), {heading(c): c for c in (*required, *optional)}
+    best: list[str] = []
+    found = []
+    for sheet in sheets(file):
+        for at, row in enumerate(_top(sheet)):
+            header = [wanted.get(heading(cell), "") for cell in row]
+            if set(required) <= set(header):
+                found.append((sheet, at, header))
+                break
+            best = max(best, header, key=lambda names: len(set(required) & set(names)))
+    if len(found) > 1:
+        raise InputError(f"{file} has more than one sheet with this table. Keep only one.")
+    if not found:
+        raise InputError(
+            f"{file} has no column {listing(name for name in required if name not in best)}. "
+            f"It needs a header row with {listing(required)}."
+        )
+    sheet, at, header = found[0]
+    _refuse_repeats(file, header)
+    columns = {name: header.index(name) for name in wanted.values() if name in header}
+    body = {
+        number: [_trimmed(row[position]) for position in columns.values()]
+        for number, row in _below(file, sheet, at)
+    }
+    cells = pd.DataFrame(list(body.values()), list(body), list(columns))
+    # Beside a column with decimal commas, 1.200 can no longer be taken for 1.2.
+    commas = any(cells[column].str.fullmatch(_DECIMAL_COMMA).any() for column in columns)
+    titles = map(_trimmed, _top(sheet)[at])
+    unread = tuple(title for title, name in zip(titles, header, strict=True) if title and not name)
+    return Table(file, cells, None if commas else sheet.usual_decimal, unread)
+
+
+def read_wide_table(path: Path) -> pd.DataFrame:
+    """A table of numbers with a snapshot in each row's first cell, and an id above each column."""
+    sheet, at, header, first = _wide_layout(path)
+    ids = [_trimmed(cell) for cell in header[first + 1 : _filled(header)]]
+    if re.fullmatch(r"\d[\d\WT]*", corner := _trimmed(header[first])):
+        raise InputError(
+            f"{path}, row {at + 1} starts with {corner}, so the table lacks its header or its "
+            "column of snapshots. Start the header with a word such as time, and then the ids."
+        )
+    _refuse_repeats(path, ids)
+    unnamed = [place for place, cell in enumerate(header) if place != first and not _trimmed(cell)]
+    numbers, labels, rows = [], [], []
+    for number, row in _below(path, sheet, at):
+        for place in reversed(unnamed):
+            if row[place].strip():
+                unnamed.remove(place)
+                refuse(
+                    f"{path}, row {number}, column {place + 1} has a value, but no id above it. "
+                    "Give the column its id, or remove it."
+                )
+        values = row[first + 1 : first + 1 + len(ids)]
+        if "" in ids:
+            values = [value for value, id in zip(values, ids, strict=True) if id]
+        numbers.append(number)
+        labels.append(_trimmed(row[first]))
+        rows.append(numerals.SEPARATOR.join(values))
+    check_snapshots(len(rows))
+    table = Table(path, pd.DataFrame({"snapshot": labels}, numbers), sheet.usual_decimal)
+    index, ids = _snapshots(table), list(filter(None, ids))
+    dated = not table.unreadable
+    matrix = table.matrix(pd.Series(rows, numbers, dtype=object), ids)
+    if not dated:
+        return pd.DataFrame()
+    values = pd.DataFrame(matrix, index.rename("snapshot"), ids, copy=False)
+    return values.dropna(axis=1) if table.unreadable else values
+
+
+def read_areas(path: str | os.PathLike[str]) -> pd.Series:
+    """An areas file, as a Series of areas by bus."""
+    table = read_table(path, ["bus", "area"])
+    rows = table.readable(pd.DataFrame({name: table.labels(name) for name in ("bus", "area")}))
+    # A no-break space looks like any other, and must not make a second area.
+    areas = rows["area"].str.replace(r"[\s\xa0]+", " ", regex=True)
+    spelled = areas.map({label: spelling(label) for label in areas.unique()}).astype(object)
+    if spelled.str.fullmatch(r"0|-?[1-9][0-9]{0,14}").all():
+        areas = spelled.astype(int)
+    return areas.set_axis(rows["bus"])
+
+
+def read_bids(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """A bids file. A blank size is no limit."""
+    table = read_table(path, ["buy_bus", "sell_bus", "price", "max_p_mw"], ["name"])
+    names = table.cells.get("name", pd.Series("", table.cells.index))
+    bids = pd.DataFrame(
+        {
+            "name": names.astype(object).where(names != "", None),
+            "buy_bus": table.labels("buy_bus"),
+            "sell_bus": table.labels("sell_bus"),
+            "price": table.numbers("price"),
+            "max_p_mw": table.numbers("max_p_mw", blank=np.inf),
+        }
+    )
+    return table.readable(bids)
+
+
+def heading(cell: str) -> str:
+    """What all spellings of a column's heading share."""
+    return re.sub(r"[\s_-]+", "", _trimmed(cell).lower())
+
+
+def _snapshots(table: Table) -> pd.Index:
+    labels, refuse_each = table.labels("snapshot"), partial(table.refuse_each, "snapshot")
+    labels = labels.drop(list(table.unreadable))
+    index = dates.snapshots(labels, refuse_each)
+    if not table.unreadable:
+        problem = "{cell!r} comes twice. Keep one, or add UTC offsets if clocks go back."
+        refuse_each(labels[index.duplicated()], problem)
+    return index
+
+
+def _top(sheet: Sheet) -> list[list[str]]:
+    """The rows among which a header can be. Under a wrong delimiter, they may break off."""
+    rows = []
+    with suppress(InputError):
+        for row in islice(sheet.rows(), _HEADER_WITHIN):
+            rows.append(row)
+    return rows
+
+
+def _wide_layout(path: Path) -> tuple[Sheet, int, list[str], int]:
+    """The sheet, the header's position and cells, and the column of the snapshots."""
+    layouts = []
+    for sheet in sheets(path):
+        top = _top(sheet)
+        widths = Counter(width for row in top if (width := _filled(row)) > 1)
+        if widths:
+            # A title is narrower than the table, and a wrong delimiter splits fewer rows alike.
+            width, count = max(widths.items(), key=lambda item: item[::-1])
+            at = next(at for at, row in enumerate(top) if _filled(row) >= width)
+            first = min(_indent(row) for row in top[at:] if _filled(row))
+            if first + 1 < width:
+                layouts.append((count, (sheet, at, top[at], first)))
+    if not layouts:
+        raise InputError(f"{path} needs a column of snapshots, and then a column for each id.")
+    if path.suffix.lower().startswith(".xls") and len(layouts) > 1:
+        raise InputError(f"{path} has more than one sheet with a table. Keep only one.")
+    return max(layouts, key=lambda layout: layout[0])[1]
+
+
+def _filled(row: list[str]) -> int:
+    """The length of a row without the empty cells at its end."""
+    return len(row) - _indent(row[::-1])
+
+
+def _indent(row: list[str]) -> int:
+    return next((at for at, cell in enumerate(row) if _trimmed(cell)), len(row))
+
+
+def _trimmed(cell: str) -> str:
+    """Without white space, and without the quote that keeps a name from becoming a formula."""
+    cell = cell.replace("\N{ZERO WIDTH SPACE}", "").strip()
+    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
+
+
+def _refuse_repeats(file: Path, header: list[str]) -> None:
+    if twice := [name for name, count in Counter(header).items() if name and count > 1]:
+        raise InputError(f"{file} has the column {listing(twice)} twice. Remove one of them.")
+
+
+def _below(file: Path, sheet: Sheet, header_at: int) -> Iterator[tuple[int, list[str]]]:
+    """The rows with content below the header, by their number, each as long as the header."""
+    rows, empty = islice(sheet.rows(), header_at, None), True
+    header, too_long = next(rows), []
+    for number, row in enumerate(rows, header_at + 2):
+        if any(map(_trimmed, row[len(header) :])):
+            too_long.append(number)
+        elif any(map(_trimmed, row)) and row != header:
+            empty = False
+            yield number, row + [""] * (len(header) - len(row))
+    if too_long:
+        refuse(
+            f"{file}, row {listing(too_long)} has more cells than the header. Put quotation marks "
+            "round values that hold the delimiter, such as numbers with a decimal comma."
+        )
+    if empty:
+        raise InputError(f"{file} has no rows that can be read below its header. Add some.")

@@ -1,0 +1,143 @@
+"""The two cases of a reliability dispatch, and their solution, as arrays."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from pp_seams.grid.arrays import Bools, Floats
+from pp_seams.grid.dynamics import Commitment, Dynamics
+from pp_seams.grid.model import Dispatchable, Grid
+from pp_seams.market.solution import Rules, Solution
+
+COUPLING = ("the forecast of a reliability dispatch",)
+
+Elements = TypeVar("Elements", bound=Dispatchable)
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """`P` serves the bid-in load, and `P + Δp` the forecast. Arrays are snapshots × units."""
+
+    bid_in: Grid
+    forecast: Grid
+    """The same grid with the forecast as its load, and with no bids and no costs."""
+    rules: Rules
+    up_mw: Floats
+    down_mw: Floats
+    price: Floats
+    """Of upward `Δp`."""
+    dynamics: Dynamics
+    on: Bools
+    """The commitment. Until it is found, every unit counts as on."""
+
+    @cached_property
+    def width_mw(self) -> Floats:
+        """The range of each unit's output, which `Δp` cannot exceed."""
+        return self.forecast.units.max_mw - self.forecast.units.min_mw
+
+    @cached_property
+    def tied(self) -> bool:
+        """Whether the forecast can move the bid-in dispatch, at a given commitment."""
+        held = np.minimum(self.up_mw, self.down_mw) < self.width_mw
+        return bool(held.any() or self.price.any())
+
+    @cached_property
+    def was_on(self) -> Bools:
+        """The commitment in the snapshot before."""
+        first = np.ones(self.on.shape[1], dtype=bool)
+        if (commitment := self.dynamics.commitment) is not None:
+            first[commitment.unit] = commitment.was_on
+        return np.vstack([first, self.on[:-1]])
+
+    @cached_property
+    def step_range(self) -> tuple[Floats, Floats]:
+        """The least and the most change in output into each snapshot, in either case."""
+        dynamics = self.dynamics
+        fall, rise = (r.limit(self.was_on, self.on) for r in (dynamics.fall, dynamics.rise))
+        unknown = np.isnan(dynamics.initial_mw)
+        fall[0, unknown] = rise[0, unknown] = np.inf
+        return -fall, rise
+
+    def steps(self, output: Floats) -> Floats:
+        """The change in output into each snapshot."""
+        return np.diff(output, axis=0, prepend=np.nan_to_num(self.dynamics.initial_mw)[None])
+
+    def committed(self, commitment: Commitment, status: Bools) -> "Cases":
+        """The cases with the committable units fixed as on or off."""
+        on, units, at = self.on.copy(), self.bid_in.units, commitment.unit
+        least, most = (np.broadcast_to(mw, on.shape).copy() for mw in (units.min_mw, units.max_mw))
+        on[:, at] = status
+        least[:, at] = np.maximum(least[:, at], status * commitment.min_mw)
+        most[:, at] = np.minimum(most[:, at], status * commitment.max_mw)
+        bid_in, forecast = (
+            replace(grid, units=replace(grid.units, min_mw=least, max_mw=most))
+            for grid in (self.bid_in, self.forecast)
+        )
+        return replace(self, bid_in=bid_in, forecast=forecast, on=on)
+
+    @cached_property
+    def commitment_cost(self) -> Floats:
+        """By snapshot, for its whole weight: starts, stops and standing by."""
+        if (commitment := self.dynamics.commitment) is None:
+            return np.zeros(len(self.on))
+        on, was_on = self.on[:, commitment.unit], self.was_on[:, commitment.unit]
+        cost = commitment.standby_cost * on * self.bid_in.weights[:, None]
+        cost += commitment.start_cost * (on & ~was_on) + commitment.stop_cost * (was_on & ~on)
+        return cost.sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Both cases' dispatch, each with the multipliers of its own constraints."""
+
+    cases: Cases
+    bid_in: Solution
+    forecast: Solution
+    """Its `lmp` is the forecast price, `λʳ − Sᵀσʳ`."""
+    step_prices: tuple[Floats, Floats]
+    """For each case: the rise in total cost for a rise in the bound on a step in output."""
+
+    @cached_property
+    def delta_mw(self) -> Floats:
+        """`Δp`."""
+        return self.forecast.unit_mw - self.bid_in.unit_mw
+
+    @cached_property
+    def whole(self) -> Solution:
+        """The bid-in dispatch at the prices that it is paid: the sum of both cases' prices."""
+        return replace(
+            self.bid_in,
+            energy_price=self.bid_in.energy_price + self.forecast.energy_price,
+            multiplier=self.bid_in.multiplier + self.forecast.multiplier,
+        )
+
+    @cached_property
+    def potential(self) -> Solution:
+        """The bid-in dispatch at the forecast prices. Its rent is the potential rent."""
+        return replace(
+            self.bid_in,
+            energy_price=self.forecast.energy_price,
+            boundary_price=self.forecast.boundary_price,
+            multiplier=self.forecast.multiplier,
+        )
+
+    @cached_property
+    def costs(self) -> dict[str, Floats]:
+        """The parts of the cost by snapshot, each for the snapshot's whole weight."""
+        hours, own = self.cases.bid_in.weights, self.bid_in.costs
+        return {
+            "generation_cost": hours * own["generation_cost"] + self.cases.commitment_cost,
+            "bid_cost": hours * own["bid_cost"],
+            "delta_cost": hours * (self.cases.price * self.delta_mw.clip(min=0)).sum(axis=1),
+        }
+
+
+def free_of_cost(elements: Elements) -> Elements:
+    """The same units or links, with costs of zero."""
+    cost = elements.cost
+    segments, owners = np.zeros((1, len(cost.owner))), np.zeros((1, len(elements.index)))
+    return replace(
+        elements, cost=replace(cost, slope=segments, quadratic=segments, constant=owners)
+    )

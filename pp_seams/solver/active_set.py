@@ -1,0 +1,135 @@
+"""The exact optimum for a known set of binding bounds: one linear solve.
+
+It cleans up after the interior point, and it carries a solution on to the next snapshots.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lu_factor, lu_solve
+from scipy.sparse.linalg import splu
+
+from pp_seams.grid.arrays import Floats, Ints, Sparse
+from pp_seams.solver.backends import Simplex
+from pp_seams.solver.model import Status
+from pp_seams.solver.standard import TOLERANCE, Point, StandardForm
+
+_DAMPING = 1e-8
+"""Degenerate sets are singular. Damping solves them all the same, and moves least in the directions
+that the equations leave open. Refinement takes its error out again."""
+_DENSE_UP_TO = 250
+_NEARBY = 1e-3
+_REFINEMENTS = 8
+_POLISH_ROUNDS = 6
+
+
+class ActiveSet:
+    """For each column and row, the bound that holds it: −1 the lower, +1 the upper, 0 none."""
+
+    def __init__(self, form: StandardForm, column_side: Ints, row_side: Ints) -> None:
+        self.column_side, self.row_side = column_side, row_side
+        self._free, self._held = np.flatnonzero(column_side == 0), np.flatnonzero(row_side)
+        # On small programs, building sparse arrays would take longer than a simplex solve.
+        small = len(self._free) + len(self._held) <= _DENSE_UP_TO
+        small &= np.prod(form.matrix.shape) <= _DENSE_UP_TO * 1000
+        self._rows = form.matrix.toarray()[self._held] if small else form.matrix[self._held]
+        factorise = _dense_system if small else _sparse_system
+        curvature = 2 * form.quadratic[0, self._free]
+        self._system, self._solve = factorise(curvature, self._rows[:, self._free])
+
+    @classmethod
+    def of(cls, form: StandardForm, point: Point) -> Self:
+        """The bounds that hold a point which is optimal, or nearly."""
+        columns = _side(point.x, form.lower[0], form.upper[0], form.reduced_cost(point)[0])
+        rows = _side(form.matrix @ point.x, form.row_lower[0], form.row_upper[0], point.dual)
+        return cls(form, columns, rows)
+
+    def solve(self, form: StandardForm, start: Point, count: int = 1) -> Point:
+        """The points, for `count` snapshots, at which these bounds hold and no others count."""
+        free, held = self._free, self._held
+        x = np.zeros((count, len(self.column_side)))
+        x += _bound(self.column_side, form.lower, form.upper)
+        target = _bound(self.row_side, form.row_lower, form.row_upper)[:, held] - x @ self._rows.T
+        wanted = np.hstack([np.broadcast_to(-form.cost[:, free], (count, len(free))), target]).T
+        unknown = np.tile(np.r_[start.x[free], start.dual[held]][:, None], count)
+        for _ in range(_REFINEMENTS):
+            residual = wanted - self._system @ unknown
+            if np.abs(residual).max(initial=0) < 1e-10:
+                break
+            unknown += self._solve(residual)
+        dual = np.zeros((count, len(self.row_side)))
+        x[:, free], dual[:, held] = unknown[: len(free)].T, unknown[len(free) :].T
+        return Point(x, dual)
+
+
+def polish(form: StandardForm, rough: Point) -> tuple[Point, ActiveSet] | None:
+    """The exact optimum next to an interior point's, or None if it is not found."""
+    if (exact := _settle(form, ActiveSet.of(form, rough), rough, rounds=1)) is not None:
+        return exact
+    # The interior point cannot tell which of the linear columns carry flows of a millionth of a
+    # MW. The simplex can, with the curved columns held near their values at their marginal costs.
+    curved, lower, upper = form.quadratic[0] > 0, form.lower[0], form.upper[0]
+    x = rough.x.clip(lower, upper)
+    nearby = replace(
+        form,
+        cost=form.cost + 2 * form.quadratic * x,
+        lower=np.where(curved, np.maximum(lower, x - _NEARBY), form.lower),
+        upper=np.where(curved, np.minimum(upper, x + _NEARBY), form.upper),
+    )
+    status, vertex = Simplex().solve(nearby)
+    if status != Status.OPTIMAL:
+        return None
+    return _settle(form, ActiveSet.of(form, vertex), vertex, _POLISH_ROUNDS)
+
+
+def _settle(
+    form: StandardForm, active: ActiveSet, start: Point, rounds: int
+) -> tuple[Point, ActiveSet] | None:
+    """Solve for an active set, and correct the set until the point is optimal."""
+    for remaining in reversed(range(rounds)):
+        point = active.solve(form, start)
+        if form.is_optimal(point)[0]:
+            return Point(point.x[0].clip(form.lower[0], form.upper[0]), point.dual[0]), active
+        slope, activity = form.reduced_cost(point), point.x @ form.matrix.T
+        columns = _corrected(active.column_side, point.x, form.lower, form.upper, slope)
+        rows = _corrected(active.row_side, activity, form.row_lower, form.row_upper, point.dual)
+        same = (columns == active.column_side).all() and (rows == active.row_side).all()
+        if same or not remaining:
+            break
+        active = ActiveSet(form, columns, rows)
+    return None
+
+
+def _dense_system(curvature: Floats, rows: Floats) -> tuple[Any, Callable[[Floats], Floats]]:
+    system = np.block([[np.diag(curvature), -rows.T], [rows, np.zeros((len(rows), len(rows)))]])
+    factors = lu_factor(system + _DAMPING * np.eye(len(system)), check_finite=False)
+    return system, partial(lu_solve, factors, check_finite=False)
+
+
+def _sparse_system(curvature: Floats, rows: Sparse) -> tuple[Any, Callable[[Floats], Floats]]:
+    system = sparse.block_array(
+        [[sparse.diags_array(curvature), -rows.T], [rows, None]], format="csc"
+    )
+    damped = system + _DAMPING * sparse.eye_array(system.shape[0], format="csc")
+    return system, splu(damped, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.001).solve
+
+
+def _side(value: Floats, lower: Floats, upper: Floats, slope: Floats) -> Ints:
+    at_lower = (value - lower <= np.maximum(slope, 0)) | ((lower == upper) & (slope >= 0))
+    at_upper = (upper - value <= np.maximum(-slope, 0)) | (lower == upper)
+    return np.where(at_lower, -1, np.where(at_upper, 1, 0))
+
+
+def _bound(side: Ints, lower: Floats, upper: Floats) -> Floats:
+    bound = np.where(side < 0, lower, np.where(side > 0, upper, 0))
+    return np.where(np.isfinite(bound), bound, 0)
+
+
+def _corrected(side: Ints, value: Floats, lower: Floats, upper: Floats, slope: Floats) -> Ints:
+    """Hold what has left its bounds, and release what pulls away from them."""
+    side = np.where((side * slope > TOLERANCE) & (lower < upper), 0, side)
+    return np.where(value < lower - TOLERANCE, -1, np.where(value > upper + TOLERANCE, 1, side))[0]

@@ -1,0 +1,225 @@
+"""Solve a model by bringing in the rows that it violates and the columns that would pay."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during, ever_outside, membership
+from pp_seams.solver.backends import Simplex
+from pp_seams.solver.model import Columns, LazyRows, Model, Rows, Status, Terms
+from pp_seams.solver.pool import ColumnPool
+from pp_seams.solver.program import Batch, Program
+from pp_seams.solver.standard import TOLERANCE
+
+_ROWS_PER_ROUND = 50
+"""Most overloads vanish once the worst are held, so a round adds this many, or 50% more."""
+_NEARLY = 0.3
+"""A row nearly binds if it would be violated at a value that is larger by this share."""
+_SAME_COST = 1e-5
+_BATCH_CELLS = 2_000_000
+_BATCH_SNAPSHOTS = 336
+_BATCH_GROWTH = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A model's solution. Each array is snapshots × the block's columns or rows."""
+
+    status: Ints
+    values: dict[Columns, Floats]
+    lazy_values: Sparse
+    duals: dict[Rows | LazyRows, Sparse]
+    """The rise in cost for a rise in the row's bound."""
+    excess: dict[Rows | LazyRows, Sparse]
+    """For relaxed rows: how far each lies above its upper bound, or (negative) below its lower."""
+
+
+def solve(
+    model: Model, relax: Collection[Rows | LazyRows] = (), start_with: Ints | None = None
+) -> Answer:
+    """Solve every snapshot of a model.
+
+    With `relax`, costs are ignored and those rows are violated as little as possible, in total.
+    `start_with` names lazy columns that are likely to be used.
+    """
+    search = _Search(model, relax)
+    if start_with is not None:
+        search.bring_in_columns(start_with)
+    widest = max([1, search.pool.size, *(rows.lower.shape[1] for rows in model.lazy_rows)])
+    largest = int(np.clip(_BATCH_CELLS // widest, 1, _BATCH_SNAPSHOTS))
+    done, size = 0, 1
+    while done < model.snapshots:
+        # The first snapshots find most of what all will need, so batches start small.
+        search.finish(np.arange(done, min(done + size, model.snapshots)))
+        done, size = done + size, min(_BATCH_GROWTH * size, largest)
+    if model.whole is not None and search.finished[-1][1].status[0] == Status.OPTIMAL:
+        search.finish_in_whole_numbers(model.whole)
+    return search.answer()
+
+
+class _Search:
+    """The state of one `solve`: what is in the program, and the snapshots that are finished."""
+
+    def __init__(self, model: Model, relax: Collection[Rows | LazyRows]) -> None:
+        self.model, self.relax, self.program = model, relax, Program()
+        self.position = {block: self._add_columns(block) for block in model.columns}
+        families: list[Rows | LazyRows] = [*model.rows, *model.lazy_rows]
+        self.row_position = {rows: np.full(rows.lower.shape[1], -1) for rows in families}
+        self.finished: list[tuple[Ints, Batch]] = []
+
+        lazy = model.lazy_columns or Columns.linear(np.zeros((1, 0)), np.zeros((1, 0)))
+        entries = [sparse.csr_array((0, len(lazy)))]
+        for rows in model.rows:
+            keep_all = relax or rows.implied is None
+            kept = np.arange(len(rows)) if keep_all else np.flatnonzero(~np.asarray(rows.implied))
+            self._add_rows(rows, kept, rows.terms, rows.lower[:, kept], rows.upper[:, kept], kept)
+            entries.append(_term(rows.terms, lazy, len(rows))[kept])
+        self.pool = ColumnPool(self._priced(lazy), sparse.vstack(entries, format="csc"))
+        self.bring_in_columns(self.pool.seeds())
+
+    def finish(self, snapshots: Ints) -> None:
+        """Solve these snapshots again and again, until nothing is left to bring in."""
+        while len(snapshots):
+            batch = self.program.solve(snapshots)
+            solved = np.isin(batch.status, (Status.OPTIMAL, Status.UNBOUNDED))
+            again = self._bring_in_rows(snapshots, batch, solved)
+            optimal = batch.status == Status.OPTIMAL
+            wanting, columns = self.pool.attractive(snapshots[optimal], batch.dual[optimal])
+            again[optimal] |= wanting
+            stuck = np.flatnonzero(batch.status == Status.INFEASIBLE)
+            if len(stuck) and self.pool.waiting.any() and not self.relax:
+                again[stuck], needed = self._columns_for_feasibility(snapshots[stuck])
+                columns = np.union1d(columns, needed)
+            self.bring_in_columns(columns)
+            rest = Batch(batch.x[~again], batch.dual[~again], batch.status[~again])
+            self.finished.append((snapshots[~again], rest))
+            snapshots = snapshots[again]
+
+    def finish_in_whole_numbers(self, whole: Columns) -> None:
+        """Solve the one snapshot again by branch and bound, once its relaxation is finished.
+
+        Each row that comes in later starts that search afresh. So the rows that nearly bind go in
+        first, and an answer that breaks others is kept if it can be mended at no cost.
+        """
+        only, program, at = np.arange(1), self.program, self.position[whole]
+        batch = program.solve(only)
+        while self._bring_in_rows(only, batch, batch.status == Status.OPTIMAL, _NEARLY).any():
+            pass
+        # Without duals, no column can be left waiting.
+        self.bring_in_columns(np.arange(self.pool.size))
+        while True:
+            form = program.form
+            status, (x, dual) = Simplex().branch_and_bound(form, at, self.model.gap)
+            if status != Status.OPTIMAL:
+                self.finished.append((only, Batch(x[None], dual[None], np.array([status]))))
+                return
+            program.bound(at, x[at].round(), x[at].round())
+            self.finish(only)
+            mended = self.finished[-1][1]
+            rise = program.form.cost[0] @ mended.x[0] - form.cost[0] @ x
+            kept = mended.status[0] == Status.OPTIMAL and rise <= _SAME_COST
+            if kept or program.form.matrix.shape == form.matrix.shape:
+                return
+            program.bound(at, whole.lower, whole.upper)
+
+    def bring_in_columns(self, columns: Ints) -> None:
+        """Move lazy columns into the program."""
+        columns = columns[self.pool.waiting[columns]]
+        if len(columns):
+            self.pool.position[columns] = self.program.add_columns(*self.pool.select(columns))
+
+    def answer(self) -> Answer:
+        """The finished snapshots, by the model's own blocks."""
+        form, count = self.program.form, self.model.snapshots
+        x, dual = np.zeros((count, form.matrix.shape[1])), np.zeros((count, form.matrix.shape[0]))
+        status = np.zeros(count, dtype=int)
+        for snapshots, batch in self.finished:
+            x[snapshots, : batch.x.shape[1]] = batch.x
+            dual[snapshots, : batch.dual.shape[1]] = batch.dual
+            status[snapshots] = batch.status
+        slack = np.ones(x.shape[1], dtype=bool)
+        slack[np.concatenate([*self.position.values(), self.pool.position[~self.pool.waiting]])] = 0
+        excess = -x[:, slack] @ form.matrix[:, slack].T
+        return Answer(
+            status=status,
+            values={block: x[:, at] for block, at in self.position.items()},
+            lazy_values=_gather(x, self.pool.position),
+            duals={rows: _gather(dual, at) for rows, at in self.row_position.items()},
+            excess={rows: _gather(excess, self.row_position[rows]) for rows in self.relax},
+        )
+
+    def _bring_in_rows(
+        self, snapshots: Ints, batch: Batch, solved: Bools, margin: float = 0.0
+    ) -> Bools:
+        """Add the worst violated rows, and tell which snapshots violated any."""
+        again, when = np.zeros(len(snapshots), dtype=bool), snapshots[solved]
+        if not solved.any():
+            return again
+        values = {block: batch.x[np.ix_(solved, at)] for block, at in self.position.items()}
+        for family in self.model.lazy_rows:
+            present = self.row_position[family] >= 0
+            value = family.evaluate(values, when)
+            if margin:
+                value = value * (1 + margin)
+            lower, upper = during(family.lower, when), during(family.upper, when)
+            rows = ever_outside(value, lower - TOLERANCE, upper + TOLERANCE)
+            if len(rows := rows[~present[rows]]):
+                value = value[:, rows]
+                over = np.maximum(value - upper[:, rows], lower[:, rows] - value)
+                again[solved] |= ~(over <= TOLERANCE).all(axis=1)
+                severity = (over / (np.abs(value) + 1)).max(axis=0)
+                most = max(_ROWS_PER_ROUND, present.sum() // 2)
+                rows = rows[np.argsort(-severity, kind="stable")[:most]]
+                written = family.write(rows)
+                self._add_rows(family, rows, written.terms, written.lower, written.upper)
+        return again
+
+    def _columns_for_feasibility(self, snapshots: Ints) -> tuple[Bools, Ints]:
+        """Which infeasible snapshots only lack lazy columns, and which columns those are."""
+        relaxed = [rows for rows in self.model.rows if self.model.lazy_columns in rows.terms]
+        search = _Search(self.model, relaxed)
+        search.finish(snapshots)
+        answer = search.answer()
+        excess = sum(abs(answer.excess[rows]).sum(axis=1) for rows in relaxed)
+        feasible = ((answer.status == Status.OPTIMAL) & (excess < 10 * TOLERANCE))[snapshots]
+        used = answer.lazy_values[snapshots]
+        curable = feasible & (used @ self.pool.waiting.astype(float) > 0)
+        return curable, np.unique(used[curable].indices)
+
+    def _priced(self, block: Columns) -> Columns:
+        zero = np.zeros((1, len(block)))
+        return replace(block, cost=zero, quadratic=zero) if self.relax else block
+
+    def _add_columns(self, block: Columns) -> Ints:
+        return self.program.add_columns(self._priced(block), sparse.csr_array((0, len(block))))
+
+    def _add_rows(
+        self,
+        family: Rows | LazyRows,
+        rows: Ints,
+        terms: Terms,
+        lower: Floats,
+        upper: Floats,
+        kept: Ints | slice = slice(None),
+    ) -> None:
+        height = next(iter(terms.values())).shape[0]
+        blocks = [sparse.csr_array((height, 0))]
+        blocks += [_term(terms, block, height) for block in self.model.columns]
+        at = self.program.add_rows(sparse.hstack(blocks, format="csr")[kept], lower, upper)
+        self.row_position[family][rows] = at
+        if family in self.relax:
+            ones = np.ones((1, 2 * len(at)))
+            signs = np.repeat([1.0, -1.0], len(at))
+            slack = membership(np.tile(at, 2), self.program.form.matrix.shape[0], signs)
+            self.program.add_columns(Columns.linear(ones, np.inf * ones), slack)
+
+
+def _term(terms: Terms, block: Columns, height: int) -> Sparse:
+    return sparse.csr_array(terms.get(block, (height, len(block))))
+
+
+def _gather(values: Floats, position: Ints) -> Sparse:
+    """The columns of `values` at these positions, and zero where a position is -1."""
+    return sparse.csr_array(values) @ membership(position, values.shape[1])

@@ -1,0 +1,166 @@
+"""The rows and columns that are in the solver so far, and their solution by snapshot."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pp_seams.grid.arrays import Floats, Ints, Sparse, side_by_side, take
+from pp_seams.solver.active_set import ActiveSet, polish
+from pp_seams.solver.backends import Simplex, interior_point
+from pp_seams.solver.model import Columns, Status
+from pp_seams.solver.pivots import pivot_from, worth_pivoting
+from pp_seams.solver.standard import Point, StandardForm
+
+BOX = 1e7
+"""The bound on unbounded columns that shows in which direction a program runs away."""
+
+_SIMPLEX_SOLVES_PER_TRY = 8
+"""What it costs to try an active set on the next snapshots, in warm simplex solves."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The points and the statuses of some snapshots."""
+
+    x: Floats
+    dual: Floats
+    status: Ints
+
+
+class Program:
+    """A program that grows, and stays warm as it grows and from one snapshot to the next."""
+
+    def __init__(self) -> None:
+        empty = np.zeros((1, 0))
+        self.form = StandardForm(sparse.csr_array((0, 0)), *[empty] * 6)
+        self._simplex = Simplex()
+        self._patience = 0
+
+    def add_columns(self, columns: Columns, matrix: Sparse) -> Ints:
+        """Add columns with these entries in the first rows, and return their positions."""
+        form = self.form
+        rows, before = form.matrix.shape
+        matrix = sparse.csr_array(matrix, copy=True)
+        matrix.resize((rows, len(columns)))
+        self.form = replace(
+            form,
+            matrix=sparse.hstack([form.matrix, matrix], format="csr"),
+            cost=side_by_side([form.cost, columns.cost]),
+            quadratic=side_by_side([form.quadratic, columns.quadratic]),
+            lower=side_by_side([form.lower, columns.lower]),
+            upper=side_by_side([form.upper, columns.upper]),
+        )
+        return np.arange(before, before + len(columns))
+
+    def add_rows(self, matrix: Sparse, lower: Floats, upper: Floats) -> Ints:
+        """Add rows with these entries in the first columns, and return their positions."""
+        form = self.form
+        before, columns = form.matrix.shape
+        matrix.resize((matrix.shape[0], columns))
+        self.form = replace(
+            form,
+            matrix=sparse.vstack([form.matrix, matrix], format="csr"),
+            row_lower=side_by_side([form.row_lower, lower]),
+            row_upper=side_by_side([form.row_upper, upper]),
+        )
+        return np.arange(before, before + matrix.shape[0])
+
+    def bound(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """Change the bounds of some columns."""
+        least, most = self.form.lower.copy(), self.form.upper.copy()
+        least[:, columns], most[:, columns] = lower, upper
+        self.form = replace(self.form, lower=least, upper=most)
+
+    def solve(self, snapshots: Ints) -> Batch:
+        """Solve the snapshots: together where that works, and else in turn."""
+        form, count = take(self.form, snapshots), len(snapshots)
+        if not worth_pivoting(form, count) or self._simplex.solve(form.at(0))[0] != Status.OPTIMAL:
+            return self._solve_in_turn(form, count)
+        point = pivot_from(form, count, *self._simplex.basis())
+        batch, left = Batch(*point, np.zeros(count, int)), np.flatnonzero(~form.is_optimal(point))
+        if len(left):
+            rest = self._solve_in_turn(take(form, left), len(left))
+            batch.x[left], batch.dual[left], batch.status[left] = rest.x, rest.dual, rest.status
+        return batch
+
+    def _solve_in_turn(self, form: StandardForm, count: int) -> Batch:
+        """The solver is skipped while the last active set stays optimal."""
+        rows, columns = form.matrix.shape
+        batch = Batch(np.zeros((count, columns)), np.zeros((count, rows)), np.zeros(count, int))
+        at, steady, pattern = 0, 0, b""
+        while at < count:
+            single = form.at(at)
+            batch.status[at], point = self._solve_one(single)
+            batch.x[at], batch.dual[at] = point
+            last, pattern = pattern, _pattern(single, point)
+            at, steady = at + 1, steady + 1 if pattern == last else 0
+            worth_trying = at < count and steady >= self._patience
+            if worth_trying and batch.status[at - 1] == Status.OPTIMAL:
+                kept = _coast(ActiveSet.of(single, point), form, point, batch, at)
+                at, steady = at + kept, 0
+                # While tries do not pay, the set must have stayed the same for longer first.
+                paid = kept >= (1 if form.quadratic.any() else _SIMPLEX_SOLVES_PER_TRY)
+                if paid or at < count:
+                    self._patience = self._patience // 2 if paid else 2 * self._patience + 1
+        return batch
+
+    def _solve_one(self, form: StandardForm) -> tuple[Status, Point]:
+        status, point = self._run(form)
+        if status in (Status.OPTIMAL, Status.INFEASIBLE):
+            return status, point
+        boxed = replace(form, lower=form.lower.clip(min=-BOX), upper=form.upper.clip(max=BOX))
+        # The interior point cannot prove infeasibility, and the simplex can.
+        status, point = self._simplex.solve(boxed)
+        if status == Status.OPTIMAL and form.quadratic.any():
+            status, point = self._run(boxed)
+        if status == Status.OPTIMAL and np.abs(point.x).max(initial=0) > BOX / 2:
+            return Status.UNBOUNDED, point
+        return status, point
+
+    def _run(self, form: StandardForm) -> tuple[Status, Point]:
+        if not form.quadratic.any():
+            return self._simplex.solve(form)
+        status, point = interior_point(form)
+        polished = polish(form, point)
+        if polished is None:
+            return status, point
+        return Status.OPTIMAL, self._with_tame_duals(form, *polished)
+
+    def _with_tame_duals(self, form: StandardForm, point: Point, active: ActiveSet) -> Point:
+        """Where duals are not unique, an interior point's can be arbitrarily large.
+
+        If such a dual is above every marginal cost, the simplex picks a vertex instead: the linear
+        program with the optimum's marginal costs has the same duals.
+        """
+        marginal = form.cost + 2 * form.quadratic * point.x
+        large = np.abs(point.dual) > np.abs(marginal).max()
+        if not large.any():
+            return point
+        least = active.solve(form, Point(point.x, np.zeros_like(point.dual))).dual[0]
+        if np.allclose(least[large], point.dual[large]):
+            return point
+        vertex = self._simplex.solve(replace(form, cost=marginal))[1].dual
+        valid = form.is_optimal(Point(point.x[None], vertex[None]))[0]
+        return Point(point.x, vertex) if valid else point
+
+
+def _pattern(form: StandardForm, point: Point) -> bytes:
+    """Which bounds a point is on, in a form that is quick to compare."""
+    sides = point.x == form.lower, point.x == form.upper, point.dual == 0
+    return b"".join(side.tobytes() for side in sides)
+
+
+def _coast(active: ActiveSet, form: StandardForm, start: Point, batch: Batch, at: int) -> int:
+    """Fill the batch from `at` on while the active set stays optimal. Return how many it filled."""
+    kept, stride = 0, 16
+    while at + kept < len(batch.status):
+        ahead = np.arange(at + kept, min(at + kept + stride, len(batch.status)))
+        part = take(form, ahead)
+        point = active.solve(part, start, len(ahead))
+        good = int(np.append(part.is_optimal(point), False).argmin())
+        batch.x[ahead[:good]], batch.dual[ahead[:good]] = point.x[:good], point.dual[:good]
+        kept, stride = kept + good, 2 * stride
+        if good < len(ahead):
+            break
+    return kept

@@ -1,0 +1,1 @@
+"""The public verbs, which join a host, a mechanism and the books."""

@@ -1,0 +1,70 @@
+"""Allocate a user's transmission costs: from a clearing or a solved host, to the tariffs."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from pp_seams.errors import listing, warn
+from pp_seams.grid.usage import Usage
+from pp_seams.hosts.solved import power_flow
+from pp_seams.hosts.solved.costs import column_costs, cost_file, read_costs
+from pp_seams.market.clearing import Clearing
+from pp_seams.market.solution import Solution
+from pp_seams.tariffs.assets import Assets, hourly_costs
+from pp_seams.tariffs.methods import Choice
+from pp_seams.tariffs.result import CostAllocation
+from pp_seams.tariffs.study import Study, check_method, make_scheme
+
+
+def allocate_costs(
+    result_or_solved_net: Any,
+    branch_cost: pd.Series | Mapping[Any, float] | float | str | os.PathLike[str] | None = None,
+    method: str = "mad",
+    *,
+    area_methods: Choice | Mapping[Any, Choice] | None = None,
+    tie_method: Choice | None = None,
+) -> CostAllocation:
+    """Share the cost of the branches among the generators and loads that use them.
+
+    Args:
+        result_or_solved_net: A `Clearing`, or a network that holds its own host's AC or DC results.
+        branch_cost: Money per hour: a Series on `result.branch.index`, one number for every branch,
+            a column of the branch tables, or a file with `element, id, cost`. By default the column
+            `cost_per_hour`, or else PyPSA's `capital_cost`.
+        method: `"sa"` applies equivalent bilateral exchanges (EBE) to the whole grid. `"max"`
+            spreads each area's bill under SA pro rata. `"mad"` lets each area and the tie operator
+            allocate their own costs.
+        area_methods: Under MAD: `"ebe"` (the default), `"tracing"`, `"postage_stamp"` or a function
+            `(bus, branch) -> charges`. One for all areas, or `{area: method}`.
+        tie_method: The same, for the tie operator.
+
+    Raises:
+        InputError: A cost is missing, negative or for no branch, or the network is not solved.
+    """
+    method = check_method(method)
+    net, state, assets = _in_use(result_or_solved_net)
+    scheme = make_scheme(method, assets.network.areas, area_methods, tie_method)
+    if (file := cost_file(branch_cost, net)) is not None:
+        branch_cost = read_costs(file)
+    elif branch_cost is None or isinstance(branch_cost, str):
+        cleared = state.grid if isinstance(state, Solution) else None
+        branch_cost = column_costs(net, branch_cost, assets.index[assets.live], cleared)
+    return CostAllocation._of(
+        method, Study(state, assets, hourly_costs(assets, branch_cost), scheme)
+    )
+
+
+def _in_use(given: Any) -> tuple[Any, Solution | Usage, Assets]:
+    if isinstance(given, Clearing):
+        if len(given.infeasible):
+            warn(
+                f"Snapshot {listing(given.infeasible.index, 3)} has no dispatch, so the branches' "
+                "costs in it are left out. To clear it, set value_of_lost_load."
+            )
+        grid, links = given._solution.grid, given._solution.grid.links
+        assets = Assets(grid.network, grid.energised, links.index, links.from_bus, links.to_bus)
+        return given._net, given._solution, assets
+    flow = power_flow(given)
+    return given, flow.usage(), Assets(flow.network, flow.energised, flow.links, *flow.link_ends)

@@ -1,0 +1,45 @@
+"""Files that the first release saved. Every later release must open them: never write them again.
+
+Area "NA" has a unit at 10. Area "1" has 100 MW of load and a unit at 30. The tie carries 50 MW,
+a limit on it 45 MW, and a limit between the areas 40 MW. Unlimited bids cost 0.5.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import pp_seams as seams
+
+FOLDER = Path(__file__).parents[1] / "inputs" / "fixtures" / "format-1"
+COST = 40 * 10 + 60 * 30 + 40 * 0.5
+HOSTS = {"net.json": "pandapower", "net.xlsx": "pandapower", "net.nc": "pypsa", "csv": "pypsa"}
+
+
+@pytest.mark.parametrize("file", HOSTS)
+def test_a_saved_network(file):
+    pytest.importorskip(HOSTS[file])
+    net = seams.read(FOLDER / file)
+    assert seams.interface_bids(net).max_p_mw.tolist() == [np.inf] * 2
+    result = seams.clear(net)
+    assert result.cost == approx(COST)
+    assert result.area.export_mw.to_dict() == approx({"NA": 40, "1": -40})
+    assert result.limit.p_mw.tolist() == approx([40, 40])
+    assert result.limit.shadow_price.tolist() == approx([19.5, 0])
+
+
+def test_a_saved_store():
+    """Its second snapshot has 20 MW of load."""
+    pytest.importorskip("pyarrow")
+    result = seams.open_store(FOLDER / "store")
+    assert result.cost == approx(COST + 20 * 10.5)
+    assert result.series("bus", "lmp").to_numpy() == approx(np.array([[10, 30], [10, 10.5]]))
+
+
+def test_a_later_format_is_refused():
+    pytest.importorskip("pandapower")
+    net = seams.read(FOLDER / "net.json")
+    net["seams_format"] = 2
+    with pytest.raises(seams.InputError, match=r"in format 2.*Install a newer release"):
+        seams.clear(net)
