@@ -11,22 +11,19 @@ import pandapower
 from common import pglib, print_table, seconds
 
 import pp_seams as seams
-from pp_seams.ac.central import run_ac_opf
-from pp_seams.ac.coordination import coordinate
-from pp_seams.cases.ac_border import ieee118
 
 TARGET = 10
 
 
 def measure(label: str, net: Any, schedule: Any = None, **options: Any) -> tuple[list[Any], float]:
     """A row of the table, and the time in `runopp`s. `runopp` takes no schedule."""
-    central, agreed = run_ac_opf(net, schedule), coordinate(net, schedule, **options)
+    central, agreed = seams.run_ac_opf(net, schedule), seams.coordinate(net, schedule, **options)
     try:
         peer = seconds(lambda: pandapower.runopp(net), repeats=3)
     except pandapower.OPFNotConverged:
         peer = float("nan")
-    alone = seconds(lambda: run_ac_opf(net, schedule), repeats=3)
-    together = seconds(lambda: coordinate(net, schedule, **options), repeats=2)
+    alone = seconds(lambda: seams.run_ac_opf(net, schedule), repeats=3)
+    together = seconds(lambda: seams.coordinate(net, schedule, **options), repeats=2)
     times = [f"{value:.2f}".replace("nan", "fails") for value in (peer, alone, together)]
     return [
         label,
@@ -39,16 +36,20 @@ def measure(label: str, net: Any, schedule: Any = None, **options: Any) -> tuple
 
 
 def main() -> None:
-    later = ieee118()
+    later = seams.cases.ieee118()
     later.load["p_mw"] *= 1.01
     targets = [
-        measure("IEEE 118", ieee118()),
-        measure("IEEE 118 at 0 MW", ieee118(), {1: 0}),
+        measure("IEEE 118", seams.cases.ieee118()),
+        measure("IEEE 118 at 0 MW", seams.cases.ieee118(), {1: 0}),
     ]
     others = [
-        measure("IEEE 118 at 0 MW, dispatchable loads", ieee118(True), {1: 0}),
-        measure("IEEE 118, 1% more load, warm start", later, start=coordinate(ieee118())),
-        measure("IEEE 118, curvature 0.1", ieee118(), curvature=0.1, max_rounds=200),
+        measure("IEEE 118 at 0 MW, dispatchable loads", seams.cases.ieee118(True), {1: 0}),
+        measure(
+            "IEEE 118, 1% more load, warm start",
+            later,
+            start=seams.coordinate(seams.cases.ieee118()),
+        ),
+        measure("IEEE 118, curvature 0.1", seams.cases.ieee118(), curvature=0.1, max_rounds=200),
         measure("case39_epri", seams.to_pandapower(pglib("case39_epri"))),
         measure("case73_ieee_rts", seams.to_pandapower(pglib("case73_ieee_rts"))),
         measure("case300_ieee by zone", seams.to_pandapower(pglib("case300_ieee", "zone"))),

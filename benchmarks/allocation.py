@@ -14,15 +14,16 @@ import rts_gmlc
 from common import peak_megabytes, pglib, print_table, seconds
 
 import pp_seams as seams
-from pp_seams.settlement.surplus import allocate_surplus
-from pp_seams.studies.allocation import allocate_costs
 
 PER_MILE_HOUR = 10.0
 """A round cost for a line. The rates scale with it, and their ratios do not depend on it."""
 
 ALLOCATIONS = {
-    "surplus": allocate_surplus,
-    **{m.upper(): partial(allocate_costs, branch_cost=100, method=m) for m in ("sa", "max", "mad")},
+    "surplus": seams.allocate_surplus,
+    **{
+        m.upper(): partial(seams.allocate_costs, branch_cost=100, method=m)
+        for m in ("sa", "max", "mad")
+    },
 }
 
 
@@ -45,9 +46,9 @@ def year() -> None:
     cost, results, times = costs_by_length(case), {}, {}
     for name, call in {
         "clear": lambda: seams.clear(case, "jed", profiles=profiles),
-        "MAD": lambda: allocate_costs(results["clear"], cost, "mad"),
-        "SA": lambda: allocate_costs(results["clear"], cost, "sa"),
-        "surplus": lambda: allocate_surplus(results["clear"]),
+        "MAD": lambda: seams.allocate_costs(results["clear"], cost, "mad"),
+        "SA": lambda: seams.allocate_costs(results["clear"], cost, "sa"),
+        "surplus": lambda: seams.allocate_surplus(results["clear"]),
     }.items():
         start = perf_counter()
         results[name] = call()

@@ -9,8 +9,6 @@ from functools import partial
 from common import pglib, print_table, seconds
 
 import pp_seams as seams
-from pp_seams.settlement.loop_flows import loop_flows
-from pp_seams.settlement.recovery import recover_prices
 
 AREAS_FROM = {
     "case73_ieee_rts__api": "area",
@@ -29,11 +27,11 @@ def measure(name: str) -> tuple[list[object], bool]:
     case = pglib(name, AREAS_FROM.get(name, "area"))
     seams.create_boundary_bids(case, price=0.5, max_p_mw=10_000)
     result = seams.clear(case)
-    found = recover_prices(result)
+    found = seams.recover_prices(result)
     gap = (found.lmp - result.bus.lmp)[found.determined].abs().max()
     clearing = seconds(partial(seams.clear, case), repeats=3)
-    recovery = seconds(partial(recover_prices, result), repeats=3)
-    loops = seconds(partial(loop_flows, result), repeats=3)
+    recovery = seconds(partial(seams.recover_prices, result), repeats=3)
+    loops = seconds(partial(seams.loop_flows, result), repeats=3)
     ratios = f"{recovery / clearing:.2f}", f"{loops / clearing:.2f}"
     row = [name, f"{clearing:.3f}", f"{recovery:.3f}", *ratios, (~found.determined).sum()]
     return [*row, f"{gap:.0e}"], recovery <= MOST_CLEARINGS * clearing and gap <= MOST_GAP

@@ -8,10 +8,8 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.ac.central import run_ac_opf
 from pp_seams.ac.equations import Equations
 from pp_seams.ac.study import open_study
-from pp_seams.cases.ac_border import ieee118
 from tests.support.data import data_file, pglib
 
 pytest.importorskip("pandapower")
@@ -34,7 +32,7 @@ PARTS = ["energy_loss", "congestion_voltage", "fixed_exchange"]
     ],
 )
 def test_pglib_optima(name, cost):
-    result = run_ac_opf(pglib(name))
+    result = seams.run_ac_opf(pglib(name))
     assert result.cost == approx(cost, rel=1e-4)
     assert result.bus[PARTS].sum(axis=1).to_numpy() == approx(result.bus.lmp.to_numpy(), abs=1e-4)
     assert not result.bus.fixed_exchange.any()
@@ -43,19 +41,22 @@ def test_pglib_optima(name, cost):
 def test_piecewise_costs_give_the_optimum_that_rts_gmlc_publishes():
     case = seams.read(data_file("rts-gmlc/RTS_GMLC.m"))
     case.dcline["status"] = 0
-    assert run_ac_opf(case).cost == approx(231536.19, abs=0.02)
+    assert seams.run_ac_opf(case).cost == approx(231536.19, abs=0.02)
 
 
 def test_a_case_keeps_its_own_ids():
     case = pglib("case39_epri")
-    result = run_ac_opf(case)
+    result = seams.run_ac_opf(case)
     assert result.unit.loc["gen", "bus"].to_dict() == case.gen["bus"].to_dict()
     assert list(result.tie.index) == list(seams.ties(case).index)
     assert list(result.bus.index) == list(case.bus.index)
 
 
 def test_ieee118_free_and_scheduled():
-    free, held = run_ac_opf(ieee118()), run_ac_opf(ieee118(), {1: 0, 2: 0})
+    free, held = (
+        seams.run_ac_opf(seams.cases.ieee118()),
+        seams.run_ac_opf(seams.cases.ieee118(), {1: 0, 2: 0}),
+    )
     assert free.cost == approx(129668.85, abs=0.005)
     assert free.area.export_mw.to_list() == approx([-620.1, 620.1], abs=0.05)
     assert held.cost == approx(132188.04, abs=0.005)
@@ -71,7 +72,7 @@ def test_ieee118_free_and_scheduled():
 
 
 def test_the_schedule_price_of_ieee118_is_a_finite_difference():
-    less, held, more = (run_ac_opf(ieee118(), {1: mw}) for mw in (-0.5, 0, 0.5))
+    less, held, more = (seams.run_ac_opf(seams.cases.ieee118(), {1: mw}) for mw in (-0.5, 0, 0.5))
     assert held.area.schedule_price[1] == approx(less.cost - more.cost, abs=1e-3)
 
 
@@ -87,19 +88,19 @@ def slope(net, table, row, column, step, solve):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_prices_are_finite_differences(ring, seed):
     net, schedule = ring(seed), {0: 15.0, 1: -30.0}
-    result = run_ac_opf(net, schedule)
+    result = seams.run_ac_opf(net, schedule)
     assert result.area.export_mw.to_list() == approx([15, -30, 15], abs=1e-5)
     for column, price in ("p_mw", "lmp"), ("q_mvar", "lmp_q"):
-        found = slope(net, "load", 8, column, 0.02, lambda net: run_ac_opf(net, schedule))
+        found = slope(net, "load", 8, column, 0.02, lambda net: seams.run_ac_opf(net, schedule))
         assert result.bus[price][8] == approx(found, abs=2e-3)
-    less, more = (run_ac_opf(net, {0: 15, 1: -30 + mw}).cost for mw in (-0.02, 0.02))
+    less, more = (seams.run_ac_opf(net, {0: 15, 1: -30 + mw}).cost for mw in (-0.02, 0.02))
     assert result.area.schedule_price[1] == approx((less - more) / 0.04, abs=2e-3)
 
 
 def test_energy_and_exchange_parts_follow_from_power_flows(pp, ring):
     """A load that the reference bus serves, with all else fixed, changes its supply and exports."""
     net = ring(1)
-    result = run_ac_opf(net, {0: 15.0})
+    result = seams.run_ac_opf(net, {0: 15.0})
     flow = copy.deepcopy(net)
     flow.gen["in_service"] = False
     flow.load[["p_mw", "q_mvar"]] = net.res_load
@@ -125,7 +126,7 @@ def test_each_kind_of_limit_binds_at_its_price(two_buses, unit, flow_limit):
     net.load["q_mvar"] = 20.0
     unit(net, 10, 200, 10.0)
     unit(net, 3, 200, 30.0, mvar=0.0)
-    result = run_ac_opf(net, flow_limit=flow_limit)
+    result = seams.run_ac_opf(net, flow_limit=flow_limit)
     line = net.res_line.iloc[0]
     limited = {
         "mva": np.hypot(line.p_from_mw, line.q_from_mvar),
@@ -134,7 +135,12 @@ def test_each_kind_of_limit_binds_at_its_price(two_buses, unit, flow_limit):
     }
     assert limited[flow_limit] == approx(50, abs=1e-5)
     found = slope(
-        net, "line", 0, "max_loading_percent", 0.1, lambda n: run_ac_opf(n, flow_limit=flow_limit)
+        net,
+        "line",
+        0,
+        "max_loading_percent",
+        0.1,
+        lambda n: seams.run_ac_opf(n, flow_limit=flow_limit),
     )
     assert result.tie.shadow_price.item() == approx(-2 * found, abs=1e-3)
     assert result.bus.congestion_voltage[3] > 19
@@ -162,8 +168,8 @@ def test_derivatives_are_finite_differences(ring, flow_limit):
 
 
 def test_result_tables_are_those_of_runopp(pp):
-    ours, theirs = ieee118(), ieee118()
-    run_ac_opf(ours, flow_limit="current")
+    ours, theirs = seams.cases.ieee118(), seams.cases.ieee118()
+    seams.run_ac_opf(ours, flow_limit="current")
     tight = {f"PDIPM_{name}TOL": 1e-9 for name in ("GRAD", "COMP", "COST", "FEAS")}
     pp.runopp(theirs, numba=False, **tight)
     assert ours.OPF_converged

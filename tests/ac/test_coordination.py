@@ -1,30 +1,24 @@
 """Coordination against the central optimum, and what the operators keep to themselves."""
 
-import json
 from dataclasses import astuple
 
 import numpy as np
 import pytest
 from pytest import approx
-from typer.testing import CliRunner
 
 import pp_seams as seams
 from pp_seams.ac import coordination
-from pp_seams.ac.central import run_ac_opf
 from pp_seams.ac.central_platform import Platform
-from pp_seams.ac.coordination import coordinate
 from pp_seams.ac.operators import operators_of
 from pp_seams.ac.solver import solve
 from pp_seams.ac.study import open_study
-from pp_seams.cases.ac_border import ieee118
-from pp_seams.cli import app
-from tests.support.data import pglib, pglib_file
+from tests.support.data import pglib
 
 pytest.importorskip("pandapower")
 
 
 def agree(net, schedule=None, **options):
-    central, result = run_ac_opf(net, schedule), coordinate(net, schedule, **options)
+    central, result = seams.run_ac_opf(net, schedule), seams.coordinate(net, schedule, **options)
     assert result.converged
     assert result.cost == approx(central.cost, rel=1e-6)
     assert result.bus.lmp.to_numpy() == approx(central.bus.lmp.to_numpy(), abs=0.01)
@@ -36,7 +30,7 @@ def agree(net, schedule=None, **options):
 
 @pytest.mark.parametrize("schedule", [None, {1: 0}])
 def test_ieee118(schedule):
-    result = agree(ieee118(), schedule)
+    result = agree(seams.cases.ieee118(), schedule)
     assert result.rounds <= 5
     assert result.bus.fixed_exchange.any() == (schedule is not None)
 
@@ -50,7 +44,7 @@ def test_pglib(name, areas):
 
 
 def test_dispatchable_loads():
-    net = ieee118(dispatchable_loads=True)
+    net = seams.cases.ieee118(dispatchable_loads=True)
     result = agree(net, {1: 0})
     loads = result.unit.loc["load"]
     assert loads.area.value_counts().to_dict() == {1: 5, 2: 5}
@@ -72,7 +66,7 @@ def test_units_at_their_bounds_do_not_stall_it(two_buses, unit, load_mw, one, ot
     net = two_buses(load_mw)
     for bus, price in (one, 20.0), (one, 200.0), (other, 100.0):
         unit(net, bus, 100, price)
-    result = coordinate(net)
+    result = seams.coordinate(net)
     assert result.cost == approx(2000 + 100 * (load_mw - 100), rel=1e-6)
     assert result.bus.lmp.to_numpy() == approx(100, abs=0.01)
 
@@ -128,7 +122,7 @@ def test_an_operator_never_sees_a_neighbours_costs(ring):
 
 def test_publications_history_and_progress(curved):
     seen = []
-    result = coordinate(curved, progress=seen.append)
+    result = seams.coordinate(curved, progress=seen.append)
     assert [row.name for row in seen] == list(result.history.index)
     assert result.history.cost.iloc[-1] == approx(result.cost) == curved.res_cost
     assert result.area.cost.sum() == approx(result.cost)
@@ -144,8 +138,8 @@ def test_publications_history_and_progress(curved):
 
 def test_a_warm_start_saves_rounds_and_follows_changes(ring):
     net = ring(7)
-    cold = coordinate(net)
-    assert coordinate(net, start=cold).rounds == 1
+    cold = seams.coordinate(net)
+    assert seams.coordinate(net, start=cold).rounds == 1
     net.load["p_mw"] *= 1.01
     assert agree(net, start=cold).rounds < cold.rounds
     net.poly_cost["cp1_eur_per_mw"] *= 0.5
@@ -155,7 +149,7 @@ def test_a_warm_start_saves_rounds_and_follows_changes(ring):
 
 def test_running_out_of_rounds(curved):
     with pytest.raises(seams.NotConvergedError, match="did not agree in 2 rounds") as raised:
-        coordinate(curved, max_rounds=2)
+        seams.coordinate(curved, max_rounds=2)
     assert list(raised.value.history.index) == [1, 2]
     assert curved.res_bus.empty
 
@@ -165,22 +159,6 @@ def test_a_failed_solve_names_the_operator_and_the_round(curved, monkeypatch):
     monkeypatch.setattr(coordination, "solve", lambda *a: solve(*a) if next(calls) < 3 else None)
     message = "area west found no solution in round 2. The schedule itself can be met"
     with pytest.raises(seams.NotConvergedError, match=message) as raised:
-        coordinate(curved, {"west": 50})
+        seams.coordinate(curved, {"west": 50})
     assert list(raised.value.history.index) == [1]
     assert curved.res_bus.empty
-
-
-def test_command_line(tmp_path):
-    def run(*arguments, case="case24_ieee_rts"):
-        return CliRunner().invoke(app, ["coordinate", str(pglib_file(case)), *arguments])
-
-    done = run("--schedule", "1=-400", "--json", "--out", str(tmp_path))
-    assert done.exit_code == 0
-    assert "Round 2" in done.stderr
-    central = json.loads(run("--schedule", "1=-400", "--json", "--central").stdout)
-    assert json.loads(done.stdout)["cost"] == approx(central["cost"], rel=1e-6)
-    assert {"tie.csv", "history.csv", "publications.csv"} <= {p.name for p in tmp_path.iterdir()}
-    assert run("--max-rounds", "1").exit_code == 3
-    alone = run(case="case5_pjm")
-    assert alone.exit_code == 2
-    assert "two or more areas" in alone.stderr

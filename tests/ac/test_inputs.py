@@ -8,8 +8,6 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.ac.central import run_ac_opf
-from pp_seams.ac.coordination import coordinate
 from tests.support.data import pglib
 from tests.support.grids import make_case, two_areas
 
@@ -47,7 +45,7 @@ def test_a_power_flow_at_the_dispatch_gives_the_same_tables(pp):
     pp.create_poly_cost(net, 0, "gen", 20.0, cp2_eur_per_mw2=0.1)
     seams.set_areas(net, (net.bus.vn_kv >= 110).map({True: "high", False: "low"}))
     before = copy.deepcopy(net)
-    result = run_ac_opf(net)
+    result = seams.run_ac_opf(net)
     assert_same_tables(net, before, results=False)
 
     before.gen[["p_mw", "vm_pu"]] = net.res_gen[["p_mw", "vm_pu"]]
@@ -65,7 +63,7 @@ def test_one_bus_with_no_limit_at_all(pp):
     bus = pp.create_bus(net, 20.0)
     pp.create_poly_cost(net, pp.create_ext_grid(net, bus), "ext_grid", 5.0)
     pp.create_load(net, bus, 3.0)
-    result = run_ac_opf(net)
+    result = seams.run_ac_opf(net)
     assert [result.cost, result.bus.lmp.item()] == approx([15, 5])
     assert "1 area, 0 ties" in repr(result)
 
@@ -75,7 +73,7 @@ def test_a_dispatchable_load_pays_its_own_curve(pp, two_buses, unit):
     unit(net, 10, 200, 10.0)
     load = pp.create_load(net, 3, 0.0, controllable=True, min_p_mw=0.0, max_p_mw=150.0)
     pp.create_poly_cost(net, load, "load", -30.0, cp2_eur_per_mw2=0.1, cp0_eur=7.0)
-    result = run_ac_opf(net)
+    result = seams.run_ac_opf(net)
     assert net.res_load.p_mw[load] == approx(100, abs=1e-4)
     assert result.unit.p_mw["load", load] == approx(-100, abs=1e-4)
     assert result.cost == approx(1000 - 3000 + 1000 + 7, abs=1e-4)
@@ -86,7 +84,7 @@ def test_a_case_holds_the_power_factor_of_a_dispatchable_load():
     ranges = ["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"]
     case.gen.loc[1, ranges] = [-400.0, 0.0, -100.0, 0.0]
     case.gencost.loc[1, [0, 1]] = [0.05, 30.0]
-    load = run_ac_opf(case).unit.loc["gen", 1]
+    load = seams.run_ac_opf(case).unit.loc["gen", 1]
     assert -390 < load.p_mw < -10
     assert load.q_mvar == approx(load.p_mw / 4)
 
@@ -95,20 +93,20 @@ def test_a_capability_curve_of_a_case_is_not_dropped_silently():
     case = pglib("case5_pjm")
     case.gen.loc[2, ["pc1", "pc2"]] = [0.0, 100.0]
     with pytest.warns(seams.SeamsWarning, match="gen 2 has a PQ capability curve"):
-        run_ac_opf(case)
+        seams.run_ac_opf(case)
 
 
 def test_reactive_costs_set_the_reactive_price(pair):
     pair.load["q_mvar"] = 10.0
     pair.poly_cost["cq2_eur_per_mvar2"] = [0.1, 0.2]
-    central, agreed = run_ac_opf(pair), coordinate(pair)
+    central, agreed = seams.run_ac_opf(pair), seams.coordinate(pair)
     mw, mvar = central.unit[["p_mw", "q_mvar"]].to_numpy().T
     assert central.cost == approx(mw @ [10, 30] + mvar**2 @ [0.1, 0.2])
     assert central.bus.lmp_q.to_numpy() == approx(mvar * [0.2, 0.4], abs=1e-5)
     assert agreed.bus.lmp_q.to_numpy() == approx(central.bus.lmp_q.to_numpy(), abs=0.01)
 
 
-@pytest.mark.parametrize("solve", [run_ac_opf, coordinate])
+@pytest.mark.parametrize("solve", [seams.run_ac_opf, seams.coordinate])
 def test_islands_joined_by_a_lossy_dc_line(pp, pair, solve):
     pair.line["in_service"] = False
     pp.create_dcline(pair, 10, 3, 1.0, 5.0, 1.0, 1.0, 1.0, max_p_mw=200.0)
@@ -130,14 +128,17 @@ def test_any_size_of_grid_and_of_currency(two_buses, unit, mw, price):
     net = two_buses(100 * mw, kv=110 * np.sqrt(mw))
     unit(net, 10, 200 * mw, 10 * price, 0.1 * price / mw, mvar=100 * mw)
     unit(net, 3, 200 * mw, 20 * price, 0.1 * price / mw, mvar=100 * mw)
-    for result in run_ac_opf(net), coordinate(net, tolerance=0.01 * min(price, 1)):
+    for result in seams.run_ac_opf(net), seams.coordinate(net, tolerance=0.01 * min(price, 1)):
         assert result.unit.p_mw.to_numpy() / mw == approx([75, 25], abs=1e-3)
         assert result.bus.lmp.to_numpy() / price == approx(25, abs=1e-3)
 
 
 @pytest.mark.parametrize(
     ("solve", "who"),
-    [(run_ac_opf, "The AC OPF found no"), (coordinate, "operator of area east .* in round 1")],
+    [
+        (seams.run_ac_opf, "The AC OPF found no"),
+        (seams.coordinate, "operator of area east .* in round 1"),
+    ],
 )
 def test_a_schedule_that_cannot_be_met(pair, solve, who):
     before = copy.deepcopy(pair)
@@ -151,7 +152,7 @@ def test_a_schedule_that_cannot_be_met(pair, solve, who):
 def test_load_that_cannot_be_met_is_not_blamed_on_the_schedule(pair):
     pair.load["p_mw"] = 150.0
     with pytest.raises(seams.InfeasibleError, match=r"without the schedule.* 20 MW short at bus 3"):
-        run_ac_opf(pair, {"west": 70}, flow_limit="mw")
+        seams.run_ac_opf(pair, {"west": 70}, flow_limit="mw")
 
 
 def test_an_unbounded_cost_gives_no_prices(two_buses, unit):
@@ -159,7 +160,7 @@ def test_an_unbounded_cost_gives_no_prices(two_buses, unit):
     unit(net, 3, np.nan, 10.0, least=np.nan)
     unit(net, 3, np.nan, 20.0, least=np.nan)
     with pytest.raises(seams.NotConvergedError, match="unbounded"):
-        run_ac_opf(net)
+        seams.run_ac_opf(net)
     assert net.res_bus.empty
 
 
@@ -177,31 +178,31 @@ def test_an_unbounded_cost_gives_no_prices(two_buses, unit):
 def test_bad_data_is_named(pair, table, column, value, message):
     pair[table][column] = value
     with pytest.raises(seams.SeamsError, match=message):
-        run_ac_opf(pair)
+        seams.run_ac_opf(pair)
 
 
 def test_load_cut_off_from_supply(pair):
     pair.line["in_service"], pair.gen["in_service"] = False, [True, False]
     with pytest.raises(seams.InfeasibleError, match="Bus 3 has 100 MW"):
-        run_ac_opf(pair)
+        seams.run_ac_opf(pair)
 
 
 def test_a_switch_between_areas_needs_an_impedance(pp, pair):
     pair.line["in_service"] = False
     pp.create_switch(pair, 10, 3, "b")
     with pytest.raises(seams.InputError, match="switch 0 joins two areas"):
-        run_ac_opf(pair)
+        seams.run_ac_opf(pair)
     pair.switch["z_ohm"] = 0.1
-    assert run_ac_opf(pair, {"west": 70}).tie.p_mw["switch", 0] == approx(70, abs=1e-4)
+    assert seams.run_ac_opf(pair, {"west": 70}).tie.p_mw["switch", 0] == approx(70, abs=1e-4)
 
 
 def test_what_the_opf_does_not_model_is_said(pp, pair):
     pair.load["const_z_p_percent"] = 50.0
     with pytest.warns(seams.SeamsWarning, match="load 0 depends on voltage"):
-        run_ac_opf(pair)
+        seams.run_ac_opf(pair)
     pp.create_svc(pair, 3, 1.0, -10.0, 1.0, 120.0)
     with pytest.raises(seams.InputError, match="svc 0"):
-        run_ac_opf(pair)
+        seams.run_ac_opf(pair)
 
 
 @pytest.mark.parametrize(
@@ -218,12 +219,12 @@ def test_what_the_opf_does_not_model_is_said(pp, pair):
 )
 def test_bad_arguments(pair, arguments, message):
     with pytest.raises(seams.InputError, match=message):
-        coordinate(pair, **arguments)
+        seams.coordinate(pair, **arguments)
 
 
 def test_a_branch_with_resistance_alone(pair):
     pair.line[["r_ohm_per_km", "x_ohm_per_km"]] = 1.0, 0.0
-    result = run_ac_opf(pair, flow_limit="mw")
+    result = seams.run_ac_opf(pair, flow_limit="mw")
     lost = 1.0 * (80 / (1.05 * 110)) ** 2
     assert [result.loss_mw, result.cost] == approx([lost, 800 + 30 * (20 + lost)], abs=1e-4)
 
@@ -231,7 +232,7 @@ def test_a_branch_with_resistance_alone(pair):
 def test_a_line_beside_a_phase_shifter_flows_as_in_runpp(pp):
     rows = [(10, 3, 0.5, 50), (10, 3, 0.5, 50, 10)]
     net = seams.to_pandapower(make_case({10: (1, 0), 3: (2, 100)}, TWO_UNITS, rows))
-    result = run_ac_opf(net)
+    result = seams.run_ac_opf(net)
     net.gen[["p_mw", "vm_pu"]] = net.res_gen[["p_mw", "vm_pu"]]
     net.ext_grid["vm_pu"] = result.bus.vm_pu[10]
     pp.runpp(net, numba=False, init="dc")
@@ -245,10 +246,10 @@ def test_angle_limits_behind_half_a_turn():
     rows = [(10, 3, 0.1, 25, 180), (10, 7, 0.1, 25, -180), (3, 7, 0.1, 0)]
     case = make_case({10: (1, 0), 3: (2, 50), 7: (2, 50)}, [*TWO_UNITS, (7, 0, 99, 30.0)], rows)
     case.branch.loc[3, ["min_angle_degree", "max_angle_degree"]] = -30.0, 30.0
-    assert run_ac_opf(case, flow_limit="mw").cost == approx(2000, abs=1e-3)
+    assert seams.run_ac_opf(case, flow_limit="mw").cost == approx(2000, abs=1e-3)
 
 
-@pytest.mark.parametrize("solve", [run_ac_opf, coordinate])
+@pytest.mark.parametrize("solve", [seams.run_ac_opf, seams.coordinate])
 @pytest.mark.parametrize(("export", "cost"), [(0, 3000), (80, 1400)])
 def test_a_schedule_that_can_only_just_be_met_has_its_units_prices(pair, solve, export, cost):
     """West's unit is held at its minimum, or the tie at its limit, so prices have no bound."""
@@ -261,7 +262,7 @@ def test_a_schedule_that_can_only_just_be_met_has_its_units_prices(pair, solve, 
 def test_operators_whose_dispatch_allows_many_prices_still_agree():
     case = two_areas(tie_mw=100.0)
     with pytest.warns(seams.SeamsWarning, match="more than one set of prices"):
-        result = coordinate(case, flow_limit="mw")
+        result = seams.coordinate(case, flow_limit="mw")
     assert [result.cost, result.bus.lmp[1]] == approx([1000, 10], abs=1e-3)
     assert 10 <= result.bus.lmp[2] <= 30
 
@@ -277,4 +278,4 @@ def test_faults_of_a_case_have_its_own_names(table, column, value, message):
     case = two_areas()
     getattr(case, table)[column] = value
     with pytest.raises(seams.SeamsError, match=message):
-        run_ac_opf(case)
+        seams.run_ac_opf(case)

@@ -16,7 +16,6 @@ from typer.testing import CliRunner
 
 import pp_seams as seams
 from pp_seams.cases.catalogue import SHIPPED
-from pp_seams.checks import check
 from pp_seams.cli import app
 from pp_seams.cli.inputs import open_case
 
@@ -57,7 +56,7 @@ def outcome(open_net, rng):
             net, profiles = open_net()
         except seams.SeamsError:
             return
-        errors = check(net, method, profiles=profiles).query("severity == 'error'")
+        errors = seams.check(net, method, profiles=profiles).query("severity == 'error'")
         try:
             result = seams.clear(net, method, profiles=profiles)
         except seams.InputError as error:
@@ -175,9 +174,8 @@ def test_a_pandapower_file(tmp_path, seed):
 
 @cache
 def pypsa_network():
-    from pp_seams.hosts.pypsa.convert import to_pypsa
 
-    return to_pypsa(seams.read(SHIPPED))
+    return seams.to_pypsa(seams.read(SHIPPED))
 
 
 @pytest.mark.parametrize("seed", SEEDS[::2])

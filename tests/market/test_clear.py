@@ -8,59 +8,7 @@ from pytest import approx
 
 import pp_seams as seams
 from pp_seams.market.verify import verify
-from tests.support.grids import make_case, random_case, two_areas
-from tests.support.reference import reference
-
-
-def with_bid(case, price=3.0, size=np.inf):
-    seams.create_interface_bid(case, 1, 2, price, size)
-    return case
-
-
-def test_a_bid_opens_a_price_gap():
-    result = seams.clear(with_bid(two_areas(tie_mw=0)))
-    assert list(result.bus.lmp) == approx([10, 13])
-    assert (result.generation_cost, result.bid_cost, result.cost) == approx((1000, 300, 1300))
-    assert list(result.bus.boundary_mw) == approx([100, -100])
-    assert list(result.area.export_mw) == approx([100, -100])
-
-
-def test_a_capped_bid_keeps_a_margin():
-    bid = seams.settle(seams.clear(with_bid(two_areas(), size=20))).bid.loc[0]
-    assert list(bid[["revenue", "bid_cost", "margin", "rent_covered"]]) == approx([400, 60, 340, 0])
-
-
-@pytest.mark.parametrize(
-    ("sizes", "cleared"),
-    [((20, 80), (10, 40)), ((np.inf, np.inf), (25, 25)), ((30, np.inf), (0, 50))],
-)
-def test_equal_bids_share_pro_rata(sizes, cleared):
-    case = with_bid(with_bid(two_areas(), size=sizes[0]), size=sizes[1])
-    assert list(seams.clear(with_bid(case, price=4.0)).bid.p_mw) == approx([*cleared, 0])
-
-
-def test_a_schedule_has_a_price_and_a_rent():
-    held_back = seams.clear(two_areas(), "jed", schedule={1: 20})
-    assert list(held_back.area.export_mw) == approx([20, -20])
-    assert list(held_back.area.schedule_price) == approx([20, 0])
-    assert held_back.congestion_rent == approx(400)
-    shares = seams.settle(held_back).shares
-    assert shares.to_numpy().tolist() == [["schedule", 1, "interchange", "interchange", 20, 400]]
-
-    case = two_areas()
-    case.bus.loc[1, "load_mw"] = 40
-    forced = seams.clear(case, "jed", schedule={"1": -10, 2: 10})
-    assert forced.congestion_rent == approx(-200)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_a_schedule_price_is_the_cost_saved_by_one_more_mw(seed):
-    case = random_case(seed)
-    export = seams.clear(case, "jed").area.export_mw[1] / 2
-    result = seams.clear(case, "jed", schedule={1: export})
-    less, same, more = (reference(case, schedule={1: export + d}).cost for d in (-0.1, 0, 0.1))
-    assert result.cost == approx(same, abs=1e-4)
-    assert (same - more) / 0.1 - 1e-3 <= result.area.schedule_price[1] <= (less - same) / 0.1 + 1e-3
+from tests.support.grids import make_case, two_areas, with_bid
 
 
 def test_islands_joined_by_a_lossy_dc_line():
@@ -74,14 +22,6 @@ def test_islands_joined_by_a_lossy_dc_line():
     assert result.congestion_rent == 0
     assert list(result.area.export_mw) == approx([60, -60])
     assert list(seams.settle(result).area.from_links) == approx([600, -1680])
-
-
-def test_a_dc_line_pays_its_part_of_a_schedule():
-    gens = [(1, 0, 200, 10.0), (2, 0, 200, 30.0)]
-    case = make_case({1: (1, 0), 2: (2, 100)}, gens, [], dclines=[(1, 2, 0, 60)])
-    result = seams.clear(case, "jed", schedule={1: 25})
-    assert result.link.rent[1] == approx(0)
-    assert seams.settle(result).shares[["kind", "rent"]].to_numpy().tolist() == [["link", 500]]
 
 
 def test_a_phase_shifter_beside_a_line():
@@ -149,11 +89,6 @@ def test_a_bus_with_nothing_to_trade_has_no_price():
     result = seams.clear(case, "jed")
     assert list(result.bus.index) == [1]
     assert result.branch.empty
-
-
-def test_bids_that_leave_a_gap_are_reported():
-    with pytest.warns(seams.SeamsWarning, match="do not connect boundary bus 1, 2"):
-        assert seams.clear(two_areas()).cost == approx(3000)
 
 
 def test_the_result_is_frozen_and_readable():

@@ -1,16 +1,13 @@
 """Many snapshots: each equals its own clearing, wherever and whenever it was solved."""
 
 import copy
-import json
 
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from typer.testing import CliRunner
 
 import pp_seams as seams
-from pp_seams.cli import app
 from pp_seams.cli.cluster import local_client
 from pp_seams.market import series
 from pp_seams.solver.backends import Simplex
@@ -134,25 +131,6 @@ def test_bad_profiles(profiles, wanted):
         seams.clear(case, "jed", profiles=profiles)
 
 
-def test_profiles_of_a_pandapower_net():
-    from tests.support.nets import pp, two_buses
-
-    net = two_buses()
-    pp.create_sgen(net, 1, 0.0, scaling=0.5)
-    profiles = {
-        ("load", "p_mw"): pd.DataFrame({0: [40.0, 100.0]}),
-        ("load", "q_mvar"): pd.DataFrame({0: [4.0, 10.0]}),
-        ("sgen", "p_mw"): pd.DataFrame({0: [0.0, 20.0]}),
-        ("storage", "p_mw"): pd.DataFrame(),
-        ("line", "max_loading_percent"): pd.DataFrame({0: [60.0, 100.0]}),
-        ("poly_cost", "cp1_eur_per_mw"): pd.DataFrame({1: [30.0, 50.0]}),
-    }
-    assert seams.clear(net, "jed", profiles=profiles).cost == approx(300 + 300 + 500 + 2000)
-    assert (net.res_load.p_mw[0], net.res_bus.lam_p[1]) == approx((70, 40))
-    with pytest.warns(seams.SeamsWarning, match="gen 0, which is controllable"):
-        seams.clear(net, "jed", profiles={("gen", "p_mw"): pd.DataFrame({0: [1.0, 2.0]})})
-
-
 @pytest.fixture
 def study():
     """A case with quadratic costs and a DC line, and profiles with one infeasible hour."""
@@ -225,20 +203,3 @@ def test_a_worker_that_dies_changes_nothing(study, tmp_path):
         result = seams.clear(case, profiles=profiles, client=client)
     assert marker.exists()
     assert_identical(result, seams.clear(case, profiles=profiles))
-
-
-def test_the_command_line_with_workers_a_store_and_an_infeasible_hour(tmp_path):
-    pytest.importorskip("distributed")
-    (tmp_path / "in").mkdir()
-    load = pd.DataFrame({27: [400, 9000, 400]}, pd.date_range("2030", periods=3, freq="h"))
-    load.to_csv(tmp_path / "in" / "bus.load_mw.csv")
-    folders = [
-        f"--{option}={tmp_path / name}"
-        for option, name in (("profiles", "in"), ("store", "kept"), ("out", "out"))
-    ]
-    done = CliRunner().invoke(app, ["run", "ieee14-9-5", "--workers=1", "--json", *folders])
-    totals = json.loads(done.stdout)
-    assert (done.exit_code, totals["snapshots"], totals["infeasible_snapshots"]) == (3, 2, 1)
-    assert totals["cost"] == approx(2 * 24_912.504, abs=0.01)
-    assert "2030-01-01 01:00:00" in (tmp_path / "out" / "infeasible.csv").read_text()
-    assert len(pd.read_csv(tmp_path / "out" / "bus_lmp_by_snapshot.csv")) == 2

@@ -10,9 +10,7 @@ from scipy.optimize import linprog
 
 import pp_seams as seams
 from pp_seams.market.verify import verify
-from pp_seams.settlement.surplus import allocate_surplus
-from pp_seams.studies.allocation import allocate_costs
-from tests.support.grids import make_case, random_case, shuffled, two_areas
+from tests.support.grids import linear_case, make_case, random_case, shuffled, two_areas
 
 pytestmark = pytest.mark.filterwarnings("ignore:CTS leaves out")
 
@@ -23,16 +21,6 @@ def ring(loads=(0, 0, 90), ratings=(100, 100, 100)):
     gens = [(bus, 0, 200, 10.0 * bus) for bus in buses]
     ends = (1, 2), (2, 3), (1, 3)
     return make_case(buses, gens, [(*e, 0.1, mw) for e, mw in zip(ends, ratings, strict=True)])
-
-
-def linear_case(seed):
-    case = random_case(seed, quadratic=False)
-    price = np.random.default_rng(seed).uniform(5, 60, len(case.gen))
-    piecewise = (case.gencost.model == 1).to_numpy()
-    case.gencost.loc[piecewise, ["model", "n", 1]] = 2, 2, 0.0
-    case.gencost.loc[piecewise, 0] = price[piecewise]
-    case.dcline = case.dcline[:0]
-    return case
 
 
 def dense_cts_cost(case, proxies):
@@ -151,17 +139,6 @@ def test_ieee_14_and_9():
     assert (abs(line.p_mw), abs(line.modelled_mw)) == pytest.approx((9.047, 5), abs=5e-4)
     assert net.res_line.loading_percent[line.Index[1]] == pytest.approx(100 * 9.047 / 5, abs=0.01)
     assert seams.clear(net, "cts", proxy_buses=[10, 20]).cost != pytest.approx(s5.cost)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_gcts_falls_to_jed_with_the_bid_price(seed):
-    costs = []
-    for price in 4, 1, 0.01, 0:
-        case = random_case(seed, bids=False)
-        seams.create_boundary_bids(case, price)
-        costs.append(seams.clear(case).cost)
-    assert (np.diff(costs) < 0).all()
-    assert costs[-1] == pytest.approx(seams.clear(case, "jed").cost, abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -285,6 +262,6 @@ def test_other_analyses_work_or_refuse_by_name():
     with pytest.raises(seams.InputError, match="CTS"):
         seams.recover_prices(result)
     collected = -(result.bus.lmp * result.bus.injection_mw).sum()
-    assert allocate_surplus(result).exchange.surplus.sum() == pytest.approx(collected)
-    charged = allocate_costs(result, 10.0).area[["generator_charge", "load_charge"]]
+    assert seams.allocate_surplus(result).exchange.surplus.sum() == pytest.approx(collected)
+    charged = seams.allocate_costs(result, 10.0).area[["generator_charge", "load_charge"]]
     assert charged.sum().sum() == pytest.approx(10 * len(result.branch))

@@ -3,11 +3,7 @@ import pandas as pd
 import pytest
 
 import pp_seams as seams
-from pp_seams.hosts.attach import create_interface_limit
-from pp_seams.hosts.pypsa.convert import to_pypsa
-from pp_seams.studies.comparison import compare
-from tests.mechanisms.test_cts import linear_case
-from tests.support.grids import two_areas
+from tests.support.grids import linear_case, two_areas
 
 pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore:CTS leaves out")
@@ -15,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:CTS leaves out")
 
 def with_battery():
     """Area 2 needs 20 and then 100 MW, over a tie of 50 MW, and can store 10 MWh."""
-    n = to_pypsa(two_areas(), {("bus", "load_mw"): pd.DataFrame({2: [20.0, 100.0]})})
+    n = seams.to_pypsa(two_areas(), {("bus", "load_mw"): pd.DataFrame({2: [20.0, 100.0]})})
     n.add("StorageUnit", "battery", bus="2", p_nom=10.0, max_hours=1.0)
     return n
 
@@ -23,7 +19,7 @@ def with_battery():
 @pytest.mark.parametrize(("seed", "method"), [(2, "cts"), (4, "to"), (5, "cts")])
 def test_both_routes_give_the_cases_own_answer(seed, method):
     case = linear_case(seed)
-    expected, n = seams.clear(case, method), to_pypsa(case)
+    expected, n = seams.clear(case, method), seams.to_pypsa(case)
     assert seams.clear(n, method).cost == pytest.approx(expected.cost)
     n.add("StorageUnit", "empty", bus=n.buses.index[0], p_nom=0.0)
     coupled = seams.clear(n, method)
@@ -38,8 +34,8 @@ def test_both_routes_give_the_cases_own_answer(seed, method):
 
 def test_storage_and_a_limit_count_in_every_method():
     n = with_battery()
-    create_interface_limit(n, 1, 2, 40)
-    table = compare(n)
+    seams.create_interface_limit(n, 1, 2, 40)
+    table = seams.compare(n)
     assert table.cost.tolist() == pytest.approx([3600, *[70 * 10 + 50 * 30] * 4])
     assert n.buses_t.marginal_price.empty
     scheduled = seams.clear(n, "to").series("interface", "scheduled_mw")

@@ -10,7 +10,6 @@ from pytest import approx
 import pp_seams as seams
 from pp_seams.market import solution
 from pp_seams.market.series import clear_grid
-from pp_seams.settlement.loop_flows import loop_flows
 from tests.support.data import pglib
 from tests.support.grids import make_case, random_case, shuffled
 
@@ -26,18 +25,18 @@ def triangle(shift=0.0):
 def test_a_triangle_worked_by_hand():
     # Two thirds of each transfer take the direct side, and a third the other two.
     result = seams.clear(triangle(), "jed")
-    parts = loop_flows(result)
+    parts = seams.loop_flows(result)
     assert list(parts) == COLUMNS
     assert parts.index.equals(result.branch.index)
     expected = [[60, 0, 10, 0], [0, 30, 20, 0], [0, 30, -10, 0]]
     assert parts.to_numpy() == approx(np.array(expected), abs=1e-9)
 
-    caused = loop_flows(result, by_area=True)
+    caused = seams.loop_flows(result, by_area=True)
     assert caused.to_dict("list") == {1: approx([0, 30, 30]), 2: approx([0, 0, 0])}
 
 
 def test_a_phase_shifter_drives_its_own_circle():
-    plain, shifted = (loop_flows(seams.clear(triangle(shift), "jed")) for shift in (0.0, 3.0))
+    plain, shifted = (seams.loop_flows(seams.clear(triangle(shift), "jed")) for shift in (0.0, 3.0))
     circle = np.deg2rad(3.0) / 0.3 * 100
     assert shifted.phase_shifter_mw.to_list() == approx([-circle, circle, circle])
     assert shifted[COLUMNS[:3]].to_numpy() == approx(plain[COLUMNS[:3]].to_numpy())
@@ -51,7 +50,7 @@ def test_an_export_is_spread_over_generation_and_an_import_over_load():
         [(1, 0, 100, 10.0), (2, 25, 25, 0.0), (4, 40, 40, 0.0)],
         [(1, 2, 0.1, 0), (2, 3, 0.1, 0), (3, 4, 0.1, 0)],
     )
-    parts = loop_flows(seams.clear(case, "jed"))
+    parts = seams.loop_flows(seams.clear(case, "jed"))
     assert parts.exchange_mw.to_list() == approx([30, 40, 30])
     assert parts.internal_mw.to_list() == approx([45, 0, -10])
 
@@ -63,7 +62,7 @@ def test_a_chain_of_meshed_areas_has_no_loop_flow(seed):
     pairs = [(first + a, first + b) for first in (1, 4, 7, 10) for a, b in ((0, 1), (1, 2), (0, 2))]
     branches = [(*pair, rng.uniform(0.05, 0.3), 0) for pair in [*pairs, (3, 4), (7, 5), (9, 12)]]
     gens = [(bus, 0, 120, rng.uniform(10, 50)) for bus in (1, 2, 6, 8, 11)]
-    parts = loop_flows(seams.clear(make_case(buses, gens, branches), "jed"))
+    parts = seams.loop_flows(seams.clear(make_case(buses, gens, branches), "jed"))
     assert parts.loop_mw.abs().max() < 1e-9
     assert min(parts.internal_mw.abs().max(), parts.exchange_mw.abs().max()) > 5
 
@@ -77,7 +76,7 @@ def test_an_area_in_two_islands_has_an_export_in_each():
         [(2, 3, 0, 50)],
     )
     result = seams.clear(case, "jed")
-    parts = loop_flows(result)
+    parts = seams.loop_flows(result)
     assert parts.index.equals(result.branch.index)
     assert parts.to_numpy() == approx(np.array([[0, 0, 30, 0], [0, 0, 20, 0]]), abs=1e-9)
 
@@ -87,7 +86,11 @@ def test_an_area_in_two_islands_has_an_export_in_each():
 def test_the_parts_sum_to_the_flow_and_stay_in_their_places(seed, method):
     case = random_case(seed)
     result = seams.clear(case, method)
-    parts, caused, branch = loop_flows(result), loop_flows(result, by_area=True), result.branch
+    parts, caused, branch = (
+        seams.loop_flows(result),
+        seams.loop_flows(result, by_area=True),
+        result.branch,
+    )
     assert parts.sum(axis=1).to_numpy() == approx(branch.p_mw, abs=1e-6)
     assert caused.sum(axis=1).to_numpy() == approx(parts.loop_mw, abs=1e-9)
     assert not parts.internal_mw[branch.tie].any()
@@ -99,7 +102,7 @@ def test_the_parts_sum_to_the_flow_and_stay_in_their_places(seed, method):
         assert leaving @ caused.to_numpy() == approx(0, abs=1e-6)
         assert leaving @ parts.exchange_mw == approx(leaving @ branch.p_mw, abs=1e-6)
 
-    other = loop_flows(seams.clear(shuffled(case, seed), method))
+    other = seams.loop_flows(seams.clear(shuffled(case, seed), method))
     assert other.loc[parts.index].to_numpy() == approx(parts.to_numpy(), abs=1e-6)
 
 
@@ -111,20 +114,20 @@ def test_a_series_gives_the_weighted_mean_of_its_snapshots(monkeypatch):
     result = seams.Clearing._of(clear_grid(grid, single.rules))
     monkeypatch.setattr(solution, "_PART_CELLS", 2 * len(grid.network.buses))
     for by_area in False, True:
-        each = [loop_flows(result.at(at), by_area=by_area) for at in range(5)]
+        each = [seams.loop_flows(result.at(at), by_area=by_area) for at in range(5)]
         mean = np.average(each, axis=0, weights=weights)
-        assert loop_flows(result, by_area=by_area).to_numpy() == approx(mean, abs=1e-9)
+        assert seams.loop_flows(result, by_area=by_area).to_numpy() == approx(mean, abs=1e-9)
 
 
 def test_the_parts_sum_on_a_large_grid_with_phase_shifters():
     result = seams.clear(pglib("case2383wp_k"), "jed")
-    parts = loop_flows(result)
+    parts = seams.loop_flows(result)
     assert parts.sum(axis=1).to_numpy() == approx(result.branch.p_mw, abs=1e-6)
     assert (parts.abs().max() > 10).all()
 
 
 def test_wrong_arguments_are_named():
     with pytest.raises(seams.InputError, match=r"loop_flows takes the result of seams\.clear"):
-        loop_flows(triangle())
+        seams.loop_flows(triangle())
     with pytest.raises(seams.InputError, match="by_area is 2"):
-        loop_flows(seams.clear(triangle(), "jed"), by_area=2)
+        seams.loop_flows(seams.clear(triangle(), "jed"), by_area=2)

@@ -1,21 +1,17 @@
 import copy
-import json
 
 import numpy as np
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 import pp_seams as seams
-from pp_seams.cli import app
-from pp_seams.studies.comparison import compare
 from tests.support.grids import make_case, random_case, two_areas
 
 
 def test_two_areas_by_hand():
     case = two_areas()
     seams.create_boundary_bids(case, price=2.0)
-    table = compare(case)
+    table = seams.compare(case)
     assert table.index.tolist() == ["isolated", "cts", "to", "gcts", "jed"]
     assert table.cost.tolist() == pytest.approx([3000, 2100, 2000, 2100, 2000])
     assert table.gap_to_jed.tolist() == pytest.approx([1000, 100, 0, 100, 0])
@@ -28,14 +24,14 @@ def test_a_bid_that_pays_to_flow_runs_against_the_prices():
     gens = [(1, 0, 200, 10.0), (2, 0, 200, 30.0)]
     case = make_case({1: (1, 50), 2: (2, 50)}, gens, [(1, 2, 0.1, 0)])
     seams.create_interface_bid(case, 2, 1, -25.0, 20)
-    assert compare(case).counterintuitive_share.tolist() == [0, 1, 0, 1, 0]
+    assert seams.compare(case).counterintuitive_share.tolist() == [0, 1, 0, 1, 0]
 
 
 @pytest.mark.filterwarnings("ignore:CTS leaves out")
 @pytest.mark.parametrize("seed", range(3))
 def test_rows_are_those_of_clear(seed):
     case = random_case(seed)
-    for method, row in compare(case).iterrows():
+    for method, row in seams.compare(case).iterrows():
         result = seams.clear(case, method)
         assert (row.cost, row.congestion_rent) == pytest.approx(
             (result.cost, result.congestion_rent)
@@ -46,7 +42,7 @@ def test_rows_are_those_of_clear(seed):
 
 
 def test_an_infeasible_method_gives_its_reason():
-    table = compare(two_areas(local_mw=60))
+    table = seams.compare(two_areas(local_mw=60))
     assert table.loc["isolated"].drop("note").isna().all()
     assert "40 MW" in table.note["isolated"]
     assert table.cost["gcts"] == pytest.approx(2000)
@@ -55,7 +51,7 @@ def test_an_infeasible_method_gives_its_reason():
 
 def test_a_series_is_compared_on_the_same_snapshots():
     load = pd.DataFrame({2: [40.0, 100.0, 900.0]})
-    table = compare(two_areas(local_mw=60), profiles={("bus", "load_mw"): load})
+    table = seams.compare(two_areas(local_mw=60), profiles={("bus", "load_mw"): load})
     assert table.cost.tolist() == pytest.approx([np.nan, 2400, 2400, 2400, 2400], nan_ok=True)
     assert table.note.str.contains("Leaves out 1 of 3 snapshots").all()
     assert "feasible in 1 of 2 snapshots" in table.note["isolated"]
@@ -65,14 +61,14 @@ def test_one_area_is_refused():
     case = two_areas()
     seams.set_areas(case, {1: "A", 2: "A"})
     with pytest.raises(seams.InputError, match="two or more areas"):
-        compare(case)
+        seams.compare(case)
 
 
 def test_a_cost_below_jed_is_marked_and_the_net_is_unchanged():
     pandapower = pytest.importorskip("pandapower")
     net = seams.cases.ieee14_9("S3")
     before = copy.deepcopy(net)
-    table = compare(net)
+    table = seams.compare(net)
     assert table.cost[["cts", "gcts", "jed"]].tolist() == pytest.approx(
         [1840.500, 3071.238, 3044.189], abs=5e-4
     )
@@ -80,15 +76,3 @@ def test_a_cost_below_jed_is_marked_and_the_net_is_unchanged():
     assert table.note["cts"].startswith("Below JED only because it overloads line")
     assert set(net) == set(before)
     assert pandapower.toolbox.nets_equal(net, before)
-
-
-def test_the_command(tmp_path):
-    arguments = ["compare", "ieee14-9-5", "--proxy-bus", "7"]
-    shown = CliRunner().invoke(app, [*arguments, "--out", str(tmp_path)])
-    assert shown.exit_code == 0
-    assert "24,912.50" in shown.stdout
-    assert "cts: Below JED" in shown.stdout
-    rows = json.loads(CliRunner().invoke(app, [*arguments, "--json"]).stdout)
-    saved = pd.read_csv(tmp_path / "comparison.csv", index_col="method")
-    assert rows["jed"]["cost"] == pytest.approx(24865.176, abs=5e-4)
-    assert saved.cost["cts"] == pytest.approx(rows["cts"]["cost"])

@@ -4,6 +4,7 @@ import copy
 import os
 
 import pytest
+from pytest import approx
 
 import pp_seams as seams
 
@@ -50,3 +51,10 @@ def table_of(net, host, kind):
         "bid": ("interface_bid", "interface_bid", "links"),
     }
     return getattr(net, names[kind][HOSTS.index(family(host))])
+
+
+def assert_costs(net, traded, isolated, methods=METHODS):
+    for method in methods:
+        result = seams.clear(net, method)
+        assert result.cost == approx(isolated if method == "isolated" else traded), method
+        assert seams.settle(result).residual < 1e-6, method

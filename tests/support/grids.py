@@ -4,6 +4,7 @@ import copy
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import pp_seams as seams
 from pp_seams.hosts.matpower.reader import case_from_fields
@@ -106,3 +107,49 @@ def shuffled(case, seed):
     other.bus["type"] = 2
     other.bus.loc[other.bus.index[-1], "type"] = 3
     return other
+
+
+def random_loads(case, hours):
+    """Profiles in which each bus has from half to all of its load."""
+    factor = np.random.default_rng(0).uniform(0.5, 1, (hours, len(case.bus)))
+    table = pd.DataFrame(factor * case.bus.load_mw.to_numpy(), columns=case.bus.index)
+    return {("bus", "load_mw"): table}
+
+
+def linear_case(seed):
+    """A random case with one price for each unit, and no DC line."""
+    case = random_case(seed, quadratic=False)
+    price = np.random.default_rng(seed).uniform(5, 60, len(case.gen))
+    piecewise = (case.gencost.model == 1).to_numpy()
+    case.gencost.loc[piecewise, ["model", "n", 1]] = 2, 2, 0.0
+    case.gencost.loc[piecewise, 0] = price[piecewise]
+    case.dcline = case.dcline[:0]
+    return case
+
+
+def with_bid(case, price=3.0, size=np.inf):
+    seams.create_interface_bid(case, 1, 2, price, size)
+    return case
+
+
+def square(areas=(1, 2), dclines=()):
+    """Buses 1 and 2 have cheap units, and 3 and 4 the load. Branch 3 runs against the flow."""
+    west, east = areas
+    buses = {1: (1, 0), 2: (1, 10), 3: (2, 70), 4: (2, 50)}
+    gens = [(1, 0, 300, 10.0), (2, 0, 300, 15.0), (3, 0, 300, 40.0), (4, 0, 300, 30.0)]
+    lines = [(1, 2, 0.1, 0), (1, 3, 0.1, 0), (4, 2, 0.2, 0), (3, 4, 0.1, 0)]
+    case = make_case(buses, gens, lines, dclines)
+    seams.set_areas(case, {west: [1, 2], east: [3, 4]})
+    seams.create_boundary_bids(case)
+    return case
+
+
+def limited_square(areas=(1, 2)):
+    """With a binding limit of each kind. Branch 3 converts to a trafo that is turned round."""
+    case = square(areas, [(1, 4, 0, 15)])
+    case.bus.loc[4, "base_kv"] = 110.0
+    seams.create_interface_limit(case, *areas, 90, -np.inf, name="NA")
+    seams.create_interface_limit(
+        case, branches={2: 1, 3: 1, ("dcline", 1): 1}, max_p_mw=20, min_p_mw=-5
+    )
+    return case

@@ -9,7 +9,6 @@ from pytest import approx
 
 import pp_seams as seams
 from pp_seams.market.series import clear_grid
-from pp_seams.studies.allocation import allocate_costs
 from tests.support.grids import make_case, two_areas
 
 EVERY_SCHEME = pytest.mark.parametrize(
@@ -33,7 +32,7 @@ def test_an_unused_line_is_spread_pro_rata_and_flagged(scheme):
     result = cleared(
         {1: (1, 0), 2: (1, 30), 3: (1, 10), 4: (1, 0)}, [CHEAP], [(1, 2), (2, 3), (2, 4)]
     )
-    allocation = allocate_costs(result, {1: 0, 2: 0, 3: 80}, **scheme)
+    allocation = seams.allocate_costs(result, {1: 0, 2: 0, 3: 80}, **scheme)
     assert charges(allocation) == approx({1: 40, 2: 30, 3: 10, 4: 0})
     assert allocation.branch.unused_hours.to_list() == [0, 0, 1]
     assert "Unused" in repr(allocation)
@@ -48,7 +47,7 @@ def test_ebe_charges_counterflows_but_tracing_and_a_postage_stamp_do_not():
         "postage_stamp": {1: 30 + 10, 2: 40, 3: 20},
     }
     for method, by_bus in expected.items():
-        assert charges(allocate_costs(result, {1: 100, 2: 0}, area_methods=method)) == approx(
+        assert charges(seams.allocate_costs(result, {1: 100, 2: 0}, area_methods=method)) == approx(
             by_bus
         )
 
@@ -59,7 +58,7 @@ def test_flow_that_a_phase_shifter_circulates(scheme, fed):
     buses = {1: (1, 0), 2: (1, 0), 3: (1, 10 * fed), 4: (1, 0), 5: (1, 5 * (not fed))}
     result = cleared(buses, [CHEAP], [(1, 2), (2, 3, -20), (3, 4), (4, 2), (1, 5)])
     expected = {1: 250, 2: 0, 3: 250 * fed, 4: 0, 5: 250 * (not fed)}
-    assert charges(allocate_costs(result, 100, **scheme)) == approx(expected)
+    assert charges(seams.allocate_costs(result, 100, **scheme)) == approx(expected)
 
 
 def test_parallel_ties_with_opposite_flows_merge_for_the_tie_operator():
@@ -68,7 +67,7 @@ def test_parallel_ties_with_opposite_flows_merge_for_the_tie_operator():
     out, back = result.branch.p_mw[2:]
     assert back > 0
     assert out - back == approx(20)
-    allocation = allocate_costs(result, 100)
+    allocation = seams.allocate_costs(result, 100)
     # Only what comes back uses area 1's line, and it is wheeled out again.
     assert allocation.area.wheeling_refund.to_list() == approx([100, 100 * back / out])
     assert allocation.area.import_refund.to_list() == approx([0, 100 * 20 / out])
@@ -83,11 +82,11 @@ def test_flow_that_circles_three_areas_keeps_the_reactances_and_is_flagged():
     result = cleared(buses, gens, [(1, 2, -20), (2, 3), (3, 1)])
     assert (result.branch.p_mw > 0).all()
     costs = {1: 10, 2: 200, 3: 50}
-    allocation = allocate_costs(result, costs)
+    allocation = seams.allocate_costs(result, costs)
     assert allocation.tie.circling_hours.to_list() == [1, 1, 1]
     assert "circling_hours" in repr(allocation)
     # Each area is one bus, so with the given reactances the tie operator sees the whole grid.
-    assert charges(allocation) == approx(charges(allocate_costs(result, costs, "sa")))
+    assert charges(allocation) == approx(charges(seams.allocate_costs(result, costs, "sa")))
 
 
 def test_the_pieces_of_an_area_pay_as_two_areas_would():
@@ -95,7 +94,7 @@ def test_the_pieces_of_an_area_pay_as_two_areas_would():
 
     def with_last_area(label):
         buses = {1: (1, 0), 2: (1, 5), 3: (2, 10), 4: (2, 0), 5: (label, 0), 6: (label, 40)}
-        return allocate_costs(cleared(buses, gens, pairs), 100)
+        return seams.allocate_costs(cleared(buses, gens, pairs), 100)
 
     split = with_last_area(1)
     assert charges(split) == approx(charges(with_last_area(3)))
@@ -106,9 +105,9 @@ def test_the_pieces_of_an_area_pay_as_two_areas_would():
 def test_each_island_pays_for_itself_and_a_dead_one_is_left_out(scheme):
     buses = {1: (1, 0), 2: (2, 20), 3: (1, 0), 4: (2, 30), 5: (2, 0), 6: (2, 0)}
     result = cleared(buses, [CHEAP, (3, 0, 99, 5.0)], [(1, 2), (3, 4), (5, 6)])
-    allocation = allocate_costs(result, pd.Series([10, 70], result.branch.index), **scheme)
+    allocation = seams.allocate_costs(result, pd.Series([10, 70], result.branch.index), **scheme)
     assert charges(allocation) == approx({1: 5, 2: 5, 3: 35, 4: 35})
-    assert allocate_costs(result, 100, **scheme).cost == 200
+    assert seams.allocate_costs(result, 100, **scheme).cost == 200
 
 
 @EVERY_SCHEME
@@ -116,7 +115,7 @@ def test_each_island_pays_for_itself_and_a_dead_one_is_left_out(scheme):
 def test_an_idle_network_is_paid_for_by_its_area_or_else_by_all(scheme, owner):
     buses = {1: (1, 0), 2: (1, 20), 3: (owner, 0), 4: (owner, 0)}
     result = cleared(buses, [CHEAP, (3, 0, 99, 5.0)], [(1, 2), (3, 4)])
-    allocation = allocate_costs(result, 100, **scheme)
+    allocation = seams.allocate_costs(result, 100, **scheme)
     assert charges(allocation) == approx({1: 100, 2: 100, 3: 0, 4: 0})
     assert allocation.branch.unused_hours.to_list() == [0, 1]
     assert allocation.residual < 1e-9
@@ -129,15 +128,15 @@ def test_an_hour_without_users_is_paid_for_by_the_other_hours(scheme):
     load = np.array([[0, 100.0], [0, 0]])
     grid = replace(one.grid, snapshots=pd.RangeIndex(2), weights=np.array([1.0, 2]), load_mw=load)
     result = seams.Clearing._of(clear_grid(grid, one.rules))
-    assert charges(allocate_costs(result, 100, **scheme)) == approx({1: 150, 2: 150})
+    assert charges(seams.allocate_costs(result, 100, **scheme)) == approx({1: 150, 2: 150})
     with pytest.raises(seams.InputError, match="nobody to charge"):
-        allocate_costs(result.at(1), 100, **scheme)
+        seams.allocate_costs(result.at(1), 100, **scheme)
 
 
 @EVERY_SCHEME
 def test_a_negative_load_is_a_generator_whatever_the_prices(scheme):
     result = cleared({1: (1, -20), 2: (2, 100)}, [(1, 0, 500, -10.0)], [(1, 2)])
-    allocation = allocate_costs(result, 100, **scheme)
+    allocation = seams.allocate_costs(result, 100, **scheme)
     assert allocation.bus.generation_mw.to_list() == approx([100, 0])
     assert allocation.bus.generator_rate.to_list() == approx([0.5, np.nan], nan_ok=True)
     assert charges(allocation) == approx({1: 50, 2: 50})
@@ -153,20 +152,20 @@ def linked(far_area, most=80):
 
 @pytest.mark.parametrize(("method", "far_area"), [("sa", 2), ("sa", 1), ("mad", 1)])
 def test_a_links_ends_are_a_load_and_a_generator_and_carry_its_cost(method, far_area):
-    allocation = allocate_costs(*linked(far_area), method)
+    allocation = seams.allocate_costs(*linked(far_area), method)
     assert charges(allocation) == approx({1: 50, 2: 10 + 40 + 20, 3: 120 + 60, 4: 120})
     assert allocation.link.iloc[0].to_list() == approx([80, 0, 180, 60])
 
 
 def test_under_mad_a_link_between_areas_is_a_tie():
-    allocation = allocate_costs(*linked(2))
+    allocation = seams.allocate_costs(*linked(2))
     assert allocation.tie.loc["dcline", 1][["regulated", "appended"]].to_list() == approx([80, 320])
     assert charges(allocation) == approx({1: 10 + 200, 2: 10, 3: 0, 4: 200})
 
 
 @EVERY_SCHEME
 def test_an_idle_links_cost_is_recovered_too(scheme):
-    allocation = allocate_costs(*linked(2, most=0), **scheme)
+    allocation = seams.allocate_costs(*linked(2, most=0), **scheme)
     assert sum(charges(allocation).values()) == approx(420)
     assert allocation.link.unused_hours.to_list() == [1]
     assert allocation.residual < 1e-9
@@ -185,7 +184,9 @@ def test_operators_see_only_what_is_theirs():
 
     buses = {1: (1, 0), 2: (1, 5), 3: (2, 10), 4: (2, 20)}
     result = cleared(buses, [CHEAP], [(1, 2), (2, 3), (3, 4)])
-    allocation = allocate_costs(result, 70, area_methods={"2": spy(2)}, tie_method=spy("ties"))
+    allocation = seams.allocate_costs(
+        result, 70, area_methods={"2": spy(2)}, tie_method=spy("ties")
+    )
     bus, branch = seen[2]
     assert bus.import_mw.to_dict() == approx({3: 30, 4: 0})
     assert list(branch.index) == [("branch", 3)]

@@ -1,17 +1,10 @@
 """Where branch costs and methods come from, and what is refused."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
-from typer.testing import CliRunner
 
 import pp_seams as seams
-from pp_seams.cases.catalogue import CATALOGUE
-from pp_seams.cli import app
-from pp_seams.studies.allocation import allocate_costs
 from tests.support.grids import make_case
 
 
@@ -30,9 +23,9 @@ def test_every_source_of_costs(result, tmp_path):
     series = pd.Series([30, 12.5], result.branch.index)
     files = tmp_path / "ids.csv", str(tmp_path / "full.csv")
     for source in series[::-1], series.to_dict(), series["branch"], "toll", *files:
-        assert allocate_costs(result, source).branch.cost.to_list() == [30, 12.5]
-    assert allocate_costs(result, np.int64(7)).branch.cost.to_list() == [7, 7]
-    assert allocate_costs(result, 0).bus.load_charge.to_list() == [0, 0, 0]
+        assert seams.allocate_costs(result, source).branch.cost.to_list() == [30, 12.5]
+    assert seams.allocate_costs(result, np.int64(7)).branch.cost.to_list() == [7, 7]
+    assert seams.allocate_costs(result, 0).bus.load_charge.to_list() == [0, 0, 0]
 
 
 @pytest.mark.parametrize(
@@ -57,13 +50,13 @@ def test_every_source_of_costs(result, tmp_path):
 )
 def test_a_bad_cost_is_named(result, costs, message):
     with pytest.raises(seams.InputError, match=message):
-        allocate_costs(result, costs)
+        seams.allocate_costs(result, costs)
 
 
 def test_a_blank_cell_names_its_branch(result, tmp_path):
     (tmp_path / "costs.csv").write_text("id,cost\n1,30\n2,\n")
     with pytest.raises(seams.InputError, match="cost of branch 2 is missing"):
-        allocate_costs(result, tmp_path / "costs.csv")
+        seams.allocate_costs(result, tmp_path / "costs.csv")
 
 
 def charging(generator, load):
@@ -87,66 +80,11 @@ def charging(generator, load):
 )
 def test_a_bad_method_is_named(result, options, message):
     with pytest.raises(seams.InputError, match=message):
-        allocate_costs(result, 10, **options)
+        seams.allocate_costs(result, 10, **options)
 
 
 def test_only_a_clearing_or_a_network_will_do(result):
     with pytest.raises(seams.InputError, match="not a Settlement"):
-        allocate_costs(seams.settle(result), 1)
+        seams.allocate_costs(seams.settle(result), 1)
     with pytest.raises(seams.InputError, match="opened without its network"):
-        allocate_costs(seams.Clearing._of(result._solution), "toll")
-
-
-def costs(*arguments):
-    return CliRunner().invoke(app, ["costs", "ieee14-9-5", *map(str, arguments)])
-
-
-def test_the_command(tmp_path):
-    chosen = "--area-method", "tracing", "--area-method", "2=ebe", "--tie-method", "postage_stamp"
-    done = costs("--branch-cost", 10, *chosen, "--out", tmp_path, "--json")
-    assert done.exit_code == 0
-    assert json.loads(done.stdout)["method"] == "mad"
-    methods = {1: "tracing", 2: "ebe", 3: "tracing"}
-    result = seams.clear(CATALOGUE["ieee14-9-5"].build())
-    expected = allocate_costs(result, 10, area_methods=methods, tie_method="postage_stamp")
-    written = pd.read_csv(tmp_path / "bus.csv")
-    assert written.load_charge.to_numpy() == approx(expected.bus.load_charge)
-    assert "SA cost allocation" in costs("--branch-cost", "x_pu", "--method", "sa").stdout
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        ((), "no column 'cost_per_hour'"),
-        (("--branch-cost", "-3"), "every branch is -3"),
-        (("--branch-cost", "1", "--method", "jed"), "Choose mad, max or sa"),
-        (("--branch-cost", "1", "--area-method", "7=ebe"), "area 7"),
-        (("--branch-cost", "1", "--area-method", "1=ebe", "--area-method", "1=ebe"), "once"),
-        (("--branch-cost", "1", "--solved"), "it is not solved"),
-        (("--branch-cost", "1", "--solved", "--bid-price", "1"), "--solved"),
-    ],
-)
-def test_the_command_refuses_bad_input(arguments, message):
-    done = costs(*arguments)
-    assert done.exit_code == 2
-    assert message in done.stderr
-
-
-def test_the_command_keeps_its_cost_file(tmp_path):
-    ids = CATALOGUE["ieee14-9-5"].build().branch.index
-    text = "id,cost\n" + "".join(f"{id},1\n" for id in ids)
-    (tmp_path / "branch.csv").write_text(text)
-    done = costs("--branch-cost", tmp_path / "branch.csv", "--out", tmp_path)
-    assert (done.exit_code, (tmp_path / "branch.csv").read_text()) == (2, text)
-    assert "would overwrite" in done.stderr
-
-
-@pytest.mark.parametrize(("command", "total"), [("costs", "cost"), ("surplus", "surplus")])
-def test_the_commands_over_a_series_with_an_infeasible_hour(command, total, tmp_path):
-    (tmp_path / "bus.load_mw.csv").write_text("snapshot,2\n0,21.7\n1,1e6\n2,21.7\n")
-    arguments = [command, "ieee14-9-5", "--json", *["--branch-cost", "1"] * (command == "costs")]
-    hour = CliRunner().invoke(app, arguments)
-    series = CliRunner().invoke(app, [*arguments, "--profiles", str(tmp_path)])
-    assert (hour.exit_code, series.exit_code) == (0, 3)
-    assert json.loads(series.stdout)[total] == approx(2 * json.loads(hour.stdout)[total])
-    assert ("costs in it are left out" in series.stderr) == (command == "costs")
+        seams.allocate_costs(seams.Clearing._of(result._solution), "toll")

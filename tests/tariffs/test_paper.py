@@ -5,19 +5,17 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.cases.allocation import six_bus
-from pp_seams.studies.allocation import allocate_costs
 
 pp = pytest.importorskip("pandapower")
 
 
 @pytest.fixture(scope="module", params=["cleared", "ac", "dc"])
 def paper(request):
-    net = six_bus()
+    net = seams.cases.six_bus()
     if request.param == "cleared":
-        return allocate_costs(seams.clear(net), "cost_per_hour")
+        return seams.allocate_costs(seams.clear(net), "cost_per_hour")
     (pp.runpp if request.param == "ac" else pp.rundcpp)(net, numba=False)
-    return allocate_costs(net)
+    return seams.allocate_costs(net)
 
 
 def printed(values, last_digit=0.01):

@@ -9,11 +9,10 @@ from pytest import approx
 
 import pp_seams as seams
 from pp_seams.market.series import clear_grid
-from pp_seams.studies.allocation import allocate_costs
 from pp_seams.tariffs import ebe, study
 from pp_seams.tariffs.equivalent import fit_reactances
+from tests.support import brute_force
 from tests.support.grids import random_case, shuffled
-from tests.tariffs import brute_force
 
 CHARGES = ["generator_charge", "load_charge"]
 WITHOUT_LINKS = [seed for seed in range(24) if seed % 3]
@@ -49,7 +48,7 @@ def test_every_method_leaves_each_owner_with_its_cost(seed):
     one, other = (case.bus.area[wires[end]].to_numpy() for end in ("from_bus", "to_bus"))
     costs = wires.cost_per_hour.groupby(np.where(one == other, one, 0)).sum()
     for scheme in SCHEMES:
-        allocation = allocate_costs(result, **scheme)
+        allocation = seams.allocate_costs(result, **scheme)
         bus, area, transfers = allocation.bus, allocation.area, allocation.transfers
         assert bus[CHARGES].sum().sum() == approx(costs.sum(), rel=1e-12)
         assert (bus[CHARGES] > -1e-9).all().all()
@@ -71,7 +70,7 @@ def test_sa_and_max_equal_the_triple_sum(seed, monkeypatch):
     monkeypatch.setattr(ebe, "_SORT_CELLS", 50)
     case, result, cost = drawn(seed)
     charges, area = brute_force.single_area(case, result, cost), case.bus.area.to_numpy()
-    allocation = allocate_costs(result, method="sa")
+    allocation = seams.allocate_costs(result, method="sa")
     assert allocation.bus.generator_charge.to_numpy() == approx(charges.sum((0, 2)) / 2, abs=1e-8)
     assert allocation.bus.load_charge.to_numpy() == approx(charges.sum((0, 1)) / 2, abs=1e-8)
     listed = allocation.exchanges()
@@ -80,7 +79,7 @@ def test_sa_and_max_equal_the_triple_sum(seed, monkeypatch):
 
     by_bus, spread = (
         (charges.sum(axis=1) + charges.sum(axis=2)) / 2,
-        allocate_costs(result, None, "max"),
+        seams.allocate_costs(result, None, "max"),
     )
     start = case.bus.area[case.branch.from_bus].to_numpy()
     owner = np.where(result.branch.tie, "tie operator", start)
@@ -98,7 +97,7 @@ def test_mad_equals_the_papers_equations(seed):
     case, _, cost = drawn(seed)
     case.bus["load_mw"] += 2.0  # so that no piece is idle
     result = seams.clear(case, "jed")
-    allocation = allocate_costs(result)
+    allocation = seams.allocate_costs(result)
     charges, augmented = brute_force.decoupled(case, result, cost)
     assert allocation.tie.augmented.to_numpy() == approx(augmented)
     assert approx(charges, abs=1e-3) == allocation.bus[CHARGES].to_numpy().T
@@ -113,7 +112,7 @@ def test_nothing_depends_on_the_reference_bus_or_on_order(seed):
     case, result, _ = drawn(seed)
     other = seams.clear(shuffled(case, seed), "jed")
     for scheme in SCHEMES[:5]:
-        first, second = (allocate_costs(r, **scheme).bus[CHARGES] for r in (result, other))
+        first, second = (seams.allocate_costs(r, **scheme).bus[CHARGES] for r in (result, other))
         assert second.loc[first.index].to_numpy() == approx(first.to_numpy(), abs=1e-5)
 
 
@@ -129,10 +128,10 @@ def test_a_series_is_the_sum_of_its_snapshots(seed, run, monkeypatch):
     hours = [result.at(snapshot) for snapshot in range(3)]
     for scheme in SCHEMES:
         whole, parts = (
-            allocate_costs(result, **scheme),
-            [allocate_costs(h, **scheme) for h in hours],
+            seams.allocate_costs(result, **scheme),
+            [seams.allocate_costs(h, **scheme) for h in hours],
         )
-        assert whole.cost == approx(4.5 * allocate_costs(one).cost)
+        assert whole.cost == approx(4.5 * seams.allocate_costs(one).cost)
         summed = sum(part.bus[CHARGES] for part in parts)
         assert whole.bus[CHARGES].to_numpy() == approx(summed.to_numpy(), abs=1e-6)
         area = whole.area.dropna()

@@ -5,8 +5,6 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.settlement.surplus import allocate_surplus
-from pp_seams.studies.allocation import allocate_costs
 from tests.support.data import data_file
 
 pypsa = pytest.importorskip("pypsa")
@@ -52,16 +50,16 @@ def cleared():
 @pytest.mark.parametrize("method", ["sa", "max", "mad"])
 def test_a_clearing_gives_what_pypsas_own_optimum_gives(method, cleared, optimum):
     n, result = cleared
-    ours = allocate_costs(result, method=method)
+    ours = seams.allocate_costs(result, method=method)
     assert ours.cost == approx(120 + 200 + 300 + 80)
     for solved in n, optimum:
-        theirs = allocate_costs(solved, "capital_cost", method)
+        theirs = seams.allocate_costs(solved, "capital_cost", method)
         assert theirs.bus[CHARGES].to_numpy() == approx(ours.bus[CHARGES].to_numpy())
         assert list(theirs.link.index) == [("Link", "cd")]
 
 
 def test_one_snapshot_bears_its_part_of_the_capital_cost(cleared):
-    assert allocate_costs(cleared[1].at(1)).cost == approx(700 * 3 / 4)
+    assert seams.allocate_costs(cleared[1].at(1)).cost == approx(700 * 3 / 4)
 
 
 def test_an_extendable_line_costs_what_was_built():
@@ -76,13 +74,13 @@ def test_an_extendable_line_costs_what_was_built():
     result = seams.clear(n, "jed")
     n.lines["s_nom_opt"] = 0.0  # as a later run might leave it
     for given in solved, result:
-        assert allocate_costs(given).branch.cost["Line", "ab"] == approx(2 * built)
+        assert seams.allocate_costs(given).branch.cost["Line", "ab"] == approx(2 * built)
 
 
 def test_an_overnight_cost_counts_as_its_annuity():
     n = network()
     n.lines.loc["bc", ["overnight_cost", "discount_rate", "lifetime"]] = 8760.0, 0.0, 20.0
-    cost = allocate_costs(seams.clear(n, "jed")).branch.cost["Line", "bc"]
+    cost = seams.allocate_costs(seams.clear(n, "jed")).branch.cost["Line", "bc"]
     assert cost == approx(200 * 4 / 20)
 
 
@@ -90,12 +88,12 @@ def test_an_overnight_cost_counts_as_its_annuity():
 def test_a_power_flow(solve):
     n = network()
     with pytest.raises(seams.InputError, match="has no results"):
-        allocate_costs(n, 10)
+        seams.allocate_costs(n, 10)
     n.add("ShuntImpedance", "leak", bus="b", g=2e-5)
     n.add("StorageUnit", "battery", bus="c", p_nom=9, p_set=-5.0)
     n.links["p_set"], n.generators["p_set"] = 10.0, [0.0, 30.0, 21.0]
     getattr(n, solve)()
-    allocation = allocate_costs(n, 10)
+    allocation = seams.allocate_costs(n, 10)
     assert allocation.bus[CHARGES].sum().sum() == approx(3 * 10 * 4)
     assert allocation.bus.generation_mw["a"] == approx(n.generators_t.p["west"] @ [0.25, 0.75])
     assert allocation.bus.load_mw.sum() == approx(allocation.bus.generation_mw.sum())
@@ -107,7 +105,7 @@ def test_the_surplus_is_that_of_pypsas_own_prices(cleared, optimum):
     prices, weights = n.buses_t.marginal_price, np.array([1, 3])
     paid = (prices[["b", "d"]].to_numpy() * n.loads_t.p).sum(axis=1) + prices["c"] * 2
     earned = (prices[["a", "c", "d"]].to_numpy() * n.generators_t.p).sum(axis=1)
-    allocation = allocate_surplus(cleared[1])
+    allocation = seams.allocate_surplus(cleared[1])
     assert allocation.exchange.surplus.sum() == approx(weights @ (paid - earned))
     assert allocation.branch.surplus.sum() == approx(allocation.surplus)
 
@@ -119,6 +117,6 @@ def test_a_meshed_ac_and_dc_grid():
     result = seams.clear(n, "jed")
     built = n.lines.capital_cost @ n.lines.s_nom_opt + n.links.capital_cost @ n.links.p_nom_opt
     for method in "sa", "mad":
-        assert allocate_costs(result, method=method).bus[CHARGES].sum().sum() == approx(built)
-    allocation = allocate_surplus(result)
+        assert seams.allocate_costs(result, method=method).bus[CHARGES].sum().sum() == approx(built)
+    allocation = seams.allocate_surplus(result)
     assert allocation.branch.surplus.sum() == approx(allocation.surplus)

@@ -6,7 +6,6 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams import clear_reliability, settle
 
 pypsa = pytest.importorskip("pypsa")
 
@@ -30,14 +29,14 @@ def committed(result, unit="peaker"):
 
 def test_a_unit_is_committed_only_because_of_the_forecast():
     n = network([90, 90, 90])
-    assert committed(clear_reliability(n, 1.0, up_mw=20)) == [0, 0, 0]
-    result = clear_reliability(n, pd.DataFrame({"east": [90, 135, 90]}), up_mw={"peaker": 20})
+    assert committed(seams.clear_reliability(n, 1.0, up_mw=20)) == [0, 0, 0]
+    result = seams.clear_reliability(n, pd.DataFrame({"east": [90, 135, 90]}), up_mw={"peaker": 20})
     assert committed(result) == [0, 1, 0]
     assert result.series("unit", "p_mw")["Generator", "peaker"].tolist() == approx([0, 15, 0])
     assert result.snapshot.cost.tolist() == approx([900, 750 + 450 + 70, 900])
     assert result.series("bus", "lmp")["east"].tolist() == approx([10, 30, 10])
     assert result.snapshot.potential_rent.tolist() == approx([0, 20 * 75, 0])
-    assert settle(result).residual < 1e-6
+    assert seams.settle(result).residual < 1e-6
     assert n.generators_t.p.empty
 
 
@@ -45,7 +44,7 @@ def test_a_unit_is_committed_only_because_of_the_forecast():
 def test_minimum_times_against_brute_force(up, down):
     needed = np.array([0, 1, 0, 0, 1, 0])
     n = network([90] * 6, min_up_time=up, min_down_time=down, stand_by_cost=5)
-    result = clear_reliability(n, pd.DataFrame({"east": 90 + 15 * needed}), up_mw=30)
+    result = seams.clear_reliability(n, pd.DataFrame({"east": 90 + 15 * needed}), up_mw=30)
 
     def cost(status):
         runs = [(on, len(list(run))) for on, run in itertools.groupby([0] * 9 + list(status))]
@@ -85,7 +84,7 @@ def test_with_no_other_forecast_the_cost_is_pypsas(seed):
             ramp_limit_start_up=0.5,
             ramp_limit_shut_down=0.6,
         )
-    result = clear_reliability(n, 1.0)
+    result = seams.clear_reliability(n, 1.0)
     n.optimize(include_objective_constant=False, log_to_console=False, mip_rel_gap=0)
     assert result.cost == approx(n.objective, abs=1e-3)
 
@@ -94,14 +93,14 @@ def test_a_unit_that_must_stay_off_is_the_cause():
     n = network([90, 90], min_down_time=3, down_time_before=2)
     message = "snapshot 0: within the units' commitment .* 100 MW limit of Line tie is 8 MW short"
     with pytest.raises(seams.InfeasibleError, match=message):
-        clear_reliability(n, 1.2)
+        seams.clear_reliability(n, 1.2)
 
 
 def test_commitment_under_gcts():
     n = network([90])
     seams.set_areas(n, {"west": "W", "east": "E"})
     seams.create_interface_bid(n, "west", "east", 2.0, 500.0)
-    result = clear_reliability(n, 1.5, up_mw={"peaker": 20})
+    result = seams.clear_reliability(n, 1.5, up_mw={"peaker": 20})
     assert (result.cost, result.potential_rent) == approx((1270 + 2 * 75, 18 * 75))
 
 
@@ -121,7 +120,7 @@ def test_other_couplings_are_refused_by_name(component, attributes, message):
     n = network([90, 90])
     n.add(component, "odd", **attributes)
     with pytest.raises(seams.InputError, match=message):
-        clear_reliability(n, 1.1)
+        seams.clear_reliability(n, 1.1)
 
 
 def test_a_line_that_only_a_whole_commitment_overloads():
@@ -131,5 +130,5 @@ def test_a_line_that_only_a_whole_commitment_overloads():
     n.add("Line", "spur", bus0="east", bus1="far", x=0.1, r=0.01, s_nom=10)
     n.add("Generator", "pump", bus="far", p_nom=50, p_min_pu=-1, p_max_pu=0)
     # Part-committed, the peaker leaves the spur empty. Committed, it would send 15 MW down it.
-    result = clear_reliability(n, 1.0, up_mw=1)
+    result = seams.clear_reliability(n, 1.0, up_mw=1)
     assert (committed(result), result.cost) == ([0], approx(450))

@@ -8,7 +8,6 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams import clear_reliability, settle
 from tests.support.grids import random_case
 
 SEEDS = range(16)
@@ -25,7 +24,7 @@ def study(seed):
     terms = {"up_mw": up, "down_mw": 5.0, "price": 1.5 * (seed % 7 < 2)}
 
     def clear(load=load, forecast=forecast):
-        return clear_reliability(case, forecast, profiles={("bus", "load_mw"): load}, **terms)
+        return seams.clear_reliability(case, forecast, profiles={("bus", "load_mw"): load}, **terms)
 
     return case, load, forecast, clear
 
@@ -42,7 +41,7 @@ def total(result, table, one, other):
 def test_the_draws_have_both_rents_and_all_payers():
     results = [cleared(seed) for seed in SEEDS]
     assert sum(abs(r.potential_rent) > 1 and abs(r.normal_rent) > 1 for r in results) >= 8
-    shares = pd.concat([settle(result).shares for result in results])
+    shares = pd.concat([seams.settle(result).shares for result in results])
     paying = shares[shares.potential_rent.abs() > 0.01]
     assert set(paying.kind) == {"area", "bid", "interchange", "phase_shifter"}
     assert sum(np.any(r._outcome.step_prices) for r in results) >= 4
@@ -51,7 +50,7 @@ def test_the_draws_have_both_rents_and_all_payers():
 @pytest.mark.parametrize("seed", SEEDS)
 def test_payments_match_both_rents(seed):
     result = cleared(seed)
-    books = settle(result)
+    books = seams.settle(result)
     lmp, output = result.series("bus", "lmp"), result.series("unit", "p_mw")
     paid = (lmp * study(seed)[1]).sum().sum() - (
         lmp[result.unit.bus].to_numpy() * output
@@ -101,6 +100,6 @@ def test_both_prices_lie_between_finite_differences(seed):
 @pytest.mark.parametrize("seed", SEEDS[:6])
 def test_a_forecast_equal_to_the_load_costs_nothing_more(seed):
     case = random_case(seed, bids=seed % 4 < 2)
-    result = clear_reliability(case, 1.0, up_mw=seed, down_mw=1, price=seed % 3)
+    result = seams.clear_reliability(case, 1.0, up_mw=seed, down_mw=1, price=seed % 3)
     assert result.cost == approx(seams.clear(case, result.method).cost, abs=1e-4)
     assert result.unit.delta_mw.clip(lower=0).sum() == approx(0, abs=1e-5)

@@ -14,7 +14,7 @@ from pp_seams.grid.limits import Limits
 from pp_seams.market import solution as solutions
 from pp_seams.market.series import clear_grid
 from pp_seams.market.verify import verify
-from pp_seams.settlement.recovery import messages, recover_prices
+from pp_seams.settlement.recovery import messages
 from tests.support.data import pglib
 from tests.support.grids import make_case, random_case, two_areas
 
@@ -23,7 +23,7 @@ METHODS = ["gcts", "jed", "isolated"]
 
 def checked(result):
     """The recovery, once its multipliers have passed the whole grid's own check of optimality."""
-    found, central = recover_prices(result), result._solution
+    found, central = seams.recover_prices(result), result._solution
     grid, network = central.grid, central.grid.network
     gap = (found.lmp - result.bus.lmp).abs()
     assert (gap[found.determined] < 1e-6).all()
@@ -249,7 +249,7 @@ def test_a_series_equals_its_snapshots(method, monkeypatch):
     each = [checked(result.at(snapshot)) for snapshot in result.snapshots]
     monkeypatch.setattr(solutions, "_PART_CELLS", 2 * len(grid.network.buses))
     monkeypatch.setattr(messages, "KEPT_NUMBERS", 1)
-    found = recover_prices(result)
+    found = seams.recover_prices(result)
 
     lmp = np.array([one.lmp for one in each])
     assert found.series("lmp").index.equals(result.snapshots)
@@ -269,7 +269,7 @@ def test_a_schedule_that_is_not_optimal_gets_no_prices():
     result = seams.clear(two_areas(), "jed")
     wasteful = replace(result._solution, unit_mw=np.array([[20.0, 80.0]]))
     with pytest.raises(seams.NotConvergedError, match="miss the optimality conditions of area"):
-        recover_prices(replace(result, _solution=wasteful))
+        seams.recover_prices(replace(result, _solution=wasteful))
 
 
 def test_what_cannot_be_recovered_is_refused_by_name():
@@ -281,8 +281,8 @@ def test_what_cannot_be_recovered_is_refused_by_name():
         ({"rules": replace(central.rules, method="to")}, "from a TO clearing"),
     ):
         with pytest.raises(seams.InputError, match=words):
-            recover_prices(replace(result, _solution=replace(central, **change)))
+            seams.recover_prices(replace(result, _solution=replace(central, **change)))
     with pytest.raises(seams.InputError, match="recover_prices takes the result"):
-        recover_prices(two_areas())
+        seams.recover_prices(two_areas())
     with pytest.raises(seams.InputError, match="no series 'price'"):
-        recover_prices(result).series("price")
+        seams.recover_prices(result).series("price")

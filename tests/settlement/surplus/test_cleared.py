@@ -6,19 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from typer.testing import CliRunner
 
 import pp_seams as seams
-from pp_seams.cli import app
 from pp_seams.market.series import clear_grid
-from pp_seams.settlement.surplus import allocate_surplus, cleared, exchanges
+from pp_seams.settlement.surplus import cleared, exchanges
 from tests.support.grids import make_case, random_case, two_areas
 
 PAIR = ["generator_bus", "load_bus"]
 
 
 def allocated(case, method="jed", **options):
-    return allocate_surplus(seams.clear(case, method, **options))
+    return seams.allocate_surplus(seams.clear(case, method, **options))
 
 
 def megawatts(allocation):
@@ -56,7 +54,7 @@ def passed_on(case, result):
 def test_the_books_of_random_grids(seed, method):
     case = random_case(seed)
     result = seams.clear(case, method)
-    allocation = allocate_surplus(result)
+    allocation = seams.allocate_surplus(result)
     exchange, lmp = allocation.exchange, result.bus.lmp
     output, load = result.unit.groupby("bus").p_mw.sum(), demand(case, result)
 
@@ -81,7 +79,7 @@ def test_a_congested_branchs_parts_sum_to_its_rent(seed):
     case = random_case(seed)
     case.branch["shift_degree"] = 0.0
     result = seams.clear(case)
-    parts = allocate_surplus(result).branch
+    parts = seams.allocate_surplus(result).branch
     of_branches = parts[parts.element == "branch"].groupby("id").surplus.sum()
     assert same(of_branches, result.branch.rent["branch"])
     bids = seams.settle(result).bid
@@ -184,7 +182,7 @@ def test_flow_that_a_phase_shifter_circulates(fed):
     lines = [(1, 2, 0.1, 0), (2, 3, 0.1, 0, -20), (3, 4, 0.1, 0), (4, 2, 0.1, 0), (1, 5, 0.1, 0)]
     result = seams.clear(make_case(buses, [(1, 0, 200, 10.0)], lines), "jed")
     assert (result.branch.p_mw[1:4] > 100).all()
-    assert megawatts(allocate_surplus(result)) == approx(
+    assert megawatts(seams.allocate_surplus(result)) == approx(
         {(1, 5): 5} | ({(1, 3): 10} if fed else {})
     )
 
@@ -200,7 +198,10 @@ def test_a_series_is_the_sum_of_its_snapshots(seed, cells, monkeypatch):
         one.grid, snapshots=pd.RangeIndex(3), weights=weights, load_mw=one.grid.load_mw * scale
     )
     result = seams.Clearing._of(clear_grid(grid, one.rules))
-    whole, hours = allocate_surplus(result), [allocate_surplus(result.at(t)) for t in range(3)]
+    whole, hours = (
+        seams.allocate_surplus(result),
+        [seams.allocate_surplus(result.at(t)) for t in range(3)],
+    )
     for table, key, money in (
         ("exchange", [*PAIR, "form"], ["surplus", "generator_delta", "load_delta"]),
         ("branch", [*PAIR, "element", "id"], ["surplus"]),
@@ -219,7 +220,7 @@ def test_every_pandapower_element_takes_part():
     from tests.support.nets import every_element
 
     result = seams.clear(every_element(), "jed")
-    allocation = allocate_surplus(result)
+    allocation = seams.allocate_surplus(result)
     assert allocation.exchange.generator_bus.dtype.kind == "i"
     assert allocation.exchange.p_mw.sum() == approx(allocation.generator.p_mw.sum())
     assert allocation.branch.surplus.sum() == approx(allocation.surplus)
@@ -228,17 +229,6 @@ def test_every_pandapower_element_takes_part():
 
 def test_bad_arguments():
     with pytest.raises(seams.InputError, match="takes the result of"):
-        allocate_surplus(two_areas())
+        seams.allocate_surplus(two_areas())
     with pytest.raises(seams.InputError, match="form_4 is 'both'"):
-        allocate_surplus(seams.clear(two_areas(), "jed"), form_4="both")
-
-
-def test_the_command(tmp_path):
-    done = CliRunner().invoke(app, ["surplus", "ieee14-9-5", "--out", str(tmp_path)])
-    assert done.exit_code == 0
-    assert "Surplus allocation" in done.stdout
-    # The rent and the bids' cost.
-    surplus = pd.read_csv(tmp_path / "surplus_exchange.csv").surplus.sum()
-    assert surplus == approx(613.754 + 47.328, abs=2e-3)
-    refused = CliRunner().invoke(app, ["surplus", "ieee14-9-5", "--form-4", "x"])
-    assert (refused.exit_code, "form_4" in refused.stderr) == (2, True)
+        seams.allocate_surplus(seams.clear(two_areas(), "jed"), form_4="both")

@@ -1,6 +1,7 @@
 import copy
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -223,3 +224,20 @@ def test_edits_that_break_a_study_are_named(edit, wanted):
     edit(net)
     with pytest.raises(seams.InputError, match=wanted):
         seams.clear(net)
+
+
+def test_profiles():
+    net = two_buses()
+    pp.create_sgen(net, 1, 0.0, scaling=0.5)
+    profiles = {
+        ("load", "p_mw"): pd.DataFrame({0: [40.0, 100.0]}),
+        ("load", "q_mvar"): pd.DataFrame({0: [4.0, 10.0]}),
+        ("sgen", "p_mw"): pd.DataFrame({0: [0.0, 20.0]}),
+        ("storage", "p_mw"): pd.DataFrame(),
+        ("line", "max_loading_percent"): pd.DataFrame({0: [60.0, 100.0]}),
+        ("poly_cost", "cp1_eur_per_mw"): pd.DataFrame({1: [30.0, 50.0]}),
+    }
+    assert seams.clear(net, "jed", profiles=profiles).cost == approx(300 + 300 + 500 + 2000)
+    assert (net.res_load.p_mw[0], net.res_bus.lam_p[1]) == approx((70, 40))
+    with pytest.warns(seams.SeamsWarning, match="gen 0, which is controllable"):
+        seams.clear(net, "jed", profiles={("gen", "p_mw"): pd.DataFrame({0: [1.0, 2.0]})})

@@ -8,7 +8,6 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.settlement.recovery import recover_prices
 from pp_seams.settlement.recovery.areas import Branches, divide
 from pp_seams.settlement.recovery.messages import Factors, Solutions
 from pp_seams.settlement.recovery.operator import Operator
@@ -60,7 +59,7 @@ def test_no_message_holds_a_load_a_cost_curve_or_an_interior_id(first_area):
         case, interior = market(secret)
         case.bus["area"] = np.where(case.bus.area == first_area, 1, 2)
         result = seams.clear(case)
-        log = recover_prices(result).messages
+        log = seams.recover_prices(result).messages
         assert set(log.kind) == set(KINDS.split())
         assert all(part.dtype.kind in "if" for sent in log.content for part in sent.values())
         assert not interior & set(np.abs(numbers(log)).round(6))
@@ -84,7 +83,7 @@ def test_nothing_changes_when_the_prices_are_erased(seed, method):
     erased = replace(
         result, bus=result.bus[[]], _solution=replace(result._solution, **duals), **tables
     )
-    before, after = recover_prices(result), recover_prices(erased)
+    before, after = seams.recover_prices(result), seams.recover_prices(erased)
     pd.testing.assert_series_equal(after.lmp, before.lmp, check_exact=True)
     pd.testing.assert_frame_equal(after.multipliers, before.multipliers, check_exact=True)
     assert_same_messages(after.messages, before.messages)
@@ -96,14 +95,14 @@ def test_the_whole_grids_factorisation_is_not_used(seed):
     expected = result.bus.lmp
     assert result._solution.monitored_mw.any()  # the flows are part of the schedule
     vars(result._solution.grid.network).update(shift_factors=None, boundary_weights=None)
-    found = recover_prices(result)
+    found = seams.recover_prices(result)
     assert found.lmp[found.determined].to_numpy() == approx(expected[found.determined], abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_an_operator_needs_only_its_own_area_and_the_log(seed):
     result = seams.clear(random_case(seed))
-    log, solution = recover_prices(result).messages, result._solution
+    log, solution = seams.recover_prices(result).messages, result._solution
 
     def received(kind, form):
         return [form(**content) for content in log.content[log.kind == kind]]

@@ -6,8 +6,6 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.cases.allocation import pjm5
-from pp_seams.settlement.surplus import allocate_surplus, split_exchange_surplus
 
 ENERGY = 18.4368
 LMP = {"A": 19.4368, "B": 26.9368, "C": 30.4368, "D": 38.4368, "E": 13.4368}
@@ -25,7 +23,7 @@ TABLE_5 = {
 
 @pytest.fixture(scope="module")
 def paper():
-    return split_exchange_surplus(TABLE_5, LMP, ENERGY)
+    return seams.split_exchange_surplus(TABLE_5, LMP, ENERGY)
 
 
 def test_table_6(paper):
@@ -60,7 +58,7 @@ def test_tables_8_and_9(paper):
 def test_a_table_and_a_series_give_what_a_dict_gives(paper):
     series = pd.Series(TABLE_5).rename_axis(["generator_bus", "load_bus"])
     for given in series, series.swaplevel(), series.rename("p_mw").reset_index():
-        again = split_exchange_surplus(given, pd.Series(LMP), ENERGY)
+        again = seams.split_exchange_surplus(given, pd.Series(LMP), ENERGY)
         pd.testing.assert_frame_equal(again.exchange, paper.exchange)
 
 
@@ -80,10 +78,12 @@ def test_a_table_and_a_series_give_what_a_dict_gives(paper):
 )
 def test_the_forms(at_generator, at_load, form, price, literal):
     given = {(1, 2): 10.0}, {1: at_generator, 2: at_load}, 20.0
-    row = split_exchange_surplus(*given).exchange.iloc[0]
+    row = seams.split_exchange_surplus(*given).exchange.iloc[0]
     assert (row.form, row.price) == approx((form, price))
     assert row.generator_delta - row.load_delta == approx(10 * (at_load - at_generator))
-    assert split_exchange_surplus(*given, form_4="generator").exchange.price[0] == approx(literal)
+    assert seams.split_exchange_surplus(*given, form_4="generator").exchange.price[0] == approx(
+        literal
+    )
 
 
 @pytest.mark.parametrize(
@@ -101,18 +101,18 @@ def test_the_forms(at_generator, at_load, form, price, literal):
 )
 def test_bad_numbers_are_named(exchanges, lmp, energy, message):
     with pytest.raises(seams.InputError, match=message):
-        split_exchange_surplus(exchanges, lmp, energy)
+        seams.split_exchange_surplus(exchanges, lmp, energy)
 
 
 def test_pjm5_clears_as_pandapower_does():
     pp = pytest.importorskip("pandapower")
-    net, peer = pjm5(), pjm5()
+    net, peer = seams.cases.pjm5(), seams.cases.pjm5()
     result = seams.clear(net)
     pp.rundcopp(peer)
     assert result.bus.lmp.to_numpy() == approx(peer.res_bus.lam_p, abs=1e-3)
-    allocation = allocate_surplus(result)
+    allocation = seams.allocate_surplus(result)
     assert allocation.surplus == approx(240 * result.branch.shadow_price["line", 0])
     # Brighton is marginal and flat, so it alone sets the energy price.
     assert allocation.bus.energy_price.to_numpy() == approx(10)
-    given = split_exchange_surplus(allocation.exchange, result.bus.lmp, 10.0)
+    given = seams.split_exchange_surplus(allocation.exchange, result.bus.lmp, 10.0)
     pd.testing.assert_frame_equal(given.exchange, allocation.exchange)
