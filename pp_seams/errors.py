@@ -83,5 +83,5 @@ def require(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"This needs {module}. In the pp-seams source folder, run: pip install '.[{extra}]'"
+            f"This needs {module}.", f"In the pp-seams source folder, run: pip install '.[{extra}]'"
         ) from error

@@ -1,13 +1,18 @@
-"""One set of input checks with two uses: stop a clearing, or list every fault for `check`."""
+"""What the input checks find, as data: to stop a clearing, or to be listed by `check`.
 
-import re
+A check of a finished thing, such as `Grid.faults`, yields `Finding`s. A reader has values to return
+as well, so it is given a `Findings` to report into, and goes on with a harmless stand-in for
+whatever it has reported.
+"""
+
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 from pp_seams.errors import InputError, SeamsWarning, warn
+
+SEVERITIES = ("error", "warning", "note")
 
 Element = tuple[str, Any]
 """A table and an id in it, such as `("line", 3)`."""
@@ -22,14 +27,9 @@ class Finding(NamedTuple):
     remedy: str
 
 
-_found: ContextVar[list[Finding] | None] = ContextVar("found", default=None)
-
-
-def finding(severity: str, message: str, elements: Iterable[Element] = ()) -> Finding:
-    """A message as a finding. Its last sentence is the remedy, with the one before an "Or"."""
-    starts = [found.end() for found in re.finditer(r"\. (?=[A-Z])(?!Or )", message)]
-    cut = starts[-1] if starts else len(message)
-    return Finding(severity, tuple(elements), message[:cut].strip(), message[cut:])
+def fault(problem: str, remedy: str, elements: Iterable[Element] = ()) -> Finding:
+    """A finding that stops a clearing."""
+    return Finding("error", tuple(elements), problem, remedy)
 
 
 def rows_of(table: str, ids: Iterable[Any]) -> Iterator[Element]:
@@ -37,44 +37,54 @@ def rows_of(table: str, ids: Iterable[Any]) -> Iterator[Element]:
     return ((table, id) for id in ids)
 
 
-def refuse(message: str, elements: Iterable[Element] = ()) -> None:
-    """Raise an `InputError`. While faults are collected, return: the caller must then go on."""
-    if (found := _found.get()) is None:
-        raise InputError(message)
-    found.append(finding("error", message, elements))
+class Findings:
+    """All that was reported, in order. Nothing is raised, so a reader goes on after an error."""
 
+    def __init__(self) -> None:
+        self.listed: list[Finding] = []
 
-def caution(message: str, elements: Iterable[Element]) -> None:
-    """Warn about some elements."""
-    if (found := _found.get()) is None:
-        warn(message)
-    else:
-        found.append(finding("warning", message, elements))
+    def report(self, findings: Iterable[Finding]) -> None:
+        """Take the findings of a check."""
+        self.listed.extend(findings)
 
+    def error(self, problem: str, remedy: str, elements: Iterable[Element] = ()) -> None:
+        """Report what stops a clearing."""
+        self.report([fault(problem, remedy, elements)])
 
-@contextmanager
-def separately() -> Iterator[None]:
-    """A step whose failure, while faults are collected, does not stop the steps after it."""
-    try:
-        yield
-    except InputError as error:
-        if (found := _found.get()) is None:
-            raise
-        found.append(finding("error", str(error)))
+    def warning(self, problem: str, remedy: str, elements: Iterable[Element] = ()) -> None:
+        """Report what may not have been meant."""
+        self.report([Finding("warning", tuple(elements), problem, remedy)])
 
+    @contextmanager
+    def step(self) -> Iterator[None]:
+        """A block whose `InputError` and `SeamsWarning`s are reported. An error ends only it."""
 
-@contextmanager
-def collecting() -> Iterator[list[Finding]]:
-    """Gather the faults and the warnings of a block, and raise none of them."""
-    found: list[Finding] = []
-    token = _found.set(found)
-    try:
+        def keep(warning: Any, *_: Any) -> None:
+            own = warning if isinstance(warning, SeamsWarning) else SeamsWarning(str(warning))
+            self.warning(own.problem, own.remedy)
+
         with warnings.catch_warnings():
             # What is computed from a faulty value sets off NumPy's warnings, which add nothing.
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", SeamsWarning)
-            warnings.showwarning = lambda text, *_: found.append(finding("warning", str(text)))
-            with separately():
-                yield found
-    finally:
-        _found.reset(token)
+            warnings.showwarning = keep  # type: ignore[assignment]
+            try:
+                yield
+            except InputError as error:
+                self.error(error.problem, error.remedy)
+
+
+class _FailFast(Findings):
+    def report(self, findings: Iterable[Finding]) -> None:
+        for finding in findings:
+            if finding.severity == "error":
+                raise InputError(finding.problem, finding.remedy)
+            warn(finding.problem, finding.remedy)
+
+    @contextmanager
+    def step(self) -> Iterator[None]:
+        yield
+
+
+FAIL_FAST = _FailFast()
+"""Keeps nothing: it raises the first error as an `InputError`, and issues each warning."""

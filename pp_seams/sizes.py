@@ -17,8 +17,8 @@ def check_bytes(path: Path, size: int) -> None:
     """Refuse a file of this size, if it is too large."""
     if size > FILE_BYTES:
         raise InputError(
-            f"{path} holds more than {FILE_BYTES:,} bytes, the limit for one file. "
-            "Split the study, or load the data in Python and pass it in."
+            f"{path} holds more than {FILE_BYTES:,} bytes, the limit for one file.",
+            "Split the study, or load the data in Python and pass it in.",
         )
 
 
@@ -31,15 +31,15 @@ def check_file(path: Path) -> None:
             with zipfile.ZipFile(path) as archive:
                 check_bytes(path, sum(member.file_size for member in archive.infolist()))
         except (zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
-            raise InputError(f"{path} is damaged ({error}). Save it again.") from error
+            raise InputError(f"{path} is damaged ({error}).", "Save it again.") from error
 
 
 def check_bids(count: int) -> None:
     """Refuse more bids than a clearing takes."""
     if count > BIDS:
         raise InputError(
-            f"That makes {count:,} interface bids, and the limit is {BIDS:,}. "
-            "Use fewer bids, or areas with fewer boundary buses."
+            f"That makes {count:,} interface bids, and the limit is {BIDS:,}.",
+            "Use fewer bids, or areas with fewer boundary buses.",
         )
 
 
@@ -48,6 +48,6 @@ def check_snapshots(count: int, buses: int = 1) -> None:
     if count > (most := min(SNAPSHOTS, BUS_SNAPSHOTS // max(buses, 1))):
         size = f" for {buses:,} buses" if most < SNAPSHOTS else ""
         raise InputError(
-            f"There are {count:,} snapshots, and the limit{size} is {most:,}. "
-            "Clear the period in parts."
+            f"There are {count:,} snapshots, and the limit{size} is {most:,}.",
+            "Clear the period in parts.",
         )

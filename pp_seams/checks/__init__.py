@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.checks.balance import check_balance
+from pp_seams.checks.balance import imbalances
 from pp_seams.checks.omissions import omissions
-from pp_seams.findings import Finding, collecting, separately
+from pp_seams.findings import SEVERITIES, Finding, Findings
 from pp_seams.grid.model import Grid
 from pp_seams.hosts import host_of
 from pp_seams.market.arguments import make_rules, prepare
-
-SEVERITIES = ("error", "warning", "note")
 
 
 def check(
@@ -33,24 +31,26 @@ def check(
         `"note"` says what the DC model leaves out of this network.
     """
     rules, grid = make_rules(method, value_of_lost_load), None
-    with collecting() as found:
-        host = host_of(net)
-        with separately():
+    found, derived = Findings(), Findings()
+    with found.step():
+        host = host_of(net, found)
+        with found.step():
             grid = host.grid(rules.uses_bids, profiles)
-        found += omissions(net, grid)
+        found.report(omissions(net, grid))
     if grid is None:
-        return as_table(found)
+        return as_table(found.listed)
 
-    sound = not any(item.severity == "error" for item in found)
-    with collecting() as derived:
+    sound = not any(item.severity == "error" for item in found.listed)
+    with derived.step():
         if _all_in_areas(grid):
-            with separately():
+            with derived.step():
                 prepare(grid, rules, schedule, proxy_buses)
-        check_balance(grid, can_shed=rules.value_of_lost_load is not None)
+        derived.report(imbalances(grid, can_shed=rules.value_of_lost_load is not None))
         if sound:
             _ = grid.network.shift_factors
     # A warning that is worked out from faulty data may be false.
-    return as_table(found + [item for item in derived if sound or item.severity == "error"])
+    found.report(item for item in derived.listed if sound or item.severity == "error")
+    return as_table(found.listed)
 
 
 def _all_in_areas(grid: Grid) -> bool:

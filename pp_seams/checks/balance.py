@@ -1,16 +1,18 @@
 """Islands that cannot balance, whatever the branches can carry. This takes no solve."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pp_seams.errors import megawatts
-from pp_seams.findings import caution, refuse, rows_of
+from pp_seams.findings import Finding, rows_of
 from pp_seams.grid.arrays import Floats, components, membership
 from pp_seams.grid.model import Grid
 
 _TOLERANCE_MW = 1e-5
 
 
-def check_balance(grid: Grid, can_shed: bool) -> None:
+def imbalances(grid: Grid, can_shed: bool) -> Iterator[Finding]:
     """Compare the load of each island, and of the islands that links join, with its supply."""
     network, units, links = grid.network, grid.units, grid.links
     one_end, other_end = network.island[links.from_bus], network.island[links.to_bus]
@@ -46,8 +48,8 @@ def check_balance(grid: Grid, can_shed: bool) -> None:
                 if count < len(gap) or count > 1:
                     problem += f" in {grid.snapshots[first]}, and fails in {count:,} snapshots"
                 # A series goes on without its infeasible snapshots.
-                report = refuse if count == len(gap) else caution
-                report(f"{problem}. {remedy}", rows_of("bus", buses))
+                severity = "error" if count == len(gap) else "warning"
+                yield Finding(severity, tuple(rows_of("bus", buses)), f"{problem}.", remedy)
 
 
 def _link_range(grid: Grid, group: np.ndarray) -> tuple[Floats, Floats]:

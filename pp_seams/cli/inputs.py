@@ -9,9 +9,9 @@ import typer
 
 from pp_seams.cases.catalogue import CATALOGUE
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import separately
+from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.hosts import host_of
-from pp_seams.hosts.attach import add_bids, create_boundary_bids, set_areas
+from pp_seams.hosts.attach import add_bids, add_boundary_bids, label_buses
 from pp_seams.hosts.files import read
 from pp_seams.io.profiles import Key, profile_files, read_profiles
 from pp_seams.io.tables import read_areas, read_bids
@@ -63,10 +63,10 @@ class Source:
     bid_price: BidPrice = None
     profiles: ProfileFolder = None
 
-    def open(self, needs_bids: bool = False) -> Inputs:
+    def open(self, needs_bids: bool = False, found: Findings = FAIL_FAST) -> Inputs:
         """Read it all."""
         return open_case(
-            self.case, self.areas, self.bids, self.bid_price, needs_bids, self.profiles
+            self.case, self.areas, self.bids, self.bid_price, needs_bids, self.profiles, found
         )
 
     def files(self, *others: object) -> list[Path]:
@@ -86,6 +86,7 @@ def open_case(
     bid_price: float | None = None,
     needs_bids: bool = False,
     profiles: Path | None = None,
+    found: Findings = FAIL_FAST,
 ) -> Inputs:
     """Open the case and attach what the options give. Areas or bids left out stay its own."""
     if bids is not None and bid_price is not None:
@@ -95,21 +96,21 @@ def open_case(
         raise InputError(f"{case} is neither a file nor one of the cases {listing(CATALOGUE, 20)}.")
     net = builtin.build() if builtin else read(case)
 
-    host = host_of(net)
+    host = host_of(net, found)
     if areas is not None:
         file = Path(areas).expanduser()
         is_file = areas not in host.buses and (file.exists() or bool(file.suffix))
-        with separately():
-            set_areas(net, read_areas(file) if is_file else areas)
+        with found.step():
+            label_buses(host, read_areas(file, found) if is_file else areas)
     if bids is not None or bid_price is not None:
         host.drop_bids()
-    with separately():
+    with found.step():
         if bids is not None:
-            add_bids(net, read_bids(bids))
+            add_bids(net, read_bids(bids, found), found)
         elif bid_price is not None:
-            create_boundary_bids(net, bid_price)
+            add_boundary_bids(host, bid_price)
         elif needs_bids and host.bids().empty:
-            count = len(create_boundary_bids(net))
+            count = len(add_boundary_bids(host))
             typer.echo(
                 f"No bids were given, so {count:,} free, unlimited boundary bids were created.",
                 err=True,
@@ -117,5 +118,5 @@ def open_case(
     if profiles is None:
         return Inputs(net)
     if not host.profile_keys:
-        raise InputError("A PyPSA network has its own time series. Leave out --profiles.")
-    return Inputs(net, read_profiles(profiles, host.profile_keys) or None)
+        raise InputError("A PyPSA network has its own time series.", "Leave out --profiles.")
+    return Inputs(net, read_profiles(profiles, host.profile_keys, found) or None)

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pp_seams import findings
 from pp_seams.errors import listing
+from pp_seams.findings import Finding, Findings, fault, rows_of
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, Timed, components, membership
 from pp_seams.grid.boundary import find_boundary
 from pp_seams.grid.labels import locate
@@ -60,17 +60,13 @@ def boundary_pairs(network: Network) -> tuple[Ints, Ints]:
 
 
 def place_bids(
-    network: Network, table: pd.DataFrame, price: Floats | None = None, max_mw: Floats | None = None
+    network: Network, table: pd.DataFrame, price: Floats, max_mw: Floats, found: Findings
 ) -> Bids:
-    """Check a table of bids against the network. `price` and `max_mw` replace its columns.
+    """Check a table of bids against the network. `price` and `max_mw` are by snapshot.
 
     A bid that is valid only with a branch that is out of service gets the size zero.
     """
     check_bids(len(table))
-    if price is None:
-        price = pd.to_numeric(table["price"], errors="coerce").to_numpy(float)[None]
-    if max_mw is None:
-        max_mw = pd.to_numeric(table["max_p_mw"], errors="coerce").to_numpy(float)[None]
     buy, sell = locate(network.buses, table["buy_bus"]), locate(network.buses, table["sell_bus"])
 
     misplaced = np.zeros(len(table), dtype=bool)
@@ -81,8 +77,7 @@ def place_bids(
             faulty = faulty & ~misplaced
             misplaced[faulty] = True
         if faulty.any():
-            bids = findings.rows_of("interface_bid", table.index[faulty])
-            findings.refuse(_refusal(network, table[faulty], reason), bids)
+            found.report([_refusal(network, table[faulty], reason)])
 
     refuse(buy < 0, "buys at bus {buy_bus}, which does not exist")
     refuse(sell < 0, "sells at bus {sell_bus}, which does not exist")
@@ -98,10 +93,11 @@ def place_bids(
         refuse(cut_off & (node[sell] < 0), "sells at bus {sell_bus}, which is an interior bus")
         refuse(island[buy] != island[sell], "joins two AC islands, and DC links take no bids")
     if (cut_off := cut_off & ~misplaced).any():
-        findings.caution(
+        found.warning(
             f"Interface bid {listing(table.index[cut_off])} clears 0 MW: with a branch out of "
             "service, its buses are no longer on the boundary of one AC island.",
-            findings.rows_of("interface_bid", table.index[cut_off]),
+            "",
+            rows_of("interface_bid", table.index[cut_off]),
         )
     if (idle := cut_off | misplaced).any():
         max_mw = np.where(idle, 0.0, max_mw)
@@ -116,7 +112,7 @@ def _with_all_in_service(network: Network) -> tuple[Ints, Ints]:
     return boundary.node, components(len(network.buses), from_bus, to_bus)
 
 
-def _refusal(network: Network, faulty: pd.DataFrame, reason: str) -> str:
+def _refusal(network: Network, faulty: pd.DataFrame, reason: str) -> Finding:
     bid = faulty.astype(object).iloc[0]
     title = f"{faulty.index[0]}" + (f" ({bid['name']})" if pd.notna(bid.get("name")) else "")
     others = f" The same goes for bid {listing(faulty.index[1:])}." if len(faulty) > 1 else ""
@@ -130,7 +126,9 @@ def _refusal(network: Network, faulty: pd.DataFrame, reason: str) -> str:
         if valid
         else "There are no boundary buses: set two or more areas that share a tie, with set_areas."
     )
-    return (
+    return fault(
         f"Interface bid {title} from bus {bid['buy_bus']} to bus {bid['sell_bus']} "
-        f"{reason.format_map(bid)}.{others} {remedy}"
+        f"{reason.format_map(bid)}.{others}",
+        remedy,
+        rows_of("interface_bid", faulty.index),
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import listing, name
-from pp_seams.findings import Element, refuse
+from pp_seams.findings import FAIL_FAST, Element, Findings
 from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, membership
 
 ROUNDING_DIP = 1e-4
@@ -24,7 +24,7 @@ class Piecewise(NamedTuple):
 
 
 FREE = Piecewise(np.zeros(1), np.zeros(1))
-"""Stands in for a faulty curve while faults are collected."""
+"""Stands in for a faulty curve, so that `check` can go on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,25 +67,27 @@ def cost_curves(
     labels: pd.Index,
     terms: Sequence[Floats] | Floats,
     piecewise: Mapping[int, Piecewise] | None = None,
+    found: Findings = FAIL_FAST,
 ) -> CostCurves:
     """Curves from the linear, quadratic and constant terms, or else from points."""
     linear, quadratic, constant = (np.array(term, dtype=float, ndmin=2) for term in terms)
     unknown = ~np.isfinite(linear + quadratic + constant).all(axis=0)
     if unknown.any():
-        refuse(
-            f"The cost of {listing(labels[unknown])} has a term that is not a finite number. "
+        found.error(
+            f"The cost of {listing(labels[unknown])} has a term that is not a finite number.",
             "Use 0 for a term that does not apply.",
             labels[unknown],
         )
     concave = (quadratic < 0).any(axis=0)
     if concave.any():
-        refuse(
+        found.error(
             f"The cost of {listing(labels[concave])} is not convex: its quadratic term is "
-            "negative. Use a cost whose slope does not fall as output rises.",
+            "negative.",
+            "Use a cost whose slope does not fall as output rises.",
             labels[concave],
         )
 
-    curves = {at: _convex(labels[at], curve) for at, curve in (piecewise or {}).items()}
+    curves = {at: _convex(labels[at], curve, found) for at, curve in (piecewise or {}).items()}
     count = np.ones(len(labels), dtype=int)
     count[list(curves)] = [len(slopes) for _, slopes in curves.values()]
     owner, first = np.repeat(np.arange(len(labels)), count), np.cumsum(count) - count
@@ -99,7 +101,7 @@ def cost_curves(
     return CostCurves(owner, start, end, slope, quadratic[:, owner], constant)
 
 
-def _convex(label: Element, curve: Piecewise) -> tuple[Piecewise, Floats]:
+def _convex(label: Element, curve: Piecewise, found: Findings) -> tuple[Piecewise, Floats]:
     """The curve without repeated points, and its slopes with the dips of rounding levelled."""
     distinct = np.r_[True, (np.diff(curve.mw) != 0) | (np.diff(curve.cost) != 0)]
     usable = len(curve.mw) > 0 and np.isfinite(curve).all()
@@ -107,9 +109,10 @@ def _convex(label: Element, curve: Piecewise) -> tuple[Piecewise, Floats]:
         curve = Piecewise(curve.mw[distinct], curve.cost[distinct])
     width = np.diff(curve.mw)
     if not usable or (width <= 0).any():
-        refuse(
-            f"The piecewise cost of {name(label)} needs finite points in order of rising MW, "
-            f"but they are at {listing(curve.mw) or 'no'} MW. Correct its points.",
+        found.error(
+            f"The piecewise cost of {name(label)} needs finite points in order of rising MW, but "
+            f"they are at {listing(curve.mw) or 'no'} MW.",
+            "Correct its points.",
             [label],
         )
         return FREE, np.zeros(1)
@@ -119,9 +122,9 @@ def _convex(label: Element, curve: Piecewise) -> tuple[Piecewise, Floats]:
     dip = np.maximum.accumulate(slopes) - slopes
     if (deep := dip > ROUNDING_DIP * np.maximum(np.abs(slopes), 1)).any():
         at = deep.argmax()
-        refuse(
+        found.error(
             f"The cost of {name(label)} is not convex: its slope falls from "
-            f"{slopes[at] + dip[at]:g} to {slopes[at]:g} at {curve.mw[at]:g} MW. "
+            f"{slopes[at] + dip[at]:g} to {slopes[at]:g} at {curve.mw[at]:g} MW.",
             "Use a cost whose slope does not fall as output rises.",
             [label],
         )

@@ -58,8 +58,9 @@ class ShiftFactors:
             )
         except RuntimeError as error:
             raise InputError(
-                "The branch flows are not determined, because negative reactances cancel "
-                "positive ones exactly. Change the reactance of the series capacitors."
+                "The branch flows are not determined, because negative reactances cancel positive "
+                "ones exactly.",
+                "Change the reactance of the series capacitors.",
             ) from error
 
     def flows(self, injection: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import caution, refuse, rows_of
+from pp_seams.findings import Findings, rows_of
 from pp_seams.grid.arrays import Bools, Ints
 
 ONLY_AREA = "system"
@@ -20,7 +20,7 @@ ONLY_AREA = "system"
 def tidy(label: Any) -> int | str | None:
     """A label as a whole number or as trimmed text, and None if it is blank."""
     if not pd.api.types.is_scalar(label):
-        raise InputError(f"{label!r} cannot be a label. Use a number or a text.")
+        raise InputError(f"{label!r} cannot be a label.", "Use a number or a text.")
     if pd.isna(label):
         return None
     if isinstance(label, Real) and float(label).is_integer():
@@ -53,7 +53,9 @@ def _look_up(known: dict[str, int], text: str) -> int:
     return known.get(text, -1)
 
 
-def number_areas(labels: pd.Series | None, in_service: Bools) -> tuple[pd.Index, Ints]:
+def number_areas(
+    labels: pd.Series | None, in_service: Bools, found: Findings
+) -> tuple[pd.Index, Ints]:
     """The sorted areas, and each bus's position among them. `labels` is indexed by bus."""
     if labels is None or labels.isna().all():
         return pd.Index([ONLY_AREA], name="area"), np.where(in_service, 0, -1)
@@ -64,15 +66,16 @@ def number_areas(labels: pd.Series | None, in_service: Bools) -> tuple[pd.Index,
     areas = pd.Index(sorted({label for label in tidied if label is not None}), name="area")
     area = np.append(areas.get_indexer(pd.Index(tidied, dtype=object)), -1)[codes]
     if (unlabelled := in_service & (area < 0)).any():
-        refuse(
-            f"Bus {listing(labels.index[unlabelled])} has no area. "
+        found.error(
+            f"Bus {listing(labels.index[unlabelled])} has no area.",
             "Give every bus in service one, with set_areas or --areas.",
             rows_of("bus", labels.index[unlabelled]),
         )
     if (alike := areas.map(lambda x: spelling(x).casefold()).duplicated(keep=False)).any():
-        caution(
+        found.warning(
             f"The areas {listing(areas[alike])} differ only in their spelling, and count as "
-            "different areas. If they are one, spell them alike.",
+            "different areas.",
+            "If they are one, spell them alike.",
             rows_of("area", areas[alike]),
         )
     return areas, area

@@ -1,6 +1,7 @@
 """The Grid: a network with all that stands on it, over one snapshot or many."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import InitVar, dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import listing
-from pp_seams.findings import refuse, rows_of
+from pp_seams.findings import FAIL_FAST, Finding, Findings, fault, rows_of
 from pp_seams.grid.arrays import (
     Bools,
     Floats,
@@ -34,14 +35,19 @@ class Dispatchable:
     min_mw: Timed[Floats]
     max_mw: Timed[Floats]
     cost: Timed[CostCurves]
+    found: InitVar[Findings] = field(default=FAIL_FAST, kw_only=True)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, found: Findings) -> None:
+        found.report(self.faults())
+
+    def faults(self) -> Iterator[Finding]:
+        """The elements that have no MW to choose from."""
         usable = (self.min_mw <= self.max_mw) & (self.min_mw < np.inf) & (self.max_mw > -np.inf)
         if not usable.all():
-            refuse(
+            yield fault(
                 f"The power range of {listing(self.index[~usable.all(axis=0)])} is empty: the "
-                "minimum is above the maximum, or a value is missing. Correct the limits or the "
-                "set point.",
+                "minimum is above the maximum, or a value is missing.",
+                "Correct the limits or the set point.",
                 self.index[~usable.all(axis=0)],
             )
 
@@ -63,12 +69,13 @@ class Links(Dispatchable):
     efficiency: Timed[Floats]
     standing_loss: Floats
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def faults(self) -> Iterator[Finding]:
+        """The links that have no MW to choose from, or no known losses."""
+        yield from super().faults()
         unknown = ~np.isfinite(self.efficiency + self.standing_loss).all(axis=0)
         if unknown.any():
-            refuse(
-                f"The losses of {listing(self.index[unknown])} are not a finite number. "
+            yield fault(
+                f"The losses of {listing(self.index[unknown])} are not a finite number.",
                 "Use 0 for a link without losses.",
                 self.index[unknown],
             )
@@ -92,25 +99,31 @@ class Grid:
     limits: Timed[Limits]
     proxies: tuple[tuple[int, int], ...] = ()
     """Under CTS and TO, the two proxy buses of each interface."""
+    found: InitVar[Findings] = field(default=FAIL_FAST, kw_only=True)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, found: Findings) -> None:
+        found.report(self.faults())
+
+    def faults(self) -> Iterator[Finding]:
+        """The weights, loads and ratings that cannot be used. Each part checks itself."""
         if not (np.isfinite(self.weights) & (self.weights >= 0)).all():
-            refuse("A snapshot's weight is negative or missing. Give each its hours.")
+            yield fault("A snapshot's weight is negative or missing.", "Give each its hours.")
         elif not self.weights.any():
-            refuse("Every snapshot's weight is zero. Give each its hours.")
+            yield fault("Every snapshot's weight is zero.", "Give each its hours.")
         # The solvers take a number far beyond this for infinity.
         unknown = ~((self.load_mw < 1e15) & (self.load_mw > -1e15)).all(axis=0)
         if unknown.any():
-            refuse(
-                f"The load at bus {listing(self.network.buses[unknown])} is not a finite number. "
+            yield fault(
+                f"The load at bus {listing(self.network.buses[unknown])} is not a finite number.",
                 "Give each load and shunt there its MW, or take it out of service.",
                 rows_of("bus", self.network.buses[unknown]),
             )
         negative = ~(self.rating_mw >= 0).all(axis=0)
         if negative.any():
-            refuse(
+            yield fault(
                 f"The rating of {listing(self.network.branches[negative])} is negative or not a "
-                "number. Give a positive rating, or remove the limit.",
+                "number.",
+                "Give a positive rating, or remove the limit.",
                 self.network.branches[negative],
             )
 

@@ -1,6 +1,7 @@
 """Buses and branches: all that does not change from one snapshot to the next."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Iterator
+from dataclasses import InitVar, dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import listing
-from pp_seams.findings import refuse
+from pp_seams.findings import FAIL_FAST, Finding, Findings, fault
 from pp_seams.grid.arrays import (
     Bools,
     Floats,
@@ -48,19 +49,25 @@ class Network:
     """Closed switches without impedance. Within an area, their two buses trade as one."""
     open_ends: Ints
     """The from and the to buses (2 × n) of the branches out of service."""
+    found: InitVar[Findings] = field(default=FAIL_FAST, kw_only=True)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, found: Findings) -> None:
+        found.report(self.faults())
+
+    def faults(self) -> Iterator[Finding]:
+        """The branches whose flow the DC model cannot give."""
         broken = ~np.isfinite(self.reactance) | ~np.isfinite(self.shift)
         if broken.any():
-            refuse(
-                f"The reactance or phase shift of {listing(self.branches[broken])} is not a "
-                "finite number. Complete the branch's data, or take it out of service.",
+            yield fault(
+                f"The reactance or phase shift of {listing(self.branches[broken])} is not a finite "
+                "number.",
+                "Complete the branch's data, or take it out of service.",
                 self.branches[broken],
             )
         forced = (self.reactance == 0) & (self.shift != 0)
         if forced.any():
-            refuse(
-                f"{listing(self.branches[forced])} shifts the phase but has no reactance. "
+            yield fault(
+                f"{listing(self.branches[forced])} shifts the phase but has no reactance.",
                 "Give it a reactance.",
                 self.branches[forced],
             )

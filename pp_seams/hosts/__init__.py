@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import pandas as pd
 
 from pp_seams.errors import InputError
+from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Bools
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
@@ -20,6 +21,8 @@ from pp_seams.market.solution import Rules, Solution
 class Host(Protocol):
     """A user's network, wrapped for the length of one call."""
 
+    found: Findings
+    """Where it reports the faults of what it reads."""
     profile_keys: Collection[Key]
     """The columns that a profile can set."""
 
@@ -77,19 +80,20 @@ def is_pypsa(net: Any) -> bool:
     return "pypsa" in sys.modules and isinstance(net, sys.modules["pypsa"].Network)
 
 
-def host_of(net: Any) -> Host:
-    """The adapter for a network."""
+def host_of(net: Any, found: Findings = FAIL_FAST) -> Host:
+    """The adapter for a network. By default it raises the first fault that it finds."""
     if isinstance(net, MatpowerCase):
-        return MatpowerHost(net)
+        return MatpowerHost(net, found)
     if is_pandapower(net):
         from pp_seams.hosts.pandapower.adapter import PandapowerHost
 
-        return PandapowerHost(net)
+        return PandapowerHost(net, found)
     if is_pypsa(net):
         from pp_seams.hosts.pypsa.adapter import PypsaHost
 
-        return PypsaHost(net)
+        return PypsaHost(net, found)
     raise InputError(
-        f"A {type(net).__name__} is not a network. Pass a pandapower net, a PyPSA network or "
-        "a MatpowerCase, or open a file with seams.read(path)."
+        f"A {type(net).__name__} is not a network.",
+        "Pass a pandapower net, a PyPSA network or a MatpowerCase, or open a file with "
+        "seams.read(path).",
     )

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import refuse, rows_of
+from pp_seams.findings import FAIL_FAST, Findings, rows_of
 from pp_seams.grid.arrays import Ints
-from pp_seams.grid.bids import boundary_ends, boundary_pairs, place_bids
+from pp_seams.grid.bids import boundary_ends, boundary_pairs
 from pp_seams.grid.labels import locate, tidy
 from pp_seams.grid.network import Network
 from pp_seams.hosts import Host, host_of
 from pp_seams.hosts import interface_limits as limits
 from pp_seams.hosts.columns import check_unique, find_rows, ids_of
+from pp_seams.hosts.profiles import Profiles
 from pp_seams.hosts.stored import BID_COLUMNS, LIMIT_COLUMNS, next_ids, quoted, unquoted
 
 
@@ -25,14 +26,18 @@ def set_areas(net: Any, areas: Mapping[Any, Any] | pd.Series | str) -> None:
     `areas` is `{bus: area}`, a Series by bus, `{area: [buses]}`, or the name of a column of the
     bus table, such as `"zone"`. Every bus in service needs an area.
     """
-    host = host_of(net)
+    label_buses(host_of(net), areas)
+
+
+def label_buses(host: Host, areas: Mapping[Any, Any] | pd.Series | str) -> None:
+    """`set_areas` on a host, which takes the faults of single buses."""
     buses = host.buses
     check_unique(buses.index, "bus")
     given = _labels_by_bus(buses, areas)
     position = find_rows(buses, given.index)
     if (position < 0).any():
-        refuse(
-            f"The areas name bus {listing(given.index[position < 0])}, which does not exist. "
+        host.found.error(
+            f"The areas name bus {listing(given.index[position < 0])}, which does not exist.",
             f"The network's bus ids are {listing(buses.index, 5)}.",
             rows_of("bus", given.index[position < 0]),
         )
@@ -41,15 +46,16 @@ def set_areas(net: Any, areas: Mapping[Any, Any] | pd.Series | str) -> None:
     if any(isinstance(label, str) for label in labels.unique()):
         labels = labels.map(str)
     if (torn := labels.groupby(level=0).nunique() > 1).any():
-        refuse(
-            f"Bus {listing(buses.index[torn.index[torn]])} is in more than one area. "
+        host.found.error(
+            f"Bus {listing(buses.index[torn.index[torn]])} is in more than one area.",
             "Give each bus one area.",
             rows_of("bus", buses.index[torn.index[torn]]),
         )
     labels = labels[~labels.index.duplicated()].reindex(range(len(buses))).set_axis(buses.index)
     if (unlabelled := labels.isna() & host.bus_in_service()).any():
-        refuse(
-            f"Bus {listing(buses.index[unlabelled])} has no area. Give every bus in service one.",
+        host.found.error(
+            f"Bus {listing(buses.index[unlabelled])} has no area.",
+            "Give every bus in service one.",
             rows_of("bus", buses.index[unlabelled]),
         )
     host.set_areas(labels.infer_objects())
@@ -69,7 +75,7 @@ def create_interface_bid(
     """
     row = [name, buy_bus, sell_bus, price, max_p_mw]
     if not all(map(pd.api.types.is_scalar, row)):
-        raise InputError("create_interface_bid adds one bid. Give one value for each argument.")
+        raise InputError("create_interface_bid adds one bid.", "Give one value for each argument.")
     return add_bids(net, pd.DataFrame([row], columns=BID_COLUMNS)).tolist()[0]
 
 
@@ -78,21 +84,25 @@ def create_boundary_bids(net: Any, price: float = 0.0, max_p_mw: float = np.inf)
 
     With the default price and size, GCTS gives the joint dispatch.
     """
-    host = host_of(net)
+    return add_boundary_bids(host_of(net), price, max_p_mw)
+
+
+def add_boundary_bids(host: Host, price: float = 0.0, max_p_mw: float = np.inf) -> pd.Index:
+    """`create_boundary_bids` on a host."""
     network = host.network()
     if len(network.areas) < 2:
         raise InputError(
-            "Boundary bids need two or more areas, and this network has one. "
-            "Label its buses with seams.set_areas(net, areas) or --areas."
+            "Boundary bids need two or more areas, and this network has one.",
+            "Label its buses with seams.set_areas(net, areas) or --areas.",
         )
     buy, sell = map(network.bus_ids, boundary_pairs(network))
     columns = {"name": None, "buy_bus": buy, "sell_bus": sell}
     return _add(host, network, pd.DataFrame(columns | {"price": price, "max_p_mw": max_p_mw}))
 
 
-def add_bids(net: Any, bids: pd.DataFrame) -> pd.Index:
+def add_bids(net: Any, bids: pd.DataFrame, found: Findings = FAIL_FAST) -> pd.Index:
     """Add a table of bids, all of them or none. Its buses may be given by id or by name."""
-    host = host_of(net)
+    host = host_of(net, found)
     ends = {column: ids_of(host.buses, bids[column]) for column in ("buy_bus", "sell_bus")}
     return _add(host, host.network(), bids.assign(**ends))
 
@@ -131,12 +141,15 @@ def create_interface_limit(
     if (from_area is None) != (to_area is None) or (from_area is None) == (branches is None):
         raise InputError("An interface limit needs from_area and to_area, or else branches.")
     if not all(map(pd.api.types.is_scalar, (from_area, to_area, name))):
-        raise InputError("create_interface_limit adds one limit. Give one value for each argument.")
+        raise InputError(
+            "create_interface_limit adds one limit.", "Give one value for each argument."
+        )
     given: list[Any] = [max_p_mw] if min_p_mw is None else [max_p_mw, min_p_mw]
     if not all(isinstance(mw, Real) and mw == mw for mw in given):
         raise InputError(
-            f"An interface limit needs max_p_mw, and perhaps min_p_mw, as numbers of MW, not "
-            f"{listing(map(repr, given))}. Use inf or -inf for no bound."
+            "An interface limit needs max_p_mw, and perhaps min_p_mw, as numbers of MW, not "
+            f"{listing(map(repr, given))}.",
+            "Use inf or -inf for no bound.",
         )
     most = float(given[0])
     row = {"name": quoted(name), "max_p_mw": most}
@@ -185,17 +198,17 @@ def _labels_by_bus(buses: pd.DataFrame, areas: Mapping[Any, Any] | pd.Series | s
     if isinstance(areas, str):
         if areas not in buses:
             raise InputError(
-                f"The bus table has no column {areas!r}. It has {listing(buses.columns, 20)}."
+                f"The bus table has no column {areas!r}.", f"It has {listing(buses.columns, 20)}."
             )
         return buses[areas]
     if not isinstance(areas, Mapping | pd.Series):
         raise InputError(
-            f"A {type(areas).__name__} cannot give the areas. Use {{bus: area}}, a Series by bus, "
-            "{area: [buses]}, or the name of a bus column."
+            f"A {type(areas).__name__} cannot give the areas.",
+            "Use {bus: area}, a Series by bus, {area: [buses]}, or the name of a bus column.",
         )
     grouped = [pd.api.types.is_list_like(value) for _, value in areas.items()]
     if any(grouped) and not all(grouped):
-        raise InputError("The areas mix {bus: area} with {area: [buses]}. Use one of the forms.")
+        raise InputError("The areas mix {bus: area} with {area: [buses]}.", "Use one of the forms.")
     pairs = list(areas.items())
     if any(grouped):
         pairs = [(bus, area) for area, members in pairs for bus in members]
@@ -212,7 +225,8 @@ def _joined_areas(
     if not limits.crossing(network.area[every], pair).any():
         raise InputError(
             f"No tie or DC link joins area {from_area} to area {to_area}, so there is no flow to "
-            "limit. Choose two neighbours, or give branches."
+            "limit.",
+            "Choose two neighbours, or give branches.",
         )
     one, other = network.areas[pair].tolist()
     return {"from_area": quoted(one), "to_area": quoted(other)}
@@ -220,23 +234,23 @@ def _joined_areas(
 
 def _listed_branches(connections: pd.DataFrame, branches: Any) -> str:
     if not (isinstance(branches, Mapping | pd.Series) and len(branches)):
-        raise InputError(f"branches is {branches!r}. Give {{(element, id): +1 or -1}}.")
+        raise InputError(f"branches is {branches!r}.", "Give {(element, id): +1 or -1}.")
     found = [limits.member_of(connections, label, sign) for label, sign in branches.items()]
     labels = [member[:2] for member in found]
     if repeated := {label for label in labels if labels.count(label) > 1}:
-        raise InputError(f"branches names {listing(repeated)} twice. Give each branch once.")
+        raise InputError(f"branches names {listing(repeated)} twice.", "Give each branch once.")
     return limits.as_text(found)
 
 
 def _ids_or_given(network: Network, buses: Ints, given: pd.Series) -> pd.Index:
-    """A bus is missing only while faults are collected. It must not turn into another one."""
+    """A bus that was reported as missing must not turn into another one."""
     ids = network.bus_ids(buses)
     return ids if (buses >= 0).all() else pd.Index(np.where(buses < 0, given, ids), dtype=object)
 
 
 def _add(host: Host, network: Network, table: pd.DataFrame) -> pd.Index:
     table = table.set_axis(host.new_bid_ids(table))
-    bids = place_bids(network, table)
+    bids = Profiles(found=host.found).bids(network, table)
     host.add_bids(
         table.reindex(columns=BID_COLUMNS).assign(
             buy_bus=_ids_or_given(network, bids.buy_bus, table["buy_bus"]),

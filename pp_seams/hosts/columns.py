@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import refuse, rows_of
+from pp_seams.findings import Findings, rows_of
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.labels import locate, spelling
 
@@ -19,18 +19,20 @@ def check_unique(index: pd.Index, table: str) -> None:
     if index.has_duplicates:
         raise InputError(
             f"The table {table} has the id {listing(index[index.duplicated()].unique())} more than "
-            "once. Give each row its own id."
+            "once.",
+            "Give each row its own id.",
         )
 
 
-def bus_positions(buses: pd.Index, column: pd.Series, element: str) -> Ints:
+def bus_positions(buses: pd.Index, column: pd.Series, element: str, found: Findings) -> Ints:
     """Where the buses that a table's column names stand in the bus table."""
     position = locate(buses, column)
     if (position < 0).any():
         lost = column[position < 0]
-        refuse(
+        found.error(
             f"{element} {listing(lost.index)} is at bus {listing(lost.unique())}, which does not "
-            "exist. Connect it to a bus of the network, or remove it.",
+            "exist.",
+            "Connect it to a bus of the network, or remove it.",
             rows_of(element, lost.index),
         )
     return position.clip(min=0)
@@ -63,29 +65,29 @@ def ids_of(table: pd.DataFrame, labels: pd.Index | pd.Series) -> pd.Index:
 def check_columns(table: Any, element: str, columns: Iterable[str]) -> None:
     """Refuse a table that has lost a column which the clearing reads."""
     if not isinstance(table, pd.DataFrame):
-        raise InputError(f"{element} is a {type(table).__name__}, not a table. Restore it.")
+        raise InputError(f"{element} is a {type(table).__name__}, not a table.", "Restore it.")
     if missing := [column for column in columns if column not in table]:
-        raise InputError(f"The table {element} has no column {listing(missing)}. Restore it.")
+        raise InputError(f"The table {element} has no column {listing(missing)}.", "Restore it.")
     if table.columns.has_duplicates:
         twice = listing(table.columns[table.columns.duplicated()])
-        raise InputError(f"The table {element} has the column {twice} twice. Remove one.")
+        raise InputError(f"The table {element} has the column {twice} twice.", "Remove one.")
 
 
-def numbers(column: pd.Series, element: str) -> Floats:
+def numbers(column: pd.Series, element: str, found: Findings) -> Floats:
     """A column as numbers. A missing value is NaN, and other text is refused."""
     if column.dtype == float:
         return column.to_numpy()
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
     if (text := np.isnan(values) & column.notna().to_numpy()).any():
-        refuse(
-            f"{column.name} of {element} {listing(column.index[text])} is not a number. "
+        found.error(
+            f"{column.name} of {element} {listing(column.index[text])} is not a number.",
             "Correct it.",
             rows_of(element, column.index[text]),
         )
     return values
 
 
-def flags(table: pd.DataFrame, element: str, name: str, default: bool) -> Bools:
+def flags(table: pd.DataFrame, element: str, name: str, default: bool, found: Findings) -> Bools:
     """A column as flags. What is missing is the default, and the text "False" is false."""
     if name not in table:
         return np.full(len(table), default)
@@ -95,9 +97,10 @@ def flags(table: pd.DataFrame, element: str, name: str, default: bool) -> Bools:
     words = column.astype(str).str.strip().str.lower()
     yes, no, blank = (words.isin(spellings).to_numpy() for spellings in (_TRUE, _FALSE, [""]))
     if (unclear := ~(yes | no | blank | column.isna().to_numpy())).any():
-        refuse(
+        found.error(
             f"{column.name} of {element} {listing(column.index[unclear])} is neither True nor "
-            "False. Correct it.",
+            "False.",
+            "Correct it.",
             rows_of(element, column.index[unclear]),
         )
     return yes | (~no & default)

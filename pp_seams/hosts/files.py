@@ -26,16 +26,16 @@ def read(path: str | os.PathLike[str]) -> Any:
     folder of CSV files a PyPSA network.
     """
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"A {type(path).__name__} is not a path. Give the name of a file.")
+        raise InputError(f"A {type(path).__name__} is not a path.", "Give the name of a file.")
     file = Path(path).expanduser()
     try:
         if not file.exists():
-            raise InputError(f"There is no file {file}. Check the path.")
+            raise InputError(f"There is no file {file}.", "Check the path.")
         reader = read_network if file.is_dir() else _READERS.get(file.suffix.lower())
         if reader is None:
             raise InputError(
-                f"{file} is not a kind of file that pp-seams reads. "
-                f"Save the network as one of {listing(_READERS)}."
+                f"{file} is not a kind of file that pp-seams reads.",
+                f"Save the network as one of {listing(_READERS)}.",
             )
         check_file(file)
         return reader(file)

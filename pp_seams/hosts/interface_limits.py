@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import InputError, listing, name
-from pp_seams.findings import separately
+from pp_seams.findings import Findings
 from pp_seams.grid.arrays import Floats, Ints, element_index
 from pp_seams.grid.labels import locate, spelling, tidy
 from pp_seams.grid.limits import Limits
@@ -53,9 +53,9 @@ def members(text: Any) -> list[Member] | None:
     try:
         found = [Member(*entry) for entry in json.loads(text)]
     except (TypeError, ValueError) as error:
-        raise InputError(f"An interface limit has the branches {text!r}. {_AGAIN}") from error
+        raise InputError(f"An interface limit has the branches {text!r}.", _AGAIN) from error
     if any(member.sign not in (1, -1) for member in found):
-        raise InputError(f"An interface limit has a sign other than +1 or -1 in {text}. {_AGAIN}")
+        raise InputError(f"An interface limit has a sign other than +1 or -1 in {text}.", _AGAIN)
     return found
 
 
@@ -67,21 +67,22 @@ def as_text(found: Iterable[Member]) -> str:
 def member_of(connections: pd.DataFrame, label: Any, sign: Any) -> Member:
     """The branch or link called `(element, id)`, or by an id that only one element has."""
     if isinstance(label, tuple) and len(label) != 2:
-        raise InputError(f"{label!r} names no branch. Give (element, id), as in result.branch.")
+        raise InputError(f"{label!r} names no branch.", "Give (element, id), as in result.branch.")
     if not (pd.api.types.is_number(sign) and sign in (1, -1)):
         raise InputError(
-            f"The sign of {name(label)} is {sign!r}. Give +1 to count its flow from its from bus "
-            "to its to bus, or -1 for the other way."
+            f"The sign of {name(label)} is {sign!r}.",
+            "Give +1 to count its flow from its from bus to its to bus, or -1 for the other way.",
         )
     found = _called(connections, *(label if isinstance(label, tuple) else (None, label)))
     if found.empty:
         raise InputError(
-            f"There is no branch {label!r}. Give (element, id), as in result.branch, with the "
-            f"element {listing(connections['element'].unique())}."
+            f"There is no branch {label!r}.",
+            "Give (element, id), as in result.branch, with the element "
+            f"{listing(connections['element'].unique())}.",
         )
     if len(found) > 1:
         choices = " or ".join(repr((element, label)) for element in found["element"])
-        raise InputError(f"More than one branch has the id {label!r}. Give {choices}.")
+        raise InputError(f"More than one branch has the id {label!r}.", f"Give {choices}.")
     element, *ids = found[["element", "id", "from_bus", "to_bus"]].iloc[0]
     id, one, other = (value if isinstance(value, str) else tidy(value) for value in ids)
     return Member(element, id, int(sign), one, other)
@@ -94,7 +95,7 @@ def check_members(table: pd.DataFrame, connections: pd.DataFrame) -> None:
             found, branch = _called(connections, member.element, member.id), name(member[:2])
             if found.empty:
                 raise InputError(
-                    f"Interface limit {limit} counts {branch}, which no longer exists. {_AGAIN}"
+                    f"Interface limit {limit} counts {branch}, which no longer exists.", _AGAIN
                 )
             now = found.iloc[0]
             ends = [spelling(now["from_bus"]), spelling(now["to_bus"])]
@@ -102,12 +103,17 @@ def check_members(table: pd.DataFrame, connections: pd.DataFrame) -> None:
                 raise InputError(
                     f"Interface limit {limit} counts {branch}, from bus {member.from_bus} to bus "
                     f"{member.to_bus}, but branches or buses have since been renumbered or moved, "
-                    f"so that id may name another. {_AGAIN}"
+                    "so that id may name another.",
+                    _AGAIN,
                 )
 
 
 def place_limits(
-    table: pd.DataFrame, network: Network, links: Links, connections: Callable[[], pd.DataFrame]
+    table: pd.DataFrame,
+    network: Network,
+    links: Links,
+    connections: Callable[[], pd.DataFrame],
+    found: Findings,
 ) -> Limits:
     """Check stored limits against the network. What is out of service counts as no flow."""
     count = len(network.branches)
@@ -115,21 +121,21 @@ def place_limits(
         return Limits.none(count, len(links.index))
     listed = table["branches"].notna().to_numpy()
     if listed.any():
-        with separately():
+        with found.step():
             check_members(table, connections())
     least, most = np.full(len(table), -np.inf), np.full(len(table), np.inf)
-    with separately():
+    with found.step():
         least, most = bounds(table)
     ends = np.hstack([[network.from_bus, network.to_bus], [links.from_bus, links.to_bus]])
     flows = pd.DataFrame([*network.branches, *links.index], columns=["element", "id"], dtype=object)
 
     signs = np.zeros((len(table), len(flows)))
     for row, (limit, given) in zip(signs, table.iterrows(), strict=True):
-        with separately():
-            if (found := members(given["branches"])) is None:
+        with found.step():
+            if (counted := members(given["branches"])) is None:
                 areas = unquoted(given["from_area"]), unquoted(given["to_area"])
                 row[:] = crossing(network.area[ends], area_pair(network, *areas, limit))
-            for member in found or ():
+            for member in counted or ():
                 row[_called(flows, member.element, member.id).index] = member.sign
     return Limits(
         element_index({"interface_limit": table.index}),
@@ -151,7 +157,8 @@ def bounds(table: pd.DataFrame) -> tuple[Floats, Floats]:
         limit = table[empty].iloc[0]
         raise InputError(
             f"Interface limit {limit.name} has min_p_mw {limit['min_p_mw']} and max_p_mw "
-            f"{limit['max_p_mw']}. Give two numbers of MW, with the minimum not above the maximum."
+            f"{limit['max_p_mw']}.",
+            "Give two numbers of MW, with the minimum not above the maximum.",
         )
     return least, most
 
@@ -162,7 +169,8 @@ def area_pair(network: Network, from_area: Any, to_area: Any, limit: Any) -> Int
     if (pair < 0).any() or pair[0] == pair[1]:
         raise InputError(
             f"Interface limit {limit} runs from area {from_area} to area {to_area}, but the areas "
-            f"are {listing(network.areas)}. Give it two different ones, or delete it."
+            f"are {listing(network.areas)}.",
+            "Give it two different ones, or delete it.",
         )
     return pair
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing, warn
-from pp_seams.findings import refuse, rows_of, separately
+from pp_seams.errors import InputError, listing
+from pp_seams.findings import FAIL_FAST, Findings, rows_of
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.bids import Bids, place_bids
 from pp_seams.grid.labels import locate
@@ -30,7 +30,9 @@ class Profiles:
         given: Mapping[Key, Any] | None = None,
         allowed: Collection[Key] = (),
         tables: Mapping[str, Any] | None = None,
+        found: Findings = FAIL_FAST,
     ) -> None:
+        self.found = found
         self._frames: dict[Key, pd.DataFrame] = {}
         self.snapshots = pd.RangeIndex(1, name="snapshot")
         if given is None:
@@ -38,24 +40,25 @@ class Profiles:
         tables = tables or {}
         form = "Give {(element, column): DataFrame of snapshots × ids}."
         if not isinstance(given, Mapping):
-            raise InputError(f"profiles is a {type(given).__name__}. {form}")
+            raise InputError(f"profiles is a {type(given).__name__}.", form)
         for key, frame in given.items():
             if not isinstance(frame, pd.DataFrame):
-                raise InputError(f"The profile {key!r} is a {type(frame).__name__}. {form}")
+                raise InputError(f"The profile {key!r} is a {type(frame).__name__}.", form)
             # SimBench has empty tables for the elements that a grid lacks.
             if len(frame.columns) and key not in allowed:
-                refuse(
-                    f"No profile can set {key!r}. Choose from {listing(map(repr, allowed), 40)}."
+                self.found.error(
+                    f"No profile can set {key!r}.",
+                    f"Choose from {listing(map(repr, allowed), 40)}.",
                 )
             elif len(frame.columns):
                 check_snapshots(len(frame), len(tables.get("bus", ())))
                 if isinstance(table := tables.get(key[0]), pd.DataFrame) and table.index.is_unique:
                     frame = frame.copy(deep=False)
                     frame.columns = ids_of(table, frame.columns)
-                with separately():
+                with self.found.step():
                     self._frames[key] = self._aligned(key, frame)
         if not any(len(frame.columns) for frame in given.values()):
-            raise InputError(f"profiles has no values. {form}")
+            raise InputError("profiles has no values.", form)
 
     @property
     def weights(self) -> Floats:
@@ -64,7 +67,9 @@ class Profiles:
         if (times := _as_times(self.snapshots)) is not None:
             steps = times.sort_values().to_series().diff().iloc[1:].unique() / pd.Timedelta("1h")
             if len(steps) > 1 and steps.min() < 1:
-                warn("The snapshots are not evenly spaced, so each counts as one hour.")
+                self.found.warning(
+                    "The snapshots are not evenly spaced, so each counts as one hour.", ""
+                )
             hours = min(steps[0], 1.0) if len(steps) == 1 else 1.0
         return np.full(len(self.snapshots), hours)
 
@@ -83,9 +88,10 @@ class Profiles:
     def check_in_service(self, key: Key, ids: pd.Index, live: Bools) -> None:
         """Refuse a profile for an element that takes no part."""
         if (idle := self.covers(key, ids) & ~live).any():
-            refuse(
+            self.found.error(
                 f"The profile {key!r} names {key[0]} {listing(ids[idle])}, which is out of "
-                "service. Put it in service, or remove its column.",
+                "service.",
+                "Put it in service, or remove its column.",
                 rows_of(key[0], ids[idle]),
             )
 
@@ -105,7 +111,7 @@ class Profiles:
             self.over(key, table.index, pd.to_numeric(table[key[1]], "coerce").to_numpy(float))
             for key in BID_KEYS
         )
-        return place_bids(network, table, price, size)
+        return place_bids(network, table, price, size, self.found)
 
     def _columns(self, key: Key, ids: pd.Index) -> tuple[Ints, pd.DataFrame]:
         """A profile, and the positions of its columns among the ids."""
@@ -113,15 +119,18 @@ class Profiles:
         columns = frame.columns
         position = locate(ids, columns)
         if (position < 0).any():
-            refuse(
+            self.found.error(
                 f"The profile {key!r} names {key[0]} {listing(columns[position < 0])}, which does "
-                f"not exist. The ids are {listing(ids, 5)}.",
+                "not exist.",
+                f"The ids are {listing(ids, 5)}.",
                 rows_of(key[0], columns[position < 0]),
             )
             self._frames[key] = frame.loc[:, position >= 0]
             return self._columns(key, ids)
         if (twice := pd.Index(position).duplicated()).any():
-            raise InputError(f"The profile {key!r} has {listing(columns[twice])} twice. Keep one.")
+            raise InputError(
+                f"The profile {key!r} has {listing(columns[twice])} twice.", "Keep one."
+            )
         return position, frame
 
     def _aligned(self, key: Key, frame: pd.DataFrame) -> pd.DataFrame:
@@ -129,8 +138,8 @@ class Profiles:
         if not len(index) or index.nlevels > 1 or index.has_duplicates or index.hasnans:
             repeated = listing(index[index.duplicated()], 3)
             raise InputError(
-                f"The profile {key!r} needs one row for each snapshot, each with its own label."
-                + (f" It repeats {repeated}." if repeated else "")
+                f"The profile {key!r} needs one row for each snapshot, each with its own label.",
+                f"It repeats {repeated}." if repeated else "",
             )
         if not self._frames:
             self.snapshots = index.rename("snapshot")
@@ -138,7 +147,8 @@ class Profiles:
             if len(odd := index.symmetric_difference(self.snapshots, sort=False)):
                 raise InputError(
                     f"The profiles {next(iter(self._frames))!r} and {key!r} differ in the snapshot "
-                    f"{listing(odd, 3)}. Give all profiles the same rows."
+                    f"{listing(odd, 3)}.",
+                    "Give all profiles the same rows.",
                 )
             frame = frame.reindex(self.snapshots)
         numeric = all(kind.kind in "iuf" for kind in set(frame.dtypes))
@@ -149,7 +159,9 @@ class Profiles:
                 for id, rows in zip(frame.columns, missing.T, strict=True)
                 if rows.any()
             )
-            raise InputError(f"The profile {key!r} has no number for {listing(gaps)}. Fill it in.")
+            raise InputError(
+                f"The profile {key!r} has no number for {listing(gaps)}.", "Fill it in."
+            )
         return frame
 
 

@@ -25,7 +25,8 @@ def check_format(version: Any) -> None:
     if version is not None and spelling(version) != str(FORMAT):
         raise InputError(
             f"This network's areas and bids are in format {version}, and this release of pp-seams "
-            f"reads format {FORMAT}. Install a newer release."
+            f"reads format {FORMAT}.",
+            "Install a newer release.",
         )
 
 
@@ -84,8 +85,8 @@ def stored_bids(table: pd.DataFrame | None) -> pd.DataFrame:
         return pd.DataFrame({column: np.zeros(0, kind) for column, kind in types})
     if missing := [column for column in BID_COLUMNS[1:] if column not in table]:
         raise InputError(
-            f"The table interface_bid has no column {listing(missing)}. "
-            "Delete the table, and add the bids with create_interface_bid."
+            f"The table interface_bid has no column {listing(missing)}.",
+            "Delete the table, and add the bids with create_interface_bid.",
         )
     check_unique(table.index, "interface_bid")
     bids = table.reindex(columns=BID_COLUMNS)
@@ -99,8 +100,8 @@ def stored_limits(table: pd.DataFrame | None) -> pd.DataFrame:
         return pd.DataFrame({column: np.zeros(0, kind) for column, kind in types.items()})
     if missing := [column for column in LIMIT_COLUMNS[1:] if column not in table]:
         raise InputError(
-            f"The table interface_limit has no column {listing(missing)}. "
-            "Delete the table, and add the limits with create_interface_limit."
+            f"The table interface_limit has no column {listing(missing)}.",
+            "Delete the table, and add the limits with create_interface_limit.",
         )
     check_unique(table.index, "interface_limit")
     return table.reindex(columns=LIMIT_COLUMNS).astype(dict.fromkeys(LIMIT_COLUMNS[:4], object))

@@ -16,8 +16,8 @@ _SPELLED = re.compile(
 )
 _OFFSET = r"(?:Z|UTC|GMT|:\d\d(?:\.\d+)? ?[+-]\d\d(?::?\d\d)?)$"
 
-Refuse = Callable[[pd.Series, str], None]
-"""Takes the faulty labels and their problem. It returns only while faults are collected."""
+Refuse = Callable[[pd.Series, str, str], None]
+"""Reports faulty labels with their problem and its remedy. It may raise, or return."""
 
 
 def snapshots(labels: pd.Series, refuse: Refuse) -> pd.Index:
@@ -30,7 +30,9 @@ def snapshots(labels: pd.Series, refuse: Refuse) -> pd.Index:
     for kind, fits in ("a date", dated), ("a whole number", whole):
         # A row of totals or of units would otherwise be cleared as one more snapshot.
         if 0.5 < fits.mean() < 1:
-            refuse(labels[~fits], f"{{cell!r}} is not {kind}, as the others are. Remove the row.")
+            refuse(
+                labels[~fits], f"{{cell!r}} is not {kind}, as the others are.", "Remove the row."
+            )
             return snapshots(labels[fits], refuse)
     if whole.all():
         return pd.Index(labels.str.replace(r"[.,]0*$", "", regex=True).astype("int64"))
@@ -40,20 +42,22 @@ def snapshots(labels: pd.Series, refuse: Refuse) -> pd.Index:
 def _times(labels: pd.Series, refuse: Refuse) -> pd.Index:
     zoned = labels.str.contains(_OFFSET)
     if zoned.any() and not zoned.all():
-        refuse(labels[~zoned], "{cell!r} has no time zone, but other rows have. Add it.")
+        refuse(labels[~zoned], "{cell!r} has no time zone, but other rows have.", "Add it.")
         return _times(labels[zoned], refuse)
     orders = (True, False) if any(map(_YEAR_LAST.match, labels)) else (True,)
     readings = [_read(labels, day_first, zoned.all()) for day_first in orders]
     valid = [times for times in readings if times.notna().all()]
     if not valid:
         valid = [min(readings, key=lambda times: times.isna().sum())]
-        refuse(labels[valid[0].isna()], "{cell!r} is not a date. Write it like 2020-01-31 13:00.")
+        refuse(
+            labels[valid[0].isna()], "{cell!r} is not a date.", "Write it like 2020-01-31 13:00."
+        )
     if len(valid) == 2 and (differ := valid[0] != valid[1]).any():
         # Hours that run on through midnight show which number is the day.
         valid = [times for times in valid if _in_even_hours(times)] or valid
         if len(valid) == 2:
             problem = "{cell!r} is ambiguous: the day or the month may come first."
-            refuse(labels[differ].iloc[:1], f"{problem} Write the dates like 2020-01-31.")
+            refuse(labels[differ].iloc[:1], problem, "Write the dates like 2020-01-31.")
     return pd.DatetimeIndex(valid[0])
 
 

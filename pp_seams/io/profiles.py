@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import refuse, separately
+from pp_seams.findings import Findings
 from pp_seams.io.tables import read_wide_table
 
 Key = tuple[str, str]
@@ -24,24 +24,26 @@ def profile_files(folder: Path) -> list[Path]:
     files = [f for f in files if f.suffix.lower() != ".txt" or _UNIT.search(f.stem.lower())]
     if not (files := [file for file in files if file.suffix.lower() in _SUFFIXES]):
         raise InputError(
-            f"{folder} is not a folder with profiles. Put in a table for each element and column, "
-            "named like load.p_mw.csv."
+            f"{folder} is not a folder with profiles.",
+            "Put in a table for each element and column, named like load.p_mw.csv.",
         )
     return files
 
 
-def read_profiles(folder: Path, allowed: Collection[Key]) -> dict[Key, pd.DataFrame]:
+def read_profiles(
+    folder: Path, allowed: Collection[Key], found: Findings
+) -> dict[Key, pd.DataFrame]:
     """The folder as the `profiles` of `clear`."""
     keys, profiles = {"_".join(key): key for key in allowed}, {}
     for file in profile_files(folder):
         key = keys.get(re.sub(r"[\W_]+", "_", file.stem.lower()))
         if key is None:
             names = listing((".".join(key) for key in allowed), 40)
-            refuse(f"{file} does not name a profile. Call it one of {names}, or move it.")
+            found.error(f"{file} does not name a profile.", f"Call it one of {names}, or move it.")
             continue
         if key in profiles:
-            refuse(f"{folder} has two tables for {'.'.join(key)}. Remove one.")
-        with separately():
-            profiles[key] = read_wide_table(file)
-    # While faults are collected, nothing may be left of a table.
+            found.error(f"{folder} has two tables for {'.'.join(key)}.", "Remove one.")
+        with found.step():
+            profiles[key] = read_wide_table(file, found)
+    # Nothing may be left of a table whose faults were reported.
     return {key: table for key, table in profiles.items() if len(table.columns)}

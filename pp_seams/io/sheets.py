@@ -31,7 +31,10 @@ def sheets(file: Path) -> list[Sheet]:
         return [Sheet(rows.__iter__, None) for rows in _workbook(file)]
     text, guess = read_text(file)
     if guess:
-        warn(f"{file} is not valid UTF-8. It was read as {guess}: if names look odd, save it anew.")
+        warn(
+            f"{file} is not valid UTF-8.",
+            f"It was read as {guess}: if names look odd, save it anew.",
+        )
     lines = text.split("\n")
     return [
         Sheet(partial(_split, file, lines, mark), None if mark == ";" else ".")
@@ -56,7 +59,7 @@ def _split(file: Path, lines: list[str], mark: str) -> Iterator[list[str]]:
             start = reader.line_num + 1
             yield row
     except csv.Error as error:
-        raise InputError(f"{file}, line {start}: {error}. Check its quotation marks.") from error
+        raise InputError(f"{file}, line {start}: {error}.", "Check its quotation marks.") from error
 
 
 def _workbook(file: Path) -> list[list[list[str]]]:
@@ -89,7 +92,7 @@ def _workbook(file: Path) -> list[list[list[str]]]:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise InputError(
-            f"{file} cannot be read as a workbook ({error}). Check the path, or save it again."
+            f"{file} cannot be read as a workbook ({error}).", "Check the path, or save it again."
         ) from error
     return tables
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import refuse
+from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Floats
 from pp_seams.grid.labels import spelling
 from pp_seams.io import dates, numerals
@@ -26,16 +26,20 @@ _MOST_LISTED = 50
 """Of the cells that have the same fault. A file in the wrong format can have millions."""
 _DECIMAL_COMMA = r"[+-]?[\d. ]*,(?:\d{1,2}|\d{4,})"
 _CELL_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?])"
+_ONE_MARK = "Use one of them throughout."
 _PROBLEMS = {
-    "empty": "the cell is empty. Fill it in.",
-    "text": "{cell!r} is not a number. Write one, like 12.5.",
-    "formula": "{cell!r} is a formula without a value. Open the file in a spreadsheet and save it.",
-    "comma": "{cell!r} has a decimal comma, but row {row} has a decimal point. "
-    "Use one of them throughout.",
-    "point": "{cell!r} has a decimal point, but row {row} has a decimal comma. "
-    "Use one of them throughout.",
-    "ambiguous": "{cell!r} is ambiguous: its mark may set off thousands or decimals. "
-    "Drop the mark, or add a fourth decimal.",
+    "empty": ("the cell is empty.", "Fill it in."),
+    "text": ("{cell!r} is not a number.", "Write one, like 12.5."),
+    "formula": (
+        "{cell!r} is a formula without a value.",
+        "Open the file in a spreadsheet and save it.",
+    ),
+    "comma": ("{cell!r} has a decimal comma, but row {row} has a decimal point.", _ONE_MARK),
+    "point": ("{cell!r} has a decimal point, but row {row} has a decimal comma.", _ONE_MARK),
+    "ambiguous": (
+        "{cell!r} is ambiguous: its mark may set off thousands or decimals.",
+        "Drop the mark, or add a fourth decimal.",
+    ),
 }
 
 
@@ -47,22 +51,23 @@ class Table:
     cells: pd.DataFrame
     usual_decimal: str | None
     """The decimal mark to assume where no value settles it, if the kind of file implies one."""
+    found: Findings
     unread_columns: tuple[str, ...] = ()
     unreadable: set[int] = field(default_factory=set)
-    """The rows with a refused cell. Only while faults are collected does reading go on past one."""
+    """The rows with a cell that was reported to `found`."""
 
-    def refuse_each(self, column: str, cells: pd.Series, problem: str) -> None:
+    def refuse_each(self, column: str, cells: pd.Series, problem: str, remedy: str) -> None:
         """Refuse some cells of a column. `problem` may quote the `{cell}`."""
         for row, cell in cells.iloc[:_MOST_LISTED].items():
-            self._refuse_cell(row, column, problem.format(cell=cell[:60]))
+            self._refuse_cell(row, column, problem.format(cell=cell[:60]), remedy)
         self._refuse_the_rest(cells.index[_MOST_LISTED:], [column])
 
     def labels(self, column: str) -> pd.Series:
         """A column of ids or names, none of which may be blank."""
         values = self.cells[column]
-        self.refuse_each(column, values[values == ""], _PROBLEMS["empty"])
+        self.refuse_each(column, values[values == ""], *_PROBLEMS["empty"])
         failed = values[values.str.fullmatch(_CELL_ERROR)]
-        self.refuse_each(column, failed, "{cell} is a formula's error. Correct the cell.")
+        self.refuse_each(column, failed, "{cell} is a formula's error.", "Correct the cell.")
         return values
 
     def numbers(self, column: str, blank: float | None = None) -> pd.Series:
@@ -80,8 +85,9 @@ class Table:
             for row, column in places[:_MOST_LISTED]:
                 cell = rows.iloc[row].split(numerals.SEPARATOR)[column].strip()
                 kind = {"": "empty", "=": "formula"}.get(cell[:1], fault.kind)
-                problem = _PROBLEMS[kind].format(cell=cell[:60], row=rows.index[fault.other_row])
-                self._refuse_cell(rows.index[row], columns[column], problem)
+                problem, remedy = _PROBLEMS[kind]
+                problem = problem.format(cell=cell[:60], row=rows.index[fault.other_row])
+                self._refuse_cell(rows.index[row], columns[column], problem, remedy)
             row, column = places[_MOST_LISTED:].T
             self._refuse_the_rest(rows.index[row], (columns[at] for at in np.unique(column)))
         return values
@@ -90,74 +96,79 @@ class Table:
         """Values by row of the file, without the rows that were refused."""
         return values.drop(list(self.unreadable))
 
-    def _refuse_cell(self, row: int, column: str, problem: str) -> None:
+    def _refuse_cell(self, row: int, column: str, problem: str, remedy: str) -> None:
         self.unreadable.add(row)
-        refuse(f"{self.path}, row {row}, column {column}: {problem}")
+        self.found.error(f"{self.path}, row {row}, column {column}: {problem}", remedy)
 
     def _refuse_the_rest(self, rows: pd.Index, columns: Iterable[str]) -> None:
         if len(rows):
             self.unreadable.update(rows)
-            refuse(
+            self.found.error(
                 f"{self.path}, column {listing(columns)}: {len(rows):,} more cells cannot be read, "
-                f"from row {rows[0]} on. Correct them in the same way."
+                f"from row {rows[0]} on.",
+                "Correct them in the same way.",
             )
 
 
 def read_table(
-    path: str | os.PathLike[str], required: Sequence[str], optional: Sequence[str] = ()
+    path: str | os.PathLike[str],
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    found: Findings = FAIL_FAST,
 ) -> Table:
     """Read the named columns, below the first row that has all the required ones."""
     file, wanted = Path(path).expanduser(), {heading(c): c for c in (*required, *optional)}
     best: list[str] = []
-    found = []
+    places = []
     for sheet in sheets(file):
         for at, row in enumerate(_top(sheet)):
             header = [wanted.get(heading(cell), "") for cell in row]
             if set(required) <= set(header):
-                found.append((sheet, at, header))
+                places.append((sheet, at, header))
                 break
             best = max(best, header, key=lambda names: len(set(required) & set(names)))
-    if len(found) > 1:
-        raise InputError(f"{file} has more than one sheet with this table. Keep only one.")
-    if not found:
+    if len(places) > 1:
+        raise InputError(f"{file} has more than one sheet with this table.", "Keep only one.")
+    if not places:
         raise InputError(
-            f"{file} has no column {listing(name for name in required if name not in best)}. "
-            f"It needs a header row with {listing(required)}."
+            f"{file} has no column {listing(name for name in required if name not in best)}.",
+            f"It needs a header row with {listing(required)}.",
         )
-    sheet, at, header = found[0]
+    sheet, at, header = places[0]
     _refuse_repeats(file, header)
     columns = {name: header.index(name) for name in wanted.values() if name in header}
     body = {
         number: [_trimmed(row[position]) for position in columns.values()]
-        for number, row in _below(file, sheet, at)
+        for number, row in _below(file, sheet, at, found)
     }
     cells = pd.DataFrame(list(body.values()), list(body), list(columns))
     # Beside a column with decimal commas, 1.200 can no longer be taken for 1.2.
     commas = any(cells[column].str.fullmatch(_DECIMAL_COMMA).any() for column in columns)
     titles = map(_trimmed, _top(sheet)[at])
     unread = tuple(title for title, name in zip(titles, header, strict=True) if title and not name)
-    return Table(file, cells, None if commas else sheet.usual_decimal, unread)
+    return Table(file, cells, None if commas else sheet.usual_decimal, found, unread)
 
 
-def read_wide_table(path: Path) -> pd.DataFrame:
+def read_wide_table(path: Path, found: Findings = FAIL_FAST) -> pd.DataFrame:
     """A table of numbers with a snapshot in each row's first cell, and an id above each column."""
     sheet, at, header, first = _wide_layout(path)
     ids = [_trimmed(cell) for cell in header[first + 1 : _filled(header)]]
     if re.fullmatch(r"\d[\d\WT]*", corner := _trimmed(header[first])):
         raise InputError(
             f"{path}, row {at + 1} starts with {corner}, so the table lacks its header or its "
-            "column of snapshots. Start the header with a word such as time, and then the ids."
+            "column of snapshots.",
+            "Start the header with a word such as time, and then the ids.",
         )
     _refuse_repeats(path, ids)
     unnamed = [place for place, cell in enumerate(header) if place != first and not _trimmed(cell)]
     numbers, labels, rows = [], [], []
-    for number, row in _below(path, sheet, at):
+    for number, row in _below(path, sheet, at, found):
         for place in reversed(unnamed):
             if row[place].strip():
                 unnamed.remove(place)
-                refuse(
-                    f"{path}, row {number}, column {place + 1} has a value, but no id above it. "
-                    "Give the column its id, or remove it."
+                found.error(
+                    f"{path}, row {number}, column {place + 1} has a value, but no id above it.",
+                    "Give the column its id, or remove it.",
                 )
         values = row[first + 1 : first + 1 + len(ids)]
         if "" in ids:
@@ -166,7 +177,7 @@ def read_wide_table(path: Path) -> pd.DataFrame:
         labels.append(_trimmed(row[first]))
         rows.append(numerals.SEPARATOR.join(values))
     check_snapshots(len(rows))
-    table = Table(path, pd.DataFrame({"snapshot": labels}, numbers), sheet.usual_decimal)
+    table = Table(path, pd.DataFrame({"snapshot": labels}, numbers), sheet.usual_decimal, found)
     index, ids = _snapshots(table), list(filter(None, ids))
     dated = not table.unreadable
     matrix = table.matrix(pd.Series(rows, numbers, dtype=object), ids)
@@ -176,9 +187,9 @@ def read_wide_table(path: Path) -> pd.DataFrame:
     return values.dropna(axis=1) if table.unreadable else values
 
 
-def read_areas(path: str | os.PathLike[str]) -> pd.Series:
+def read_areas(path: str | os.PathLike[str], found: Findings = FAIL_FAST) -> pd.Series:
     """An areas file, as a Series of areas by bus."""
-    table = read_table(path, ["bus", "area"])
+    table = read_table(path, ["bus", "area"], found=found)
     rows = table.readable(pd.DataFrame({name: table.labels(name) for name in ("bus", "area")}))
     # A no-break space looks like any other, and must not make a second area.
     areas = rows["area"].str.replace(r"[\s\xa0]+", " ", regex=True)
@@ -188,9 +199,9 @@ def read_areas(path: str | os.PathLike[str]) -> pd.Series:
     return areas.set_axis(rows["bus"])
 
 
-def read_bids(path: str | os.PathLike[str]) -> pd.DataFrame:
+def read_bids(path: str | os.PathLike[str], found: Findings = FAIL_FAST) -> pd.DataFrame:
     """A bids file. A blank size is no limit."""
-    table = read_table(path, ["buy_bus", "sell_bus", "price", "max_p_mw"], ["name"])
+    table = read_table(path, ["buy_bus", "sell_bus", "price", "max_p_mw"], ["name"], found)
     names = table.cells.get("name", pd.Series("", table.cells.index))
     bids = pd.DataFrame(
         {
@@ -214,8 +225,8 @@ def _snapshots(table: Table) -> pd.Index:
     labels = labels.drop(list(table.unreadable))
     index = dates.snapshots(labels, refuse_each)
     if not table.unreadable:
-        problem = "{cell!r} comes twice. Keep one, or add UTC offsets if clocks go back."
-        refuse_each(labels[index.duplicated()], problem)
+        remedy = "Keep one, or add UTC offsets if clocks go back."
+        refuse_each(labels[index.duplicated()], "{cell!r} comes twice.", remedy)
     return index
 
 
@@ -244,7 +255,7 @@ def _wide_layout(path: Path) -> tuple[Sheet, int, list[str], int]:
     if not layouts:
         raise InputError(f"{path} needs a column of snapshots, and then a column for each id.")
     if path.suffix.lower().startswith(".xls") and len(layouts) > 1:
-        raise InputError(f"{path} has more than one sheet with a table. Keep only one.")
+        raise InputError(f"{path} has more than one sheet with a table.", "Keep only one.")
     return max(layouts, key=lambda layout: layout[0])[1]
 
 
@@ -265,10 +276,12 @@ def _trimmed(cell: str) -> str:
 
 def _refuse_repeats(file: Path, header: list[str]) -> None:
     if twice := [name for name, count in Counter(header).items() if name and count > 1]:
-        raise InputError(f"{file} has the column {listing(twice)} twice. Remove one of them.")
+        raise InputError(f"{file} has the column {listing(twice)} twice.", "Remove one of them.")
 
 
-def _below(file: Path, sheet: Sheet, header_at: int) -> Iterator[tuple[int, list[str]]]:
+def _below(
+    file: Path, sheet: Sheet, header_at: int, found: Findings
+) -> Iterator[tuple[int, list[str]]]:
     """The rows with content below the header, by their number, each as long as the header."""
     rows, empty = islice(sheet.rows(), header_at, None), True
     header, too_long = next(rows), []
@@ -279,9 +292,10 @@ def _below(file: Path, sheet: Sheet, header_at: int) -> Iterator[tuple[int, list
             empty = False
             yield number, row + [""] * (len(header) - len(row))
     if too_long:
-        refuse(
-            f"{file}, row {listing(too_long)} has more cells than the header. Put quotation marks "
-            "round values that hold the delimiter, such as numbers with a decimal comma."
+        found.error(
+            f"{file}, row {listing(too_long)} has more cells than the header.",
+            "Put quotation marks round values that hold the delimiter, such as numbers with a "
+            "decimal comma.",
         )
     if empty:
-        raise InputError(f"{file} has no rows that can be read below its header. Add some.")
+        raise InputError(f"{file} has no rows that can be read below its header.", "Add some.")

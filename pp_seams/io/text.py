@@ -40,10 +40,12 @@ def read_text(path: Path) -> tuple[str, str | None]:
             # A pipe does not tell its size beforehand.
             raw = file.read(-1 if path.is_file() else sizes.FILE_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
+        raise InputError(f"{path} cannot be read: {error.strerror}.", "Check the path.") from error
     sizes.check_bytes(path, len(raw))
     if raw.startswith(_BINARY):
-        raise InputError(f"{path} is a workbook or an archive, not text. Save it as xlsx or CSV.")
+        raise InputError(
+            f"{path} is a workbook or an archive, not text.", "Save it as xlsx or CSV."
+        )
     guess = None
     try:
         text = raw.decode(_marked_encoding(raw))
@@ -52,7 +54,7 @@ def read_text(path: Path) -> tuple[str, str | None]:
         text = raw.decode(guess, errors="surrogateescape").translate(_STRAY_BYTES)
         guess = "UTF-8 mixed with cp1252" if guess == "utf-8" else guess
     if "\0" in text:
-        raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
+        raise InputError(f"{path} is not a text file.", "Save it as UTF-8 text.")
     text = unicodedata.normalize("NFC", text).replace("\ufeff", "").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guess
 

@@ -4,9 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from pp_seams.checks import SEVERITIES
 from pp_seams.errors import listing
-from pp_seams.findings import Finding
+from pp_seams.findings import SEVERITIES, Finding
 from pp_seams.reporting.content import Chapter, Fact
 
 _MEANINGS = {

@@ -11,7 +11,7 @@ from pp_seams.cli.market import Method, Terms
 from pp_seams.cli.outputs import Output
 from pp_seams.display import printable
 from pp_seams.errors import counted
-from pp_seams.findings import Finding, collecting
+from pp_seams.findings import Finding, Findings
 from pp_seams.market.arguments import make_rules
 from pp_seams.reporting.findings import counts_of, spelt_out
 
@@ -19,11 +19,12 @@ from pp_seams.reporting.findings import counts_of, spelt_out
 def check(*, source: Source, method: Method = "gcts", terms: Terms, output: Output) -> None:
     """List every problem of a network, and what the DC model leaves out, without solving it."""
     needs_bids = make_rules(method, terms.value_of_lost_load).uses_bids
-    with collecting() as found:
-        inputs = source.open(needs_bids)
+    found = Findings()
+    with found.step():
+        inputs = source.open(needs_bids, found)
         table = checks.check(inputs.net, method, profiles=inputs.profiles, **terms.keywords())
-        found += map(Finding._make, table.itertuples(index=False))
-    table = checks.as_table(found)
+        found.report(map(Finding._make, table.itertuples(index=False)))
+    table = checks.as_table(found.listed)
     counts = counts_of(table)
     data = counts | {"findings": table.to_dict("records")}
     tables = {"findings": spelt_out(table)}

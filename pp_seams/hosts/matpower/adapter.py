@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Bools, Floats, Ints, element_index
 from pp_seams.grid.bids import Bids
 from pp_seams.grid.costs import cost_curves
@@ -37,9 +38,9 @@ class MatpowerHost:
         *BID_KEYS,
     )
 
-    def __init__(self, case: MatpowerCase) -> None:
-        self.case, self._profiles = case, Profiles()
-        check_tables(case)
+    def __init__(self, case: MatpowerCase, found: Findings = FAIL_FAST) -> None:
+        self.case, self.found, self._profiles = case, found, Profiles()
+        check_tables(case, found)
 
     @property
     def buses(self) -> pd.DataFrame:
@@ -52,7 +53,7 @@ class MatpowerHost:
         case = self.case
         live, ends = self._branches
         branch = case.branch[live]
-        areas, area = number_areas(stored.stored_areas(case.bus), self.bus_in_service())
+        areas, area = number_areas(stored.stored_areas(case.bus), self.bus_in_service(), self.found)
         tap = branch["tap"].astype(float).replace(0.0, 1.0)
         return Network(
             buses=case.bus.index,
@@ -67,10 +68,11 @@ class MatpowerHost:
             shift=np.deg2rad(branch["shift_degree"].to_numpy(float)),
             coupler=np.zeros(len(branch), dtype=bool),
             open_ends=ends[:, ~live],
+            found=self.found,
         )
 
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
-        self._profiles = Profiles(profiles, self.profile_keys, vars(self.case))
+        self._profiles = Profiles(profiles, self.profile_keys, vars(self.case), self.found)
         network, links, on = self.network(), self._links(), self.bus_in_service()
         demand = self._column("bus", "load_mw", on)
         demand += self.case.bus["shunt_mw"].to_numpy(float)
@@ -85,7 +87,8 @@ class MatpowerHost:
             units=self._units(),
             links=links,
             bids=self._profiles.bids(network, self.bids()) if with_bids else Bids.none(),
-            limits=place_limits(self.limits(), network, links, self.connections),
+            limits=place_limits(self.limits(), network, links, self.connections, self.found),
+            found=self.found,
         )
 
     def coupled_route(self) -> None:
@@ -130,7 +133,9 @@ class MatpowerHost:
     def in_service(self, element: str, *columns: str) -> tuple[Bools, Ints]:
         """Which rows of a table are in service, and the buses that its columns name."""
         table = getattr(self.case, element)
-        buses = np.array([bus_positions(self.buses.index, table[c], element) for c in columns])
+        buses = np.array(
+            [bus_positions(self.buses.index, table[c], element, self.found) for c in columns]
+        )
         connected = self.bus_in_service()[buses].all(axis=0)
         return (table["status"].to_numpy(float) > 0) & connected, buses
 
@@ -150,11 +155,11 @@ class MatpowerHost:
         live, buses = self.in_service("gen", "bus")
         gen = self.case.gen[live]
         index = element_index({"gen": gen.index})
-        terms, curves = cost_terms(self.case.gencost, gen.index, "gen")
+        terms, curves = cost_terms(self.case.gencost, gen.index, "gen", self.found)
         least, most = (self._column("gen", c, live)[:, live] for c in ("min_p_mw", "max_p_mw"))
         is_load = (least < 0).any(axis=0) & (most <= 0).all(axis=0)
-        cost = cost_curves(index, terms, curves)
-        return Units(index, least, most, cost, buses[0, live], is_load)
+        cost = cost_curves(index, terms, curves, self.found)
+        return Units(index, least, most, cost, buses[0, live], is_load, found=self.found)
 
     def _links(self) -> Links:
         live, buses = self.in_service("dcline", "from_bus", "to_bus")
@@ -162,8 +167,8 @@ class MatpowerHost:
         index = element_index({"dcline": line.index})
         cost = cost_curves(index, np.zeros((3, len(line))))
         if len(self.case.dclinecost):
-            terms, curves = cost_terms(self.case.dclinecost, line.index, "dcline")
-            cost = cost_curves(index, terms, curves)
+            terms, curves = cost_terms(self.case.dclinecost, line.index, "dcline", self.found)
+            cost = cost_curves(index, terms, curves, self.found)
         return Links(
             index=index,
             min_mw=self._column("dcline", "min_p_mw", live)[:, live],
@@ -173,4 +178,5 @@ class MatpowerHost:
             to_bus=buses[1, live],
             efficiency=1 - line["loss_factor"].to_numpy(float)[None],
             standing_loss=line["loss_mw"].to_numpy(float),
+            found=self.found,
         )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import refuse, rows_of
+from pp_seams.findings import FAIL_FAST, Findings, fault, rows_of
 from pp_seams.hosts.columns import check_columns, check_unique
 from pp_seams.hosts.stored import stored_bids, stored_limits
 
@@ -70,10 +70,10 @@ class MatpowerCase:
         )
 
 
-def check_tables(case: MatpowerCase) -> None:
+def check_tables(case: MatpowerCase, found: Findings) -> None:
     """Refuse a case that was edited into something that no file could hold."""
     if not (isinstance(case.base_mva, Real) and 0 < case.base_mva < np.inf):
-        raise InputError(f"base_mva is {case.base_mva!r}. Give one positive number.")
+        raise InputError(f"base_mva is {case.base_mva!r}.", "Give one positive number.")
     faults = []
     for element, names in _CLEARED.items():
         table = getattr(case, element)
@@ -86,8 +86,8 @@ def check_tables(case: MatpowerCase) -> None:
                 continue
             if (bad := pd.to_numeric(values, "coerce").isna() & (values.notna() | is_state)).any():
                 ids = table.index[bad]
-                faults.append(f"{column} of {element} {listing(ids)} is not a number. Correct it.")
-                refuse(faults[-1], rows_of(element, ids))
-    if faults:
-        # All are on the list now, and no network can be built from text.
-        raise InputError(faults[0])
+                problem = f"{column} of {element} {listing(ids)} is not a number."
+                faults.append(fault(problem, "Correct it.", rows_of(element, ids)))
+    found.report(faults)
+    # No network can be built from text, so the first of these also ends a check.
+    FAIL_FAST.report(faults)

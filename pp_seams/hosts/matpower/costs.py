@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import listing
-from pp_seams.findings import refuse, rows_of
+from pp_seams.findings import FAIL_FAST, Findings, rows_of
 from pp_seams.grid.arrays import Floats
 from pp_seams.grid.costs import Piecewise
 from pp_seams.hosts.matpower.case import COST_COLUMNS, PIECEWISE, POLYNOMIAL
 
 
 def cost_terms(
-    table: pd.DataFrame, ids: pd.Index, element: str
+    table: pd.DataFrame, ids: pd.Index, element: str, found: Findings = FAIL_FAST
 ) -> tuple[Floats, dict[int, Piecewise]]:
     """The linear, quadratic and constant terms (3 × n), and the curves by position in `ids`."""
     rows = table.reindex(ids)
@@ -21,9 +21,9 @@ def cost_terms(
     used = np.arange(values.shape[1]) < needed[:, None]
     complete = (count >= 0) & (count % 1 == 0) & ((used & ~np.isnan(values)).sum(axis=1) == needed)
     if (broken := ~(np.isin(model, (PIECEWISE, POLYNOMIAL)) & complete)).any():
-        refuse(
-            f"{element} {listing(ids[broken])} has no complete row in {element}cost. Give each a "
-            "row with model 1 and n points, or with model 2 and n coefficients.",
+        found.error(
+            f"{element} {listing(ids[broken])} has no complete row in {element}cost.",
+            "Give each a row with model 1 and n points, or with model 2 and n coefficients.",
             rows_of(element, ids[broken]),
         )
         model = np.where(broken, np.nan, model)
@@ -31,8 +31,8 @@ def cost_terms(
     power = count[:, None] - 1 - np.arange(values.shape[1])
     coefficient = np.where(used & (model == POLYNOMIAL)[:, None], values, 0)
     if (steep := ((power > 2) & (coefficient != 0)).any(axis=1)).any():
-        refuse(
-            f"The cost of {element} {listing(ids[steep])} is cubic or higher. "
+        found.error(
+            f"The cost of {element} {listing(ids[steep])} is cubic or higher.",
             "Use a linear, quadratic or piecewise linear cost.",
             rows_of(element, ids[steep]),
         )

@@ -40,11 +40,11 @@ def read_mat(path: Path) -> MatpowerCase:
         saved = loadmat(path, simplify_cells=True)
     except Exception as error:  # SciPy raises many kinds for a file that is not what it expects
         raise InputError(
-            f"{path} cannot be read as a MATLAB file ({error}). Save it with the option -v7."
+            f"{path} cannot be read as a MATLAB file ({error}).", "Save it with the option -v7."
         ) from error
     cases = {k: v for k, v in saved.items() if isinstance(v, dict) and "bus" in v}
     if len(cases) > 1:
-        raise InputError(f"{path} holds the cases {listing(cases)}. Save one case to a file.")
+        raise InputError(f"{path} holds the cases {listing(cases)}.", "Save one case to a file.")
     return case_from_fields(path, next(iter(cases.values()), saved))
 
 
@@ -52,12 +52,14 @@ def case_from_fields(path: Path, fields: dict[str, Any]) -> MatpowerCase:
     """Check the fields of a case struct, and name their columns."""
     if missing := [field for field in ("baseMVA", "bus", "gen", "branch") if field not in fields]:
         raise InputError(
-            f"{path} has no mpc.{', mpc.'.join(missing)}. "
-            "Give a complete MATPOWER case in format version 2."
+            f"{path} has no mpc.{', mpc.'.join(missing)}.",
+            "Give a complete MATPOWER case in format version 2.",
         )
     base = _matrix(path, fields, "baseMVA")
     if base.size != 1 or not 0 < base[0, 0] < np.inf:
-        raise InputError(f"{path}: mpc.baseMVA is {fields['baseMVA']}. Give one positive number.")
+        raise InputError(
+            f"{path}: mpc.baseMVA is {fields['baseMVA']}.", "Give one positive number."
+        )
     tables = {field: _table(path, fields, field) for field in COLUMNS}
     tables["bus"] = tables["bus"].set_index("bus")
     check_unique(tables["bus"].index, f"mpc.bus of {path}")
@@ -66,15 +68,15 @@ def case_from_fields(path: Path, fields: dict[str, Any]) -> MatpowerCase:
     present = {name.split(".")[0] for name, value in fields.items() if np.size(value)}
     if unread := [f"{what} (mpc.{name})" for name, what in _EXTENSIONS.items() if name in present]:
         warn(
-            f"{path} is read without its {listing(unread)}, so results can differ from "
-            "MATPOWER's. State what matters as ratings, costs or interface limits."
+            f"{path} is read without its {listing(unread)}, so results can differ from MATPOWER's.",
+            "State what matters as ratings, costs or interface limits.",
         )
 
     costs, count = _costs(path, fields, "gencost"), len(tables["gen"])
     if len(costs) not in (0, count, 2 * count):
         raise InputError(
-            f"{path}: mpc.gencost has {len(costs)} rows for {count} generators. "
-            "Give one row for each, or two with reactive costs."
+            f"{path}: mpc.gencost has {len(costs)} rows for {count} generators.",
+            "Give one row for each, or two with reactive costs.",
         )
     return MatpowerCase(
         name=path.stem,
@@ -90,9 +92,9 @@ def _matrix(path: Path, fields: dict[str, Any], field: str) -> Floats:
     try:
         matrix = np.array(fields.get(field, []), dtype=float, ndmin=2)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{path}: mpc.{field} must hold only numbers. Correct it.") from error
+        raise InputError(f"{path}: mpc.{field} must hold only numbers.", "Correct it.") from error
     if matrix.ndim > 2:
-        raise InputError(f"{path}: mpc.{field} has {matrix.ndim} dimensions. Give a matrix.")
+        raise InputError(f"{path}: mpc.{field} has {matrix.ndim} dimensions.", "Give a matrix.")
     return matrix if matrix.size else np.zeros((0, 0))
 
 
@@ -106,13 +108,14 @@ def _table(path: Path, fields: dict[str, Any], field: str) -> pd.DataFrame:
         if column in _WHOLE and bad.any():
             raise InputError(
                 f"{path}, mpc.{field}, row {bad.idxmax()}: column {at + 1} ({column}) is "
-                f"{values[bad.idxmax()]}. Give a whole number."
+                f"{values[bad.idxmax()]}.",
+                "Give a whole number.",
             )
         # A NaN that the file spells out is left to the clearing, which knows if it matters.
         if at == _REQUIRED_COLUMNS[field] - 1 and bad.any():
             raise InputError(
-                f"{path}, mpc.{field}, row {bad.idxmax()} is too short. "
-                f"Give at least {at + 1} numbers, up to {column}."
+                f"{path}, mpc.{field}, row {bad.idxmax()} is too short.",
+                f"Give at least {at + 1} numbers, up to {column}.",
             )
     _check_row_lengths(path, field, matrix)
     table = table.astype(dict.fromkeys(_WHOLE & set(names), int))
@@ -133,8 +136,8 @@ def _check_row_lengths(path: Path, field: str, matrix: Floats) -> None:
     for row in np.flatnonzero(~np.isin(lengths, [common, *usual]))[:1]:
         where = f"{path}, mpc.{field}, row {row + 1} has {lengths[row]} values"
         if lengths[row] >= 2 * common:
-            raise InputError(f"{where}, enough for two rows. End each row with a semicolon.")
-        warn(f"{where}, and most have {common}. Check that each value is in its column.")
+            raise InputError(f"{where}, enough for two rows.", "End each row with a semicolon.")
+        warn(f"{where}, and most have {common}.", "Check that each value is in its column.")
 
 
 def _costs(path: Path, fields: dict[str, Any], field: str) -> pd.DataFrame:

@@ -61,7 +61,7 @@ def _without_block_comments(path: Path, text: str) -> str:
             start = mark.end()
     if depth:
         line = text.count("\n", 0, start) + 1
-        raise InputError(f"{path}, line {line}: the block comment never ends. Close it with %}}.")
+        raise InputError(f"{path}, line {line}: the block comment never ends.", "Close it with %}.")
     return "".join(parts) + text[start:]
 
 
@@ -77,8 +77,8 @@ def _not_data(path: Path, text: str, at: int, case: str) -> InputError:
     shown = " ".join(text[start : start + 80].split("\n")[0].split())
     problem = "changes a table by calculation" if change else "is not a complete, plain assignment"
     return InputError(
-        f"{path}, line {line}: `{shown}` {problem}, and pp-seams runs no code from a case file. "
-        "Load the case in MATPOWER and write it out with savecase (format version 2)."
+        f"{path}, line {line}: `{shown}` {problem}, and pp-seams runs no code from a case file.",
+        "Load the case in MATPOWER and write it out with savecase (format version 2).",
     )
 
 
@@ -96,6 +96,7 @@ def _matrix(path: Path, field: str, body: str) -> Floats:
         except ValueError as error:
             raise InputError(
                 f"{path}, mpc.{field}, row {at + 1}: {str(error).rpartition(': ')[2]} is not a "
-                "number. Write each value as a plain number."
+                "number.",
+                "Write each value as a plain number.",
             ) from error
     return matrix

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
+from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Bools, membership
 from pp_seams.grid.bids import Bids
 from pp_seams.grid.model import Grid
@@ -31,9 +32,9 @@ class PandapowerHost:
 
     profile_keys: Collection[Key] = PROFILE_KEYS
 
-    def __init__(self, net: Any) -> None:
+    def __init__(self, net: Any, found: Findings = FAIL_FAST) -> None:
         stored.check_format(net.get("seams_format"))
-        self.net, self.elements = net, Elements(net)
+        self.net, self.found, self.elements = net, found, Elements(net, found)
 
     @property
     def buses(self) -> pd.DataFrame:
@@ -46,9 +47,8 @@ class PandapowerHost:
         return wires(self.elements)[0]
 
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
-        elements = self.elements = Elements(
-            self.net, Profiles(profiles, self.profile_keys, self.net)
-        )
+        elements = self.elements = Elements(self.net, self.found)
+        elements.profiles = Profiles(profiles, self.profile_keys, self.net, self.found)
         check_profiles(elements)
         (network, rating), links = wires(elements), injections.links(elements)
         load = np.zeros((1, len(network.buses)))
@@ -63,7 +63,8 @@ class PandapowerHost:
             units=injections.units(elements),
             links=links,
             bids=elements.profiles.bids(network, self.bids()) if with_bids else Bids.none(),
-            limits=place_limits(self.limits(), network, links, self.connections),
+            limits=place_limits(self.limits(), network, links, self.connections, self.found),
+            found=self.found,
         )
 
     def coupled_route(self) -> None:
@@ -130,6 +131,7 @@ def _refuse_renumbered(former: pd.Series, bids: pd.DataFrame) -> None:
     if stale.any():
         raise InputError(
             f"Buses were renumbered after interface bid {listing(bids.index[stale])} was created, "
-            "so it now names other buses. Delete net.interface_bid and create the bids again. Or "
-            f"correct it from the former ids in net.bus.{FORMER_ID}, then delete that column."
+            "so it now names other buses.",
+            "Delete net.interface_bid and create the bids again. Or correct it from the former ids "
+            f"in net.bus.{FORMER_ID}, then delete that column.",
         )

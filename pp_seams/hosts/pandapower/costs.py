@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import listing, name, warn
-from pp_seams.findings import caution, refuse, rows_of
+from pp_seams.errors import listing, name
+from pp_seams.findings import Findings, rows_of
 from pp_seams.grid.arrays import Bools, Ints, membership
 from pp_seams.grid.costs import FREE, CostCurves, Piecewise, cost_curves
 from pp_seams.hosts.pandapower.elements import Elements
@@ -26,7 +26,10 @@ def costs_of(
     net = elements.net
     if not len(index) or (net.poly_cost.empty and net.pwl_cost.empty):
         if default and priced.any():
-            warn("The net has no costs, so every unit costs 1 per MWh. Add some: create_poly_cost.")
+            elements.found.warning(
+                "The net has no costs, so every unit costs 1 per MWh.",
+                "Add some: create_poly_cost.",
+            )
         return cost_curves(index, np.outer([default, 0, 0], priced))
 
     poly, pwl = (_owners(elements, table, index, priced) for table in ("poly_cost", "pwl_cost"))
@@ -38,8 +41,8 @@ def costs_of(
     poly[~np.vstack(terms).any(axis=0)] = -1
     count = np.bincount(np.r_[poly, pwl] + 1, minlength=len(index) + 1)[1:]
     if (count > 1).any():
-        refuse(
-            f"{listing(index[count > 1])} has more than one cost in poly_cost and pwl_cost. "
+        elements.found.error(
+            f"{listing(index[count > 1])} has more than one cost in poly_cost and pwl_cost.",
             "Keep one of them.",
             index[count > 1],
         )
@@ -47,11 +50,11 @@ def costs_of(
     by_element = [term @ membership(poly, len(index)).T for term in terms]
     constant, points = elements.number("pwl_cost", "cp0_eur", 0.0)[0], net.pwl_cost["points"]
     curves = {
-        int(at): _curve(index[at], points.iloc[row], constant[row], sign[at])
+        int(at): _curve(index[at], points.iloc[row], constant[row], sign[at], elements.found)
         for row, at in enumerate(pwl)
         if at >= 0
     }
-    return cost_curves(index, [by_element[0] * sign, *by_element[1:]], curves)
+    return cost_curves(index, [by_element[0] * sign, *by_element[1:]], curves, elements.found)
 
 
 def check_owners(elements: Elements) -> None:
@@ -62,9 +65,10 @@ def check_owners(elements: Elements) -> None:
         for element in PRICED if len(costs) else ():
             owned |= costs["et"].isin([element]).to_numpy() & np.isin(ids, elements.ids(element))
         if not owned.all():
-            caution(
+            elements.found.warning(
                 f"{table} {listing(costs.index[~owned])} belongs to no element of the net, and is "
-                "left out. Correct its et and element, or remove it.",
+                "left out.",
+                "Correct its et and element, or remove it.",
                 rows_of(table, costs.index[~owned]),
             )
 
@@ -79,7 +83,7 @@ def _owners(elements: Elements, table: str, index: pd.MultiIndex, priced: Bools)
     return np.where(priced[at], at, -1)
 
 
-def _curve(label: Any, points: Any, constant: float, sign: int) -> Piecewise:
+def _curve(label: Any, points: Any, constant: float, sign: int, found: Findings) -> Piecewise:
     """pandapower's first segment, extended, passes through zero cost at 0 MW."""
     try:
         # Excel gives the list back as text.
@@ -89,9 +93,10 @@ def _curve(label: Any, points: Any, constant: float, sign: int) -> Piecewise:
     except (TypeError, ValueError, IndexError):
         joined = False
     if not joined:
-        refuse(
-            f"The piecewise cost of {name(label)} is {points}. Give [[p1, p2, slope], "
-            "[p2, p3, slope], ...], in which each segment starts where the last one ends.",
+        found.error(
+            f"The piecewise cost of {name(label)} is {points}.",
+            "Give [[p1, p2, slope], [p2, p3, slope], ...], in which each segment starts where the "
+            "last one ends.",
             [label],
         )
         return FREE

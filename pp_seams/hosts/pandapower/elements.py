@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.hosts.columns import bus_positions, check_columns, check_unique, flags, numbers
 from pp_seams.hosts.profiles import Profiles
@@ -27,10 +28,10 @@ _NEEDED = {
 
 
 class Elements:
-    """Read access to one net."""
+    """Read access to one net, and to its `profiles` once they are set. Faults go to `found`."""
 
-    def __init__(self, net: Any, profiles: Profiles | None = None) -> None:
-        self.net, self.profiles = net, profiles or Profiles()
+    def __init__(self, net: Any, found: Findings = FAIL_FAST) -> None:
+        self.net, self.found, self.profiles = net, found, Profiles(found=found)
         self._buses: dict[tuple[str, str], Ints] = {}
         for element, columns in _NEEDED.items():
             check_columns(net.get(element), element, columns.split())
@@ -42,7 +43,7 @@ class Elements:
 
     def flag(self, element: str, column: str, default: bool) -> Bools:
         """A column of flags. A missing value or column is the default."""
-        return flags(self.net[element], element, column, default)
+        return flags(self.net[element], element, column, default, self.found)
 
     def number(self, element: str, column: str, default: float = np.nan) -> Floats:
         """A column of numbers as snapshots × elements. A missing value is the default."""
@@ -54,13 +55,13 @@ class Elements:
         table = self.net[element]
         if column not in table:
             return np.full(len(table), default)
-        values = numbers(table[column], element)
+        values = numbers(table[column], element, self.found)
         return np.where(np.isnan(values), default, values)
 
     def bus(self, element: str, column: str = "bus") -> Ints:
         """The positions of the buses in a column."""
         if (element, column) not in self._buses:
-            buses = bus_positions(self.ids("bus"), self.net[element][column], element)
+            buses = bus_positions(self.ids("bus"), self.net[element][column], element, self.found)
             self._buses[element, column] = buses
         return self._buses[element, column]
 

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import caution
 from pp_seams.grid.arrays import Bools, Floats, element_index, side_by_side
 from pp_seams.grid.model import Links, Units
 from pp_seams.hosts.pandapower.costs import check_owners, costs_of
@@ -69,7 +68,8 @@ def units(elements: Elements) -> Units:
     signs = np.repeat(list(UNIT_SIGN.values()), [len(part) for part in ids.values()])
     cost = costs_of(elements, index, signs, np.concatenate(priced), default=1.0)
     is_load = index.get_level_values("element") == "load"
-    return Units(index, side_by_side(least), side_by_side(most), cost, np.concat(buses), is_load)
+    bounds = side_by_side(least), side_by_side(most)
+    return Units(index, *bounds, cost, np.concat(buses), is_load, found=elements.found)
 
 
 def links(elements: Elements) -> Links:
@@ -93,9 +93,10 @@ def links(elements: Elements) -> Links:
     ranged = ~np.isnan(least)
     forward = (set_point[0] > 0) | ranged[0]
     if (unclear := ~forward & (set_point[0] == 0)).any():
-        caution(
+        elements.found.warning(
             f"{listing(index[unclear])} has p_mw = 0, so as in pandapower it runs only from its "
-            "to_bus to its from_bus. Set p_mw above 0 for the other way, or min_p_mw for both.",
+            "to_bus to its from_bus.",
+            "Set p_mw above 0 for the other way, or min_p_mw for both.",
             index[unclear],
         )
     return Links(
@@ -107,6 +108,7 @@ def links(elements: Elements) -> Links:
         to_bus=elements.bus("dcline", "to_bus")[live],
         efficiency=np.where(forward, 1 / ratio, ratio),
         standing_loss=np.where(forward, standing / ratio, standing)[0],
+        found=elements.found,
     )
 
 
@@ -140,8 +142,8 @@ def _shunt_mw(elements: Elements) -> Floats:
         )
         if "shunt_characteristic_table" not in net:
             raise InputError(
-                f"shunt {listing(net.shunt.index[tabled])} needs net.shunt_characteristic_table. "
-                "Add it, or set step_dependency_table to False."
+                f"shunt {listing(net.shunt.index[tabled])} needs net.shunt_characteristic_table.",
+                "Add it, or set step_dependency_table to False.",
             )
         table = net.shunt_characteristic_table[["id_characteristic", "step", "p_mw"]].astype(float)
         by_step = table.groupby(["id_characteristic", "step"])["p_mw"].first()

@@ -38,7 +38,7 @@ def branch_models(elements: Elements) -> dict[str, BranchModel]:
 
     net = elements.net
     if not (isinstance(net.sn_mva, Real) and 0 < float(net.sn_mva) < np.inf):
-        raise InputError(f"net.sn_mva is {net.sn_mva!r}. Give one positive number.")
+        raise InputError(f"net.sn_mva is {net.sn_mva!r}.", "Give one positive number.")
     view = copy.copy(net)
     for table in "bus", "line", "impedance":
         view[table] = _with_true_flags(elements, table)
@@ -57,8 +57,8 @@ def branch_models(elements: Elements) -> dict[str, BranchModel]:
             _build_branch_ppc(view, ppc)
     except Exception as error:  # pandapower raises many kinds, UserWarning among them
         raise InputError(
-            f"pandapower cannot build this net's branches ({type(error).__name__}: {error}). "
-            "Correct the net so that pandapower.rundcpp runs on it."
+            f"pandapower cannot build this net's branches ({type(error).__name__}: {error}).",
+            "Correct the net so that pandapower.rundcpp runs on it.",
         ) from error
 
     branch = ppc["branch"]

@@ -1,7 +1,7 @@
 """Which of a net's columns a profile can set, and whether it would have any effect."""
 
 from pp_seams.errors import listing
-from pp_seams.findings import caution, rows_of
+from pp_seams.findings import rows_of
 from pp_seams.hosts.pandapower.elements import Elements
 from pp_seams.hosts.pandapower.injections import UNIT_SIGN, dispatchable
 from pp_seams.hosts.pandapower.wires import TWO_ENDED
@@ -41,9 +41,9 @@ def check_profiles(elements: Elements) -> None:
             overruled = profiles.covers(key, ids) & (free if column in _SET_POINTS else ~free)
             if overruled.any() and column != "q_mvar":
                 kind, other = ("", "max_p_mw") if column in _SET_POINTS else ("not ", "p_mw")
-                caution(
+                elements.found.warning(
                     f"The profile {key!r} does not set the power of {element} "
-                    f"{listing(ids[overruled])}, which is {kind}controllable. "
+                    f"{listing(ids[overruled])}, which is {kind}controllable.",
                     f"Give a profile of {other}, or change `controllable`.",
                     rows_of(element, ids[overruled]),
                 )

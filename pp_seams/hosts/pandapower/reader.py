@@ -99,13 +99,13 @@ def _net(path: Path, load: Callable[[set[str]], Any]) -> Any:
     try:
         net = load(left_out)
     except Exception as error:  # pandapower raises many kinds, UserWarning among them
-        raise InputError(f"{path} is not a pandapower net ({error}). {remedy}") from error
+        raise InputError(f"{path} is not a pandapower net ({error}).", remedy) from error
     if not isinstance(net, kind) or not isinstance(net.get("bus"), pd.DataFrame) or net.bus.empty:
-        raise InputError(f"{path} holds no pandapower net with buses. {remedy}")
+        raise InputError(f"{path} holds no pandapower net with buses.", remedy)
     if left_out:
         warn(
             f"{path} is read without its objects of the class {listing(sorted(left_out))}, because "
-            "loading them would run their module. If you trust the file and need them, open it "
-            "with pandapower."
+            "loading them would run their module.",
+            "If you trust the file and need them, open it with pandapower.",
         )
     return net

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import refuse, rows_of
+from pp_seams.findings import rows_of
 from pp_seams.grid.arrays import Bools, Floats, Ints, element_index, side_by_side
 from pp_seams.grid.labels import number_areas
 from pp_seams.grid.network import Network
@@ -49,7 +49,7 @@ def wires(elements: Elements) -> tuple[Network, Floats]:
     index = element_index({element: group.ids[group.live] for element, group in groups.items()})
 
     buses = elements.ids("bus")
-    areas, area = number_areas(stored_areas(net.bus), elements.bus_in_service)
+    areas, area = number_areas(stored_areas(net.bus), elements.bus_in_service, elements.found)
     if len(net.trafo3w):
         # A star point joins the area of most of its terminals, which leaves the fewest ties.
         hv, mv, lv = (area[elements.bus("trafo3w", f"{side}_bus")] for side in WINDINGS)
@@ -74,6 +74,7 @@ def wires(elements: Elements) -> tuple[Network, Floats]:
         shift=shift,
         coupler=(reactance == 0) & (index.get_level_values("element") == "switch"),
         open_ends=np.array([from_bus[~live], to_bus[~live]]),
+        found=elements.found,
     )
     return network, rating
 
@@ -84,9 +85,10 @@ def _rating(elements: Elements, element: str, group: _Branches) -> Floats:
         return rating[None]
     profiled, percent = elements.profiles.covers(key, group.ids), elements.number(*key)
     if (unrated := profiled & np.isinf(rating)).any():
-        refuse(
+        elements.found.error(
             f"The profile {key!r} names {element} {listing(group.ids[unrated])}, which has no "
-            "limit in the net. Set its max_loading_percent to 100 there.",
+            "limit in the net.",
+            "Set its max_loading_percent to 100 there.",
             rows_of(element, group.ids[unrated]),
         )
     ratio = np.divide(percent, elements.static(*key), out=np.ones_like(percent), where=profiled)
@@ -95,13 +97,13 @@ def _rating(elements: Elements, element: str, group: _Branches) -> Floats:
 
 def _refuse_what_is_not_modelled(elements: Elements) -> None:
     if elements.net.bus.empty:
-        raise InputError("The net has no buses. Add some.")
+        raise InputError("The net has no buses.", "Add some.")
     for element in _NOT_MODELLED:
         if element in elements.net and (live := elements.flag(element, "in_service", True)).any():
-            refuse(
+            elements.found.error(
                 f"{element} {listing(elements.ids(element)[live])} carries power, but has no place "
-                "in pandapower's DC OPF. Replace it by a dcline or an impedance, or take it out of "
-                "service.",
+                "in pandapower's DC OPF.",
+                "Replace it by a dcline or an impedance, or take it out of service.",
                 rows_of(element, elements.ids(element)[live]),
             )
 
@@ -140,7 +142,10 @@ def _bus_switches(elements: Elements) -> _Branches:
     net, on = elements.net, elements.bus_in_service
     between_buses = net.switch["et"].to_numpy() == "b"
     switch = net.switch[between_buses]
-    one, other = (bus_positions(net.bus.index, switch[c], "switch") for c in ("bus", "element"))
+    one, other = (
+        bus_positions(net.bus.index, switch[c], "switch", elements.found)
+        for c in ("bus", "element")
+    )
     live = elements.flag("switch", "closed", True)[between_buses] & on[one] & on[other]
     ohm = elements.number("switch", "z_ohm", 0.0)[0, between_buses].clip(min=0)
     reactance = ohm / np.hypot(1, SWITCH_RX_RATIO) / elements.number("bus", "vn_kv")[0, one] ** 2

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing, warn
+from pp_seams.errors import InputError, listing
+from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Bools
 from pp_seams.grid.bids import Bids, place_bids
 from pp_seams.grid.model import Grid
@@ -30,9 +31,9 @@ class PypsaHost:
 
     profile_keys: Collection[Key] = ()
 
-    def __init__(self, n: Any) -> None:
+    def __init__(self, n: Any, found: Findings = FAIL_FAST) -> None:
         stored.check_format(n.meta.get("seams_format"))
-        self.n, self.parts = n, Components(n)
+        self.n, self.found, self.parts = n, found, Components(n, found=found)
         self.parts.check()
         self._solved: Any = None
 
@@ -50,16 +51,17 @@ class PypsaHost:
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
         if profiles is not None:
             raise InputError(
-                "A PyPSA network has its own series, such as loads_t.p_set. Leave out profiles."
+                "A PyPSA network has its own series, such as loads_t.p_set.", "Leave out profiles."
             )
         parts = self.parts
         refuse_what_is_not_modelled(parts)
         check_snapshots(len(self.n.snapshots), len(self.buses))
         shunts = parts.active("ShuntImpedance")
         if shunts["g"].any():
-            warn(
+            self.found.warning(
                 f"As in PyPSA's optimize, ShuntImpedance {listing(shunts.index[shunts['g'] != 0])} "
-                "draws no power. To count its conductance, add a load."
+                "draws no power.",
+                "To count its conductance, add a load.",
             )
         (network, rating), links = model.wires(parts), model.links(parts)
         return Grid(
@@ -71,7 +73,8 @@ class PypsaHost:
             units=model.units(parts),
             links=links,
             bids=self._placed_bids(network) if with_bids else Bids.none(),
-            limits=place_limits(self.limits(), network, links, self.connections),
+            limits=place_limits(self.limits(), network, links, self.connections, self.found),
+            found=self.found,
         )
 
     def couplings(self) -> dict[str, list[str]]:
@@ -109,8 +112,8 @@ class PypsaHost:
         ids = pd.Index(names, dtype=object).map(str)
         if (clash := ids.isin(taken) | ids.duplicated()).any():
             raise InputError(
-                f"The name {listing(ids[clash].unique())} is taken by another bid or link. "
-                "In PyPSA a bid's name is its id, so give each its own."
+                f"The name {listing(ids[clash].unique())} is taken by another bid or link.",
+                "In PyPSA a bid's name is its id, so give each its own.",
             )
         return ids
 
@@ -144,8 +147,8 @@ class PypsaHost:
             table = pd.DataFrame(list(rows.values()), list(rows), dtype=object)
         except (AttributeError, TypeError, ValueError) as error:
             raise InputError(
-                "n.meta['interface_limit'] holds no interface limits. "
-                "Delete it, and add the limits with create_interface_limit."
+                "n.meta['interface_limit'] holds no interface limits.",
+                "Delete it, and add the limits with create_interface_limit.",
             ) from error
         return stored.stored_limits(table)
 
@@ -168,4 +171,4 @@ class PypsaHost:
         rows = self._bid_rows()
         price = self.parts.values("Link", rows, "marginal_cost")
         size = self.parts.scaled("Link", rows.assign(p_nom_extendable=False), "p_max_pu")
-        return place_bids(network, self.bids(), price, size)
+        return place_bids(network, self.bids(), price, size, self.found)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
+from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.grid.labels import locate
 from pp_seams.hosts.columns import bus_positions, check_columns, check_unique, flags, numbers
@@ -31,8 +32,8 @@ NOMINAL = {
 class Components:
     """Read access to one network. With `built`, extendable assets have their optimised size."""
 
-    def __init__(self, n: Any, built: bool = False) -> None:
-        self.n, self.built = n, built
+    def __init__(self, n: Any, built: bool = False, found: Findings = FAIL_FAST) -> None:
+        self.n, self.built, self.found = n, built, found
 
     def check(self) -> None:
         """Refuse tables that were edited by hand so that names repeat or attributes are gone."""
@@ -56,9 +57,10 @@ class Components:
         meant, mended = known["typ"].to_dict(), dict[str, Any]()
         for column, dtype in table.dtypes.items():
             if meant.get(column) is bool and dtype != np.bool:
-                mended[column] = flags(table, component, column, bool(known.at[column, "default"]))
+                default = bool(known.at[column, "default"])
+                mended[column] = flags(table, component, column, default, self.found)
             elif meant.get(column) in (float, int) and dtype not in (np.float64, np.int64):
-                mended[column] = numbers(table[column], component)
+                mended[column] = numbers(table[column], component, self.found)
         return table.assign(**mended) if mended else table
 
     def active(self, component: str) -> pd.DataFrame:
@@ -69,7 +71,7 @@ class Components:
 
     def bus(self, component: str, rows: pd.DataFrame, column: str = "bus") -> Ints:
         """The positions of the buses in a column."""
-        return bus_positions(self.static("Bus").index, rows[column], component)
+        return bus_positions(self.static("Bus").index, rows[column], component, self.found)
 
     def values(self, component: str, rows: pd.DataFrame, attribute: str) -> Floats:
         """An attribute as snapshots × rows, with one row if it has no series."""
@@ -80,7 +82,8 @@ class Components:
         if (unknown := locate(self.static(component).index, series.columns) < 0).any():
             raise InputError(
                 f"The series of {attribute} names {component} {listing(series.columns[unknown])}, "
-                "which does not exist. Remove or rename its column."
+                "which does not exist.",
+                "Remove or rename its column.",
             )
         position = locate(rows.index, series.columns)
         if (position < 0).all():
@@ -90,8 +93,8 @@ class Components:
             given = series.reindex(self.n.snapshots).to_numpy(float)
         except (TypeError, ValueError) as error:
             raise InputError(
-                f"The series of {attribute} for {component} cannot be read ({error}). "
-                "Give it one row of numbers for each snapshot."
+                f"The series of {attribute} for {component} cannot be read ({error}).",
+                "Give it one row of numbers for each snapshot.",
             ) from error
         values[:, position[position >= 0]] = given[:, position >= 0]
         return values
@@ -118,7 +121,8 @@ class Components:
             return {component: self.static(component) for component in BRANCHES}
         except (ValueError, TypeError, KeyError) as error:
             raise InputError(
-                f"PyPSA cannot compute this network's impedances ({error}). Correct its branches."
+                f"PyPSA cannot compute this network's impedances ({error}).",
+                "Correct its branches.",
             ) from error
         finally:
             for component, table in saved.items():

@@ -48,7 +48,8 @@ def refuse_what_is_not_modelled(parts: Components) -> None:
     if n.snapshots.nlevels > 1 or n.has_scenarios:
         raise InputError(
             "The network has investment periods or scenarios, and pp-seams clears one period of "
-            "one scenario. Select one, and clear that."
+            "one scenario.",
+            "Select one, and clear that.",
         )
     links, trafos = parts.active("Link"), parts.active("Transformer")
     ports = links.filter(regex=r"^bus([2-9]|\d\d)$").fillna("").ne("").any(axis=1)
@@ -65,8 +66,8 @@ def refuse_what_is_not_modelled(parts: Components) -> None:
     ):
         if len(names):
             raise InputError(
-                f"{component} {listing(names)} {feature}, which pp-seams does not model. "
-                "Simplify it, or make it inactive."
+                f"{component} {listing(names)} {feature}, which pp-seams does not model.",
+                "Simplify it, or make it inactive.",
             )
 
 

@@ -18,8 +18,8 @@ def wires(parts: Components) -> tuple[Network, Floats]:
     """The network as `lpf` sees it, and the ratings of its branches."""
     buses = parts.static("Bus")
     if buses.empty:
-        raise InputError("The network has no buses. Add some.")
-    areas, area = number_areas(stored_areas(buses), np.ones(len(buses), dtype=bool))
+        raise InputError("The network has no buses.", "Add some.")
+    areas, area = number_areas(stored_areas(buses), np.ones(len(buses), dtype=bool), parts.found)
     direct_current = (buses["carrier"] == "DC").to_numpy()
     ids, ends, open_ends, reactance, shift, rating, switch = {}, [], [], [], [], [], []
     for component, table in parts.branch_tables().items():
@@ -37,7 +37,7 @@ def wires(parts: Components) -> tuple[Network, Floats]:
             parts.values(component, rows, "phase_shift")[0] if turned else np.zeros(len(rows))
         )
         rating.append(parts.scaled(component, rows, "s_max_pu"))
-        switch.append(flags(rows, component, COUPLER, False))
+        switch.append(flags(rows, component, COUPLER, False, parts.found))
     from_bus, to_bus = np.hstack(ends)
     network = Network(
         buses=buses.index,
@@ -52,13 +52,14 @@ def wires(parts: Components) -> tuple[Network, Floats]:
         shift=np.deg2rad(np.concat(shift)),
         coupler=np.concat(switch) & (np.concat(reactance) == 0),
         open_ends=np.hstack(open_ends),
+        found=parts.found,
     )
     return network, side_by_side(rating)
 
 
 def _star_points(parts: Components) -> Bools:
     """They stay star points while nothing stands on them, and they come last as in a Network."""
-    star = flags(parts.static("Bus"), "Bus", STAR, False).copy()
+    star = flags(parts.static("Bus"), "Bus", STAR, False, parts.found).copy()
     ends = [(component, "bus") for component in ("Load", *UNITS)]
     for component, column in [*ends, ("Link", "bus0"), ("Link", "bus1")] if star.any() else ():
         star[parts.bus(component, parts.active(component), column)] = False
@@ -89,7 +90,7 @@ def units(parts: Components) -> Units:
     index = element_index({component: rows.index for component, rows in tables.items()})
     sign = unit_signs(parts)
     if (sign == 0).any():
-        raise InputError(f"{listing(index[sign == 0])} has the sign 0. Give it 1 or -1.")
+        raise InputError(f"{listing(index[sign == 0])} has the sign 0.", "Give it 1 or -1.")
     ranges = [_range(parts, component, rows) for component, rows in tables.items()]
     one, other = (sign * side_by_side(bounds) for bounds in zip(*ranges, strict=True))
     least, most = np.where(sign > 0, one, other), np.where(sign > 0, other, one)
@@ -97,10 +98,11 @@ def units(parts: Components) -> Units:
     gens = tables["Generator"]
     free = np.zeros((1, len(index) - len(gens)))
     linear, quadratic = (side_by_side([term, free]) for term in _cost(parts, "Generator", gens))
-    cost = cost_curves(index, [linear / sign, quadratic / sign**2, np.zeros(len(index))])
+    terms = [linear / sign, quadratic / sign**2, np.zeros(len(index))]
+    cost = cost_curves(index, terms, found=parts.found)
     bus = np.concat([parts.bus(component, rows) for component, rows in tables.items()])
     is_load = (least < 0).any(axis=0) & (most <= 0).all(axis=0) & (np.arange(len(bus)) < len(gens))
-    return Units(index, least, most, cost, bus, is_load)
+    return Units(index, least, most, cost, bus, is_load, found=parts.found)
 
 
 def unit_signs(parts: Components) -> Floats:
@@ -118,11 +120,12 @@ def links(parts: Components) -> Links:
         index=index,
         min_mw=least,
         max_mw=most,
-        cost=cost_curves(index, [*_cost(parts, "Link", rows), none]),
+        cost=cost_curves(index, [*_cost(parts, "Link", rows), none], found=parts.found),
         from_bus=parts.bus("Link", rows, "bus0"),
         to_bus=parts.bus("Link", rows, "bus1"),
         efficiency=efficiency if np.ptp(efficiency, axis=0).any() else efficiency[:1],
         standing_loss=none,
+        found=parts.found,
     )
 
 

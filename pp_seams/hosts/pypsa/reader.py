@@ -16,7 +16,7 @@ def read_network(path: Path) -> Any:
         with quietly(), pypsa.option_context("general.allow_network_requests", False):
             n = pypsa.Network(path.resolve())
     except Exception as error:  # xarray, netCDF4 and pandas each raise their own kinds
-        raise InputError(f"{path} is not a PyPSA network ({error}). {remedy}") from error
+        raise InputError(f"{path} is not a PyPSA network ({error}).", remedy) from error
     if n.components["Bus"].static.empty:
-        raise InputError(f"{path} holds no PyPSA network with buses. {remedy}")
+        raise InputError(f"{path} holds no PyPSA network with buses.", remedy)
     return n
