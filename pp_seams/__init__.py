@@ -30,7 +30,6 @@ from pp_seams.hosts.pypsa.convert import to_pypsa
 from pp_seams.hosts.pypsa.extra import add_gcts_constraints
 from pp_seams.market.clearing import Clearing
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
-from pp_seams.reporting import report
 from pp_seams.settlement.cash import Settlement
 from pp_seams.settlement.loop_flows import loop_flows
 from pp_seams.settlement.recovery import Recovery, recover_prices
@@ -39,6 +38,7 @@ from pp_seams.studies.allocation import allocate_costs
 from pp_seams.studies.clearing import clear, open_store
 from pp_seams.studies.comparison import compare
 from pp_seams.studies.reliability import clear_reliability
+from pp_seams.studies.report import report
 from pp_seams.studies.settling import settle
 from pp_seams.tariffs.result import CostAllocation
 

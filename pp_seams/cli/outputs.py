@@ -11,9 +11,9 @@ import typer
 
 from pp_seams.display import Result
 from pp_seams.market.clearing import Clearing
-from pp_seams.reporting.document import report, report_path
 from pp_seams.reporting.files import refuse_to_overwrite, write_tables
 from pp_seams.settlement.cash import Settlement
+from pp_seams.studies.report import report, report_path
 
 _BY_SNAPSHOT = ("bus", "lmp"), ("area", "export_mw")
 

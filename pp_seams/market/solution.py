@@ -83,7 +83,19 @@ class Solution:
         if count <= step:
             yield self
         else:
-            yield from (take(self, slice(at, at + step)) for at in range(0, count, step))
+            for at in range(0, count, step):
+                part = take(self, slice(at, at + step))
+                vars(part)["share"] = self.share[at : at + step]
+                yield part
+
+    @cached_property
+    def share(self) -> Floats:
+        """Each snapshot's part in a mean: by its weight, or equal if all weights are zero.
+
+        The shares of one of `parts` are those that it has in the whole.
+        """
+        weights = self.grid.weights if self.grid.weights.any() else np.ones(len(self.grid.weights))
+        return weights / weights.sum()
 
     def mean(self) -> Self:
         """One snapshot with the weighted means. It is good only for what is linear in them."""

@@ -11,7 +11,6 @@ _PARTS = {
     "congestion_voltage": "Congestion and voltage",
     "fixed_exchange": "Fixed exchange",
 }
-_MOST_BUSES = 20
 
 
 def ac_prices(result: AcResult) -> Figure:
@@ -21,9 +20,7 @@ def ac_prices(result: AcResult) -> Figure:
     buses = (result.bus[ends] if ends.any() else result.bus).dropna(subset="lmp")
     parts = buses[list(_PARTS)].rename(columns=_PARTS)
     parts.index = pd.Index(f"Bus {bus}, area {area}" for bus, area in buses.area.items())
-    shown = style.largest(parts, _MOST_BUSES)
-    axis = f"Price ({style.PRICE})" + style.out_of(len(shown), len(parts), "buses")
-    return style.stacked_bars(shown, axis, "LMP")
+    return style.bars(parts, f"Price ({style.PRICE})", "buses", most=20, total="LMP")
 
 
 def rounds(result: Coordination) -> Figure:

@@ -7,14 +7,12 @@ from pp_seams.plot.style import Figure
 from pp_seams.settlement.surplus import SurplusAllocation
 from pp_seams.tariffs.result import CostAllocation
 
-_MOST_AREAS = 12
-
 
 def surplus(allocation: SurplusAllocation) -> Figure:
     """What the generators and the loads of each area gain from the allocation of the surplus."""
     area = style.expect(allocation, SurplusAllocation, "surplus", "allocate_surplus").area
     gains = {"Generators earn more": area.generator_delta, "Loads pay less": 0.0 - area.load_delta}
-    return _by_area(pd.DataFrame(gains), f"Share of the surplus ({style.MONEY})")
+    return _by_area(gains, "Share of the surplus")
 
 
 def cost_allocation(allocation: CostAllocation) -> Figure:
@@ -25,9 +23,10 @@ def cost_allocation(allocation: CostAllocation) -> Figure:
         "Loads pay": area.load_charge,
         "Own network costs": area.network_cost,
     }
-    return _by_area(pd.DataFrame(money), f"Charge or cost ({style.MONEY})")
+    return _by_area(money, "Charge or cost")
 
 
-def _by_area(table: pd.DataFrame, axis: str) -> Figure:
-    shown = style.largest(table, _MOST_AREAS).rename(index=lambda area: f"Area {area}")
-    return style.bars(shown, axis + style.out_of(len(shown), len(table), "areas"))
+def _by_area(money: dict[str, pd.Series], axis: str) -> Figure:
+    return style.bars(
+        pd.DataFrame(money).rename("Area {}".format), f"{axis} ({style.MONEY})", "areas"
+    )

@@ -10,28 +10,37 @@ from pp_seams.plot import style
 from pp_seams.plot.style import Figure
 from pp_seams.settlement.loop_flows import loop_flows as split_flows
 
-_MOST_ROWS = 12
 _PARTS = {"exchange_mw": "Exchange", "loop_mw": "Loop flow", "phase_shifter_mw": "Phase shifters"}
 
 
 def schedules(result: Clearing) -> Figure:
     """For each pair of areas, the net MW of the cleared bids beside the net flow on their ties."""
-    table = scheduled_and_real(style.expect(result, Clearing, "schedules", "clear"))
+    result = style.expect(result, Clearing, "schedules", "clear")
+    return schedules_figure(scheduled_and_real(result))
+
+
+def schedules_figure(table: pd.DataFrame) -> Figure:
+    """The figure of `schedules`, from the table of `scheduled_and_real`."""
     if table.empty:
         return style.nothing("This clearing has no interface bids, so nothing is scheduled.")
-    shown = style.largest(table, _MOST_ROWS).set_axis(["Scheduled", "Real"], axis=1)
-    shown.index = pd.Index([f"Area {one} to {other}" for one, other in shown.index])
-    return style.bars(shown, "Net flow (MW)" + style.out_of(len(shown), len(table), "pairs"))
+    pairs = [f"Area {one} to {other}" for one, other in table.index]
+    flows = pd.DataFrame(table.to_numpy(), pairs, ["Scheduled", "Real"])
+    return style.bars(flows, "Net flow (MW)", "pairs")
 
 
 def loop_flows(result: Clearing) -> Figure:
     """The flow on each tie, split into exchange, loop flow and the push of phase shifters."""
     result = style.expect(result, Clearing, "loop_flows", "clear")
-    ties = result.branch[result.branch.tie]
+    return loop_flows_figure(result.branch, split_flows(result))
+
+
+def loop_flows_figure(branch: pd.DataFrame, split: pd.DataFrame) -> Figure:
+    """The figure of `loop_flows`, from a clearing's branches and the parts of their flows."""
+    ties = branch[branch.tie]
     if ties.empty:
         return style.nothing("This network has no ties.")
     forward = ties.p_mw.to_numpy() >= 0
-    parts = split_flows(result)[result.branch.tie][list(_PARTS)].rename(columns=_PARTS)
+    parts = split[branch.tie][list(_PARTS)].rename(columns=_PARTS)
     parts = parts.mul(np.where(forward, 1, -1), axis=0)
     parts.index = pd.Index(
         f"{name(tie)}, {one} to {other}" if ahead else f"{name(tie)}, {other} to {one}"
@@ -39,9 +48,8 @@ def loop_flows(result: Clearing) -> Figure:
             ties.index, ties.from_bus, ties.to_bus, forward, strict=True
         )
     )
-    shown = style.largest(parts if parts.iloc[:, -1].any() else parts.iloc[:, :-1], _MOST_ROWS)
-    axis = "Flow (MW)" + style.out_of(len(shown), len(parts), "ties")
-    return style.stacked_bars(shown, axis, "Real flow")
+    shown = parts if parts.iloc[:, -1].any() else parts.iloc[:, :-1]
+    return style.bars(shown, "Flow (MW)", "ties", total="Real flow")
 
 
 def scheduled_and_real(result: Clearing) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """A clearing as nodes and edges to draw: bus by bus, or with each area as one node."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -25,18 +26,62 @@ class Graph:
     """`one, other` as rows of `nodes`, and `kind, congested, p_mw, hover`."""
 
 
-def is_located(result: Clearing) -> bool:
-    """Whether the network has coordinates to be drawn on."""
-    return has_coordinates(bus_coordinates(result._net, result.bus.index).to_numpy())
+@dataclass(frozen=True, eq=False)
+class MapData:
+    """The tables behind both maps of a clearing, each worked out once and only if it is needed."""
+
+    result: Clearing
+
+    @cached_property
+    def names(self) -> pd.Series:
+        """On the index of `result.bus`."""
+        return bus_names(self.result._net, self.result.bus.index)
+
+    @cached_property
+    def nodes(self) -> pd.DataFrame:
+        """`area, lmp, x, y` of the energised buses, and then of the star points."""
+        grid = self.result._solution.grid
+        network, live = grid.network, np.flatnonzero(grid.energised)
+        nodes = bus_coordinates(self.result._net, network.bus_ids(live))
+        nodes["area"] = network.areas[network.area[live]]
+        nodes.loc[~network.star[live], "lmp"] = self.result.bus.lmp.to_numpy()
+        return nodes
+
+    @property
+    def is_located(self) -> bool:
+        """Whether the network has coordinates to be drawn on."""
+        return has_coordinates(self.nodes[["x", "y"]].to_numpy()[: len(self.result.bus)])
+
+    @cached_property
+    def edges(self) -> pd.DataFrame:
+        """The branches and DC links, with `one` and `other` as rows of `nodes`."""
+        result, grid = self.result, self.result._solution.grid
+        network, links, row = grid.network, grid.links, np.cumsum(grid.energised) - 1
+        live, columns = grid.energised[network.from_bus], ["p_mw", "shadow_price", "rent"]
+        one = np.r_[network.from_bus[live], links.from_bus]
+        other = np.r_[network.to_bus[live], links.to_bus]
+        edges = pd.DataFrame(
+            np.vstack([result.branch[columns], result.link[columns]]).astype(float),
+            [*map(name, result.branch.index), *map(name, links.index)],
+            columns,
+        )
+        return edges.assign(
+            one=row[one],
+            other=row[other],
+            from_bus=network.bus_ids(one),
+            to_bus=network.bus_ids(other),
+            kind=np.r_[np.where(network.tie[live], "tie", "branch"), ["link"] * len(links.index)],
+            congested=edges.shadow_price > 1e-9,
+        )
 
 
-def of_buses(result: Clearing) -> Graph:
+def of_buses(data: MapData) -> Graph:
     """Every energised bus, on its coordinates if it has any."""
-    nodes, edges = _nodes(result), _edges(result)
-    known = bus_coordinates(result._net, nodes.index).to_numpy()
+    nodes, edges = data.nodes.copy(), data.edges.copy()
+    known = nodes[["x", "y"]].to_numpy()
     length = np.where(edges.kind == "branch", 1.0, _TIE_LENGTH)
     nodes[["x", "y"]] = place(known, edges.one.to_numpy(), edges.other.to_numpy(), length)
-    names = bus_names(result._net, nodes.index)
+    names = data.names.reindex(nodes.index, fill_value="")
     nodes["hover"] = [
         f"Bus {text(bus)} {text(called)}<br>Area {text(area)}<br>LMP {lmp:z,.2f} per MWh"
         for bus, called, area, lmp in zip(nodes.index, names, nodes.area, nodes.lmp, strict=True)
@@ -50,9 +95,9 @@ def of_buses(result: Clearing) -> Graph:
     return Graph(nodes.assign(label=list(map(name, nodes.index)), congested=False), edges)
 
 
-def of_areas(result: Clearing) -> Graph:
+def of_areas(data: MapData) -> Graph:
     """Each area at the mean LMP of its buses, and the net flow between each pair of areas."""
-    buses, branches = _nodes(result), _edges(result)
+    result, buses, branches = data.result, data.nodes, data.edges
     area, labels = pd.factorize(buses.area)
     one, other = area[branches.one], area[branches.other]
     inside = np.bincount(one[one == other], branches.congested[one == other], len(labels))
@@ -85,33 +130,3 @@ def of_areas(result: Clearing) -> Graph:
     nodes[["x", "y"]] = place(nowhere, ends[0], ends[1], np.ones(len(edges)))
     kind = np.where(edges.ac > 0, "tie", "link")
     return Graph(nodes, edges.assign(kind=kind, congested=edges.congested > 0))
-
-
-def _nodes(result: Clearing) -> pd.DataFrame:
-    grid = result._solution.grid
-    network, live = grid.network, np.flatnonzero(grid.energised)
-    nodes = pd.DataFrame({"area": network.areas[network.area[live]]}, network.bus_ids(live))
-    nodes["lmp"] = np.nan
-    nodes.loc[~network.star[live], "lmp"] = result.bus.lmp.to_numpy()
-    return nodes
-
-
-def _edges(result: Clearing) -> pd.DataFrame:
-    grid = result._solution.grid
-    network, links, row = grid.network, grid.links, np.cumsum(grid.energised) - 1
-    live, columns = grid.energised[network.from_bus], ["p_mw", "shadow_price", "rent"]
-    one = np.r_[network.from_bus[live], links.from_bus]
-    other = np.r_[network.to_bus[live], links.to_bus]
-    edges = pd.DataFrame(
-        np.vstack([result.branch[columns], result.link[columns]]).astype(float),
-        [*map(name, result.branch.index), *map(name, links.index)],
-        columns,
-    )
-    return edges.assign(
-        one=row[one],
-        other=row[other],
-        from_bus=network.bus_ids(one),
-        to_bus=network.bus_ids(other),
-        kind=np.r_[np.where(network.tie[live], "tie", "branch"), ["link"] * len(links.index)],
-        congested=edges.shadow_price > 1e-9,
-    )

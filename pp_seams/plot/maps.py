@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull, Delaunay, KDTree
 from pp_seams.grid.arrays import Floats
 from pp_seams.market.clearing import Clearing
 from pp_seams.plot import style
-from pp_seams.plot.graphs import Graph, of_areas, of_buses
+from pp_seams.plot.graphs import Graph, MapData, of_areas, of_buses
 from pp_seams.plot.labels import COMPASS, Labels
 from pp_seams.plot.style import Figure, text
 
@@ -41,8 +41,12 @@ def network(result: Clearing, *, collapse: bool | None = None) -> Figure:
         collapse: Draw each area as one node. By default, with over 300 buses in several areas.
     """
     result = style.expect(result, Clearing, "network", "clear")
-    collapse = collapses(result) if collapse is None else collapse
-    graph = of_areas(result) if collapse else of_buses(result)
+    return network_figure(MapData(result), collapses(result) if collapse is None else collapse)
+
+
+def network_figure(data: MapData, collapse: bool) -> Figure:
+    """The figure of `network`."""
+    graph = of_areas(data) if collapse else of_buses(data)
     points = graph.nodes[["x", "y"]].to_numpy()
     span = np.maximum(np.ptp(points, axis=0), 1e-12)
     pixel = 1.2 * max(span[0] / _WIDTH, span[1] / _HEIGHT) if len(points) > 1 else 1.0

@@ -21,7 +21,8 @@ def comparison(table: pd.DataFrame) -> Figure:
         for method, cost, over in zip(table.index, table.cost, overloads, strict=True)
     ]
     gaps = table[["gap_to_jed"]].set_axis(labels).set_axis(["Gap"], axis=1)
-    return style.bars(gaps, f"Cost beyond joint dispatch ({style.MONEY})").update_traces(
+    axis = f"Cost beyond joint dispatch ({style.MONEY})"
+    return style.bars(gaps, axis, "methods", most=len(gaps)).update_traces(
         marker_color=[style.ORANGE if over else style.BLUE for over in overloads],
         marker_pattern_shape=["/" * over for over in overloads],
     )

@@ -9,7 +9,6 @@ from pp_seams.plot import style
 from pp_seams.plot.style import Figure
 
 _RENTS = {"normal_rent": "Normal rent", "potential_rent": "Potential rent"}
-_MOST_ROWS = 12
 
 
 def reliability_rents(result: ReliabilityClearing) -> Figure:
@@ -23,6 +22,4 @@ def reliability_rents(result: ReliabilityClearing) -> Figure:
     rents = rents[(rents.abs() >= HALF_CENT).any(axis=1)]
     if rents.empty:
         return style.nothing("No branch earns a rent, with the bid-in load or with the forecast.")
-    shown = style.largest(rents, _MOST_ROWS)
-    axis = f"Rent ({style.MONEY})" + style.out_of(len(shown), len(rents), "limits")
-    return style.bars(shown, axis)
+    return style.bars(rents, f"Rent ({style.MONEY})", "limits")

@@ -29,9 +29,9 @@ def rent_flow(result: Clearing | Settlement) -> Figure:
 
 def shares_figure(settlement: Settlement, branch: pd.DataFrame | None = None) -> Figure:
     """The figure of `rent_flow`. With a result's `branch` table, each branch shows its buses."""
-    rent = rent_by_payer(settlement)
+    rent = _by_flow_and_payer(settlement)
     rent = rent.loc[(rent.abs() >= HALF_CENT).any(axis=1), (rent.abs() >= HALF_CENT).any()]
-    if rent.empty and len(rent_covered(settlement)):
+    if rent.empty and len(settlement._rent_by_payer()):
         return style.nothing("Under CTS and TO, rent is not split by branch. See seams.settle.")
     if rent.empty:
         return style.nothing("Nothing is congested, so there is no rent.")
@@ -44,7 +44,7 @@ def shares_figure(settlement: Settlement, branch: pd.DataFrame | None = None) ->
     return sankey(rent, "Rent earned", "Rent covered")
 
 
-def rent_by_payer(settlement: Settlement) -> pd.DataFrame:
+def _by_flow_and_payer(settlement: Settlement) -> pd.DataFrame:
     """Rent as congested flows × payers. Each area is a payer, and so is each other kind."""
     shares = settlement.shares
     flows = [name(flow) for flow in zip(shares.element, shares.id, strict=True)]
@@ -54,15 +54,6 @@ def rent_by_payer(settlement: Settlement) -> pd.DataFrame:
     ]
     named = pd.DataFrame({"flow": flows, "payer": payers, "rent": shares.rent.to_numpy(float)})
     return named.groupby(["flow", "payer"]).rent.sum().unstack(fill_value=0.0)
-
-
-def rent_covered(settlement: Settlement) -> pd.Series:
-    """By payer, the largest first, without those who cover nothing."""
-    rent = rent_by_payer(settlement).sum()
-    if settlement.shares.empty:
-        rent = settlement.area.rent_covered.rename(lambda area: f"area {area}")
-        rent[PAYER_NAMES["bid"]] = settlement.bid.rent_covered.sum()
-    return rent[rent.abs() >= HALF_CENT].sort_values(ascending=False)
 
 
 def _with_others(rent: pd.DataFrame, others: str) -> pd.DataFrame:

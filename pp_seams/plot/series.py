@@ -45,9 +45,14 @@ def price_duration(result: Clearing) -> Figure:
 def worst_hours(result: Clearing) -> Figure:
     """The congestion rent of each snapshot. The ten worst are marked: by shed load, then rent."""
     hours = by_snapshot(style.expect(result, Clearing, "worst_hours", "clear"))
+    return worst_hours_figure(hours, worst(hours))
+
+
+def worst_hours_figure(hours: pd.DataFrame, marked: list[int]) -> Figure:
+    """The figure of `worst_hours`, from the table of `by_snapshot` and its `worst` rows."""
     dated = isinstance(hours.index, pd.DatetimeIndex)
     when = hours.index.tz_localize(None).to_numpy() if dated else np.arange(len(hours))
-    rent, marked = hours.rent_per_hour.to_numpy(), worst(hours)
+    rent = hours.rent_per_hour.to_numpy()
     line = {"type": "scatter", "mode": "lines", "x": when, "y": rent, "name": "Congestion rent"}
     marks = {
         "type": "scatter",

@@ -57,10 +57,18 @@ def nothing(message: str) -> Figure:
     return figure([], 120, annotations=[note], xaxis_visible=False, yaxis_visible=False)
 
 
-def bars(table: pd.DataFrame, axis: str, stacked: bool = False) -> Figure:
-    """A row of horizontal bars for each row of the table, with a colour for each column."""
+def bars(table: pd.DataFrame, axis: str, what: str, most: int = 12, total: str = "") -> Figure:
+    """Horizontal bars for the `most` largest rows, in their own order, and a colour by column.
+
+    `what` names the rows, for the axis to say how many are left out. With `total`, the bars are
+    stacked, and a diamond of that name marks their sum.
+    """
+    largest = np.argsort(-table.abs().sum(axis=1).to_numpy(), kind="stable")[:most]
+    axis += out_of(len(largest), len(table), what)
+    table = table.iloc[np.sort(largest)]
     # Rows are placed by number, since plotly would merge labels that read the same.
     rows, labels = np.arange(len(table)), [text(label) for label in table.index]
+    stacked, outline = bool(total), {"color": "white", "width": 1}
     traces = [
         {
             "type": "bar",
@@ -68,7 +76,7 @@ def bars(table: pd.DataFrame, axis: str, stacked: bool = False) -> Figure:
             "name": text(column),
             "x": values.to_numpy(float).round(6) + 0.0,
             "y": rows,
-            "marker": {"color": colour, "line": {"color": "white", "width": 1}},
+            "marker": {"color": colour, "line": outline},
             "hoverinfo": "text",
             "hovertext": [
                 f"{label}<br>{text(column)}: {value:z,.2f}"
@@ -82,6 +90,13 @@ def bars(table: pd.DataFrame, axis: str, stacked: bool = False) -> Figure:
         }
         for (column, values), colour in zip(table.items(), PALETTE, strict=False)
     ]
+    if stacked:
+        diamond = {"symbol": "diamond", "size": 11, "color": INK, "line": outline}
+        traces.append(
+            {"type": "scatter", "mode": "markers", "name": total, "marker": diamond}
+            | {"x": table.sum(axis=1).to_numpy(), "y": rows}
+            | {"hovertemplate": total + ": %{x:,.2f}<extra></extra>"}
+        )
     # The axis leaves room for the numbers beside the longest bars.
     low, high = min(table.min().min(), 0.0), max(table.max().max(), 0.0)
     room = 0.16 * (high - low) or 1.0
@@ -105,23 +120,6 @@ def bars(table: pd.DataFrame, axis: str, stacked: bool = False) -> Figure:
     )
 
 
-def stacked_bars(parts: pd.DataFrame, axis: str, total: str) -> Figure:
-    """Parts that can have either sign, with a diamond at their sum."""
-    return bars(parts, axis, stacked=True).add_scatter(
-        x=parts.sum(axis=1).to_numpy(),
-        y=np.arange(len(parts)),
-        mode="markers",
-        name=total,
-        marker={
-            "symbol": "diamond",
-            "size": 11,
-            "color": INK,
-            "line": {"color": "white", "width": 1},
-        },
-        hovertemplate=total + ": %{x:,.2f}<extra></extra>",
-    )
-
-
 def text(label: Any, most: int = 200) -> str:
     """A user's label for plotly, which would otherwise read it as markup or as TeX."""
     plain = name(label)
@@ -138,12 +136,6 @@ def tint(colour: str, opacity: float) -> str:
     """A see-through version of a `#rrggbb` colour."""
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red},{green},{blue},{opacity})"
-
-
-def largest(table: pd.DataFrame, most: int) -> pd.DataFrame:
-    """The rows with the largest values by size, in their own order."""
-    size = table.abs().sum(axis=1).to_numpy()
-    return table.iloc[np.sort(np.argsort(-size, kind="stable")[:most])]
 
 
 def out_of(shown: int, count: int, what: str) -> str:

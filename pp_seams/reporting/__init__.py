@@ -1,5 +1,1 @@
-"""Results as files."""
-
-from pp_seams.reporting.document import report
-
-__all__ = ["report"]
+"""Finished results, laid out and written as files. Nothing here runs a clearing."""

@@ -18,20 +18,19 @@ from pp_seams.tariffs.result import CostAllocation
 
 
 @singledispatch
-def chapter_of(result: Any) -> Chapter:
-    """What the report says of one result."""
+def lay_out(result: Any) -> Chapter:
+    """The chapter of any result but a `Clearing`, which needs its gap to joint dispatch too."""
     raise InputError(
         f"A {type(result).__name__} cannot be reported. Give a result, such as seams.clear(net), "
         "or a list of results."
     )
 
 
-chapter_of.register(market.of_clearing)
-chapter_of.register(market.of_reliability)
-chapter_of.register(market.of_settlement)
+lay_out.register(market.of_reliability)
+lay_out.register(market.of_settlement)
 
 
-@chapter_of.register
+@lay_out.register
 def _of_recovery(result: Recovery) -> Chapter:
     buses = counted((~result.determined).sum(), "bus", "buses")
     undetermined = f"The schedule allows other prices at {buses}."
@@ -49,7 +48,7 @@ def _of_recovery(result: Recovery) -> Chapter:
     return Chapter(result._title(), "recovery_", facts, [], tables)
 
 
-@chapter_of.register
+@lay_out.register
 def _of_surplus(result: SurplusAllocation) -> Chapter:
     facts = [
         Fact("Surplus", result.surplus, "What loads pay, less what generators earn."),
@@ -64,7 +63,7 @@ def _of_surplus(result: SurplusAllocation) -> Chapter:
     return Chapter(result._title(), "surplus_", facts, [gains], result._public(pd.DataFrame))
 
 
-@chapter_of.register
+@lay_out.register
 def _of_costs(result: CostAllocation) -> Chapter:
     facts = [
         Fact("Cost of the wires", result.cost),
@@ -81,7 +80,7 @@ def _of_costs(result: CostAllocation) -> Chapter:
     return Chapter(title, "costs_", facts, [charges], result._public(pd.DataFrame))
 
 
-@chapter_of.register
+@lay_out.register
 def _of_ac(result: AcResult) -> Chapter:
     facts = [Fact("Cost", result.cost, "For one hour."), Fact("Losses, MW", result.loss_mw)]
     exhibits = [
@@ -104,7 +103,7 @@ def _of_ac(result: AcResult) -> Chapter:
     return Chapter(result._title(), "ac_", facts, exhibits, result._public(pd.DataFrame))
 
 
-@chapter_of.register(pd.DataFrame)
+@lay_out.register(pd.DataFrame)
 def _of_table(table: pd.DataFrame) -> Chapter:
     """Those from `compare` and `check` have chapters of their own. Any other is shown as it is."""
     if is_comparison(table):

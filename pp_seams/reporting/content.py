@@ -9,6 +9,17 @@ from pp_seams.plot.style import Figure
 
 
 @dataclass(frozen=True)
+class Gap:
+    """What a clearing costs beyond the joint dispatch of the same grid."""
+
+    amount: float | None
+    joint_cost: float | None = None
+    """None if no joint dispatch was found, or the clearing is one itself."""
+    reason: str = ""
+    """Why there is no `joint_cost`."""
+
+
+@dataclass(frozen=True)
 class Fact:
     """A headline figure. It has no value where the note says why there is none."""
 
@@ -19,11 +30,11 @@ class Fact:
 
 @dataclass(frozen=True)
 class Exhibit:
-    """A figure, a table or both, with the words that say how to read them."""
+    """A figure and perhaps a table, with the words that say how to read them."""
 
     title: str
     caption: str
-    draw: Callable[[], Figure] | None = None
+    draw: Callable[[], Figure]
     table: str | None = None
     """The name of one of the chapter's tables."""
 

@@ -9,33 +9,35 @@ from pp_seams import plot
 from pp_seams.display import HALF_CENT
 from pp_seams.errors import counted, listing, megawatts
 from pp_seams.grid.model import Grid
-from pp_seams.hosts.coordinates import bus_names
 from pp_seams.market.clearing import Clearing
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
-from pp_seams.plot.flows import scheduled_and_real
-from pp_seams.plot.graphs import is_located
-from pp_seams.plot.maps import collapses
-from pp_seams.plot.rents import rent_covered, shares_figure
-from pp_seams.plot.series import by_snapshot, worst
-from pp_seams.reporting.content import Chapter, Exhibit, Fact
+from pp_seams.plot.flows import loop_flows_figure, scheduled_and_real, schedules_figure
+from pp_seams.plot.graphs import MapData
+from pp_seams.plot.maps import collapses, network_figure
+from pp_seams.plot.rents import shares_figure
+from pp_seams.plot.series import by_snapshot, worst, worst_hours_figure
+from pp_seams.reporting.content import Chapter, Exhibit, Fact, Gap
 from pp_seams.settlement.cash import Settlement, settle_market
 from pp_seams.settlement.loop_flows import loop_flows
 from pp_seams.settlement.reliability import settle_reliability
-from pp_seams.studies.gap import gap_to_joint_dispatch
 
 _MOST_PAYERS = 3
 
 
-def of_clearing(result: Clearing) -> Chapter:
+def of_clearing(result: Clearing, gap: Gap) -> Chapter:
     """A clearing, settled."""
     settlement, tables = settle_market(result), result._public(pd.DataFrame)
-    if (names := bus_names(result._net, result.bus.index)).any():
-        tables["bus"] = pd.concat([names, result.bus], axis=1)
+    maps = MapData(result)
+    if maps.names.any():
+        tables["bus"] = pd.concat([maps.names, result.bus], axis=1)
     tables |= _books(settlement)
     tables |= {"loop_flows": loop_flows(result), "schedules": scheduled_and_real(result)}
+    exhibits = list(_exhibits(maps, settlement, tables))
     if len(result.snapshots) > 1:
         hours = by_snapshot(result)
-        tables |= {"snapshots": hours, "worst_hours": hours.iloc[worst(hours)]}
+        marked = worst(hours)
+        tables |= {"snapshots": hours, "worst_hours": hours.iloc[marked]}
+        exhibits += _series_exhibits(result, hours, marked)
 
     parts = {
         "generation": result.generation_cost,
@@ -44,15 +46,13 @@ def of_clearing(result: Clearing) -> Chapter:
         "capital": result.capital_cost,
     }
     split = [f"\n{label}: {cost:z,.2f}" for label, cost in parts.items() if abs(cost) >= HALF_CENT]
+    cost_note = _period(result._solution.grid) + "".join(split) * (len(split) > 1)
     facts = [
-        Fact(
-            "Cost", result.cost, _period(result._solution.grid) + "".join(split) * (len(split) > 1)
-        ),
-        gap_to_joint_dispatch(result),
+        Fact("Cost", result.cost, cost_note),
+        Fact("Gap to joint dispatch", gap.amount, _gap_note(gap, result.bid_cost)),
         Fact("Congestion rent", result.congestion_rent, _what_binds(result)),
-        _who_covers(settlement),
+        _who_covers(settlement._rent_by_payer()),
     ]
-    exhibits = list(_exhibits(result, settlement, tables))
     return Chapter(result._title(), "", facts, exhibits, tables, list(_cautions(result)))
 
 
@@ -63,7 +63,7 @@ def of_reliability(result: ReliabilityClearing) -> Chapter:
         Fact("Cost", result.cost, _period(result._outcome.cases.bid_in)),
         Fact("Normal rent", result.normal_rent, "Of limits that bind with the bid-in load."),
         Fact("Potential rent", result.potential_rent, "Of limits that bind with the forecast."),
-        _who_covers(settlement),
+        _who_covers(settlement._rent_by_payer()),
     ]
     rents = Exhibit(
         "Normal and potential rent",
@@ -78,7 +78,8 @@ def of_reliability(result: ReliabilityClearing) -> Chapter:
 
 def of_settlement(settlement: Settlement) -> Chapter:
     """A settlement without its clearing."""
-    facts = [Fact("Rent covered", float(rent_covered(settlement).sum())), _who_covers(settlement)]
+    rent = settlement._rent_by_payer()
+    facts = [Fact("Rent covered", float(rent.sum())), _who_covers(rent)]
     tables = settlement._public(pd.DataFrame)
     return Chapter(settlement._title(), "settlement_", facts, list(_rent_flow(settlement)), tables)
 
@@ -90,6 +91,13 @@ def _books(settlement: Settlement) -> dict[str, pd.DataFrame]:
 def _period(grid: Grid) -> str:
     hours = grid.weights.sum()
     return "For one hour." if hours == 1 else f"Over {hours:,.10g} hours."
+
+
+def _gap_note(gap: Gap, bid_cost: float) -> str:
+    if gap.joint_cost is None:
+        return gap.reason
+    bids = f" The bids' own cost is {bid_cost:z,.2f} of the gap." if bid_cost else ""
+    return f"Joint dispatch costs {gap.joint_cost:z,.2f}.{bids}"
 
 
 def _what_binds(result: Clearing) -> str:
@@ -107,8 +115,8 @@ def _what_binds(result: Clearing) -> str:
     )
 
 
-def _who_covers(settlement: Settlement) -> Fact:
-    rent = rent_covered(settlement)
+def _who_covers(by_payer: pd.Series) -> Fact:
+    rent = by_payer.sort_values(ascending=False)
     if rent.empty:
         return Fact("Who covers it", "Nobody", "There is no rent to cover.")
     shown, rest = rent.iloc[:_MOST_PAYERS], rent.iloc[_MOST_PAYERS:]
@@ -140,24 +148,25 @@ def _cautions(result: Clearing) -> Iterator[str]:
 
 
 def _exhibits(
-    result: Clearing, settlement: Settlement, tables: dict[str, pd.DataFrame]
+    maps: MapData, settlement: Settlement, tables: dict[str, pd.DataFrame]
 ) -> Iterator[Exhibit]:
-    series = len(result.snapshots) > 1
+    result = maps.result
+    series, collapse = len(result.snapshots) > 1, collapses(result)
     means = " Prices and flows are means. A branch counts as congested if it ever is." * series
     mean_flows = " All are means over the snapshots." * series
-    if collapses(result):
+    if collapse:
         yield Exhibit(
             "The areas",
             "Each area has the colour of its buses' mean LMP, and a ring if a branch inside it is "
             "congested. Arrows show the net flow between two areas." + means,
-            partial(plot.network, result),
+            partial(network_figure, maps, collapse=True),
         )
-    if not collapses(result) or is_located(result):
+    if not collapse or maps.is_located:
         yield Exhibit(
             "The network",
             "Each bus has the colour of its LMP. Point at a bus or a tie for its figures, and drag "
             "to zoom." + means,
-            partial(plot.network, result, collapse=False),
+            partial(network_figure, maps, collapse=False),
         )
     yield from _rent_flow(settlement, result.branch)
     if len(tables["schedules"]):
@@ -165,27 +174,29 @@ def _exhibits(
             "Scheduled and real flows",
             "Power is scheduled from one area to another, but it flows over every path."
             + mean_flows,
-            partial(plot.schedules, result),
+            partial(schedules_figure, tables["schedules"]),
         )
     if result.branch.tie.any():
         yield Exhibit(
             "What flows on the ties",
             "Exchange comes from the areas' net exports. Loop flow comes from areas that serve "
             "their own load through their neighbours." + mean_flows,
-            partial(plot.loop_flows, result),
+            partial(loop_flows_figure, result.branch, tables["loop_flows"]),
         )
-    if series:
-        yield Exhibit(
-            "Price duration",
-            "The mean LMP of each area's buses, from its dearest hour to its cheapest.",
-            partial(plot.price_duration, result),
-        )
-        yield Exhibit(
-            "The worst hours",
-            "Those that shed the most load, and then those with the most congestion rent.",
-            partial(plot.worst_hours, result),
-            "worst_hours",
-        )
+
+
+def _series_exhibits(result: Clearing, hours: pd.DataFrame, marked: list[int]) -> Iterator[Exhibit]:
+    yield Exhibit(
+        "Price duration",
+        "The mean LMP of each area's buses, from its dearest hour to its cheapest.",
+        partial(plot.price_duration, result),
+    )
+    yield Exhibit(
+        "The worst hours",
+        "Those that shed the most load, and then those with the most congestion rent.",
+        partial(worst_hours_figure, hours, marked),
+        "worst_hours",
+    )
 
 
 def _rent_flow(settlement: Settlement, branch: pd.DataFrame | None = None) -> Iterator[Exhibit]:

@@ -41,20 +41,22 @@ class Settlement(Result):
     def _title(self) -> str:
         return f"Settlement: the books balance to {self.residual:.0e}"
 
-    def _sections(self) -> list[Section]:
+    def _rent_by_payer(self) -> pd.Series:
+        """What each area and each other kind of payer covers, without those who cover nothing."""
         by_kind = self.shares.groupby("kind").rent.sum()
         covered = {f"area {area}": rent for area, rent in self.area.rent_covered.items()}
         covered |= {label: by_kind[kind] for kind, label in PAYER_NAMES.items() if kind in by_kind}
         if self.shares.empty:
             covered[PAYER_NAMES["bid"]] = self.bid.rent_covered.sum()
         payers = pd.Series(covered, name="rent").rename_axis("payer")
+        return payers[payers.abs() >= HALF_CENT]
+
+    def _sections(self) -> list[Section]:
         areas = self.area.drop(columns="rent_covered")
         trading = self.interface[self.interface.p_mw > 0]
         trading.index = pd.Index([f"{buy} to {sell}" for buy, sell in trading.index], name="areas")
         return [
-            Section(
-                "Who covers the rent", payers[payers.abs() >= HALF_CENT].to_frame(), "rent", 12
-            ),
+            Section("Who covers the rent", self._rent_by_payer().to_frame(), "rent", 12),
             Section(
                 "Areas' cash", areas.loc[:, areas.any() | (areas.columns != "from_links")], most=25
             ),

@@ -17,24 +17,24 @@ from pp_seams.tariffs.methods import Method, postage_stamp, tracing
 
 
 def multi_area_decoupled(
-    ledger: Ledger, usage: Usage, area_methods: Sequence[Method], tie_method: Method
+    ledger: Ledger, usage: Usage, share: Floats, by_area: Sequence[Method], of_ties: Method
 ) -> Run:
     """Equations 1 to 22. Each connected piece of an area acts as an area of its own."""
     assets, network = ledger.assets, usage.network
-    run, inner = Run(ledger, usage, ties=assets.tie[assets.is_link]), ~network.tie
+    run, inner = Run(ledger, usage, share, ties=assets.tie[assets.is_link]), ~network.tie
     piece = components(len(network.buses), network.from_bus[inner], network.to_bus[inner])
     ties = np.flatnonzero(assets.tie & assets.live)
-    appended = _allocate_areas(run, piece, ties, area_methods)
-    ledger.appended[ties] += usage.weights @ appended
+    appended = _allocate_areas(run, piece, ties, by_area)
+    ledger.appended[ties] += share @ appended
     if len(ties):
-        _allocate_ties(run, piece, ties, appended, tie_method)
+        _allocate_ties(run, piece, ties, appended, of_ties)
     run.charge_links()
     return run
 
 
 def _allocate_areas(run: Run, piece: Ints, ties: Ints, methods: Sequence[Method]) -> Floats:
     """Charge the areas' own users, and return the costs appended to the ties (equation 13)."""
-    ledger, network, weights = run.ledger, run.usage.network, run.usage.weights
+    ledger, network, share = run.ledger, run.usage.network, run.share
     flow, (one, other) = run.flow_mw[:, ties], ledger.assets.ends[:, ties]
     forward, backward = flow.clip(min=0), -flow.clip(max=0)
     at_one, at_other = (membership(end, len(piece)).T for end in (one, other))
@@ -56,13 +56,13 @@ def _allocate_areas(run: Run, piece: Ints, ties: Ints, methods: Sequence[Method]
         run.note(branches, rates.unused, circuit.busy)
         run.charge[LOCAL][:, :, buses] = [rates.generator, rates.load] * run.mw[:, :, buses]
         import_rate[:, buses], export_rate[:, buses] = rates.imports, rates.exports
-        wheeling = weights @ rates.wheeling
+        wheeling = share @ rates.wheeling
         ledger.refund[WHEELING, area] += wheeling
         for kind, charge in (
             (IMPORTS, rates.imports * circuit.import_mw),
             (EXPORTS, rates.exports * circuit.export_mw),
         ):
-            ledger.refund[kind, area] += weights @ charge.sum(axis=1) - wheeling / 2
+            ledger.refund[kind, area] += share @ charge.sum(axis=1) - wheeling / 2
     return forward * (export_rate[:, one] + import_rate[:, other]) + backward * (
         export_rate[:, other] + import_rate[:, one]
     )

@@ -52,8 +52,8 @@ def ebe(circuit: Circuit, branches: Ints | None = None) -> Rates:
     )
 
 
-def exchanges(circuit: Circuit, weights: Floats) -> tuple[Ints, Ints, Floats, Floats]:
-    """The sources, the sinks, and the MWh and the charge of each pair, summed over snapshots.
+def exchanges(circuit: Circuit, share: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+    """The sources, the sinks, and the MW and the hourly charge of each pair, summed by share.
 
     Positions beyond the buses stand for the imports or the exports at those buses.
     """
@@ -63,11 +63,11 @@ def exchanges(circuit: Circuit, weights: Floats) -> tuple[Ints, Ints, Floats, Fl
     demand = np.hstack([circuit.load_mw, circuit.export_mw])
     sources, sinks = (np.flatnonzero(mw.any(axis=0)) for mw in (supply, demand))
     supply, demand, count = supply[:, sources], demand[:, sinks], len(circuit.buses)
-    mwh = (supply * ratio(weights, demand.sum(axis=1))[:, None]).T @ demand
-    charge, volume = np.zeros(mwh.shape), circuit.volume
+    traded = (supply * ratio(share, demand.sum(axis=1))[:, None]).T @ demand
+    charge, volume = np.zeros(traded.shape), circuit.volume
     cost = np.broadcast_to(circuit.cost, circuit.flow_mw.shape)
     for block in _blocks(np.flatnonzero(cost.any(axis=0)), _SOLVE_CELLS // count):
-        factors = np.broadcast_to(circuit.factors(block), (len(block), count, len(weights)))
+        factors = np.broadcast_to(circuit.factors(block), (len(block), count, len(share)))
         for at in np.flatnonzero(circuit.busy):
             ladder = _Ladder(factors[:, :, at, None])
             spans = ladder.spans(ladder.sort(circuit.sink_mw[at, :, None]))
@@ -76,8 +76,8 @@ def exchanges(circuit: Circuit, weights: Floats) -> tuple[Ints, Ints, Floats, Fl
             priced = factors[used, :, at].T * (cost[at, block][used] / use[used])
             rate = cdist(priced[sources % count], priced[sinks % count], "cityblock")
             rate += cost[at, block][~used].sum() / volume[at]
-            charge += weights[at] * np.outer(supply[at], demand[at]) * rate
-    return sources, sinks, mwh, charge
+            charge += share[at] * np.outer(supply[at], demand[at]) * rate
+    return sources, sinks, traded, charge
 
 
 class _Ladder:

@@ -1,4 +1,4 @@
-"""The books of a cost allocation, summed over the snapshots."""
+"""The books of a cost allocation, averaged over the snapshots."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -24,57 +24,59 @@ class Step:
 
     operator: Any
     circuit: Circuit
-    weights: Floats
+    share: Floats
 
 
 class Ledger:
-    """Money and energy so far. An owner is an area or, last, the tie operator."""
+    """Mean MW and mean money per hour, to which each snapshot adds by its share.
 
-    def __init__(self, assets: Assets, cost: Floats, keep_steps: bool = False) -> None:
-        self.assets, self.cost = assets, cost
+    Only `unused_hours` and `circling_hours` are totals. An owner is an area or, last, the tie
+    operator.
+    """
+
+    def __init__(self, assets: Assets, cost: Floats, hours: float, keep_steps: bool) -> None:
+        self.assets, self.cost, self.hours = assets, cost, hours
         buses, areas, count = len(assets.network.buses), len(assets.network.areas), len(cost)
-        self.hours = 0.0
         self.charge = np.zeros((2, 2, buses))
         """Local or external × generator or load × buses."""
-        self.mwh = np.zeros((2, buses))
+        self.mw = np.zeros((2, buses))
         self.link_charge = np.zeros((2, len(assets.links)))
         """What each link pays, as a generator at one end and as a load at the other."""
         self.paid = np.zeros((areas, areas + 1))
         """What each area's users pay for each owner's assets."""
         self.refund = np.zeros((3, areas))
-        self.flow_mwh, self.appended = np.zeros(count), np.zeros(count)
+        self.flow_mw, self.appended = np.zeros(count), np.zeros(count)
         self.unused_hours, self.circling_hours = np.zeros(count), np.zeros(count)
         self.steps: list[Step] | None = [] if keep_steps else None
-        self._users_mwh = np.zeros((2, buses))
+        self._users_mw = np.zeros((2, buses))
         self._carried = np.zeros(areas + 1)
 
     def close(self) -> None:
         """Spread what was due in snapshots without any users over the users of all the others."""
-        if self.spread(self._carried[None], self._users_mwh[:, None], np.ones(1)).any():
+        if self.spread(self._carried[None], self._users_mw[:, None], np.ones(1)).any():
             raise InputError(
                 "Nothing is generated or consumed, so there is nobody to charge. Add some load."
             )
 
     def record(self, run: "Run") -> None:
         """Add some snapshots."""
-        usage, weights = run.usage, run.usage.weights
+        usage, share = run.usage, run.share
         users = np.array([usage.generation_mw, usage.load_mw])
-        self.hours += weights.sum()
-        self.charge += weights @ run.charge
-        self.link_charge += weights @ run.link_charge
-        self.mwh += weights @ run.mw
-        self.flow_mwh += weights @ run.flow_mw
-        self._users_mwh += weights @ users
-        self._carried += self.spread(run.stranded, users, weights)
+        self.charge += share @ run.charge
+        self.link_charge += share @ run.link_charge
+        self.mw += share @ run.mw
+        self.flow_mw += share @ run.flow_mw
+        self._users_mw += share @ users
+        self._carried += self.spread(run.stranded, users, share)
 
-    def spread(self, stranded: Floats, mw: Floats, weights: Floats) -> Floats:
+    def spread(self, stranded: Floats, mw: Floats, share: Floats) -> Floats:
         """Charge the costs of idle networks pro rata, and return by owner what nobody can take.
 
         The owner's own users pay. If it has none, all users do, through the tie operator.
         """
         network, left = self.assets.network, np.zeros(stranded.shape[1])
         for owner in np.flatnonzero(stranded.any(axis=0)):
-            due = stranded[:, owner] * weights
+            due = stranded[:, owner] * share
             for kind, payers in (LOCAL, mw * (network.area == owner)), (EXTERNAL, mw):
                 totals = payers.sum(axis=2)
                 charge = np.einsum("st,stn->sn", np.array(pro_rata(due, *totals)), payers)
@@ -93,8 +95,8 @@ class Run:
     The ends of the DC links that are not `ties` are a load and a generator.
     """
 
-    def __init__(self, ledger: Ledger, usage: Usage, ties: Bools) -> None:
-        self.ledger, self.usage = ledger, usage
+    def __init__(self, ledger: Ledger, usage: Usage, share: Floats, ties: Bools) -> None:
+        self.ledger, self.usage, self.share = ledger, usage, share
         assets, forward = ledger.assets, usage.link_mw > 0
         self.flow_mw = np.hstack([usage.branch_mw, usage.link_mw])
         self._ends = ~ties
@@ -138,7 +140,7 @@ class Run:
     def keep(self, operator: Any, circuit: Circuit) -> None:
         """Remember a step of EBE, if exchanges are wanted."""
         if self.ledger.steps is not None:
-            self.ledger.steps.append(Step(operator, circuit, self.usage.weights))
+            self.ledger.steps.append(Step(operator, circuit, self.share))
 
     def price_link_ends(self) -> None:
         """Work out the links' part of the charges at their buses."""
@@ -157,7 +159,7 @@ class Run:
         self.link_charge += own
         self.charge[LOCAL] += self._at_ends(own * ~assets.tie[links])
         self.charge[EXTERNAL] += self._at_ends(own * assets.tie[links])
-        np.add.at(ledger.paid, (area[self._link_bus], owner), own * self.usage.weights[:, None])
+        np.add.at(ledger.paid, (area[self._link_bus], owner), own * self.share[:, None])
         ledger.unused_hours[links] += self.usage.weights @ (~used & self._ends)
         self.stranded += (cost * ~used) @ membership(owner, len(self.stranded.T)).T
 

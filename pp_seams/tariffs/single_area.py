@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pp_seams.grid.arrays import Floats
 from pp_seams.grid.usage import Usage
 from pp_seams.tariffs.assets import groups
 from pp_seams.tariffs.circuit import pro_rata
@@ -11,10 +12,10 @@ from pp_seams.tariffs.ledger import EXTERNAL, LOCAL, Ledger, Run
 WHOLE_GRID = "whole grid"
 
 
-def single_area(ledger: Ledger, usage: Usage) -> Run:
+def single_area(ledger: Ledger, usage: Usage, share: Floats) -> Run:
     """SA: EBE on each island as a whole, with the charges kept apart by the branches' owner."""
     assets, network = ledger.assets, usage.network
-    run = Run(ledger, usage, ties=np.zeros(len(assets.links), dtype=bool))
+    run = Run(ledger, usage, share, ties=np.zeros(len(assets.links), dtype=bool))
     buses_of = dict(groups(network.island))
     costed = ledger.cost[~assets.is_link] > 0
     for island, branches in groups(network.island[network.from_bus]):
@@ -27,15 +28,15 @@ def single_area(ledger: Ledger, usage: Usage) -> Run:
             at_home = network.area[buses] == owner
             run.charge[LOCAL][:, :, buses] += charge * at_home
             run.charge[EXTERNAL][:, :, buses] += charge * ~at_home
-            ledger.paid[:, owner] += network.by_area[:, buses] @ (usage.weights @ sum(charge))
+            ledger.paid[:, owner] += network.by_area[:, buses] @ (share @ sum(charge))
             run.note(branches[owned], rates.unused[:, owned], circuit.busy)
     run.charge_links()
     return run
 
 
-def multi_area_exact(ledger: Ledger, usage: Usage) -> Run:
+def multi_area_exact(ledger: Ledger, usage: Usage, share: Floats) -> Run:
     """MAX: each area spreads its bill under SA pro rata, island by island."""
-    run, network = single_area(ledger, usage), usage.network
+    run, network = single_area(ledger, usage, share), usage.network
     by_zone = network.by_zone.T
     totals = [mw @ by_zone for mw in run.mw]
     for kind in LOCAL, EXTERNAL:

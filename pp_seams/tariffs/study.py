@@ -11,18 +11,19 @@ from pp_seams.errors import InputError
 from pp_seams.grid.arrays import Floats, take
 from pp_seams.grid.usage import Usage
 from pp_seams.market.solution import Solution
-from pp_seams.settlement.tracing import usage_of
+from pp_seams.settlement.tracing import ratio, usage_of
 from pp_seams.tariffs.assets import Assets
 from pp_seams.tariffs.decoupled import multi_area_decoupled
 from pp_seams.tariffs.ledger import Ledger, Run
 from pp_seams.tariffs.methods import Choice, choose, choose_by_area
 from pp_seams.tariffs.single_area import multi_area_exact, single_area
 
-Scheme: TypeAlias = Callable[[Ledger, Usage], Run]
+Scheme: TypeAlias = Callable[[Ledger, Usage, Floats], Run]
+"""From the ledger, a run of snapshots, and the share of each in a mean over all snapshots."""
 
 _RUN_CELLS = 100_000
 _LEAST_RUN = 24
-"""Each run sorts the shift factors anew, so even the largest grid takes a day at a time."""
+"""Each run sorts the shift factors (PTDFs) anew, so even the largest grid takes a day at a time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +38,17 @@ class Study:
 
     def ledgers(self, keep_steps: bool = False) -> Iterator[Ledger]:
         """The one ledger, after each run of snapshots."""
-        ledger, state = Ledger(self.assets, self.cost, keep_steps), self.state
-        count = len(state.weights if isinstance(state, Usage) else state.grid.weights)
+        if isinstance(state := self.state, Solution):
+            hours, share = state.grid.weights.sum(), state.share
+        else:
+            hours = state.weights.sum()
+            share = ratio(state.weights, hours, 1 / len(state.weights))
+        ledger = Ledger(self.assets, self.cost, hours, keep_steps)
         step = max(_LEAST_RUN, _RUN_CELLS // len(self.assets.network.buses))
-        for at in range(0, count, step):
+        for at in range(0, len(share), step):
             part = take(state, slice(at, at + step))
             usage = part if isinstance(part, Usage) else usage_of(part)
-            ledger.record(self.scheme(ledger, usage))
+            ledger.record(self.scheme(ledger, usage, share[at : at + step]))
             yield ledger
 
 
@@ -64,8 +69,8 @@ def make_scheme(
     if method == "mad":
         return partial(
             multi_area_decoupled,
-            area_methods=choose_by_area("ebe" if area_methods is None else area_methods, areas),
-            tie_method=choose("ebe" if tie_method is None else tie_method, "the tie operator"),
+            by_area=choose_by_area("ebe" if area_methods is None else area_methods, areas),
+            of_ties=choose("ebe" if tie_method is None else tie_method, "the tie operator"),
         )
     if area_methods is not None or tie_method is not None:
         raise InputError(

@@ -21,7 +21,7 @@ def buses(ledger: Ledger) -> pd.DataFrame:
     """Charges and rates by bus."""
     network = ledger.assets.network
     shown = np.flatnonzero(ledger.assets.energised & ~network.star)
-    columns = _charges(ledger.charge[:, :, shown], ledger.mwh[:, shown], ledger.hours)
+    columns = _charges(ledger.charge[:, :, shown], ledger.mw[:, shown], ledger.hours)
     area = network.areas[network.area[shown]]
     return pd.DataFrame({"area": area} | columns, network.bus_ids(shown).rename("bus"))
 
@@ -30,12 +30,14 @@ def areas(ledger: Ledger, decoupled: bool) -> pd.DataFrame:
     """Charges and rates by area, their local and external parts, and under MAD the refunds."""
     network, charge = ledger.assets.network, _by_area(ledger, ledger.charge)
     columns = {"network_cost": _owners_costs(ledger)[:-1]}
-    columns |= _charges(charge, _by_area(ledger, ledger.mwh), ledger.hours)
+    columns |= _charges(charge, _by_area(ledger, ledger.mw), ledger.hours)
     for kind, label in (LOCAL, "local"), (EXTERNAL, "external"):
-        columns[f"{label}_generator_charge"], columns[f"{label}_load_charge"] = charge[kind]
+        columns[f"{label}_generator_charge"], columns[f"{label}_load_charge"] = (
+            charge[kind] * ledger.hours
+        )
     if decoupled:
         refunds = "export_refund", "import_refund", "wheeling_refund"
-        columns |= dict(zip(refunds, ledger.refund, strict=True))
+        columns |= dict(zip(refunds, ledger.refund * ledger.hours, strict=True))
     return pd.DataFrame(columns, network.areas)
 
 
@@ -44,14 +46,14 @@ def ties(ledger: Ledger) -> pd.DataFrame:
     assets, network = ledger.assets, ledger.assets.network
     shown = np.flatnonzero(assets.tie & assets.live)
     one, other = network.area[assets.ends[:, shown]]
-    regulated = ledger.cost[shown] * ledger.hours
+    regulated, appended = ledger.cost[shown] * ledger.hours, ledger.appended[shown] * ledger.hours
     columns = {
         "from_area": network.areas[one],
         "to_area": network.areas[other],
-        "p_mw": ledger.flow_mwh[shown] / ledger.hours,
+        "p_mw": ledger.flow_mw[shown],
         "regulated": regulated,
-        "appended": ledger.appended[shown],
-        "augmented": regulated + ledger.appended[shown],
+        "appended": appended,
+        "augmented": regulated + appended,
         "circling_hours": ledger.circling_hours[shown],
     }
     return pd.DataFrame(columns, assets.index[shown])
@@ -64,7 +66,7 @@ def branches(ledger: Ledger) -> pd.DataFrame:
 
 def links(ledger: Ledger) -> pd.DataFrame:
     """The DC links' costs, and what their ends are charged."""
-    generator, load = ledger.link_charge
+    generator, load = ledger.link_charge * ledger.hours
     table = _assets(ledger, np.flatnonzero(ledger.assets.is_link))
     return table.assign(generator_charge=generator, load_charge=load)
 
@@ -79,7 +81,7 @@ def transfer_matrix(ledger: Ledger, decoupled: bool) -> Floats:
     else:
         matrix[:-1] = ledger.paid
         np.fill_diagonal(matrix, 0)
-    return matrix
+    return matrix * ledger.hours
 
 
 def transfers(ledger: Ledger, matrix: Floats) -> pd.DataFrame:
@@ -92,26 +94,25 @@ def transfers(ledger: Ledger, matrix: Floats) -> pd.DataFrame:
 
 def mismatch(ledger: Ledger, matrix: Floats) -> float:
     """The largest gap in any owner's books, which under MAD are equations 23 and 24."""
-    collected = np.r_[_by_area(ledger, ledger.charge).sum(axis=(0, 1)), 0.0]
+    collected = np.r_[_by_area(ledger, ledger.charge).sum(axis=(0, 1)), 0.0] * ledger.hours
     gaps = collected + matrix.sum(axis=0) - matrix.sum(axis=1) - _owners_costs(ledger)
     return float(np.abs(np.r_[gaps, gaps.sum()]).max())
 
 
 def exchanges(study: Study) -> pd.DataFrame:
     """Every exchange of every step that uses EBE, summed over the snapshots."""
-    nothing = pd.DataFrame(columns=_EXCHANGE).assign(p_mw=np.zeros(0), charge=np.zeros(0))
-    table, hours = nothing, 1.0
+    table = pd.DataFrame(columns=_EXCHANGE).assign(p_mw=np.zeros(0), charge=np.zeros(0))
     for ledger in study.ledgers(keep_steps=True):
-        steps, ledger.steps, hours = ledger.steps or [], [], ledger.hours
+        steps, ledger.steps = ledger.steps or [], []
         blocks = [block for block in (table, *map(_exchanges, steps)) if len(block)]
         if blocks:
             table = pd.concat(blocks).groupby(_EXCHANGE, sort=False, as_index=False).sum()
-    return table.assign(p_mw=table["p_mw"] / hours)
+    return table.assign(charge=table["charge"] * ledger.hours)
 
 
 def _exchanges(step: Step) -> pd.DataFrame:
-    sources, sinks, mwh, charge = ebe.exchanges(step.circuit, step.weights)
-    row, column = np.nonzero(mwh)
+    sources, sinks, mw, charge = ebe.exchanges(step.circuit, step.share)
+    row, column = np.nonzero(mw)
     labels = step.circuit.buses.to_numpy(object)
     (imported, source), (exported, sink) = (
         np.divmod(at, len(labels)) for at in (sources[row], sinks[column])
@@ -122,17 +123,17 @@ def _exchanges(step: Step) -> pd.DataFrame:
         "source": labels[source],
         "sink": labels[sink],
     }
-    return pd.DataFrame(columns | {"p_mw": mwh[row, column], "charge": charge[row, column]})
+    return pd.DataFrame(columns | {"p_mw": mw[row, column], "charge": charge[row, column]})
 
 
-def _charges(charge: Floats, mwh: Floats, hours: float) -> dict[str, Any]:
-    total = charge.sum(axis=0)
-    rate = ratio(total, mwh, np.nan)
+def _charges(charge: Floats, mw: Floats, hours: float) -> dict[str, Any]:
+    hourly = charge.sum(axis=0)
+    rate = ratio(hourly, mw, np.nan)
     return {
-        "generation_mw": mwh[GENERATOR] / hours,
-        "load_mw": mwh[LOAD] / hours,
-        "generator_charge": total[GENERATOR],
-        "load_charge": total[LOAD],
+        "generation_mw": mw[GENERATOR],
+        "load_mw": mw[LOAD],
+        "generator_charge": hourly[GENERATOR] * hours,
+        "load_charge": hourly[LOAD] * hours,
         "generator_rate": rate[GENERATOR],
         "load_rate": rate[LOAD],
     }

@@ -1,8 +1,8 @@
 import pytest
 
 import pp_seams as seams
+from pp_seams import report
 from pp_seams.reporting import page as pages
-from pp_seams.reporting import report
 
 MARKUP = "</script><b id=x>&amp;"
 

@@ -1,14 +1,19 @@
 import subprocess
 import sys
+from collections import Counter
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 from typer.testing import CliRunner
 
 import pp_seams as seams
+from pp_seams import report
 from pp_seams.cli import app
-from pp_seams.reporting import report, workbook
+from pp_seams.plot import maps
+from pp_seams.reporting import workbook
 
 
 def sheets(result, folder):
@@ -62,6 +67,52 @@ def test_the_workbook_has_every_table(series, tmp_path):
     rent = series.series("branch", "rent").sum(axis=1)
     assert book["snapshots"].rent_per_hour.tolist() == approx(rent.tolist())
     assert book["worst_hours"].snapshot[0] == str(rent.idxmax())
+
+
+def test_a_page_works_each_table_out_once(case, series, tmp_path, monkeypatch):
+    """Calls are counted by the interpreter, so no route to a function escapes the count."""
+    case.bus["x"], case.bus["y"] = np.divmod(case.bus.index, 5)
+    monkeypatch.setattr(maps, "BIG_GRID", 20)
+    calls = Counter()
+
+    def count(frame, event, _):
+        if event == "call" and frame.f_globals.get("__name__", "").startswith("pp_seams"):
+            calls[frame.f_code.co_qualname] += 1
+
+    sys.setprofile(count)
+    try:
+        report(series, tmp_path / "study.html")
+    finally:
+        sys.setprofile(None)
+    tables = [
+        *["gap_to_joint_dispatch", "settle_market", "Settlement._rent_by_payer"],
+        *["_by_flow_and_payer", "loop_flows", "scheduled_and_real", "by_snapshot", "worst"],
+        *["bus_names", "bus_coordinates", "MapData.nodes", "MapData.edges"],
+    ]
+    assert {table: calls[table] for table in tables} == dict.fromkeys(tables, 1)
+    assert calls["network_figure"] == 2
+
+
+def test_a_snapshot_without_weight_has_its_means_and_no_money(case, tmp_path):
+    load = pd.DataFrame([case.bus.load_mw, 0.9 * case.bus.load_mw], [0, 1])
+    both = seams.clear(case, profiles={("bus", "load_mw"): load})
+    grid = replace(both._solution.grid, weights=np.array([0.0, 1.0]))
+    instant, hour = both._of(replace(both._solution, grid=grid), case).at(0), both.at(0)
+
+    def tables(result):
+        costs, recovery = seams.allocate_costs(result, 10.0), seams.recover_prices(result)
+        surplus = seams.allocate_surplus(result)
+        yield from (costs.bus, costs.area, costs.tie, costs.branch, costs.exchanges())
+        yield from (surplus.bus, surplus.exchange, surplus.generator, surplus.load, surplus.unit)
+        yield from (recovery.lmp.to_frame(), recovery.multipliers)
+        yield from map(sheets(result, tmp_path).get, ["loop_flows", "schedules"])
+
+    for found, of_an_hour in zip(tables(instant), tables(hour), strict=True):
+        for column, values in of_an_hour.select_dtypes(float).items():
+            is_mean = column.endswith(("_mw", "_rate", "price", "lmp", "value"))
+            assert found[column].tolist() == approx((values * is_mean).tolist(), nan_ok=True)
+    assert summary(instant, tmp_path).value["Gap to joint dispatch"] == approx(0)
+    assert report(instant, tmp_path / "study.html").exists()
 
 
 def test_text_stays_text_in_a_workbook(case, tmp_path):

@@ -14,7 +14,7 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.reporting.chapters import chapter_of
+from pp_seams.studies.report import chapter_of
 from tests.support.grids import make_case, two_areas
 
 BUSES = {10: (1, 0), 3: (2, 0), 700: (2, 100)}

@@ -84,12 +84,12 @@ def recover_prices(result: Clearing) -> Recovery:
         lmp[run], determined[run] = prices[:, shown], fixed[:, shown]
         books.append(multipliers)
 
-    hours, buses = grid.weights.sum(), result.bus.index
+    buses = result.bus.index
     grouped = pd.concat(books).groupby(["element", "id"], sort=False)
     return Recovery(
-        lmp=pd.Series(grid.weights @ lmp / hours + 0.0, buses, name="lmp"),
+        lmp=pd.Series(solution.share @ lmp + 0.0, buses, name="lmp"),
         multipliers=pd.DataFrame(
-            {"value": grouped.total.sum() / hours + 0.0, "determined": grouped.determined.all()}
+            {"value": grouped.value.sum() + 0.0, "determined": grouped.determined.all()}
         ),
         messages=log.table(),
         unique=bool(determined.all()),
@@ -116,7 +116,7 @@ def _check_recoverable(solution: Solution) -> None:
 
 
 def _recover(solution: Solution, live: Bools, log: Log) -> tuple[Floats, Bools, pd.DataFrame]:
-    """A run of snapshots: the LMPs, which of them are determined, and the multipliers' totals."""
+    """A run of snapshots: the LMPs, which are determined, and its part of the mean multipliers."""
     grid, division = solution.grid, divide(solution, live)
     operators = [Operator(area, division.seam) for area in division.areas]
     log.begin(grid.snapshots[0])
@@ -136,10 +136,10 @@ def _recover(solution: Solution, live: Bools, log: Log) -> tuple[Floats, Bools, 
                 f"area {operators[misses.argmax()].name} by {misses.max():.3g}, so they are "
                 "withheld. Look there for extreme reactances, costs or limits."
             )
-        total += grid.weights[at] * found.point
+        total += solution.share[at] * found.point
         moving |= moves(found.directions)
 
     named = {name: at for one in operators for name, at in one.named_multipliers().items()}
     named |= dict(zip(division.limit_ids, operators[0].limits, strict=True))
     names, places = pd.DataFrame(list(named), columns=["element", "id"]), list(named.values())
-    return lmp, determined, names.assign(total=total[places], determined=~moving[places])
+    return lmp, determined, names.assign(value=total[places], determined=~moving[places])

@@ -15,7 +15,12 @@ from pp_seams.settlement.cash import solution_of
 from pp_seams.settlement.surplus.energy import energy_prices
 from pp_seams.settlement.surplus.exchanges import Exchanges, surplus_by_cause, trace
 from pp_seams.settlement.surplus.forms import check_form_4, settle_exchanges
-from pp_seams.settlement.surplus.result import SurplusAllocation, accounts, assemble
+from pp_seams.settlement.surplus.result import (
+    EXCHANGE_COLUMNS,
+    SurplusAllocation,
+    accounts,
+    assemble,
+)
 from pp_seams.settlement.tracing import ratio, usage_of
 
 _RUN_CELLS = 4_000_000
@@ -47,7 +52,7 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
         settled, books = _settle(part, traced, energy, form_4)
         exchange = _added(exchange, settled)
         for column, values in books.items():
-            sums[column] += part.grid.weights @ values
+            sums[column] += part.share @ values
         if by_cause:
             split = surplus_by_cause(part, traced, solution.congested)
             causes = _added(causes, pd.DataFrame(split, traced.pairs[1], copy=False))
@@ -57,11 +62,11 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
 
     hours = grid.weights.sum()
     shown = network.buses.get_indexer(result.bus.index)
-    bus = result.bus[["area", "lmp"]].assign(energy_price=sums["energy_price"][shown] / hours)
+    bus = result.bus[["area", "lmp"]].assign(energy_price=sums["energy_price"][shown])
 
     def side(name: str) -> pd.DataFrame:
-        mwh, before, delta = (sums[f"{name}_{c}"][shown] for c in ("mw", "before", "delta"))
-        return accounts(bus[["area"]], mwh / hours, before, delta)[mwh > 0]
+        mw, before, delta = (sums[f"{name}_{c}"][shown] for c in ("mw", "before", "delta"))
+        return accounts(bus[["area"]], mw, before * hours, delta * hours)[mw > 0]
 
     unit = result.unit[["bus", "area"]]
     return assemble(
@@ -70,7 +75,9 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
         areas=network.areas,
         bus=bus.assign(congestion_price=bus["lmp"] - bus["energy_price"]),
         exchange=_exchange_table(solution, exchange),
-        unit=accounts(unit, sums["unit_mw"] / hours, sums["unit_before"], sums["unit_delta"]),
+        unit=accounts(
+            unit, sums["unit_mw"], sums["unit_before"] * hours, sums["unit_delta"] * hours
+        ),
         branch=_branch_table(solution, causes),
     )
 
@@ -85,21 +92,21 @@ def _runs(solution: Solution) -> Iterator[Solution]:
 def _settle(
     solution: Solution, traced: Exchanges, energy: Floats, form_4: str
 ) -> tuple[pd.DataFrame, dict[str, Floats]]:
-    """The exchanges' totals by pair and form, and the books by snapshot and bus or unit."""
+    """The exchanges' part of the hourly means by pair and form, and the books by snapshot."""
     lmp, usage, when = solution.lmp, traced.usage, traced.when
     at_generator, at_load = lmp[when, traced.generator], lmp[when, traced.load]
     form, price = settle_exchanges(at_generator, at_load, energy[when, traced.load], form_4)
     hourly = {
-        "mwh": traced.mw,
+        "p_mw": traced.mw,
         "surplus": traced.mw * (at_load - at_generator),
         "paid": traced.mw * price,
         "generator_delta": traced.mw * (price - at_generator),
         "load_delta": traced.mw * (price - at_load),
     }
-    (pair, keys), hours = traced.pairs, usage.weights[when]
+    (pair, keys), share = traced.pairs, solution.share[when]
     row = 4 * pair + form - 1
-    totals = {c: np.bincount(row, hours * values, 4 * len(keys)) for c, values in hourly.items()}
-    rows = np.flatnonzero(totals["mwh"])
+    totals = {c: np.bincount(row, share * values, 4 * len(keys)) for c, values in hourly.items()}
+    rows = np.flatnonzero(totals["p_mw"])
     index = 4 * keys[rows // 4] + rows % 4
     settled = pd.DataFrame({c: total[rows] for c, total in totals.items()}, index, dtype=float)
 
@@ -128,27 +135,19 @@ def _ends(solution: Solution, keys: Any) -> dict[str, pd.Index]:
     return {"generator_bus": ids[generator], "load_bus": ids[load]}
 
 
-def _exchange_table(solution: Solution, totals: Any) -> pd.DataFrame:
-    keys, form = np.divmod(totals.index.to_numpy(int), 4)
-    totals = totals.reset_index(drop=True) + 0.0
-    return pd.DataFrame(
-        {
-            **_ends(solution, keys),
-            "p_mw": totals["mwh"] / solution.grid.weights.sum(),
-            "surplus": totals["surplus"],
-            "form": form + 1,
-            "price": totals["paid"] / totals["mwh"],
-            "generator_delta": totals["generator_delta"],
-            "load_delta": totals["load_delta"],
-        }
-    )
+def _exchange_table(solution: Solution, means: Any) -> pd.DataFrame:
+    keys, form = np.divmod(means.index.to_numpy(int), 4)
+    table = means.reset_index(drop=True)
+    table[["surplus", "generator_delta", "load_delta"]] *= solution.grid.weights.sum()
+    table = (table + 0.0).assign(form=form + 1, price=table["paid"] / table["p_mw"] + 0.0)
+    return table.assign(**_ends(solution, keys))[EXCHANGE_COLUMNS]
 
 
 def _branch_table(solution: Solution, causes: pd.DataFrame | None) -> pd.DataFrame:
     grid = solution.grid
     labels = [*grid.monitored[solution.congested], *grid.links.index, ("seam", "seam")]
     causes = pd.DataFrame(np.zeros((0, 0))) if causes is None else causes
-    surplus = causes.to_numpy()
+    surplus = causes.to_numpy() * grid.weights.sum()
     pair, cause = np.nonzero(np.abs(surplus) > _NO_MONEY)
     ends = _ends(solution, causes.index.to_numpy(int))
     columns = {column: ids[pair] for column, ids in ends.items()}

@@ -76,12 +76,14 @@ def trace(usage: Usage) -> Exchanges:
 def surplus_by_cause(solution: Solution, exchanges: Exchanges, congested: Ints) -> Floats:
     """Pairs of buses × causes: the `congested` flows, then the links, then the seam.
 
+    Money is per hour, and each snapshot counts by its share.
+
     A flow's part is `μ (S_k − S_n) × MW` (equation 37). What an exchange sends over a DC link
     leaves the AC grid at one end and returns at the other. So its injections balance in every
     island, and no part depends on the reference buses.
     """
     grid, links, lmp = solution.grid, solution.grid.links, solution.lmp
-    (pair, keys), weights = exchanges.pairs, grid.weights
+    (pair, keys), share = exchanges.pairs, solution.share
     generator, load = np.divmod(keys, len(grid.network.buses))
     multiplier = solution.multiplier[:, congested].toarray()
     factors = np.ascontiguousarray(grid.monitored_factors(congested).T)
@@ -91,8 +93,8 @@ def surplus_by_cause(solution: Solution, exchanges: Exchanges, congested: Ints) 
     def energy(entries: Ints | slice, mw: Floats) -> Sparse:
         """Pairs × snapshots."""
         when = exchanges.when[entries]
-        shape = len(keys), len(weights)
-        return sparse.csr_array((weights[when] * mw, (pair[entries], when)), shape=shape)
+        shape = len(keys), len(share)
+        return sparse.csr_array((share[when] * mw, (pair[entries], when)), shape=shape)
 
     surplus = np.zeros((len(keys), len(congested) + len(links.index) + 1))
     of_flows, of_links, of_seam = np.split(surplus, [len(congested), -1], axis=1)
@@ -101,7 +103,7 @@ def surplus_by_cause(solution: Solution, exchanges: Exchanges, congested: Ints) 
     )
     when = exchanges.when
     gap = seam_price[when, exchanges.load] - seam_price[when, exchanges.generator]
-    of_seam[:, 0] = np.bincount(pair, weights[when] * exchanges.mw * gap, len(keys))
+    of_seam[:, 0] = np.bincount(pair, share[when] * exchanges.mw * gap, len(keys))
     for link, entries, mw in exchanges.over_links():
         one, other, carried = links.from_bus[link], links.to_bus[link], energy(entries, mw)
         of_flows += carried @ (multiplier * (factors[other] - factors[one] + counted[:, link]))

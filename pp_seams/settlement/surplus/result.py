@@ -8,6 +8,9 @@ from pp_seams.display import HALF_CENT, Result, Section
 from pp_seams.errors import counted, name
 from pp_seams.grid.arrays import Floats
 
+PAIR = ["generator_bus", "load_bus"]
+EXCHANGE_COLUMNS = [*PAIR, "p_mw", "surplus", "form", "price", "generator_delta", "load_delta"]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SurplusAllocation(Result):
@@ -38,7 +41,7 @@ class SurplusAllocation(Result):
     """Each exchange's surplus by its causes, in long form."""
 
     def _title(self) -> str:
-        count = len(self.exchange.drop_duplicates(["generator_bus", "load_bus"]))
+        count = len(self.exchange.drop_duplicates(PAIR))
         return f"Surplus allocation: {counted(count, 'exchange')}"
 
     def _sections(self) -> list[Section]:
@@ -50,7 +53,7 @@ class SurplusAllocation(Result):
         causes = self.branch.groupby(["element", "id"], sort=False)[["surplus"]].sum()
         causes.index = pd.Index([name(cause).removesuffix(" seam") for cause in causes.index])
         exchanges = self.exchange[self.exchange.surplus.abs() >= HALF_CENT]
-        exchanges = exchanges.set_index(["generator_bus", "load_bus"])
+        exchanges = exchanges.set_index(PAIR)
         return [
             Section("", pd.Series(money)),
             Section("Areas", self.area, most=25),
@@ -63,7 +66,8 @@ class SurplusAllocation(Result):
 
 def accounts(rows: pd.DataFrame, mw: Floats, before: Floats, delta: Floats) -> pd.DataFrame:
     """Money before and after, beside the columns that describe each row."""
-    return rows.assign(p_mw=mw + 0.0, before=before + 0.0, delta=delta + 0.0, after=before + delta)
+    before, delta = before + 0.0, delta + 0.0
+    return rows.assign(p_mw=mw + 0.0, before=before, delta=delta, after=before + delta)
 
 
 def assemble(

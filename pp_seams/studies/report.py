@@ -5,9 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from pp_seams.errors import InputError, require
-from pp_seams.reporting.chapters import chapter_of
+from pp_seams.market.clearing import Clearing
+from pp_seams.reporting.chapters import lay_out
+from pp_seams.reporting.content import Chapter
+from pp_seams.reporting.market import of_clearing
 from pp_seams.reporting.page import write_page
 from pp_seams.reporting.workbook import write_workbook
+from pp_seams.studies.gap import gap_to_joint_dispatch
 
 _PAGE = "plotly", "jinja2"
 _NEEDS = {".html": _PAGE, ".htm": _PAGE, ".xlsx": ("openpyxl",)}
@@ -39,6 +43,13 @@ def report(result: Any, path: str | os.PathLike[str], *, title: str | None = Non
     else:
         write_page(chapters, file, "Seams study" if title is None else str(title))
     return file
+
+
+def chapter_of(result: Any) -> Chapter:
+    """What the report says of one result. A clearing is set beside its joint dispatch."""
+    if isinstance(result, Clearing):
+        return of_clearing(result, gap_to_joint_dispatch(result))
+    return lay_out(result)
 
 
 def report_path(path: str | os.PathLike[str]) -> Path:

@@ -1,0 +1,1 @@
+from tests.support.reported import case, report_extra, result, series  # noqa: F401
