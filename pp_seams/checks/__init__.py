@@ -36,7 +36,7 @@ def check(
         host = host_of(net, found)
         with found.step():
             grid = host.grid(rules.uses_bids, profiles)
-        found.report(omissions(net, grid))
+        found.report(omissions(host, grid))
     if grid is None:
         return as_table(found.listed)
 

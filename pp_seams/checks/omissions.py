@@ -1,6 +1,6 @@
 """What a network states, and the DC clearing leaves out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,7 @@ import pandas as pd
 from pp_seams.errors import listing
 from pp_seams.findings import Element, Finding, rows_of
 from pp_seams.grid.model import Grid
-from pp_seams.hosts import is_pypsa
-from pp_seams.hosts.matpower.case import MatpowerCase
+from pp_seams.hosts import Host
 
 _AC = "Use run_ac_opf on a pandapower net to include it."
 _PYPSA = "Use a PyPSA network to clear with it."
@@ -31,54 +30,13 @@ _NOTES = {
     ),
 }
 
-# Each topic's tables, with the columns in which a value other than 0 states it.
-_MATPOWER = {
-    "losses": {"branch": "r_pu"},
-    "reactive": {"bus": "load_mvar shunt_mvar", "branch": "b_pu", "reactive_cost": "n"},
-    "voltage": {"bus": "min_vm_pu max_vm_pu"},
-    "angles": {"branch": "min_angle_degree max_angle_degree"},
-    "commitment": {"gencost": "startup shutdown"},
-    "ramps": {"gen": "ramp_agc ramp_10 ramp_30"},
-}
-_PANDAPOWER = {
-    "losses": {
-        "line": "r_ohm_per_km",
-        "trafo": "vkr_percent pfe_kw",
-        "trafo3w": "vkr_hv_percent vkr_mv_percent vkr_lv_percent pfe_kw",
-        "impedance": "rft_pu",
-    },
-    "reactive": {
-        **dict.fromkeys(("load", "sgen", "storage", "shunt"), "q_mvar"),
-        **dict.fromkeys(("ward", "xward"), "qs_mvar qz_mvar"),
-        **dict.fromkeys(("svc", "ssc"), "set_vm_pu"),
-        "line": "c_nf_per_km",
-        "poly_cost": "cq0_eur cq1_eur_per_mvar cq2_eur_per_mvar2",
-    },
-    "voltage": {"bus": "min_vm_pu max_vm_pu"},
-    "energy": {"storage": "max_e_mwh"},
-    "control": {"controller": "in_service"},
-}
-_PYPSA_COLUMNS = {
-    "losses": {"Line": "r", "Transformer": "r"},
-    "reactive": {"Load": "q_set", "Generator": "q_set", "Line": "b", "ShuntImpedance": "b"},
-    "voltage": {"Bus": "v_mag_pu_min v_mag_pu_max"},
-    "angles": {"Line": "v_ang_min v_ang_max", "Transformer": "v_ang_min v_ang_max"},
-}
 
-
-def omissions(net: Any, grid: Grid | None) -> Iterator[Finding]:
+def omissions(host: Host, grid: Grid | None) -> Iterator[Finding]:
     """A note on each topic that the network has data for."""
-    table_of: Callable[[str], Any]
-    if isinstance(net, MatpowerCase):
-        topics, table_of = _MATPOWER, vars(net).get
-    elif is_pypsa(net):
-        topics, table_of = _PYPSA_COLUMNS, lambda component: net.components[component].static
-    else:
-        topics, table_of = _PANDAPOWER, net.get
-    for topic, tables in topics.items():
+    for topic, tables in host.omitted.items():
         stated: list[Element] = []
         for name, columns in tables.items():
-            if isinstance(table := table_of(name), pd.DataFrame) and len(table):
+            if isinstance(table := host.table(name), pd.DataFrame) and len(table):
                 stated += rows_of(name, table.index[_states(table, columns.split(), topic)])
         yield from _note(stated, *_NOTES[topic])
     if grid is None:

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools, Floats, Ints
 
 
@@ -49,3 +51,17 @@ class Dynamics:
     initial_mw: Floats
     """By unit: its output before the first snapshot, or NaN if that is not known."""
     commitment: Commitment | None = None
+
+
+def steady_ramps(units: pd.Index, mw_per_hour: Floats, hours: Floats) -> Dynamics:
+    """Units that are always on, and move either way at one rate. It is infinite for no limit."""
+    refuse_units(units[~(mw_per_hour >= 0)], "has a ramp rate that is negative or not a number")
+    step = hours[:, None] * mw_per_hour
+    ramp = Ramp(step, np.zeros_like(step))
+    return Dynamics(ramp, ramp, np.full(len(units), np.nan))
+
+
+def refuse_units(units: pd.Index, fault: str) -> None:
+    """Raise if there are any such units. Only a reliability dispatch reads their dynamics."""
+    if len(units):
+        raise InputError(f"{listing(units)} {fault}.", "Correct that for a reliability dispatch.")

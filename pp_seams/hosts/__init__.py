@@ -9,26 +9,45 @@ import pandas as pd
 from pp_seams.errors import InputError
 from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Bools
+from pp_seams.grid.dynamics import Dynamics
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
-from pp_seams.hosts.matpower.adapter import MatpowerHost
+from pp_seams.hosts import stored
 from pp_seams.hosts.matpower.case import MatpowerCase
+from pp_seams.hosts.power_flow import PowerFlow
 from pp_seams.io.profiles import Key
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Rules, Solution
 
+COST_COLUMN = "cost_per_hour"
+"""In the table of a branch or link: what a cost allocation shares out."""
+
 
 class Host(Protocol):
-    """A user's network, wrapped for the length of one call."""
+    """A user's network, wrapped for the length of one call.
+
+    Each adapter subclasses it. A method that has a body here suits a host that keeps the buses,
+    bids and limits in tables of our names.
+    """
 
     found: Findings
     """Where it reports the faults of what it reads."""
     profile_keys: Collection[Key]
     """The columns that a profile can set."""
+    omitted: Mapping[str, Mapping[str, str]]
+    """For each note of `check`: by table, the columns in which a value other than 0 prompts it."""
+    branch_elements: Collection[str]
+    """The tables of the branches and DC links."""
+    cost_column: str = COST_COLUMN
+    """The column of the branch costs, where no table has `COST_COLUMN`."""
+
+    def table(self, element: str) -> Any:
+        """One of the host's own tables, or None if the network lacks it."""
 
     @property
     def buses(self) -> pd.DataFrame:
         """The host's own bus table, indexed by id."""
+        return self.table("bus")
 
     def bus_in_service(self) -> Bools:
         """By row of the bus table."""
@@ -47,6 +66,7 @@ class Host(Protocol):
 
     def bids(self) -> pd.DataFrame:
         """The stored bids, with the columns of `stored.BID_COLUMNS`."""
+        return stored.stored_bids(self.table("interface_bid"))
 
     def new_bid_ids(self, bids: pd.DataFrame) -> pd.Index:
         """Ids for these bids that no other has."""
@@ -62,12 +82,27 @@ class Host(Protocol):
 
     def limits(self) -> pd.DataFrame:
         """The stored interface limits, with the columns of `stored.LIMIT_COLUMNS`."""
+        return stored.stored_limits(self.table("interface_limit"))
 
     def add_limits(self, limits: pd.DataFrame) -> None:
         """Store more limits, which are already checked."""
 
     def write(self, result: Clearing) -> None:
         """Fill the host's own result tables."""
+
+    def dynamics(self, grid: Grid) -> Dynamics:
+        """The ramps and commitment of the grid's units. Any other coupling is refused."""
+
+    def power_flow(self) -> PowerFlow:
+        """The results that the host itself has left in its tables."""
+
+    def branch_tables(self) -> dict[str, pd.DataFrame]:
+        """The tables of the `branch_elements`."""
+        return {element: self.table(element) for element in self.branch_elements}
+
+    def branch_costs(self, element: str, column: str, cleared: Grid | None) -> pd.Series:
+        """A column of one of those tables as money per hour, for the sizes that were `cleared`."""
+        return pd.to_numeric(self.table(element)[column], errors="coerce")
 
 
 def is_pandapower(net: Any) -> bool:
@@ -83,6 +118,8 @@ def is_pypsa(net: Any) -> bool:
 def host_of(net: Any, found: Findings = FAIL_FAST) -> Host:
     """The adapter for a network. By default it raises the first fault that it finds."""
     if isinstance(net, MatpowerCase):
+        from pp_seams.hosts.matpower.adapter import MatpowerHost
+
         return MatpowerHost(net, found)
     if is_pandapower(net):
         from pp_seams.hosts.pandapower.adapter import PandapowerHost

@@ -87,6 +87,11 @@ def numbers(column: pd.Series, element: str, found: Findings) -> Floats:
     return values
 
 
+def numbers_or(column: pd.Series, blank: float) -> Floats:
+    """A column as numbers, with `blank` for a missing value and NaN for text."""
+    return np.where(column.isna(), blank, pd.to_numeric(column, errors="coerce").astype(float))
+
+
 def flags(table: pd.DataFrame, element: str, name: str, default: bool, found: Findings) -> Bools:
     """A column as flags. What is missing is the default, and the text "False" is false."""
     if name not in table:

@@ -14,12 +14,13 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import InputError, listing, name
-from pp_seams.findings import Findings
 from pp_seams.grid.arrays import Floats, Ints, element_index
 from pp_seams.grid.labels import locate, spelling, tidy
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Links
 from pp_seams.grid.network import Network
+from pp_seams.hosts import Host
+from pp_seams.hosts.columns import numbers_or
 from pp_seams.hosts.stored import unquoted
 
 _AGAIN = "Delete the limit, and create it again with create_interface_limit."
@@ -108,30 +109,24 @@ def check_members(table: pd.DataFrame, connections: pd.DataFrame) -> None:
                 )
 
 
-def place_limits(
-    table: pd.DataFrame,
-    network: Network,
-    links: Links,
-    connections: Callable[[], pd.DataFrame],
-    found: Findings,
-) -> Limits:
+def place_limits(host: Host, network: Network, links: Links) -> Limits:
     """Check stored limits against the network. What is out of service counts as no flow."""
-    count = len(network.branches)
+    table, count = host.limits(), len(network.branches)
     if table.empty:
         return Limits.none(count, len(links.index))
     listed = table["branches"].notna().to_numpy()
     if listed.any():
-        with found.step():
-            check_members(table, connections())
+        with host.found.step():
+            check_members(table, host.connections())
     least, most = np.full(len(table), -np.inf), np.full(len(table), np.inf)
-    with found.step():
+    with host.found.step():
         least, most = bounds(table)
     ends = np.hstack([[network.from_bus, network.to_bus], [links.from_bus, links.to_bus]])
     flows = pd.DataFrame([*network.branches, *links.index], columns=["element", "id"], dtype=object)
 
     signs = np.zeros((len(table), len(flows)))
     for row, (limit, given) in zip(signs, table.iterrows(), strict=True):
-        with found.step():
+        with host.found.step():
             if (counted := members(given["branches"])) is None:
                 areas = unquoted(given["from_area"]), unquoted(given["to_area"])
                 row[:] = crossing(network.area[ends], area_pair(network, *areas, limit))
@@ -149,10 +144,7 @@ def place_limits(
 
 def bounds(table: pd.DataFrame) -> tuple[Floats, Floats]:
     """The least and the most MW of each limit."""
-    least, most = (
-        np.where(table[column].isna(), none, pd.to_numeric(table[column], errors="coerce"))
-        for column, none in (("min_p_mw", -np.inf), ("max_p_mw", np.inf))
-    )
+    least, most = numbers_or(table["min_p_mw"], -np.inf), numbers_or(table["max_p_mw"], np.inf)
     if (empty := ~((least <= most) & (least < np.inf) & (most > -np.inf))).any():
         limit = table[empty].iloc[0]
         raise InputError(

@@ -8,8 +8,7 @@ import pandas as pd
 
 from pp_seams.errors import listing, warn
 from pp_seams.grid.usage import Usage
-from pp_seams.hosts.solved import power_flow
-from pp_seams.hosts.solved.costs import column_costs, cost_file, read_costs
+from pp_seams.hosts.solved import column_costs, cost_file, power_flow, read_costs
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
 from pp_seams.tariffs.assets import Assets, hourly_costs

@@ -11,7 +11,6 @@ from pp_seams.errors import InputError, warn
 from pp_seams.grid.bids import Bids
 from pp_seams.hosts import host_of, is_pypsa
 from pp_seams.hosts.columns import ids_of
-from pp_seams.hosts.ramps import dynamics_of
 from pp_seams.market.arguments import make_rules, prepare
 from pp_seams.mechanisms.reliability.cases import Cases, free_of_cost
 from pp_seams.mechanisms.reliability.engine import clear_cases
@@ -64,7 +63,7 @@ def clear_reliability(
     has_series = profiles is not None or is_pypsa(net)
     if isinstance(forecast, pd.DataFrame) and not (has_series or forecast.empty):
         grid = with_snapshots_of(forecast, grid)
-    dynamics, shape = dynamics_of(net, grid), (len(grid.snapshots), len(grid.units.index))
+    dynamics, shape = host.dynamics(grid), (len(grid.snapshots), len(grid.units.index))
     prices = by_unit(grid, "price", price, np.zeros((1, shape[1])))
     if np.isinf(prices).any():
         raise InputError("price is infinite. To keep a unit from rising, set its up_mw to 0.")

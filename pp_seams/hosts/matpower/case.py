@@ -39,6 +39,16 @@ _CLEARED = {
 }
 """The columns that a clearing reads."""
 
+OMITTED = {
+    "losses": {"branch": "r_pu"},
+    "reactive": {"bus": "load_mvar shunt_mvar", "branch": "b_pu", "reactive_cost": "n"},
+    "voltage": {"bus": "min_vm_pu max_vm_pu"},
+    "angles": {"branch": "min_angle_degree max_angle_degree"},
+    "commitment": {"gencost": "startup shutdown"},
+    "ramps": {"gen": "ramp_agc ramp_10 ramp_30"},
+}
+"""What a case can state, and the DC model leaves out."""
+
 SLACK, ISOLATED = 3, 4
 PIECEWISE, POLYNOMIAL = 1, 2
 

@@ -1,6 +1,6 @@
 """A pandapower net as a Grid, and the areas, bids and limits that are stored in it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,35 +10,40 @@ from pp_seams.errors import InputError, listing
 from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Bools, membership
 from pp_seams.grid.bids import Bids
+from pp_seams.grid.dynamics import Dynamics, steady_ramps
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
-from pp_seams.hosts import stored
+from pp_seams.hosts import Host, stored
+from pp_seams.hosts.columns import numbers_or
 from pp_seams.hosts.interface_limits import connection_table, members, place_limits
-from pp_seams.hosts.pandapower import injections
-from pp_seams.hosts.pandapower.elements import Elements
+from pp_seams.hosts.pandapower import injections, solved
+from pp_seams.hosts.pandapower.elements import OMITTED, Elements
 from pp_seams.hosts.pandapower.profiles import PROFILE_KEYS, check_profiles
 from pp_seams.hosts.pandapower.results import result_tables
 from pp_seams.hosts.pandapower.wires import TWO_ENDED, WINDINGS, wires
+from pp_seams.hosts.power_flow import PowerFlow
 from pp_seams.hosts.profiles import Profiles
 from pp_seams.io.profiles import Key
 from pp_seams.market.clearing import Clearing
 
 FORMER_ID = "seams_id"
 """A column with a bus's or branch's id when bids or limits were stored. It moves with its row."""
+RAMP_COLUMN = "ramp_mw_per_h"
+"""pandapower has no ramp rates, so a unit's table may have this column."""
 
 
-class PandapowerHost:
+class PandapowerHost(Host):
     """The `Host` of a pandapower net."""
 
-    profile_keys: Collection[Key] = PROFILE_KEYS
+    profile_keys, omitted = PROFILE_KEYS, OMITTED
+    branch_elements = ("line", "trafo", "trafo3w", "impedance", "switch", "dcline")
 
     def __init__(self, net: Any, found: Findings = FAIL_FAST) -> None:
         stored.check_format(net.get("seams_format"))
         self.net, self.found, self.elements = net, found, Elements(net, found)
 
-    @property
-    def buses(self) -> pd.DataFrame:
-        return self.net.bus
+    def table(self, element: str) -> Any:
+        return self.net.get(element)
 
     def bus_in_service(self) -> Bools:
         return self.elements.bus_in_service
@@ -47,7 +52,7 @@ class PandapowerHost:
         return wires(self.elements)[0]
 
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
-        elements = self.elements = Elements(self.net, self.found)
+        elements = self.elements
         elements.profiles = Profiles(profiles, self.profile_keys, self.net, self.found)
         check_profiles(elements)
         (network, rating), links = wires(elements), injections.links(elements)
@@ -63,7 +68,7 @@ class PandapowerHost:
             units=injections.units(elements),
             links=links,
             bids=elements.profiles.bids(network, self.bids()) if with_bids else Bids.none(),
-            limits=place_limits(self.limits(), network, links, self.connections, self.found),
+            limits=place_limits(self, network, links),
             found=self.found,
         )
 
@@ -75,7 +80,7 @@ class PandapowerHost:
         self.net["seams_format"] = stored.FORMAT
 
     def bids(self) -> pd.DataFrame:
-        bids = stored.stored_bids(self.net.get("interface_bid"))
+        bids = super().bids()
         if len(bids) and FORMER_ID in self.net.bus:
             _refuse_renumbered(self.net.bus[FORMER_ID], bids)
         return bids
@@ -103,9 +108,6 @@ class PandapowerHost:
         former = np.concat([t.reindex(columns=[FORMER_ID]).to_numpy(float) for t in rows.values()])
         return table.assign(renumbered=np.abs(former[:, 0] - table["id"].to_numpy(float)) > 0)
 
-    def limits(self) -> pd.DataFrame:
-        return stored.stored_limits(self.net.get("interface_limit"))
-
     def add_limits(self, limits: pd.DataFrame) -> None:
         self.net["interface_limit"] = stored.appended(self.net.get("interface_limit"), limits)
         # Parallel circuits have the same buses, so only this mark tells when they swap ids.
@@ -116,6 +118,18 @@ class PandapowerHost:
 
     def write(self, result: Clearing) -> None:
         self.net.update(result_tables(self.elements, result))
+
+    def dynamics(self, grid: Grid) -> Dynamics:
+        element, ids = (grid.units.index.get_level_values(level) for level in (0, 1))
+        hourly = np.full(len(ids), np.inf)
+        for table in element.unique():
+            if RAMP_COLUMN in self.net[table]:
+                rates = self.net[table].loc[ids[element == table], RAMP_COLUMN]
+                hourly[element == table] = numbers_or(rates, np.inf)
+        return steady_ramps(grid.units.index, hourly, grid.weights)
+
+    def power_flow(self) -> PowerFlow:
+        return solved.power_flow(self.elements, self.network())
 
 
 def _table_of(element: str) -> str:

@@ -27,6 +27,27 @@ _NEEDED = {
 """The columns that have no default."""
 
 
+OMITTED = {
+    "losses": {
+        "line": "r_ohm_per_km",
+        "trafo": "vkr_percent pfe_kw",
+        "trafo3w": "vkr_hv_percent vkr_mv_percent vkr_lv_percent pfe_kw",
+        "impedance": "rft_pu",
+    },
+    "reactive": {
+        **dict.fromkeys(("load", "sgen", "storage", "shunt"), "q_mvar"),
+        **dict.fromkeys(("ward", "xward"), "qs_mvar qz_mvar"),
+        **dict.fromkeys(("svc", "ssc"), "set_vm_pu"),
+        "line": "c_nf_per_km",
+        "poly_cost": "cq0_eur cq1_eur_per_mvar cq2_eur_per_mvar2",
+    },
+    "voltage": {"bus": "min_vm_pu max_vm_pu"},
+    "energy": {"storage": "max_e_mwh"},
+    "control": {"controller": "in_service"},
+}
+"""What a net can state, and the DC model leaves out."""
+
+
 class Elements:
     """Read access to one net, and to its `profiles` once they are set. Faults go to `found`."""
 

@@ -1,6 +1,6 @@
 """A PyPSA network as a Grid, and the areas, bids and limits that are stored in it."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,18 @@ from pp_seams.errors import InputError, listing
 from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Bools
 from pp_seams.grid.bids import Bids, place_bids
+from pp_seams.grid.dynamics import Dynamics
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
-from pp_seams.hosts import stored
+from pp_seams.hosts import Host, stored
 from pp_seams.hosts.angles import warn_of_wide_angles
 from pp_seams.hosts.interface_limits import connection_table, place_limits
-from pp_seams.hosts.pypsa import model
-from pp_seams.hosts.pypsa.components import BID_CARRIER, BRANCHES, Components, quietly
+from pp_seams.hosts.power_flow import PowerFlow
+from pp_seams.hosts.pypsa import model, solved
+from pp_seams.hosts.pypsa.components import BID_CARRIER, BRANCHES, OMITTED, Components, quietly
 from pp_seams.hosts.pypsa.coupled import clear_coupled
 from pp_seams.hosts.pypsa.couplings import couplings, refuse_what_is_not_modelled
+from pp_seams.hosts.pypsa.dynamics import dynamics
 from pp_seams.hosts.pypsa.results import write_results
 from pp_seams.io.profiles import Key
 from pp_seams.market.clearing import Clearing
@@ -26,16 +29,20 @@ from pp_seams.market.solution import Rules, Solution
 from pp_seams.sizes import check_snapshots
 
 
-class PypsaHost:
+class PypsaHost(Host):
     """The `Host` of a PyPSA network."""
 
-    profile_keys: Collection[Key] = ()
+    profile_keys, omitted = (), OMITTED
+    branch_elements, cost_column = (*BRANCHES, "Link"), "capital_cost"
 
     def __init__(self, n: Any, found: Findings = FAIL_FAST) -> None:
         stored.check_format(n.meta.get("seams_format"))
         self.n, self.found, self.parts = n, found, Components(n, found=found)
         self.parts.check()
         self._solved: Any = None
+
+    def table(self, element: str) -> Any:
+        return self.parts.static(element)
 
     @property
     def buses(self) -> pd.DataFrame:
@@ -73,7 +80,7 @@ class PypsaHost:
             units=model.units(parts),
             links=links,
             bids=self._placed_bids(network) if with_bids else Bids.none(),
-            limits=place_limits(self.limits(), network, links, self.connections, self.found),
+            limits=place_limits(self, network, links),
             found=self.found,
         )
 
@@ -137,7 +144,7 @@ class PypsaHost:
         self.n.remove("Link", self._bid_rows().index)
 
     def connections(self) -> pd.DataFrame:
-        tables = {component: self.parts.static(component) for component in (*BRANCHES, "Link")}
+        tables = self.branch_tables()
         tables["Link"] = tables["Link"].drop(self._bid_rows().index)
         return connection_table({key: table[["bus0", "bus1"]] for key, table in tables.items()})
 
@@ -162,6 +169,17 @@ class PypsaHost:
         widest = model.widest_angles(self.parts)
         warn_of_wide_angles(result._solution, -widest, widest)
         write_results(self.parts, result, self._solved)
+
+    def dynamics(self, grid: Grid) -> Dynamics:
+        return dynamics(self.parts, grid)
+
+    def power_flow(self) -> PowerFlow:
+        return solved.power_flow(self.parts, self.network())
+
+    def branch_costs(self, element: str, column: str, cleared: Grid | None) -> pd.Series:
+        if column == self.cost_column:
+            return solved.capital_costs(self.n, element, cleared)
+        return super().branch_costs(element, column, cleared)
 
     def _bid_rows(self) -> pd.DataFrame:
         links = self.parts.typed("Link")

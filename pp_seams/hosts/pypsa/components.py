@@ -29,6 +29,15 @@ NOMINAL = {
 }
 
 
+OMITTED = {
+    "losses": {"Line": "r", "Transformer": "r"},
+    "reactive": {"Load": "q_set", "Generator": "q_set", "Line": "b", "ShuntImpedance": "b"},
+    "voltage": {"Bus": "v_mag_pu_min v_mag_pu_max"},
+    "angles": {"Line": "v_ang_min v_ang_max", "Transformer": "v_ang_min v_ang_max"},
+}
+"""What a network can state, and the DC model leaves out."""
+
+
 class Components:
     """Read access to one network. With `built`, extendable assets have their optimised size."""
 

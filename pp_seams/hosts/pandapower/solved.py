@@ -10,7 +10,7 @@ from pp_seams.grid.arrays import Floats, element_index
 from pp_seams.grid.network import Network
 from pp_seams.hosts.pandapower.elements import Elements
 from pp_seams.hosts.pandapower.wires import TWO_ENDED, WINDINGS
-from pp_seams.hosts.solved.flow import PowerFlow
+from pp_seams.hosts.power_flow import PowerFlow
 
 _REMEDY = "Run pandapower.runpp(net), or pass the result of seams.clear(net)."
 _UNITS = {"ext_grid": 1, "gen": 1, "sgen": 1, "storage": -1}
@@ -19,11 +19,11 @@ _DEMAND = dict.fromkeys(["load", "shunt", "ward", "xward", "motor", "asymmetric_
 }
 
 
-def pandapower_flow(net: Any, network: Network) -> PowerFlow:
+def power_flow(elements: Elements, network: Network) -> PowerFlow:
     """The `res_` tables, on the net's present topology."""
+    net, count = elements.net, len(network.buses)
     if not (net.get("converged") or net.get("OPF_converged")) or net.res_bus.empty:
         raise InputError(f"The net has no results of a power flow that converged. {_REMEDY}")
-    elements, count = Elements(net), len(network.buses)
     demand = np.zeros(count)
     for element, sign in _DEMAND.items():
         mw = sign * _result(net, element, "p_mw") * elements.in_service(element)
@@ -36,6 +36,7 @@ def pandapower_flow(net: Any, network: Network) -> PowerFlow:
     inflow, lost = _branches(elements, network)
     live = elements.in_service("dcline", "from_bus", "to_bus")
     sent, taken = (_result(net, "dcline", f"p_{side}_mw")[None, live] for side in ("from", "to"))
+    one, other = (elements.bus("dcline", f"{side}_bus")[live] for side in ("from", "to"))
     return PowerFlow(
         network=network,
         weights=np.ones(1),
@@ -45,10 +46,7 @@ def pandapower_flow(net: Any, network: Network) -> PowerFlow:
         from_mw=inflow[:1],
         to_mw=inflow[1:],
         links=element_index({"dcline": elements.ids("dcline")[live]}),
-        link_ends=(
-            elements.bus("dcline", "from_bus")[live],
-            elements.bus("dcline", "to_bus")[live],
-        ),
+        link_ends=(one, other),
         link_mw=(sent, -taken),
         remedy=_REMEDY,
     )

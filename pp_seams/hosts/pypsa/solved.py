@@ -1,4 +1,4 @@
-"""The results of `optimize`, `lpf` or `pf`."""
+"""The results of `optimize`, `lpf` or `pf`, and the capital costs of the branches."""
 
 from typing import Any
 
@@ -7,18 +7,19 @@ import pandas as pd
 
 from pp_seams.errors import InputError
 from pp_seams.grid.arrays import Floats, Ints, element_index, membership
+from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
-from pp_seams.hosts.pypsa.components import UNITS, Components
-from pp_seams.hosts.solved.flow import PowerFlow
+from pp_seams.hosts.power_flow import PowerFlow
+from pp_seams.hosts.pypsa.components import NOMINAL, UNITS, Components
 
 _REMEDY = "Run n.optimize(), n.lpf() or n.pf(), or pass the result of seams.clear(n)."
 
 
-def pypsa_flow(net: Any, network: Network) -> PowerFlow:
+def power_flow(parts: Components, network: Network) -> PowerFlow:
     """The time series of results, for the active components."""
+    net = parts.n
     if net.buses_t.p.empty and net.generators_t.p.empty:
         raise InputError(f"The network has no results. {_REMEDY}")
-    parts = Components(net)
 
     def result(component: str, column: str, names: pd.Index) -> Floats:
         series = parts.dynamic(component)[column]
@@ -55,3 +56,26 @@ def pypsa_flow(net: Any, network: Network) -> PowerFlow:
         link_mw=(result("Link", "p0", links.index), -result("Link", "p1", links.index)),
         remedy=_REMEDY,
     )
+
+
+def capital_costs(net: Any, element: str, cleared: Grid | None) -> pd.Series:
+    """The cost per hour. PyPSA states it per MW, for the whole of the modelled period."""
+    table, nominal = Components(net).static(element), NOMINAL[element]
+    built, extendable = table[f"{nominal}_opt"], table[f"{nominal}_extendable"]
+    if cleared is not None and extendable.any():
+        # A later run may have left other sizes in the network's tables.
+        built = _cleared_sizes(net, element, cleared).reindex(table.index).fillna(built)
+    size = built.where(extendable, table[nominal])
+    # Unlike the column, this is the annuity of `overnight_cost` where that is given.
+    per_mw = net.components[element].capital_cost
+    return per_mw * size / net.snapshot_weightings["objective"].sum()
+
+
+def _cleared_sizes(net: Any, element: str, grid: Grid) -> pd.Series:
+    """The limits in a clearing over their values per unit, or NaN where those are always zero."""
+    if element == "Link":
+        index, most_mw, per_unit = grid.links.index, grid.links.max_mw, "p_max_pu"
+    else:
+        index, most_mw, per_unit = grid.network.branches, grid.rating_mw, "s_max_pu"
+    factor = net.get_switchable_as_dense(element, per_unit).reindex(grid.snapshots).abs().max()
+    return pd.Series(np.abs(most_mw).max(axis=0), index)[element] / factor.where(factor > 0)
