@@ -32,8 +32,10 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.settlement.cash import Settlement
 from pp_seams.settlement.loop_flows import loop_flows
-from pp_seams.settlement.recovery import Recovery, recover_prices
-from pp_seams.settlement.surplus import SurplusAllocation, allocate_surplus, split_exchange_surplus
+from pp_seams.settlement.recovery.result import Recovery, recover_prices
+from pp_seams.settlement.surplus.cleared import allocate_surplus
+from pp_seams.settlement.surplus.given import split_exchange_surplus
+from pp_seams.settlement.surplus.result import SurplusAllocation
 from pp_seams.studies.allocation import allocate_costs
 from pp_seams.studies.clearing import clear, open_store
 from pp_seams.studies.comparison import compare

@@ -41,8 +41,7 @@ class Platform:
         self.size = model.base_mw / 100
         """The constants here suit a transmission grid, and shrink with a smaller one."""
         self.quantity = _even_dispatch(model)
-        is_unit = outputs.are_unit_mw()
-        self.marginal_cost = np.where(is_unit, _GUESSED_PRICE, 0.0)
+        self.marginal_cost = np.where(outputs.are_unit_mw(), _GUESSED_PRICE, 0.0)
         self.curvature = np.full(len(private), curvature or FIRST_CURVATURE / self.size)
         self.lmp = np.full(model.circuit.nodes, np.nan)
         self.published = np.zeros(len(private), dtype=bool)

@@ -16,12 +16,7 @@ def write_results(solved: Solved, result: AcResult) -> None:
     study = solved.study
     if study.from_case:
         return
-    net, elements, units, links = (
-        study.elements.net,
-        study.elements,
-        solved.grid.units,
-        study.grid.links,
-    )
+    net, units, links = study.elements.net, study.grid.units, study.grid.links
     tables: dict[str, Any] = study.passive.tables(solved.state, solved.power)
 
     def fill(element: str, ids: pd.Index, columns: dict[str, Floats]) -> None:
@@ -47,7 +42,7 @@ def write_results(solved: Solved, result: AcResult) -> None:
         columns |= voltage(bus, f"_{side}")
     fill("dcline", links.index.get_level_values("id"), columns)
 
-    count = len(elements.net.bus)
+    count = len(net.bus)
     at_buses = solved.grid.at_buses(np.r_[units.bus, links.from_bus, links.to_bus])
     drawn = (at_buses @ np.r_[-solved.unit_mw - 1j * solved.unit_mvar, at_from, at_to])[:count]
     bus = tables["res_bus"]

@@ -30,9 +30,8 @@ class Operator:
 
     def private(self) -> Bools:
         """The outputs that need stand-ins: all its units' MW, and whatever else it has priced."""
-        outputs = self.model.outputs
-        is_unit = outputs.are_unit_mw()
-        return self.owns & (outputs.lower < outputs.upper) & (is_unit | has_slope(self.own_costs))
+        outputs, priced = self.model.outputs, has_slope(self.own_costs)
+        return self.owns & (outputs.lower < outputs.upper) & (outputs.are_unit_mw() | priced)
 
     def costs(self, platform: Platform) -> CostCurves:
         """What it minimises: its own costs, and the platform's stand-ins for the others'."""

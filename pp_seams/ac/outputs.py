@@ -12,7 +12,7 @@ from pp_seams.ac.model import Circuit, Outputs
 from pp_seams.ac.private import capability_mvar
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, element_index, membership
 from pp_seams.grid.costs import CostCurves
-from pp_seams.grid.model import Grid
+from pp_seams.grid.model import Dispatchable, Grid
 from pp_seams.hosts.pandapower.costs import costs_of
 from pp_seams.hosts.pandapower.elements import Elements
 from pp_seams.hosts.pandapower.injections import UNIT_SIGN
@@ -43,56 +43,29 @@ def outputs_of(elements: Elements, grid: Grid, circuit: Circuit) -> tuple[Output
     def reactive(bus: Ints, weight: Floats | float = 1.0) -> Sparse:
         return membership(circuit.node[bus] + nodes, equations, weight)
 
+    def in_mw(of: Dispatchable, bus: Ints, enters: Sparse) -> _Group:
+        return _Group(of.index, "p_mw", of.min_mw[0], of.max_mw[0], area[bus], enters, of.cost)
+
+    def in_mvar(
+        index: pd.MultiIndex, quantity: str, bus: Ints, ends: tuple[Floats, Floats]
+    ) -> _Group:
+        return _Group(index, quantity, *ends, area[bus], reactive(bus))
+
     least, most, free, mvar_per_mw, sign = _reactive_ranges(elements, units.index)
+    mvar_costs = _reactive_costs(elements, units.index, sign, free)
     summed = membership(2 * nodes + np.arange(sums), equations)
     carried = active(links.to_bus, links.efficiency[0]) - active(links.from_bus)
-    sources = len(circuit.source)
+    injected = active(units.bus) + reactive(units.bus, mvar_per_mw)
+    xwards = element_index({"xward": np.arange(len(circuit.source))})
+    no_limit = np.full(len(xwards), np.inf)
+    at_source = membership(circuit.source + nodes, equations)
     groups = [
-        _Group(
-            units.index,
-            "p_mw",
-            units.min_mw[0],
-            units.max_mw[0],
-            area[units.bus],
-            active(units.bus) + reactive(units.bus, mvar_per_mw),
-            units.cost,
-        ),
-        _Group(
-            links.index,
-            "p_mw",
-            links.min_mw[0],
-            links.max_mw[0],
-            area[links.from_bus],
-            carried - summed @ limits.links,
-            links.cost,
-        ),
-        _Group(
-            units.index,
-            "q_mvar",
-            least,
-            most,
-            area[units.bus],
-            reactive(units.bus),
-            _reactive_costs(elements, units.index, sign, free),
-        ),
-        *(
-            _Group(
-                links.index,
-                f"q_{side}_mvar",
-                *_link_mvar(elements, side),
-                area[bus],
-                reactive(bus),
-            )
-            for side, bus in (("from", links.from_bus), ("to", links.to_bus))
-        ),
-        _Group(
-            element_index({"xward": np.arange(sources)}),
-            "q_internal_mvar",
-            np.full(sources, -np.inf),
-            np.full(sources, np.inf),
-            np.full(sources, -1),
-            membership(circuit.source + nodes, equations),
-        ),
+        in_mw(units, units.bus, injected),
+        in_mw(links, links.from_bus, carried - summed @ limits.links),
+        in_mvar(units.index, "q_mvar", units.bus, (least, most))._replace(cost=mvar_costs),
+        in_mvar(links.index, "q_from_mvar", links.from_bus, _link_mvar(elements, "from")),
+        in_mvar(links.index, "q_to_mvar", links.to_bus, _link_mvar(elements, "to")),
+        _Group(xwards, "q_internal_mvar", -no_limit, no_limit, np.full(len(xwards), -1), at_source),
         _Group(
             limits.index, "sum_mw", limits.min_mw[0], limits.max_mw[0], np.full(sums, -1), summed
         ),

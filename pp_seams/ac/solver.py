@@ -20,11 +20,11 @@ TIGHT, LOOSE = 1e-9, 1e-4
 _ACCEPTABLE = 1e-6
 """Where many points are equally cheap, rounding can stop the solver at about this error."""
 
-_SUSPECT, _ABSURD = 10.0, 1000.0
+_SUSPECT_MARKUP, _ABSURD_MARKUP = 10.0, 1000.0
 """Prices this many times the dearest offer may be the solver's own, and not the grid's. Congestion
 alone can pass the first, but seldom leaves no room at all, as a schedule often does.
 """
-_ROOM = 1e-7
+_RELAXATION = 1e-7
 """In per unit: how far the limits behind such prices are then moved."""
 
 
@@ -69,15 +69,15 @@ def solve(model: AcModel, costs: CostCurves, tolerance: float = TIGHT) -> Optimu
     it finds the prices at which the units would leave them.
     """
     exact = _attempted(model, costs, tolerance)
-    if exact.markup < (_SUSPECT if model.scheduled.any() else _ABSURD):
+    if exact.markup < (_SUSPECT_MARKUP if model.scheduled.any() else _ABSURD_MARKUP):
         return exact.best
-    eased = _attempted(model, costs, tolerance / 1000, _ROOM * exact.pressed)
+    relaxed = _attempted(model, costs, tolerance / 1000, _RELAXATION * exact.large_dual)
     # Prices that stay where they were are the grid's own, however high.
-    if exact.markup > 1.1 * eased.markup:
-        best = eased.best
+    if exact.markup > 1.1 * relaxed.markup:
+        best = relaxed.best
     else:
-        best = exact.best if eased.best or exact.markup < _ABSURD else None
-    return best and replace(best, iterations=exact.iterations + eased.iterations)
+        best = exact.best if relaxed.best or exact.markup < _ABSURD_MARKUP else None
+    return best and replace(best, iterations=exact.iterations + relaxed.iterations)
 
 
 def _attempted(
@@ -98,7 +98,7 @@ def _attempted(
 class _Program:
     """The OPF in per unit. Its variables are the state, and the cost segments that can move.
 
-    `room` and `pressed` are by variable, and then by limit.
+    `room` and `large_dual` are by variable, and then by limit.
     """
 
     def __init__(
@@ -125,11 +125,11 @@ class _Program:
             np.r_[min_va, model.min_vm, least[free] / base],
             np.r_[max_va, model.max_vm, most[free] / base],
         )
-        self.pressed = np.arange(len(lower) + self.equations.limits) >= len(lower)
+        self.large_dual = np.arange(len(lower) + self.equations.limits) >= len(lower)
         """What has a multiplier above the dearest offer. With no optimum, every limit may."""
         self.markup = np.inf
         """The optimum's largest price, as a multiple of that offer."""
-        own, self.room = np.split(0.0 * self.pressed if room is None else room, [len(lower)])
+        own, self.room = np.split(0.0 * self.large_dual if room is None else room, [len(lower)])
         self.lower, self.upper = lower - own * (lower < upper), upper + own * (lower < upper)
         self.start = self._flat_start()
 
@@ -200,7 +200,7 @@ class _Program:
             )
             dearest = max(abs(gradient).max(), self.typical_price / self.price_scale)
             self.markup = abs(of_equations).max() / dearest
-            self.pressed = abs(np.r_[of_bounds, of_limits]) > dearest
+            self.large_dual = abs(np.r_[of_bounds, of_limits]) > dearest
         if error < self.tolerance:
             raise Finished
 

@@ -13,7 +13,7 @@ from pp_seams.ac.solver import Optimum
 from pp_seams.ac.study import Study
 from pp_seams.grid.arrays import Floats
 
-_DUST = 1e-5
+_PRICE_TOLERANCE = 1e-5
 """A limit's price below this is only the interior point's distance from it."""
 
 
@@ -122,7 +122,7 @@ class Solved:
             "lmp_from": self.lmp[start],
             "lmp_to": self.lmp[end],
             "lmp_difference": self.lmp[end] - self.lmp[start],
-            "shadow_price": np.where(price < _DUST, 0, price),
+            "shadow_price": np.where(price < _PRICE_TOLERANCE, 0, price),
         }
         tie = network.area[start] != network.area[end]
         index = network.branches.append(links.index) if len(links.index) else network.branches

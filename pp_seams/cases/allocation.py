@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pp_seams.cases.building import create_unit
 from pp_seams.errors import require
 from pp_seams.hosts.attach import create_boundary_bids, set_areas
 
@@ -34,7 +35,7 @@ def pjm5() -> Any:
         ("Sundance", 4, 45.0, 200.0, 35.0, 0.365),
         ("Solitude", 3, 45.0, 520.0, 30.0, 0.37937),
     ):
-        _create_unit(net, name, bus, mw, most, intercept, slope)
+        create_unit(net, bus, most, intercept, slope, name=name, p_mw=mw, slack=bus == 5)
     set_areas(net, {1: [1, 5], 2: [2, 3, 4]})
     create_boundary_bids(net)
     return net
@@ -52,9 +53,9 @@ def six_bus() -> Any:
     net = _wired("six buses", names, lines, {2: 20.0, 3: 8.0, 6: 130.0})
     net.line["name"] = ["L1", "TL1", "L2", "TL2", "L3"]
     net.line["cost_per_hour"] = [300.0, 100.0, 300.0, 100.0, 300.0]
-    _create_unit(net, "G1", 1, 108.0, 108.0, 10.0)
-    _create_unit(net, "G2", 4, 10.0, 10.0, 20.0)
-    _create_unit(net, "G3", 5, 40.0, 100.0, 30.0)
+    create_unit(net, 1, 108.0, 10.0, name="G1", p_mw=108.0, slack=True)
+    create_unit(net, 4, 10.0, 20.0, name="G2", p_mw=10.0)
+    create_unit(net, 5, 100.0, 30.0, name="G3", p_mw=40.0)
     set_areas(net, {1: [1, 2], 2: [3, 4], 3: [5, 6]})
     create_boundary_bids(net)
     return net
@@ -78,13 +79,3 @@ def _wired(
     for bus, mw in loads.items():
         pandapower.create_load(net, bus, mw, controllable=False)
     return net
-
-
-def _create_unit(
-    net: Any, name: str, bus: int, mw: float, most: float, intercept: float, slope: float = 0.0
-) -> None:
-    """A generator whose marginal cost is `intercept + slope × MW`. The first is the slack."""
-    pandapower = require("pandapower", "pandapower")
-    limits = {"min_p_mw": 0.0, "max_p_mw": most, "controllable": True}
-    gen = pandapower.create_gen(net, bus, mw, name=name, slack=net.gen.empty, **limits)
-    pandapower.create_poly_cost(net, gen, "gen", intercept, cp2_eur_per_mw2=slope / 2)

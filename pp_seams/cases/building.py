@@ -35,13 +35,21 @@ def rate_branches(net: Any, limits: Mapping[tuple[int, int], float], others: flo
     line, trafo = net.line, net.trafo
     mw = wanted(line, "from_bus", "to_bus")
     current = mw / net.bus["vn_kv"][line["from_bus"]].to_numpy() / np.sqrt(3)
-    line["max_i_ka"], line["max_loading_percent"] = (
-        current.fillna(line["max_i_ka"]),
-        100.0 * mw.notna(),
-    )
+    line["max_i_ka"] = current.fillna(line["max_i_ka"])
+    line["max_loading_percent"] = 100.0 * mw.notna()
 
     mw = wanted(trafo, "hv_bus", "lv_bus")
     resized = mw.fillna(trafo["sn_mva"])
     for column in "vk_percent", "vkr_percent":
         trafo[column] *= resized / trafo["sn_mva"]
     trafo["sn_mva"], trafo["max_loading_percent"] = resized, 100.0 * mw.notna()
+
+
+def create_unit(
+    net: Any, bus: int, max_mw: float, price: float, slope: float = 0.0, **columns: Any
+) -> None:
+    """A controllable gen from 0 to `max_mw`, whose marginal cost is `price + slope × MW`."""
+    pandapower = require("pandapower", "pandapower")
+    columns = {"p_mw": 0.0, "min_p_mw": 0.0, "max_p_mw": max_mw, "controllable": True} | columns
+    gen = pandapower.create_gen(net, bus, **columns)
+    pandapower.create_poly_cost(net, gen, "gen", price, cp2_eur_per_mw2=slope / 2)

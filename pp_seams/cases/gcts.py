@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from pp_seams.cases.building import pandapower_case, rate_branches
+from pp_seams.cases.building import create_unit, pandapower_case, rate_branches
 from pp_seams.errors import InputError, listing, require
 from pp_seams.hosts.attach import add_bids, create_boundary_bids, create_interface_bid, set_areas
 from pp_seams.hosts.pandapower.join import join
@@ -36,10 +36,7 @@ def four_bus(loop: bool = True) -> Any:
         pandapower.create_line_from_parameters(net, one, other, 1.0, 0.0, 100.0, 0.0, 1.0)
     rate_branches(net, {(1, 3): 10.0}, others=None)
     for bus, price, load in (2, 1.0, 30.0), (4, 2.0, 60.0):
-        gen = pandapower.create_gen(
-            net, bus, 0.0, min_p_mw=0.0, max_p_mw=100.0, controllable=True, slack=bus == 2
-        )
-        pandapower.create_poly_cost(net, gen, "gen", price)
+        create_unit(net, bus, 100.0, price, slack=bus == 2)
         pandapower.create_load(net, bus, load, controllable=False)
     set_areas(net, {1: [1, 2], 2: [3, 4]})
     for buy, sell in [(1, 3), (2, 4)][: 2 if loop else 1]:
@@ -77,16 +74,13 @@ def ieee14_9(scenario: str = "S3") -> Any:
 
 def ieee14_9_5() -> Any:
     """IEEE 14, IEEE 9 and PJM 5 (buses 24 to 28) in a ring, with boundary bids at 0.1."""
-    pandapower = require("pandapower", "pandapower")
     nine, five = _ieee("case9", first_bus=15), _ieee("case5", first_bus=24)
     _offer(nine, {15: 21.0, 16: 22.0, 17: 28.0})
     for table in "gen", "sgen", "ext_grid", "poly_cost":
         five[table] = five[table].iloc[:0]
     five.load = five.load[five.load["bus"] != 26]
     for bus, price, mw, mvar in (24, 44.0, 400.0, 30.0), (25, 45.0, 800.0, 127.5):
-        ranges = {"min_p_mw": 0.0, "max_p_mw": mw, "min_q_mvar": -mvar, "max_q_mvar": mvar}
-        gen = pandapower.create_gen(five, bus, 0.0, controllable=True, **ranges)
-        pandapower.create_poly_cost(five, gen, "gen", price)
+        create_unit(five, bus, mw, price, min_q_mvar=-mvar, max_q_mvar=mvar)
 
     ties = [(1, 10, 2, 20, 0.075), (1, 7, 3, 26, 0.085), (2, 18, 3, 28, 0.085)]
     table = pd.DataFrame(ties, columns=_TIE).assign(r_pu=0.01, b_pu=0.176)

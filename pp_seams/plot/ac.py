@@ -32,9 +32,9 @@ def rounds(result: Coordination) -> Figure:
         ("dispatch_gap_mw", "Dispatch gap", "diamond", "2"),
     ]
     traces = [
-        {"type": "scatter", "mode": "lines+markers", "name": label}
-        | {"x": history.index.to_numpy(), "y": history[column].to_numpy()}
-        | {"marker": {"symbol": symbol, "size": 8}, "xaxis": f"x{panel}", "yaxis": f"y{panel}"}
+        style.scatter(history.index.to_numpy(), history[column].to_numpy(), "lines+markers")
+        | {"name": label, "marker": {"symbol": symbol, "size": 8}}
+        | {"xaxis": f"x{panel}", "yaxis": f"y{panel}"}
         for column, label, symbol, panel in curves
     ]
     across = {"title": "Round (number)", "dtick": 1 + len(history) // 12}

@@ -4,7 +4,7 @@ import pandas as pd
 
 from pp_seams.plot import style
 from pp_seams.plot.style import Figure
-from pp_seams.settlement.surplus import SurplusAllocation
+from pp_seams.settlement.surplus.result import SurplusAllocation
 from pp_seams.tariffs.result import CostAllocation
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import counted, name
+from pp_seams.grid.arrays import Floats
 from pp_seams.hosts.coordinates import bus_coordinates, bus_names
 from pp_seams.market.clearing import Clearing
 from pp_seams.plot.placement import has_coordinates, place
@@ -21,9 +22,11 @@ class Graph:
     """What a map shows."""
 
     nodes: pd.DataFrame
-    """`x, y, area, label, lmp, hover, congested`. A star point has no `lmp`."""
+    """`area, label, lmp, hover, congested`. A star point has no `lmp`."""
     edges: pd.DataFrame
     """`one, other` as rows of `nodes`, and `kind, congested, p_mw, hover`."""
+    points: Floats
+    """`x, y` of each node."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +81,9 @@ class MapData:
 def of_buses(data: MapData) -> Graph:
     """Every energised bus, on its coordinates if it has any."""
     nodes, edges = data.nodes.copy(), data.edges.copy()
-    known = nodes[["x", "y"]].to_numpy()
     length = np.where(edges.kind == "branch", 1.0, _TIE_LENGTH)
-    nodes[["x", "y"]] = place(known, edges.one.to_numpy(), edges.other.to_numpy(), length)
+    known = nodes[["x", "y"]].to_numpy()
+    points = place(known, edges.one.to_numpy(), edges.other.to_numpy(), length)
     names = data.names.reindex(nodes.index, fill_value="")
     nodes["hover"] = [
         f"Bus {text(bus)} {text(called)}<br>Area {text(area)}<br>LMP {lmp:z,.2f} per MWh"
@@ -92,7 +95,7 @@ def of_buses(data: MapData) -> Graph:
         f"<br>Rent {edge.rent:z,.2f}"
         for edge in edges.itertuples()
     ]
-    return Graph(nodes.assign(label=list(map(name, nodes.index)), congested=False), edges)
+    return Graph(nodes.assign(label=list(map(name, nodes.index)), congested=False), edges, points)
 
 
 def of_areas(data: MapData) -> Graph:
@@ -127,6 +130,6 @@ def of_areas(data: MapData) -> Graph:
     ]
     # The centres of real areas can lie on top of each other, so areas are always laid out.
     nowhere, ends = np.full((len(nodes), 2), np.nan), edges[["one", "other"]].to_numpy(int).T
-    nodes[["x", "y"]] = place(nowhere, ends[0], ends[1], np.ones(len(edges)))
+    points = place(nowhere, ends[0], ends[1], np.ones(len(edges)))
     kind = np.where(edges.ac > 0, "tie", "link")
-    return Graph(nodes, edges.assign(kind=kind, congested=edges.congested > 0))
+    return Graph(nodes, edges.assign(kind=kind, congested=edges.congested > 0), points)

@@ -47,7 +47,7 @@ def network(result: Clearing, *, collapse: bool | None = None) -> Figure:
 def network_figure(data: MapData, collapse: bool) -> Figure:
     """The figure of `network`."""
     graph = of_areas(data) if collapse else of_buses(data)
-    points = graph.nodes[["x", "y"]].to_numpy()
+    points = graph.points
     span = np.maximum(np.ptp(points, axis=0), 1e-12)
     pixel = 1.2 * max(span[0] / _WIDTH, span[1] / _HEIGHT) if len(points) > 1 else 1.0
     room = KDTree(points).query(points, [2])[0][:, 0] / pixel
@@ -60,7 +60,7 @@ def network_figure(data: MapData, collapse: bool) -> Figure:
         list(_outlines(graph, (size / 2 + 9) * pixel, labels)) if small and not collapse else []
     )
     nodes = _nodes(graph, size, labels, "Mean LMP" if collapse else "LMP")
-    if 1 < len(traces) <= len(_SYMBOLS) and _mingled(graph, traces):
+    if 1 < len(traces) <= len(_SYMBOLS) and _overlap(graph, traces):
         symbols = dict(zip(graph.nodes.area.unique(), _SYMBOLS, strict=False))
         nodes["marker"]["symbol"] = graph.nodes.area[graph.nodes.lmp.notna()].map(symbols).tolist()
         traces += [_key(area, symbol) for area, symbol in symbols.items()]
@@ -83,16 +83,16 @@ def collapses(result: Clearing) -> bool:
 
 def _outlines(graph: Graph, margin: float, labels: Labels) -> Iterator[Trace]:
     """A rounded hull round each area, with its name outside."""
-    groups = graph.nodes.groupby("area", sort=False)
-    if not 1 < len(groups) <= _MOST_OUTLINES:
+    member, areas = pd.factorize(graph.nodes.area)
+    if not 1 < len(areas) <= _MOST_OUTLINES:
         return
     turn = np.linspace(0, 2 * np.pi, 24, endpoint=False)
     ring = margin * np.c_[np.cos(turn), np.sin(turn)]
-    for (area, nodes), colour in zip(groups, cycle(style.PALETTE)):
-        padded = (nodes[["x", "y"]].to_numpy()[:, None] + ring).reshape(-1, 2)
+    for (at, area), colour in zip(enumerate(areas), cycle(style.PALETTE)):
+        padded = (graph.points[member == at, None] + ring).reshape(-1, 2)
         hull = padded[ConvexHull(padded - padded.mean(axis=0)).vertices]
         # The side that faces away from the other areas comes first.
-        outward = hull.mean(axis=0) - graph.nodes[["x", "y"]].to_numpy().mean(axis=0)
+        outward = hull.mean(axis=0) - graph.points.mean(axis=0)
         sides = COMPASS[np.argsort(-COMPASS @ outward, kind="stable")]
         labels.add(f"Area {area}", hull[(hull @ sides.T).argmax(axis=0)], sides, 2, bold=True)
         yield (
@@ -102,9 +102,9 @@ def _outlines(graph: Graph, margin: float, labels: Labels) -> Iterator[Trace]:
         )
 
 
-def _mingled(graph: Graph, outlines: list[Trace]) -> bool:
+def _overlap(graph: Graph, outlines: list[Trace]) -> bool:
     """Whether a bus lies in two outlines, so that only its shape can tell its area."""
-    points = graph.nodes[["x", "y"]].to_numpy()
+    points = graph.points
     centre = points.mean(axis=0)
     hulls = (Delaunay(np.c_[outline["x"], outline["y"]] - centre) for outline in outlines)
     return bool((np.sum([hull.find_simplex(points - centre) >= 0 for hull in hulls], 0) > 1).any())
@@ -117,7 +117,7 @@ def _key(area: Any, symbol: str) -> Trace:
 
 
 def _lines(graph: Graph, size: float) -> Iterator[Trace]:
-    points, edges = graph.nodes[["x", "y"]].to_numpy(), graph.edges
+    points, edges = graph.points, graph.edges
     groups: list[tuple[pd.Series, str, Trace]] = [(edges.congested, "Congested", _CONGESTED)]
     groups += [(edges.kind == kind, label, line) for kind, (label, line) in _EDGES.items()]
     for chosen, label, line in groups:
@@ -133,7 +133,7 @@ def _lines(graph: Graph, size: float) -> Iterator[Trace]:
 
 def _edge_hover(graph: Graph) -> Trace:
     """plotly has no hover on a line, so an unseen point at its middle has it."""
-    points, edges = graph.nodes[["x", "y"]].to_numpy(), graph.edges
+    points, edges = graph.points, graph.edges
     edges = edges[edges.congested | (edges.kind != "branch") | (len(points) <= BIG_GRID)]
     middle, unseen = (points[edges.one] + points[edges.other]) / 2, {"color": style.PALE}
     return _scatter(middle, hovertext=edges.hover.tolist(), marker=unseen | {"opacity": 0})
@@ -141,7 +141,7 @@ def _edge_hover(graph: Graph) -> Trace:
 
 def _arrows(graph: Graph, pixel: float, size: float, labels: Labels) -> Iterator[Trace]:
     """On ties, links and congested branches: the direction, and the MW, the largest first."""
-    points, edges = graph.nodes[["x", "y"]].to_numpy(), graph.edges
+    points, edges = graph.points, graph.edges
     one, other, mw = points[edges.one], points[edges.other], edges.p_mw.to_numpy()
     length = np.hypot(*(other - one).T)
     notable = (edges.congested | (edges.kind != "branch")).to_numpy()
@@ -161,8 +161,8 @@ def _arrows(graph: Graph, pixel: float, size: float, labels: Labels) -> Iterator
 
 
 def _nodes(graph: Graph, size: float, labels: Labels, title: str) -> Trace:
-    nodes = graph.nodes[graph.nodes.lmp.notna().to_numpy()]
-    points = nodes[["x", "y"]].to_numpy()
+    priced = graph.nodes.lmp.notna().to_numpy()
+    nodes, points = graph.nodes[priced], graph.points[priced]
     low, high, ticks = _price_scale(nodes.lmp)
     marker = {
         "size": size,
@@ -204,5 +204,5 @@ def _price_scale(lmp: pd.Series) -> tuple[float, float, dict[str, Any]]:
 
 
 def _scatter(points: Floats, **options: Any) -> Trace:
-    plain = {"type": "scatter", "mode": "markers", "showlegend": False, "hoverinfo": "text"}
-    return plain | {"x": points[:, 0], "y": points[:, 1]} | options
+    x, y = points.T
+    return style.scatter(x, y, "markers", showlegend=False, hoverinfo="text") | options

@@ -9,7 +9,7 @@ from pp_seams.plot import style
 from pp_seams.plot.style import Figure, text
 
 _BAND_PIXELS, _GAP_PIXELS = 200, 20
-_SIGNS = (1, "Covers rent", style.SKY), (-1, "Is credited", style.ORANGE)
+_COVERS, _CREDITED = style.tint(style.SKY, 0.5), style.tint(style.ORANGE, 0.5)
 
 
 def sankey(money: pd.DataFrame, left: str, right: str) -> Figure:
@@ -24,15 +24,14 @@ def sankey(money: pd.DataFrame, left: str, right: str) -> Figure:
 
     x = np.linspace(0, 1, 25)
     ease, traces = x * x * (3 - 2 * x), []
-    for sign, label, colour in _SIGNS:
+    for sign, label, colour in (1, "Covers rent", _COVERS), (-1, "Is credited", _CREDITED):
         for at, (row, column) in enumerate(np.argwhere(sign * amount >= HALF_CENT)):
             top = start[row, column] + ease * (end[row, column] - start[row, column])
             told = f"{text(money.columns[column])} on {text(money.index[row])}"
+            outline = np.r_[x, x[::-1]], np.r_[top, top[::-1] + width[row, column]]
             traces.append(
-                {"type": "scatter", "mode": "lines", "fill": "toself", "hoveron": "fills"}
-                | {"x": np.r_[x, x[::-1]], "y": np.r_[top, top[::-1] + width[row, column]]}
-                | {"fillcolor": style.tint(colour, 0.5)}
-                | {"line": {"width": 0.5, "color": style.tint(colour, 0.5)}}
+                style.scatter(*outline, "lines", fill="toself", hoveron="fills")
+                | {"fillcolor": colour, "line": {"width": 0.5, "color": colour}}
                 | {"name": label, "legendgroup": label, "showlegend": at == 0}
                 | {"hoverinfo": "text", "text": f"{told}: {amount[row, column]:z,.2f}"}
             )

@@ -53,23 +53,16 @@ def worst_hours_figure(hours: pd.DataFrame, marked: list[int]) -> Figure:
     dated = isinstance(hours.index, pd.DatetimeIndex)
     when = hours.index.tz_localize(None).to_numpy() if dated else np.arange(len(hours))
     rent = hours.rent_per_hour.to_numpy()
-    line = {"type": "scatter", "mode": "lines", "x": when, "y": rent, "name": "Congestion rent"}
-    marks = {
-        "type": "scatter",
-        "mode": "markers",
-        "x": when[marked],
-        "y": rent[marked],
-        "name": "Worst hours",
-        "marker": {"color": style.VERMILION, "size": 9, "symbol": "diamond"},
-        "hoverinfo": "text",
-        "hovertext": [
-            f"{text(hour.Index)}<br>Rent {hour.rent_per_hour:z,.2f} per hour<br>LMP "
-            f"{hour.lmp_min:z,.2f} to {hour.lmp_max:z,.2f}<br>Shed {hour.shed_mw:z,.2f} MW"
-            for hour in hours.iloc[marked].itertuples()
-        ],
-    }
+    told = [
+        f"{text(hour.Index)}<br>Rent {hour.rent_per_hour:z,.2f} per hour<br>LMP "
+        f"{hour.lmp_min:z,.2f} to {hour.lmp_max:z,.2f}<br>Shed {hour.shed_mw:z,.2f} MW"
+        for hour in hours.iloc[marked].itertuples()
+    ]
+    diamond = {"color": style.VERMILION, "size": 9, "symbol": "diamond"}
+    line = style.scatter(when, rent, "lines", name="Congestion rent", line={"width": 1})
+    marks = style.scatter(when[marked], rent[marked], "markers", name="Worst hours", marker=diamond)
     return style.figure(
-        [line | {"line": {"width": 1}}, marks],
+        [line, marks | {"hoverinfo": "text", "hovertext": told}],
         340,
         showlegend=True,
         xaxis_title="Time (date)" if dated else "Snapshot (number, from 0)",
@@ -107,4 +100,4 @@ def worst(hours: pd.DataFrame) -> list[int]:
 def _duration(prices: Floats, weights: Floats) -> dict[str, object]:
     order = np.argsort(-prices, kind="stable")
     steps = np.r_[prices[order], prices[order[-1]]]
-    return {"type": "scatter", "mode": "lines", "x": np.r_[0, weights[order].cumsum()], "y": steps}
+    return style.scatter(np.r_[0, weights[order].cumsum()], steps, "lines")

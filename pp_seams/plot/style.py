@@ -51,6 +51,11 @@ def figure(traces: Iterable[Mapping[str, Any]], height: int = 400, **layout: Any
     return drawn.update_layout(**layout)
 
 
+def scatter(x: Any, y: Any, mode: str, **options: Any) -> dict[str, Any]:
+    """A trace of `"lines"`, `"markers"` or both."""
+    return {"type": "scatter", "mode": mode, "x": x, "y": y} | options
+
+
 def nothing(message: str) -> Figure:
     """A figure that says why there is nothing to draw."""
     note = {"text": message, "showarrow": False, "xref": "paper", "yref": "paper"}
@@ -92,10 +97,9 @@ def bars(table: pd.DataFrame, axis: str, what: str, most: int = 12, total: str =
     ]
     if stacked:
         diamond = {"symbol": "diamond", "size": 11, "color": INK, "line": outline}
+        sums, told = table.sum(axis=1).to_numpy(), total + ": %{x:,.2f}<extra></extra>"
         traces.append(
-            {"type": "scatter", "mode": "markers", "name": total, "marker": diamond}
-            | {"x": table.sum(axis=1).to_numpy(), "y": rows}
-            | {"hovertemplate": total + ": %{x:,.2f}<extra></extra>"}
+            scatter(sums, rows, "markers", name=total, marker=diamond, hovertemplate=told)
         )
     # The axis leaves room for the numbers beside the longest bars.
     low, high = min(table.min().min(), 0.0), max(table.max().max(), 0.0)

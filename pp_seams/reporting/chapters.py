@@ -12,8 +12,8 @@ from pp_seams.plot.methods import is_comparison, method_name
 from pp_seams.reporting import market
 from pp_seams.reporting.content import Chapter, Exhibit, Fact
 from pp_seams.reporting.findings import are_findings, of_findings
-from pp_seams.settlement.recovery import Recovery
-from pp_seams.settlement.surplus import SurplusAllocation
+from pp_seams.settlement.recovery.result import Recovery
+from pp_seams.settlement.surplus.result import SurplusAllocation
 from pp_seams.tariffs.result import CostAllocation
 
 

@@ -57,7 +57,7 @@ class Circuit:
         return incidence(self.from_bus, self.to_bus, len(self.buses))
 
     def factors(self, branches: Ints) -> Floats:
-        """Rows of `S`, as branches × buses × snapshots. The last is 1 if reactances are fixed."""
+        """The PTDFs, as branches × buses × snapshots. The last is 1 if reactances are fixed."""
         if len(self.reactance) > 1:
             return self._varying_factors[branches]
         rows = len(branches), len(self.branches)

@@ -38,10 +38,8 @@ def _allocate_areas(run: Run, piece: Ints, ties: Ints, methods: Sequence[Method]
     flow, (one, other) = run.flow_mw[:, ties], ledger.assets.ends[:, ties]
     forward, backward = flow.clip(min=0), -flow.clip(max=0)
     at_one, at_other = (membership(end, len(piece)).T for end in (one, other))
-    imports, exports = (
-        forward @ at_other + backward @ at_one,
-        forward @ at_one + backward @ at_other,
-    )
+    imports = forward @ at_other + backward @ at_one
+    exports = forward @ at_one + backward @ at_other
     trade = np.array([imports, exports])
 
     import_rate, export_rate = np.zeros(trade.shape)
@@ -52,17 +50,14 @@ def _allocate_areas(run: Run, piece: Ints, ties: Ints, methods: Sequence[Method]
         area, circuit = network.area[buses[0]], run.circuit(buses, branches, trade)
         rates = methods[area](circuit)
         if methods[area] is ebe:
-            run.keep(network.areas[area], circuit)
+            run.by_ebe.append((network.areas[area], circuit))
         run.note(branches, rates.unused, circuit.busy)
         run.charge[LOCAL][:, :, buses] = [rates.generator, rates.load] * run.mw[:, :, buses]
         import_rate[:, buses], export_rate[:, buses] = rates.imports, rates.exports
         wheeling = share @ rates.wheeling
         ledger.refund[WHEELING, area] += wheeling
-        for kind, charge in (
-            (IMPORTS, rates.imports * circuit.import_mw),
-            (EXPORTS, rates.exports * circuit.export_mw),
-        ):
-            ledger.refund[kind, area] += share @ charge.sum(axis=1) - wheeling / 2
+        traded = (np.array([rates.imports, rates.exports]) * trade[:, :, buses]).sum(axis=2)
+        ledger.refund[[IMPORTS, EXPORTS], area] += traded @ share - wheeling / 2
     return forward * (export_rate[:, one] + import_rate[:, other]) + backward * (
         export_rate[:, other] + import_rate[:, one]
     )
@@ -105,7 +100,7 @@ def _allocate_ties(run: Run, piece: Ints, ties: Ints, appended: Floats, method: 
         )
         rates = method(circuit)
         if method is ebe:
-            run.keep(TIE_OPERATOR, circuit)
+            run.by_ebe.append((TIE_OPERATOR, circuit))
         rate[:, :, nodes] = rates.generator, rates.load
         run.note(members, rates.unused[:, merged], circuit.busy)
         # A phase shifter can keep ties loaded, and costs appended, while nobody has any load.

@@ -11,12 +11,13 @@ from pp_seams.tariffs.circuit import Circuit, Rates
 
 _SOLVE_CELLS, _SORT_CELLS = 200_000, 40_000
 _UNUSED = 1e-10
-"""A branch is unused if the exchanges' mean shift factor on it is below this."""
+"""A branch is unused if the exchanges' mean PTDF on it is below this."""
 
 
 def ebe(circuit: Circuit, branches: Ints | None = None) -> Rates:
     """Share the cost of some branches, or of all, by their use `Σ g_i d_j |S_i − S_j| / D`.
 
+    `S` holds the shift factors (PTDFs), `g` the sources, `d` the sinks and `D` their total.
     An exchange's charge falls half on each side. If only one side is a tie, it takes the whole.
     """
     active = np.flatnonzero((circuit.source_mw + circuit.sink_mw).any(axis=0))
@@ -27,14 +28,14 @@ def ebe(circuit: Circuit, branches: Ints | None = None) -> Rates:
     # At each bus: the charge on one MW for its exchanges with generators, loads, imports, exports.
     towards = np.zeros((4, len(active), len(circuit.busy)))
     unused = np.zeros(circuit.flow_mw.shape, dtype=bool)
-    for block, ladder in _ladders(circuit, branches, active):
-        sorted_mw = [ladder.sort(values) for values in mw]
-        spans = [ladder.spans(values) for values in sorted_mw]
+    for block, ranked in _sorted_factors(circuit, branches, active):
+        sorted_mw = [ranked.sort(values) for values in mw]
+        spans = [ranked.spans(values) for values in sorted_mw]
         use = sum(np.einsum("lnt,lnt->lt", g, d) for g in sorted_mw[::2] for d in spans[1::2])
         used = (use > _UNUSED * circuit.volume) & circuit.busy
         price, unused[:, block] = ratio(circuit.cost[:, block].T, use * used), ~used.T
         for kind, span in enumerate(spans):
-            towards[kind] += ladder.total(span, price)
+            towards[kind] += ranked.total(span, price)
 
     rates = np.zeros((4, *circuit.source_mw.shape))
     rates[:, :, active] = towards.transpose(0, 2, 1)
@@ -69,9 +70,9 @@ def exchanges(circuit: Circuit, share: Floats) -> tuple[Ints, Ints, Floats, Floa
     for block in _blocks(np.flatnonzero(cost.any(axis=0)), _SOLVE_CELLS // count):
         factors = np.broadcast_to(circuit.factors(block), (len(block), count, len(share)))
         for at in np.flatnonzero(circuit.busy):
-            ladder = _Ladder(factors[:, :, at, None])
-            spans = ladder.spans(ladder.sort(circuit.sink_mw[at, :, None]))
-            use = (spans * ladder.sort(circuit.source_mw[at, :, None])).sum(axis=(1, 2))
+            ranked = _SortedFactors(factors[:, :, at, None])
+            spans = ranked.spans(ranked.sort(circuit.sink_mw[at, :, None]))
+            use = (spans * ranked.sort(circuit.source_mw[at, :, None])).sum(axis=(1, 2))
             used = use > _UNUSED * volume[at]
             priced = factors[used, :, at].T * (cost[at, block][used] / use[used])
             rate = cdist(priced[sources % count], priced[sinks % count], "cityblock")
@@ -80,8 +81,8 @@ def exchanges(circuit: Circuit, share: Floats) -> tuple[Ints, Ints, Floats, Floa
     return sources, sinks, traded, charge
 
 
-class _Ladder:
-    """The buses in order of their shift factor on each branch, as branches × buses × snapshots.
+class _SortedFactors:
+    """The buses in order of their PTDF on each branch, as branches × buses × snapshots.
 
     In that order `Σ_j w_j |S_i − S_j|` follows for every `i` from two running sums.
     """
@@ -123,9 +124,9 @@ class _Ladder:
         return sparse.csc_array(entries, shape=(buses, cells)) @ priced.reshape(cells, snapshots)
 
 
-def _ladders(
+def _sorted_factors(
     circuit: Circuit, branches: Ints | None, active: Ints
-) -> Iterator[tuple[Ints, _Ladder]]:
+) -> Iterator[tuple[Ints, _SortedFactors]]:
     """The branches that cost something, in blocks that fit the processor's cache."""
     branches = np.arange(len(circuit.branches)) if branches is None else branches
     branches = branches[circuit.cost[:, branches].any(axis=0)]
@@ -133,7 +134,7 @@ def _ladders(
         factors = circuit.factors(solved).take(active, axis=1)
         size = _SORT_CELLS // (len(active) * len(circuit.busy))
         for rows in _blocks(np.arange(len(solved)), size):
-            yield solved[rows], _Ladder(factors[rows[0] : rows[-1] + 1])
+            yield solved[rows], _SortedFactors(factors[rows[0] : rows[-1] + 1])
 
 
 def _blocks(items: Ints, size: int) -> list[Ints]:

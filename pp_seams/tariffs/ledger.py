@@ -1,6 +1,5 @@
 """The books of a cost allocation, averaged over the snapshots."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,15 +17,6 @@ GENERATOR, LOAD = 0, 1
 EXPORTS, IMPORTS, WHEELING = 0, 1, 2
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    """One application of EBE, kept to list its exchanges."""
-
-    operator: Any
-    circuit: Circuit
-    share: Floats
-
-
 class Ledger:
     """Mean MW and mean money per hour, to which each snapshot adds by its share.
 
@@ -34,7 +24,7 @@ class Ledger:
     operator.
     """
 
-    def __init__(self, assets: Assets, cost: Floats, hours: float, keep_steps: bool) -> None:
+    def __init__(self, assets: Assets, cost: Floats, hours: float) -> None:
         self.assets, self.cost, self.hours = assets, cost, hours
         buses, areas, count = len(assets.network.buses), len(assets.network.areas), len(cost)
         self.charge = np.zeros((2, 2, buses))
@@ -47,7 +37,6 @@ class Ledger:
         self.refund = np.zeros((3, areas))
         self.flow_mw, self.appended = np.zeros(count), np.zeros(count)
         self.unused_hours, self.circling_hours = np.zeros(count), np.zeros(count)
-        self.steps: list[Step] | None = [] if keep_steps else None
         self._users_mw = np.zeros((2, buses))
         self._carried = np.zeros(areas + 1)
 
@@ -109,6 +98,8 @@ class Run:
         self.link_charge = np.zeros(self._link_bus.shape)
         self.stranded = np.zeros((len(usage.weights), len(assets.network.areas) + 1))
         """Snapshots × owners: the cost of networks on which nobody is there to charge."""
+        self.by_ebe: list[tuple[Any, Circuit]] = []
+        """Each operator who applied EBE, with its circuit, to list the exchanges from."""
 
     def circuit(self, buses: Ints, branches: Ints, trade: Floats | None = None) -> Circuit:
         """Some buses, in rising order, and their branches. `trade` is imports and exports."""
@@ -136,11 +127,6 @@ class Run:
             ledger.assets.owner[assets], ledger.cost[assets], len(self.stranded.T)
         )
         self.stranded += np.outer(~busy, by_owner)
-
-    def keep(self, operator: Any, circuit: Circuit) -> None:
-        """Remember a step of EBE, if exchanges are wanted."""
-        if self.ledger.steps is not None:
-            self.ledger.steps.append(Step(operator, circuit, self.share))
 
     def price_link_ends(self) -> None:
         """Work out the links' part of the charges at their buses."""

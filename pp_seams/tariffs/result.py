@@ -34,7 +34,7 @@ class CostAllocation(Result):
 
     @classmethod
     def _of(cls, method: str, study: Study) -> Self:
-        *_, ledger = study.ledgers()
+        *_, ledger = (run.ledger for run in study.runs())
         ledger.close()
         decoupled, cost = method == "mad", float(study.cost.sum() * ledger.hours)
         transfers = tables.transfer_matrix(ledger, decoupled)

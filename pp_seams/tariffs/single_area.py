@@ -21,7 +21,7 @@ def single_area(ledger: Ledger, usage: Usage, share: Floats) -> Run:
     for island, branches in groups(network.island[network.from_bus]):
         buses = buses_of[island]
         circuit = run.circuit(buses, branches)
-        run.keep(WHOLE_GRID, circuit)
+        run.by_ebe.append((WHOLE_GRID, circuit))
         for owner, owned in groups(np.where(costed[branches], assets.owner[branches], -1)):
             rates = ebe(circuit, owned)
             charge = np.array([rates.generator, rates.load]) * run.mw[:, :, buses]

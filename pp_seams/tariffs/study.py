@@ -23,7 +23,7 @@ Scheme: TypeAlias = Callable[[Ledger, Usage, Floats], Run]
 
 _RUN_CELLS = 100_000
 _LEAST_RUN = 24
-"""Each run sorts the shift factors (PTDFs) anew, so even the largest grid takes a day at a time."""
+"""Each run sorts the PTDFs anew, so even the largest grid takes a day at a time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +36,20 @@ class Study:
     """By asset, per hour."""
     scheme: Scheme
 
-    def ledgers(self, keep_steps: bool = False) -> Iterator[Ledger]:
-        """The one ledger, after each run of snapshots."""
+    def runs(self) -> Iterator[Run]:
+        """Each run of snapshots, once it is recorded in the ledger that they all share."""
         if isinstance(state := self.state, Solution):
             hours, share = state.grid.weights.sum(), state.share
         else:
             hours = state.weights.sum()
             share = ratio(state.weights, hours, 1 / len(state.weights))
-        ledger = Ledger(self.assets, self.cost, hours, keep_steps)
+        ledger = Ledger(self.assets, self.cost, hours)
         step = max(_LEAST_RUN, _RUN_CELLS // len(self.assets.network.buses))
         for at in range(0, len(share), step):
             part = take(state, slice(at, at + step))
             usage = part if isinstance(part, Usage) else usage_of(part)
-            ledger.record(self.scheme(ledger, usage, share[at : at + step]))
-            yield ledger
+            ledger.record(run := self.scheme(ledger, usage, share[at : at + step]))
+            yield run
 
 
 def check_method(method: Any) -> str:

@@ -9,7 +9,8 @@ from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.settlement.tracing import ratio
 from pp_seams.tariffs import ebe
 from pp_seams.tariffs.assets import TIE_OPERATOR
-from pp_seams.tariffs.ledger import EXTERNAL, GENERATOR, LOAD, LOCAL, Ledger, Step
+from pp_seams.tariffs.circuit import Circuit
+from pp_seams.tariffs.ledger import EXTERNAL, LOCAL, Ledger
 from pp_seams.tariffs.study import Study
 
 _NO_MONEY = 1e-9
@@ -100,26 +101,24 @@ def mismatch(ledger: Ledger, matrix: Floats) -> float:
 
 
 def exchanges(study: Study) -> pd.DataFrame:
-    """Every exchange of every step that uses EBE, summed over the snapshots."""
+    """Every exchange of every operator who uses EBE, summed over the snapshots."""
     table = pd.DataFrame(columns=_EXCHANGE).assign(p_mw=np.zeros(0), charge=np.zeros(0))
-    for ledger in study.ledgers(keep_steps=True):
-        steps, ledger.steps = ledger.steps or [], []
-        blocks = [block for block in (table, *map(_exchanges, steps)) if len(block)]
-        if blocks:
+    for run in study.runs():
+        found = [_exchanges(operator, circuit, run.share) for operator, circuit in run.by_ebe]
+        if blocks := [block for block in (table, *found) if len(block)]:
             table = pd.concat(blocks).groupby(_EXCHANGE, sort=False, as_index=False).sum()
-    return table.assign(charge=table["charge"] * ledger.hours)
+    return table.assign(charge=table["charge"] * run.ledger.hours)
 
 
-def _exchanges(step: Step) -> pd.DataFrame:
-    sources, sinks, mw, charge = ebe.exchanges(step.circuit, step.share)
+def _exchanges(operator: Any, circuit: Circuit, share: Floats) -> pd.DataFrame:
+    sources, sinks, mw, charge = ebe.exchanges(circuit, share)
     row, column = np.nonzero(mw)
-    labels = step.circuit.buses.to_numpy(object)
-    (imported, source), (exported, sink) = (
-        np.divmod(at, len(labels)) for at in (sources[row], sinks[column])
-    )
+    labels = circuit.buses.to_numpy(object)
+    imported, source = np.divmod(sources[row], len(labels))
+    exported, sink = np.divmod(sinks[column], len(labels))
     columns = {
-        "operator": np.full(len(row), step.operator, dtype=object),
-        "kind": "interarea" if step.operator is TIE_OPERATOR else _KINDS[imported, exported],
+        "operator": np.full(len(row), operator, dtype=object),
+        "kind": "interarea" if operator is TIE_OPERATOR else _KINDS[imported, exported],
         "source": labels[source],
         "sink": labels[sink],
     }
@@ -128,15 +127,11 @@ def _exchanges(step: Step) -> pd.DataFrame:
 
 def _charges(charge: Floats, mw: Floats, hours: float) -> dict[str, Any]:
     hourly = charge.sum(axis=0)
-    rate = ratio(hourly, mw, np.nan)
-    return {
-        "generation_mw": mw[GENERATOR],
-        "load_mw": mw[LOAD],
-        "generator_charge": hourly[GENERATOR] * hours,
-        "load_charge": hourly[LOAD] * hours,
-        "generator_rate": rate[GENERATOR],
-        "load_rate": rate[LOAD],
-    }
+    columns: dict[str, Any] = {}
+    columns["generation_mw"], columns["load_mw"] = mw
+    columns["generator_charge"], columns["load_charge"] = hourly * hours
+    columns["generator_rate"], columns["load_rate"] = ratio(hourly, mw, np.nan)
+    return columns
 
 
 def _assets(ledger: Ledger, shown: Ints) -> pd.DataFrame:

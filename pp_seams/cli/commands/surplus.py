@@ -7,7 +7,7 @@ import typer
 from pp_seams.cli.inputs import Source
 from pp_seams.cli.market import Market, Method
 from pp_seams.cli.outputs import Output
-from pp_seams.settlement.surplus import allocate_surplus
+from pp_seams.settlement.surplus.cleared import allocate_surplus
 from pp_seams.settlement.surplus.forms import check_form_4
 
 Form4 = Annotated[

@@ -3,7 +3,3 @@
 After section IV of Liu, Guo, Liu and Sun, "Joint Covering Congestion Rents in Multi-area Power
 Systems Considering Loop Flow Effects".
 """
-
-from pp_seams.settlement.recovery.result import Recovery, recover_prices
-
-__all__ = ["Recovery", "recover_prices"]

@@ -137,7 +137,7 @@ def divide(solution: Solution, live: Bools) -> Division:
         node[is_terminal], solution.rules.uses_bids, multiplier.of(limits), int(sum(crossing >= 0))
     )
 
-    lmp, link_value = _lmp_range(solution), _earnings(links, solution.link_mw)
+    lmp, link_value = _lmp_range(solution), _marginal_costs(links, solution.link_mw)
     limit_links = grid.monitored_links[limits].toarray().T
     # A bus that is no node takes the last entry.
     node_of = np.append(node[network.boundary.bus], -1)[network.boundary.node]
@@ -208,7 +208,7 @@ def _branches(network: Network, branches: Ints, number: Ints) -> Branches:
     return Branches(*ends, network.reactance[branches])
 
 
-def _earnings(elements: Dispatchable, output: Floats) -> Range:
+def _marginal_costs(elements: Dispatchable, output: Floats) -> Range:
     """By element: its marginal cost just below its output and just above."""
     cost = elements.cost
     fill, least, most = (cost.fill(mw) for mw in (output, elements.min_mw, elements.max_mw))
@@ -218,7 +218,7 @@ def _earnings(elements: Dispatchable, output: Floats) -> Range:
 
 def _lmp_range(solution: Solution) -> Range:
     grid = solution.grid
-    units = _earnings(grid.units, solution.unit_mw)
+    units = _marginal_costs(grid.units, solution.unit_mw)
     lmp = _in_common(units, grid.units.bus, len(grid.network.buses))
     if (lost_load := solution.rules.value_of_lost_load) is None:
         return lmp

@@ -17,7 +17,7 @@ KEPT_NUMBERS = 10_000_000
 
 
 class Factors(NamedTuple):
-    """Shift factors to the terminals."""
+    """Shift factors (PTDFs) to the terminals."""
 
     own: Floats
     """One row for each multiplier of the sender's own, which has no other name."""

@@ -1,4 +1,4 @@
-"""Who sends what to whom."""
+"""The messages that operators pass round the ring, in order."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -11,7 +11,7 @@ from pp_seams.settlement.recovery.operator import Operator
 
 
 def introduce(operators: Sequence[Operator], log: Log) -> None:
-    """Publish the equivalents, and then the shift factors of what binds."""
+    """Publish the equivalents, and then the shift factors (PTDFs) of what binds."""
     equivalents = [log.send(one.name, EVERYONE, "equivalent", one.equivalent) for one in operators]
     factors = []
     for turn, one in enumerate(operators):

@@ -1,7 +1,6 @@
 """The surplus of a clearing, allocated snapshot by snapshot and summed."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -44,7 +43,9 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
     sums: dict[str, Any] = defaultdict(float)
     exchange = causes = None
     unpriced: list[Any] = []
-    for part in _runs(solution):
+    # The runs are short enough to hold an exchange from every source to every bus.
+    sources = len(np.unique(grid.units.bus)) + len(grid.links.index) + 1
+    for part in solution.parts(_RUN_CELLS // sources):
         usage = usage_of(part)
         energy, no_marginal_unit = energy_prices(part, usage.load_mw)
         unpriced += list(part.grid.snapshots[no_marginal_unit])
@@ -82,27 +83,15 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
     )
 
 
-def _runs(solution: Solution) -> Iterator[Solution]:
-    """Runs of snapshots that are short enough to hold all their exchanges."""
-    grid = solution.grid
-    sources = len(np.unique(grid.units.bus)) + len(grid.links.index) + 1
-    return solution.parts(_RUN_CELLS // sources)
-
-
 def _settle(
     solution: Solution, traced: Exchanges, energy: Floats, form_4: str
 ) -> tuple[pd.DataFrame, dict[str, Floats]]:
     """The exchanges' part of the hourly means by pair and form, and the books by snapshot."""
     lmp, usage, when = solution.lmp, traced.usage, traced.when
     at_generator, at_load = lmp[when, traced.generator], lmp[when, traced.load]
-    form, price = settle_exchanges(at_generator, at_load, energy[when, traced.load], form_4)
-    hourly = {
-        "p_mw": traced.mw,
-        "surplus": traced.mw * (at_load - at_generator),
-        "paid": traced.mw * price,
-        "generator_delta": traced.mw * (price - at_generator),
-        "load_delta": traced.mw * (price - at_load),
-    }
+    hourly = settle_exchanges(traced.mw, at_generator, at_load, energy[when, traced.load], form_4)
+    form, price = hourly.pop("form"), hourly.pop("price")
+    hourly |= {"p_mw": traced.mw, "paid": traced.mw * price}
     (pair, keys), share = traced.pairs, solution.share[when]
     row = 4 * pair + form - 1
     totals = {c: np.bincount(row, share * values, 4 * len(keys)) for c, values in hourly.items()}

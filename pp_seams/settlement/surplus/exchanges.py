@@ -76,11 +76,10 @@ def trace(usage: Usage) -> Exchanges:
 def surplus_by_cause(solution: Solution, exchanges: Exchanges, congested: Ints) -> Floats:
     """Pairs of buses × causes: the `congested` flows, then the links, then the seam.
 
+    A flow's part is `μ (S_k − S_n) × MW` (equation 37), with `S` its shift factors (PTDFs).
+    What an exchange sends over a DC link leaves the AC grid at one end and returns at the other. So
+    its injections balance in every island, and no part depends on the reference buses.
     Money is per hour, and each snapshot counts by its share.
-
-    A flow's part is `μ (S_k − S_n) × MW` (equation 37). What an exchange sends over a DC link
-    leaves the AC grid at one end and returns at the other. So its injections balance in every
-    island, and no part depends on the reference buses.
     """
     grid, links, lmp = solution.grid, solution.grid.links, solution.lmp
     (pair, keys), share = exchanges.pairs, solution.share
@@ -98,9 +97,8 @@ def surplus_by_cause(solution: Solution, exchanges: Exchanges, congested: Ints) 
 
     surplus = np.zeros((len(keys), len(congested) + len(links.index) + 1))
     of_flows, of_links, of_seam = np.split(surplus, [len(congested), -1], axis=1)
-    of_flows += (energy(slice(None), exchanges.mw) @ multiplier) * (
-        factors[generator] - factors[load]
-    )
+    of_flows += energy(slice(None), exchanges.mw) @ multiplier
+    of_flows *= factors[generator] - factors[load]
     when = exchanges.when
     gap = seam_price[when, exchanges.load] - seam_price[when, exchanges.generator]
     of_seam[:, 0] = np.bincount(pair, share[when] * exchanges.mw * gap, len(keys))

@@ -1,9 +1,11 @@
 """The four forms: the one price at which both sides of an exchange settle."""
 
+from typing import Any
+
 import numpy as np
 
 from pp_seams.errors import InputError
-from pp_seams.grid.arrays import Floats, Ints
+from pp_seams.grid.arrays import Floats
 
 _SAME_PRICE = 1e-6
 """Prices this close count as equal, so that a solver's rounding does not choose the form."""
@@ -19,13 +21,20 @@ def check_form_4(form_4: str) -> None:
 
 
 def settle_exchanges(
-    at_generator: Floats, at_load: Floats, energy: Floats, form_4: str
-) -> tuple[Ints, Floats]:
-    """Each exchange's form and price, from the LMPs at its two ends and the energy price."""
+    mw: Floats, at_generator: Floats, at_load: Floats, energy: Floats, form_4: str
+) -> dict[str, Any]:
+    """Each exchange's form, price and money per hour, from its two LMPs and the energy price."""
     cases = [
         at_load < at_generator - _SAME_PRICE,
         at_generator >= energy - _SAME_PRICE,
         at_load > energy + _SAME_PRICE,
     ]
     last = at_load if form_4 == "load" else at_generator
-    return np.select(cases, [1, 2, 3], 4), np.select(cases, [at_load, at_generator, energy], last)
+    price = np.select(cases, [at_load, at_generator, energy], last)
+    return {
+        "surplus": mw * (at_load - at_generator),
+        "form": np.select(cases, [1, 2, 3], 4),
+        "price": price,
+        "generator_delta": mw * (price - at_generator) + 0.0,
+        "load_delta": mw * (price - at_load) + 0.0,
+    }

@@ -10,9 +10,9 @@ from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, element_index, membership
 from pp_seams.grid.labels import ONLY_AREA, locate
 from pp_seams.settlement.surplus.forms import check_form_4, settle_exchanges
-from pp_seams.settlement.surplus.result import SurplusAllocation, accounts, assemble
+from pp_seams.settlement.surplus.result import PAIR, SurplusAllocation, accounts, assemble
 
-_COLUMNS = ["generator_bus", "load_bus", "p_mw"]
+_COLUMNS = [*PAIR, "p_mw"]
 
 
 def split_exchange_surplus(
@@ -36,21 +36,14 @@ def split_exchange_surplus(
     energy = _numbers(pd.Series([energy_price], dtype=object))
     if not np.isfinite(energy[0]):
         raise InputError(f"energy_price is {energy_price!r}. Give one finite number.")
-    generator, load = (locate(prices.index, table[column]) for column in _COLUMNS[:2])
+    generator, load = (locate(prices.index, table[column]) for column in PAIR)
     known = np.r_[np.isfinite(prices), False]
     unknown = [*table["generator_bus"][~known[generator]], *table["load_bus"][~known[load]]]
     if unknown:
         raise InputError(f"Bus {listing(dict.fromkeys(unknown))} has no LMP. Give it a number.")
 
     mw, values = table["p_mw"].to_numpy(), prices.to_numpy()
-    form, price = settle_exchanges(values[generator], values[load], energy, form_4)
-    table = table.assign(
-        surplus=mw * (values[load] - values[generator]),
-        form=form,
-        price=price,
-        generator_delta=mw * (price - values[generator]) + 0.0,
-        load_delta=mw * (price - values[load]) + 0.0,
-    )
+    table = table.assign(**settle_exchanges(mw, values[generator], values[load], energy, form_4))
     bus = pd.DataFrame({"area": ONLY_AREA, "lmp": prices, "energy_price": energy[0]})
     sides = {}
     for side, at in ("generator", generator), ("load", load):
@@ -62,7 +55,7 @@ def split_exchange_surplus(
         bus=bus.assign(congestion_price=prices - energy[0]),
         exchange=table,
         unit=accounts(pd.DataFrame(index=no_units, columns=["bus", "area"]), *[nothing] * 3),
-        branch=pd.DataFrame(columns=[*_COLUMNS[:2], "element", "id"]).assign(surplus=nothing),
+        branch=pd.DataFrame(columns=[*PAIR, "element", "id"]).assign(surplus=nothing),
         **sides,
     )
 
@@ -75,8 +68,8 @@ def _numbers(values: pd.Series) -> Floats:
 def _exchanges(given: Any) -> pd.DataFrame:
     given = pd.Series(dict(given)) if isinstance(given, Mapping) else given
     if isinstance(given, pd.Series) and given.index.nlevels == 2:
-        if set(given.index.names) != set(_COLUMNS[:2]):
-            given = given.rename_axis(_COLUMNS[:2])
+        if set(given.index.names) != set(PAIR):
+            given = given.rename_axis(PAIR)
         given = given.rename("p_mw").reset_index()
     if not isinstance(given, pd.DataFrame) or not set(_COLUMNS) <= set(given.columns):
         raise InputError(
