@@ -1,4 +1,40 @@
-"""What the seams between electricity market areas cost, and who pays whom."""
+"""What the seams between electricity market areas cost, and who pays whom.
+
+Wherever a function takes a `net`, it is a pandapower net, a PyPSA network or a `MatpowerCase`,
+unless its own help says otherwise. Results carry your own bus and element ids. Power is in MW,
+prices are per MWh, and money is in the currency of the network's costs. Over many snapshots, money
+is the weighted total, and prices and MW are weighted means.
+
+1. Get a network. `read` opens a file, `join` makes one net of several, `to_pandapower` and
+   `to_pypsa` convert, and `cases` has built-in systems.
+2. Describe its seams with `set_areas`, `create_interface_bid`, `create_boundary_bids` and
+   `create_interface_limit`. Look at them with `ties`, `boundary_buses`, `interface_bids` and
+   `interface_limits`. `check` lists every problem of the input at once.
+3. Clear it. `clear` gives a `Clearing`, by one of five methods: joint economic dispatch ("jed"),
+   generalized coordinated transaction scheduling ("gcts"), coordinated transaction scheduling
+   ("cts"), tie optimization ("to"), or each area by itself ("isolated"). `compare` sets them side
+   by side. `clear_reliability` also provides for a load forecast, `open_store` opens a stored run,
+   and `add_gcts_constraints` puts GCTS into your own PyPSA model.
+4. Follow the money and the power. `settle` says who covers each congestion rent, `loop_flows` what
+   drives each flow, and `recover_prices` finds the LMPs from the schedule alone. `allocate_surplus`
+   and `split_exchange_surplus` hand the surplus back, and `allocate_costs` charges for the wires.
+5. For AC prices, `run_ac_opf` solves the whole grid, and `coordinate` does so area by area.
+6. Show it. Every result prints a summary, `report` writes an HTML page or a workbook, and `plot`
+   gives the figures.
+
+Each of these has its own help, and that of a result class lists its tables and columns. Errors that
+are raised on purpose are a `SeamsError`, and doubtful input gives a `SeamsWarning`. The command
+`pp-seams --help` lists the studies that run from a terminal.
+
+Example:
+    >>> import pp_seams as seams
+    >>> net = seams.cases.four_bus(loop=False)
+    >>> result = seams.clear(net, "gcts")
+    >>> round(result.cost, 2), round(result.congestion_rent, 2)
+    (140.0, 10.0)
+    >>> result.bus.lmp.round(2).to_dict()
+    {1: 1.0, 2: 1.0, 3: 2.0, 4: 2.0}
+"""
 
 from pp_seams import cases, plot
 from pp_seams.ac.central import run_ac_opf

@@ -14,19 +14,36 @@ from pp_seams.ac.tables import Solved
 def run_ac_opf(
     net: Any, schedule: Mapping[Any, float] | None = None, *, flow_limit: str = "mva"
 ) -> AcResult:
-    """Find the least-cost AC dispatch and its prices, and fill pandapower's result tables.
+    """Find the least-cost AC dispatch of the whole grid, and its prices.
+
+    It needs the `pandapower` extra. It reads the net's branches, units, costs, limits, areas and
+    interface limits, but not its interface bids. On success it fills a pandapower net's `res_`
+    tables as `runopp` does, sets `res_area`, `res_cost` and `OPF_converged`, and removes
+    `res_interface_bid`. No input table is changed, and a `MatpowerCase` is not changed at all. The
+    AC OPF is not convex, so the optimum is a local one.
 
     Args:
-        net: A pandapower net or a `MatpowerCase`. No input table is changed.
+        net: A pandapower net or a `MatpowerCase`.
         schedule: `{area: net export in MW}`, for some areas or all. Ties are metered at their from
             ends.
         flow_limit: What a branch's rating limits at both ends: `"mva"`, `"mw"`, or `"current"` as
             in `runopp`.
 
+    Returns:
+        An `AcResult`, with the cost, the losses, and the tables `bus`, `unit`, `tie` and `area`.
+
     Raises:
         InputError: The network or an argument cannot be used.
         InfeasibleError: The schedule or the load cannot be met. The message says by how much.
         NotConvergedError: The solver gave no answer that passes the checks.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.pjm5()
+        >>> net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.9, 1.1
+        >>> result = seams.run_ac_opf(net, schedule={1: 600})
+        >>> result.area.export_mw.round(1).to_dict()
+        {1: 600.0, 2: -600.0}
     """
     study = open_study(net, schedule, flow_limit)
     optimum = solve(study.model, study.costs)

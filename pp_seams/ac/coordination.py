@@ -37,27 +37,45 @@ def coordinate(
     start: Coordination | None = None,
     progress: bool | Callable[[pd.Series], object] = False,
 ) -> Coordination:
-    """Reach the joint AC optimum with one operator for each area, and fill the result tables.
+    """Reach the joint AC optimum with one operator for each area, who keeps its cost curves.
 
     In each round every operator solves the whole grid with its own costs and stand-ins for the
     others', and publishes its LMPs and its units' outputs and marginal costs.
 
+    It needs the `pandapower` extra. It reads the net's branches, units, costs, limits, areas and
+    interface limits, but not its interface bids. On success it fills a pandapower net's `res_`
+    tables as `runopp` does, sets `res_area`, `res_cost` and `OPF_converged`, and removes
+    `res_interface_bid`. No input table is changed, and a `MatpowerCase` is not changed at all.
+
     Args:
-        net: A pandapower net or a `MatpowerCase` with two or more areas. No input table is changed.
-        schedule: `{area: net export in MW}`, for some areas or all.
-        flow_limit: `"mva"`, `"mw"` or `"current"`, as for `run_ac_opf`.
-        curvature: A fixed `c` for the stand-ins `bP + cP²`; the paper's is 0.1. By default each
-            unit's is learnt from its publications, which takes fewer rounds.
+        net: A pandapower net or a `MatpowerCase` with two or more areas.
+        schedule: `{area: net export in MW}`, for some areas or all. Ties are metered at their from
+            ends.
+        flow_limit: What a branch's rating limits at both ends: `"mva"`, `"mw"`, or `"current"` as
+            in `runopp`.
+        curvature: A fixed `c` for the stand-ins `bP + cP²`, in money per MW² and hour, such as 0.1.
+            By default each unit's is learnt from its publications, which takes fewer rounds.
         tolerance: How closely LMPs must agree, per MWh. Outputs must agree within ten times this
             in MW, and more closely on a grid with less than 100 MW of load.
-        max_rounds: When to give up.
-        start: An earlier result, on this network or a changed one, to start from.
+        max_rounds: The number of rounds after which to give up.
+        start: An earlier result, on this network or a changed one, as a warm start.
         progress: True to print a line for each round, or a function of that row of the history.
+
+    Returns:
+        A `Coordination`: the tables of an `AcResult`, with `history` and `publications`.
 
     Raises:
         InputError: The network or an argument cannot be used.
         InfeasibleError: The schedule or the load cannot be met.
         NotConvergedError: A solve failed, or the rounds ran out. Its `history` has those so far.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.pjm5()
+        >>> net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.9, 1.1
+        >>> agreed = seams.coordinate(net)
+        >>> round(agreed.cost), agreed.converged
+        (10588, True)
     """
     _check_arguments(curvature, tolerance, max_rounds, start)
     study = open_study(net, schedule, flow_limit)

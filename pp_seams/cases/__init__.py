@@ -1,4 +1,12 @@
-"""The systems of the source papers. Each call returns a new pandapower net."""
+"""Built-in systems from the source papers.
+
+Each call returns a new pandapower net with its areas set, and needs the `pandapower` extra.
+
+- `four_bus`, `ieee14_9` and `ieee14_9_5` have interface bids, for `clear` and `settle`.
+- `pjm5` has a congested tie, for `allocate_surplus`.
+- `six_bus` has line costs, for `allocate_costs`.
+- `ieee118` has two operators, for `run_ac_opf` and `coordinate`.
+"""
 
 from pp_seams.cases.ac_border import ieee118
 from pp_seams.cases.allocation import pjm5, six_bus

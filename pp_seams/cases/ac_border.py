@@ -29,10 +29,26 @@ _LOAD_BIDS = dict(
 
 
 def ieee118(dispatchable_loads: bool = False) -> Any:
-    """IEEE 118 with buses numbered from 1, two operators, and limits on the ten ties alone.
+    """Build IEEE 118 with buses numbered from 1, two operators, and limits on the ten ties alone.
 
-    `dispatchable_loads` adds five in each area. Each takes up to 100 MW at unity power factor, and
-    its value falls by 0.1 per MWh with each MW.
+    It follows Babić and Sarić, "Inter ISO Market Coordination by Calculating Border Locational
+    Marginal Prices", with pandapower's costs. Area 1 has buses 1 to 59, 113, 114, 115 and 117.
+
+    Args:
+        dispatchable_loads: Add five in each area. Each takes up to 100 MW at unity power factor,
+            and its value falls by 0.1 per MWh with each MW.
+
+    Returns:
+        A new pandapower net, with its areas and no interface bids.
+
+    Raises:
+        InputError: pandapower is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.ieee118()
+        >>> len(net.bus), len(seams.ties(net))
+        (118, 10)
     """
     pandapower = require("pandapower", "pandapower")
     net = pandapower_case("case118", first_bus=1)

@@ -13,11 +13,22 @@ _KV, _BASE_MVA = 230.0, 100.0
 
 
 def pjm5() -> Any:
-    """The PJM five-bus system in Tables 1 to 3 of Ehsani, Akbari Foroud and Soofiabadi, "A New
-    Method for Merchandizing Surplus Allocation".
+    """Build the PJM five-bus system, with quadratic costs and one congested tie.
 
-    Buses 1 to 5 are A to E. Area 1 is the generation centre, A and E, and area 2 the load centre.
-    Free boundary bids join them.
+    It is Tables 1 to 3 of Ehsani, Akbari Foroud and Soofiabadi, "A New Method for Merchandizing
+    Surplus Allocation". Buses 1 to 5 are A to E. Area 1 is the generation centre, A and E, and area
+    2 the load centre.
+
+    Returns:
+        A new pandapower net, with its areas and free boundary bids.
+
+    Raises:
+        InputError: pandapower is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> seams.clear(seams.cases.pjm5()).bus.lmp.round(1).tolist()
+        [19.8, 33.1, 38.2, 52.2, 10.0]
     """
     lines = [
         (5, 4, 0.0297, 240.0),
@@ -42,11 +53,22 @@ def pjm5() -> Any:
 
 
 def six_bus() -> Any:
-    """The three areas in a row of Gil, Galiana and Conejo, "Multiarea Transmission Network Cost
-    Allocation".
+    """Build three areas in a row, with a cost for each line.
 
-    Buses 1 and 2 are area 1, and so on. `net.line.cost_per_hour` is 300 for a line and 100 for a
-    tie. The paper gives no offers or reactances: these clear, and solve, to its dispatch.
+    It is from Gil, Galiana and Conejo, "Multiarea Transmission Network Cost Allocation". Buses 1
+    and 2 are area 1, and so on. `net.line.cost_per_hour` is 300 for a line and 100 for a tie. The
+    paper gives no offers or reactances: these clear, and solve, to its dispatch.
+
+    Returns:
+        A new pandapower net, with its areas and free boundary bids.
+
+    Raises:
+        InputError: pandapower is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> seams.clear(seams.cases.six_bus()).unit.p_mw.round(2).tolist()
+        [108.0, 10.0, 40.0]
     """
     names = [f"area {area}, bus {bus}" for area in (1, 2, 3) for bus in (1, 2)]
     lines = [(bus, bus + 1, 0.02, 500.0) for bus in range(1, 6)]

@@ -28,7 +28,28 @@ _OFFERS_14 = {1: 0.5, 2: 2.0, 3: 3.0, 6: 4.0, 8: 5.0}
 
 
 def four_bus(loop: bool = True) -> Any:
-    """Two areas of two buses, with a 10 MW tie. With `loop`, a second tie closes a ring."""
+    """Build two areas of two buses each, joined by a 10 MW tie from bus 1 to bus 3.
+
+    It is from Liu, Guo, Liu and Sun, "Joint Covering Congestion Rents in Multi-area Power Systems
+    Considering Loop Flow Effects". Area 1 has 30 MW of load and a unit at 1 per MWh at bus 2. Area
+    2 has 60 MW and a unit at 2 per MWh at bus 4. A free bid of 200 MW runs along each tie.
+
+    Args:
+        loop: Close a ring with a second tie, from bus 2 to bus 4, which has no limit. The two bids
+            then do not connect the boundary, so `clear` warns under GCTS.
+
+    Returns:
+        A new pandapower net, with its areas and bids.
+
+    Raises:
+        InputError: pandapower is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.four_bus()
+        >>> round(seams.clear(net, "jed").cost, 2)
+        110.0
+    """
     pandapower = require("pandapower", "pandapower")
     net = pandapower.create_empty_network("four buses", sn_mva=100.0)
     pandapower.create_buses(net, 4, 100.0, index=[1, 2, 3, 4])
@@ -45,10 +66,25 @@ def four_bus(loop: bool = True) -> Any:
 
 
 def ieee14_9(scenario: str = "S3") -> Any:
-    """IEEE 14 (buses 1 to 14) and IEEE 9 (15 to 23), with two ties and eight bids.
+    """Build IEEE 14 (area 1, buses 1 to 14) and IEEE 9 (area 2, buses 15 to 23), with two ties.
 
-    Bids are free in S0, S2 and S4, and ask 0.1 in S1, S3 and S5. Tie 10-20 is limited to 5 MW in
-    S2 and S3, and line 9-10 in S4 and S5.
+    It is from Liu, Guo, Liu and Sun, "Joint Covering Congestion Rents in Multi-area Power Systems
+    Considering Loop Flow Effects". The ties are 7-18 and 10-20, and eight bids span them.
+
+    Args:
+        scenario: `"S0"` to `"S5"`. Bids are free in S0, S2 and S4, and ask 0.1 per MWh in S1, S3
+            and S5. Tie 10-20 is limited to 5 MW in S2 and S3, and line 9-10 in S4 and S5.
+
+    Returns:
+        A new pandapower net, with its areas and bids.
+
+    Raises:
+        InputError: There is no such scenario, or pandapower is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> round(seams.clear(seams.cases.ieee14_9("S3")).cost, 2)
+        3071.24
     """
     if str(scenario).upper() not in SCENARIOS:
         raise InputError(f"There is no scenario {scenario!r}. Choose from {listing(SCENARIOS)}.")
@@ -73,7 +109,23 @@ def ieee14_9(scenario: str = "S3") -> Any:
 
 
 def ieee14_9_5() -> Any:
-    """IEEE 14, IEEE 9 and PJM 5 (buses 24 to 28) in a ring, with boundary bids at 0.1."""
+    """Build IEEE 14, IEEE 9 and PJM 5 as three areas in a ring.
+
+    It is from Liu, Guo, Liu and Sun, "Joint Covering Congestion Rents in Multi-area Power Systems
+    Considering Loop Flow Effects". Area 1 has buses 1 to 14, area 2 has 15 to 23, and area 3 has 24
+    to 28. Line 1-2 and tie 10-20 are limited to 5 MW, and all other branches to 1,000 MW.
+
+    Returns:
+        A new pandapower net, with its areas, and boundary bids at 0.1 per MWh.
+
+    Raises:
+        InputError: pandapower is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> round(seams.clear(seams.cases.ieee14_9_5()).congestion_rent)
+        614
+    """
     nine, five = _ieee("case9", first_bus=15), _ieee("case5", first_bus=24)
     _offer(nine, {15: 21.0, 16: 22.0, 17: 28.0})
     for table in "gen", "sgen", "ext_grid", "poly_cost":

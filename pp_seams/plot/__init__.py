@@ -1,4 +1,15 @@
-"""The report's figures. Each function returns a plotly figure, and needs the `report` extra."""
+"""The report's figures, for plotly. They need the `report` extra.
+
+Each function reads a result, changes nothing, and returns a `plotly.graph_objects.Figure`. Use its
+`show()`, `update_layout(...)` or `write_html(path)`.
+
+- Of a `Clearing`: `network`, `rent_flow`, `schedules` and `loop_flows`, and for a series also
+  `price_duration` and `worst_hours`.
+- Of the table from `compare`: `comparison`.
+- Of a `ReliabilityClearing`: `reliability_rents`.
+- Of a `SurplusAllocation`: `surplus`. Of a `CostAllocation`: `cost_allocation`.
+- Of an `AcResult`: `ac_prices`. Of a `Coordination`: also `rounds`.
+"""
 
 from pp_seams.plot.ac import ac_prices, rounds
 from pp_seams.plot.allocations import cost_allocation, surplus

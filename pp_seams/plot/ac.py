@@ -14,7 +14,25 @@ _PARTS = {
 
 
 def ac_prices(result: AcResult) -> Figure:
-    """The three parts of the LMP at the ends of the ties, or at any bus if there is no tie."""
+    """Draw the three parts of the LMP at the ends of the ties, or at any bus if there is no tie.
+
+    Args:
+        result: What `run_ac_opf` or `coordinate` returned.
+
+    Returns:
+        A plotly figure with stacked bars per MWh, for the 20 buses with the largest parts.
+
+    Raises:
+        InputError: `result` is not an `AcResult`, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.pjm5()
+        >>> net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.9, 1.1
+        >>> figure = seams.plot.ac_prices(seams.run_ac_opf(net))
+        >>> [trace.name for trace in figure.data]
+        ['Energy and losses', 'Congestion and voltage', 'Fixed exchange', 'LMP']
+    """
     result = style.expect(result, AcResult, "ac_prices", "run_ac_opf")
     ends = result.bus.index.isin([*result.tie.from_bus, *result.tie.to_bus])
     buses = (result.bus[ends] if ends.any() else result.bus).dropna(subset="lmp")
@@ -24,7 +42,25 @@ def ac_prices(result: AcResult) -> Figure:
 
 
 def rounds(result: Coordination) -> Figure:
-    """By round, how far apart the operators' prices and dispatches were, on log scales."""
+    """Draw, round by round, how far apart the operators' prices and dispatches were.
+
+    Args:
+        result: What `coordinate` returned.
+
+    Returns:
+        A plotly figure with two panels on log scales: prices per MWh, and dispatch in MW.
+
+    Raises:
+        InputError: `result` is not a `Coordination`, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.pjm5()
+        >>> net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.9, 1.1
+        >>> figure = seams.plot.rounds(seams.coordinate(net))
+        >>> [trace.name for trace in figure.data]
+        ['LMP gap', 'LMP change', 'Dispatch gap']
+    """
     history = style.expect(result, Coordination, "rounds", "coordinate").history
     curves = [
         ("lmp_gap", "LMP gap", "circle", ""),

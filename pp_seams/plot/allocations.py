@@ -9,14 +9,48 @@ from pp_seams.tariffs.result import CostAllocation
 
 
 def surplus(allocation: SurplusAllocation) -> Figure:
-    """What the generators and the loads of each area gain from the allocation of the surplus."""
+    """Draw what the generators and the loads of each area gain from the allocation of the surplus.
+
+    Args:
+        allocation: What `allocate_surplus` or `split_exchange_surplus` returned.
+
+    Returns:
+        A plotly figure with bars in money, for the 12 areas with the largest amounts.
+
+    Raises:
+        InputError: `allocation` is not a `SurplusAllocation`, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.four_bus(loop=False))
+        >>> figure = seams.plot.surplus(seams.allocate_surplus(result))
+        >>> [trace.name for trace in figure.data]
+        ['Generators earn more', 'Loads pay less']
+    """
     area = style.expect(allocation, SurplusAllocation, "surplus", "allocate_surplus").area
     gains = {"Generators earn more": area.generator_delta, "Loads pay less": 0.0 - area.load_delta}
     return _by_area(gains, "Share of the surplus")
 
 
 def cost_allocation(allocation: CostAllocation) -> Figure:
-    """What the generators and the loads of each area are charged, beside its own network's cost."""
+    """Draw what each area's generators and loads are charged, beside its own network's cost.
+
+    Args:
+        allocation: What `allocate_costs` returned.
+
+    Returns:
+        A plotly figure with bars in money, for the 12 areas with the largest amounts.
+
+    Raises:
+        InputError: `allocation` is not a `CostAllocation`, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.six_bus())
+        >>> figure = seams.plot.cost_allocation(seams.allocate_costs(result))
+        >>> [trace.name for trace in figure.data]
+        ['Generators pay', 'Loads pay', 'Own network costs']
+    """
     area = style.expect(allocation, CostAllocation, "cost_allocation", "allocate_costs").area
     money = {
         "Generators pay": area.generator_charge,

@@ -14,7 +14,25 @@ _PARTS = {"exchange_mw": "Exchange", "loop_mw": "Loop flow", "phase_shifter_mw":
 
 
 def schedules(result: Clearing) -> Figure:
-    """For each pair of areas, the net MW of the cleared bids beside the net flow on their ties."""
+    """Draw the net schedule between each pair of areas, beside the net flow on their ties.
+
+    Args:
+        result: What `clear` returned. Over many snapshots, flows are weighted means.
+
+    Returns:
+        A plotly figure with bars in MW for the 12 largest pairs, each in the direction of its real
+        flow. If nothing can be scheduled, it only says so.
+
+    Raises:
+        InputError: `result` is not a `Clearing`, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.four_bus(loop=False))
+        >>> figure = seams.plot.schedules(result)
+        >>> {trace.name: trace.x.tolist() for trace in figure.data}
+        {'Scheduled': [10.0], 'Real': [10.0]}
+    """
     result = style.expect(result, Clearing, "schedules", "clear")
     return schedules_figure(scheduled_and_real(result))
 
@@ -29,7 +47,25 @@ def schedules_figure(table: pd.DataFrame) -> Figure:
 
 
 def loop_flows(result: Clearing) -> Figure:
-    """The flow on each tie, split into exchange, loop flow and the push of phase shifters."""
+    """Draw the flow on each tie, split into exchange, loop flow and the push of phase shifters.
+
+    Args:
+        result: What `clear` returned. Over many snapshots, flows are weighted means.
+
+    Returns:
+        A plotly figure with stacked bars in MW for the 12 largest ties, each in the direction of
+        its real flow. If there are no ties, it only says so.
+
+    Raises:
+        InputError: `result` is not a `Clearing`, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.four_bus(loop=False))
+        >>> figure = seams.plot.loop_flows(result)
+        >>> [trace.name for trace in figure.data]
+        ['Exchange', 'Loop flow', 'Real flow']
+    """
     result = style.expect(result, Clearing, "loop_flows", "clear")
     return loop_flows_figure(result.branch, split_flows(result))
 

@@ -33,12 +33,29 @@ Trace = dict[str, Any]
 
 
 def network(result: Clearing, *, collapse: bool | None = None) -> Figure:
-    """The buses coloured by LMP, on their coordinates or else in an automatic layout.
+    """Draw the network, with its buses coloured by LMP, and its ties and congested branches marked.
+
+    Buses stand on the coordinates in pandapower's `bus.geo` or in the bus columns `x` and `y`. If
+    most have none, the layout is automatic.
 
     Args:
-        result: A clearing. Over many snapshots, prices and flows are weighted means, and a branch
-            is congested if it ever is.
-        collapse: Draw each area as one node. By default, with over 300 buses in several areas.
+        result: What `clear` returned. Over many snapshots, prices and flows are weighted means, and
+            a branch is congested if it ever is.
+        collapse: Draw each area as one node, at the mean LMP of its buses. By default this is done
+            with over 300 buses in several areas.
+
+    Returns:
+        A plotly figure, with prices per MWh and flows in MW.
+
+    Raises:
+        InputError: `result` is not a `Clearing`, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.four_bus(loop=False))
+        >>> figure = seams.plot.network(result)
+        >>> figure.data[-1].marker.color.round(2).tolist()
+        [1.0, 1.0, 2.0, 2.0]
     """
     result = style.expect(result, Clearing, "network", "clear")
     return network_figure(MapData(result), collapses(result) if collapse is None else collapse)

@@ -12,7 +12,23 @@ _COLUMNS = {"cost", "gap_to_jed", "overload_mw", "note"}
 
 
 def comparison(table: pd.DataFrame) -> Figure:
-    """What each method costs beyond joint dispatch. A cost that rests on overloads is hatched."""
+    """Draw what each method costs beyond joint dispatch.
+
+    Args:
+        table: What `compare` returned. Its `cost`, `gap_to_jed` and `overload_mw` are read.
+
+    Returns:
+        A plotly figure with a bar in money for each method. One that rests on overloads is hatched.
+
+    Raises:
+        InputError: `table` is not from `compare`, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> table = seams.compare(seams.cases.four_bus(loop=False))
+        >>> seams.plot.comparison(table).layout.xaxis.title.text
+        'Cost beyond joint dispatch (currency)'
+    """
     if not is_comparison(table):
         raise InputError("plot.comparison takes the table from seams.compare(net).")
     overloads = (table.overload_mw > 0).tolist()

@@ -15,10 +15,25 @@ _MOST_NODES = 10
 
 
 def rent_flow(result: Clearing | Settlement) -> Figure:
-    """A Sankey diagram from congested branches to payers, of a clearing or of its settlement.
+    """Draw a Sankey diagram of the rent, from the congested branches to those who cover it.
 
     A band is blue where the payer loads the branch and covers rent. It is orange where the payer
-    relieves the branch and is credited. Each label has the net amount.
+    relieves the branch and is credited. Each label has the net amount. All bids are one payer.
+
+    Args:
+        result: What `clear` or `settle` returned. Of a clearing, each branch also shows its buses.
+
+    Returns:
+        A plotly figure, in money. With no rent, or under CTS and TO, it only says why it is empty.
+
+    Raises:
+        InputError: `result` is neither of the two, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.four_bus(loop=False))
+        >>> seams.plot.rent_flow(result).layout.yaxis2.ticktext
+        ('interface bids: <b>10.00</b>',)
     """
     if isinstance(result, Settlement):
         return shares_figure(result)

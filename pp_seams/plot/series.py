@@ -14,9 +14,27 @@ _DASHES = "solid", "8px,3px", "2px,2px"
 
 
 def price_duration(result: Clearing) -> Figure:
-    """For each area, the hours in which the mean LMP of its buses is at least a given price.
+    """Draw, for each area, the hours in which the mean LMP of its buses is at least a given price.
 
-    Of more than six areas, those with the most load are shown.
+    Args:
+        result: What `clear` returned. Each snapshot lasts as many hours as its weight.
+
+    Returns:
+        A plotly figure of prices per MWh against hours. Of more than six areas, it has those with
+        the most load.
+
+    Raises:
+        InputError: `result` is not a `Clearing`, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> import pandas as pd
+        >>> net = seams.cases.four_bus(loop=False)
+        >>> load = pd.DataFrame({1: [5.0, 60.0, 40.0]})
+        >>> result = seams.clear(net, profiles={("load", "p_mw"): load})
+        >>> figure = seams.plot.price_duration(result)
+        >>> [trace.name for trace in figure.data]
+        ['Area 1', 'Area 2']
     """
     result = style.expect(result, Clearing, "price_duration", "clear")
     grid = result._solution.grid
@@ -43,7 +61,27 @@ def price_duration(result: Clearing) -> Figure:
 
 
 def worst_hours(result: Clearing) -> Figure:
-    """The congestion rent of each snapshot. The ten worst are marked: by shed load, then rent."""
+    """Draw the congestion rent of each snapshot, and mark the ten worst: by shed load, then rent.
+
+    Args:
+        result: What `clear` returned.
+
+    Returns:
+        A plotly figure of money per hour, against the snapshots' dates or else their numbers.
+
+    Raises:
+        InputError: `result` is not a `Clearing`, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> import pandas as pd
+        >>> net = seams.cases.four_bus(loop=False)
+        >>> load = pd.DataFrame({1: [5.0, 60.0, 40.0]})
+        >>> result = seams.clear(net, profiles={("load", "p_mw"): load})
+        >>> figure = seams.plot.worst_hours(result)
+        >>> figure.data[0].y.round().astype(int).tolist()
+        [0, 10, 10]
+    """
     hours = by_snapshot(style.expect(result, Clearing, "worst_hours", "clear"))
     return worst_hours_figure(hours, worst(hours))
 

@@ -27,20 +27,41 @@ def allocate_costs(
 ) -> CostAllocation:
     """Share the cost of the branches among the generators and loads that use them.
 
+    It reads the dispatch and the flows of every snapshot, and changes nothing. A snapshot that
+    could not be cleared is left out, with a warning. The losses of an AC flow count as load, half
+    at each end of the branch.
+
     Args:
         result_or_solved_net: A `Clearing`, or a network that holds its own host's AC or DC results.
-        branch_cost: Money per hour: a Series on `result.branch.index`, one number for every branch,
-            a column of the branch tables, or a file with `element, id, cost`. By default the column
-            `cost_per_hour`, or else PyPSA's `capital_cost`.
-        method: `"sa"` applies equivalent bilateral exchanges (EBE) to the whole grid. `"max"`
-            spreads each area's bill under SA pro rata. `"mad"` lets each area and the tie operator
-            allocate their own costs.
-        area_methods: Under MAD: `"ebe"` (the default), `"tracing"`, `"postage_stamp"` or a function
-            `(bus, branch) -> charges`. One for all areas, or `{area: method}`.
-        tie_method: The same, for the tie operator.
+        branch_cost: Money per hour: a Series or dict on `result.branch.index`, one number for every
+            branch, a column of the branch tables, or a file with `element`, `id` and `cost`. By
+            default the column `cost_per_hour`, or else PyPSA's `capital_cost`.
+        method: `"sa"` (single area) applies equivalent bilateral exchanges (EBE) to the whole grid:
+            every generator supplies every load in proportion, and each such exchange pays for a
+            branch by the flow that its shift factors (PTDFs) give. `"max"` (multi-area exact)
+            spreads each area's bill under SA pro rata. `"mad"` (multi-area decoupled) lets each
+            area and the tie operator allocate their own costs.
+        area_methods: Under MAD: `"ebe"` (the default), `"tracing"`, `"postage_stamp"` or a
+            function. Give one for all areas, or `{area: method}`. A function is called for each
+            snapshot and connected network, with a bus table (`generation_mw` and `load_mw`, which
+            include `import_mw` and `export_mw`) and a branch table (`from_bus`, `to_bus`,
+            `reactance`, `p_mw`, and `cost` per hour). It returns `generator_charge` and
+            `load_charge` by bus, per hour, which must sum to the cost.
+        tie_method: Under MAD, one such method for the tie operator, whose buses are the areas.
+
+    Returns:
+        A `CostAllocation`, with the charges by bus and by area, and the transfers between areas.
 
     Raises:
-        InputError: A cost is missing, negative or for no branch, or the network is not solved.
+        InputError: A cost is missing, negative or for no branch. A method is unknown, or is given
+            to an operator under SA or MAX. The network is not solved, or has nobody to charge.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.six_bus())
+        >>> allocation = seams.allocate_costs(result, "cost_per_hour", "mad")
+        >>> allocation.area.load_charge.round(2).to_dict()
+        {1: 54.36, 2: 19.32, 3: 476.31}
     """
     method = check_method(method)
     net, state, assets = _in_use(result_or_solved_net)

@@ -20,18 +20,26 @@ _NEEDS = {".html": _PAGE, ".htm": _PAGE, ".xlsx": ("openpyxl",)}
 def report(result: Any, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
     """Write a study as one HTML file that works offline, or all its tables as a workbook.
 
-    To find the gap to joint dispatch, a clearing is cleared once more. No network is changed.
+    It needs the `report` extra. A clearing is reported with its settlement, its loop flows and its
+    gap to joint dispatch, for which its grid is cleared once more. No network is changed.
 
     Args:
-        result: Any result of pp_seams, the table from `compare` or `check`, or a list of these.
+        result: Any result of pp_seams, the table from `compare` or `check`, any other DataFrame, or
+            a list of these. Each gets a section.
         path: Ends in `.html` or `.xlsx`. A file there is replaced once the new one is complete.
-        title: The page's heading.
+        title: The page's heading, by default "Seams study". A workbook has none.
 
     Returns:
-        The path.
+        The path of the file.
 
     Raises:
-        InputError: Something is not a result, or the file cannot be written.
+        InputError: Something is not a result, the extra is missing, or the file cannot be written.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.four_bus(loop=False))
+        >>> seams.report(result, "study.html", title="Two areas").name
+        'study.html'
     """
     file = report_path(path)
     results = result if isinstance(result, list | tuple) else [result]

@@ -13,23 +13,55 @@ from pp_seams.tariffs.study import Study
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CostAllocation(Result):
-    """Who pays for the wires. Money is the total over snapshots, and rates are per MWh."""
+    """Who pays for the wires, from `allocate_costs`.
+
+    Costs, charges, refunds and amounts are money in total over the snapshots. MW are weighted
+    means.
+
+    Attributes:
+        method: `"sa"`, `"max"` or `"mad"`.
+        cost: Of all branches and DC links, in money.
+        residual: The largest gap between an owner's cost and what it is left with after the
+            transfers, in money.
+        bus: By bus. `area` is its area. `generation_mw` is all that feeds in and `load_mw` all that
+            draws, in MW. `generator_charge` and `load_charge` are what they pay, in money.
+            `generator_rate` and `load_rate` are the same per MWh, and NaN where there is no energy.
+        area: By area. `network_cost` is that of its own branches and DC links, in money.
+            `generation_mw`, `load_mw`, `generator_charge`, `load_charge`, `generator_rate` and
+            `load_rate` are as in `bus`. Of the charges, `local_generator_charge` and
+            `local_load_charge` are the money for the area's own network, and
+            `external_generator_charge` and `external_load_charge` the money that leaves the area.
+            Under MAD only, `export_refund`, `import_refund` and `wheeling_refund` are the money
+            that the tie operator pays it for those uses of its network.
+        tie: By `(element, id)`, the branches and DC links between areas. `p_mw` is the flow from
+            `from_area` to `to_area`, in MW. In money, `regulated` is its own cost, `appended` what
+            the areas add to it under MAD, and `augmented` their sum. `circling_hours` are the hours
+            in which, under MAD, no reactances of the ties alone could reproduce their flows.
+        transfers: A row for each payment among the areas and the "tie operator". `payer` pays
+            `payee` the `amount`, in money.
+        branch: By `(element, id)`. `cost` is in money. `unused_hours` are the hours in which nobody
+            used the branch, so that its cost was spread pro rata.
+        link: The DC links, by `(element, id)`, with `cost` and `unused_hours` as in `branch`.
+            `generator_charge` and `load_charge` are the money that a link pays as a generator at
+            one end and as a load at the other. The charges in `bus` include them.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.six_bus())
+        >>> allocation = seams.allocate_costs(result)
+        >>> allocation.cost, allocation.tie.augmented.round(2).tolist()
+        (1100.0, [492.94, 456.19])
+    """
 
     method: str
     cost: float
-    """Of all branches and DC links."""
     residual: float
-    """The largest gap between an owner's cost and what it is left with after the transfers."""
     bus: pd.DataFrame
     area: pd.DataFrame
     tie: pd.DataFrame
-    """`augmented = regulated + appended`. Only MAD appends anything."""
     transfers: pd.DataFrame
-    """`payer, payee, amount`, among the areas and the tie operator."""
     branch: pd.DataFrame
-    """Each branch's `cost`, and the `unused_hours` in which it was spread pro rata."""
     link: pd.DataFrame
-    """What each DC link pays as a generator and as a load. The charges in `bus` include it."""
     _study: Study
 
     @classmethod
@@ -55,10 +87,23 @@ class CostAllocation(Result):
         )
 
     def exchanges(self) -> pd.DataFrame:
-        """The equivalent bilateral exchanges: `operator, kind, source, sink, p_mw, charge`.
+        """List the equivalent bilateral exchanges (EBE) of each operator who uses them.
 
-        There is a row for every pair of a source and a sink of each operator who uses EBE, so on a
-        large grid this takes far longer than the allocation.
+        The allocation is run again to find them. There is a row for every pair of a source and a
+        sink, so on a large grid this takes far longer than the allocation.
+
+        Returns:
+            A row for each exchange. `operator` is an area, "tie operator" or "whole grid". `kind`
+            is "local", "import", "export", "wheeling" or, for the tie operator, "interarea".
+            `source` and `sink` are buses, or areas for the tie operator. `p_mw` is the mean power,
+            in MW, and `charge` the total money.
+
+        Example:
+            >>> import pp_seams as seams
+            >>> result = seams.clear(seams.cases.six_bus())
+            >>> exchanges = seams.allocate_costs(result).exchanges()
+            >>> exchanges.charge[exchanges.kind == "wheeling"].round(2).tolist()
+            [297.0]
         """
         return tables.exchanges(self._study)
 

@@ -23,22 +23,58 @@ _METHODS = ("gcts", "jed", "isolated")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recovery(Result):
-    """Prices that the operators found from the schedule. Over many snapshots, weighted means."""
+    """The prices that the operators found from the schedule, from `recover_prices`.
+
+    Over many snapshots, prices and multipliers are weighted means. An LMP is `λ − Sᵀμ + Wᵀρ`, with
+    the shift factors (PTDFs) `S`, and the weights `W` that move injections onto the boundary buses.
+
+    Attributes:
+        lmp: A Series on the index of `result.bus`, per MWh.
+        multipliers: By `(element, id)`. The element "energy" is `λ`, at one bus of each island, and
+            "boundary" is `ρ`, at each boundary bus under GCTS. Any other row is the `μ` of a flow
+            at its limit: the cost saved by one more MW in its positive direction. `value` is the
+            multiplier, per MWh, and `determined` is whether the schedule allows no other.
+        messages: All that passed between the operators, numbered in order. `snapshot` is the one
+            that it is about. `sender` is an area, and `receiver` an area or "all". `kind` is
+            "equivalent", "shift_factors", "equations", "open_directions", "inequalities" or
+            "multipliers". `numbers` counts the numbers sent, and `content` has them as a dict of
+            arrays. Once ten million have been sent, the content of later snapshots is None.
+        unique: Whether the schedule allows no other LMP, at any bus in any snapshot.
+        determined: The same for each bus, as a Series on the index of `lmp`.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.four_bus(loop=False))
+        >>> recovery = seams.recover_prices(result)
+        >>> recovery.unique, round(float(recovery.multipliers.value.max()), 2)
+        (True, 1.0)
+    """
 
     lmp: pd.Series
-    """On the index of `result.bus`."""
     multipliers: pd.DataFrame
-    """`value` and `determined` of `λ` ("energy"), `ρ` ("boundary") and the signed `μ`."""
     messages: pd.DataFrame
-    """All that passed between operators: `snapshot, sender, receiver, kind, numbers, content`."""
     unique: bool
-    """Whether the schedule allows no other LMP, at any bus in any snapshot."""
     determined: pd.Series
-    """The same, bus by bus."""
     _series: dict[str, pd.DataFrame]
 
     def series(self, field: str = "lmp") -> pd.DataFrame:
-        """`"lmp"` or `"determined"` as snapshots × buses."""
+        """Give the prices, or whether they are determined, in every snapshot.
+
+        Args:
+            field: `"lmp"` for the prices, per MWh, or `"determined"`.
+
+        Returns:
+            A new table with a row for each snapshot and a column for each bus.
+
+        Raises:
+            InputError: `field` is neither of the two.
+
+        Example:
+            >>> import pp_seams as seams
+            >>> result = seams.clear(seams.cases.four_bus(loop=False))
+            >>> seams.recover_prices(result).series("lmp").round(2).to_numpy().tolist()
+            [[1.0, 1.0, 2.0, 2.0]]
+        """
         if not isinstance(field, str) or field not in self._series:
             raise InputError(f"There is no series {field!r}. Choose from {listing(self._series)}.")
         return self._series[field].copy()
@@ -66,11 +102,24 @@ def recover_prices(result: Clearing) -> Recovery:
 
     Each operator has its own area and the others' boundary equivalents. They share only the logged
     messages, and none sees a price of the clearing. Where the schedule allows more than one set of
-    prices, they agree on the one with the smallest multipliers, and `unique` is false.
+    prices, they agree on the one with the smallest multipliers, and `unique` is false. Nothing is
+    changed.
+
+    Args:
+        result: What `clear` returned, by GCTS, JED or with the areas isolated.
+
+    Returns:
+        A `Recovery`, with the LMPs, the multipliers behind them, and the operators' messages.
 
     Raises:
-        InputError: The clearing is by CTS or TO, or its snapshots are coupled.
+        InputError: `result` is not a `Clearing`, is by CTS or TO, or has coupled snapshots.
         NotConvergedError: No prices were found at which the schedule is optimal.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.four_bus(loop=False))
+        >>> seams.recover_prices(result).lmp.round(2).to_dict()
+        {1: 1.0, 2: 1.0, 3: 2.0, 4: 2.0}
     """
     solution = solution_of(result, "recover_prices")
     _check_recoverable(solution)

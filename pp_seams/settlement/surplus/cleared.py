@@ -27,13 +27,32 @@ _NO_MONEY = 1e-9
 
 
 def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAllocation:
-    """Trace who supplies whom, and settle each exchange at one price, which leaves no surplus.
+    """Hand the merchandising surplus back to the generators and loads whose exchanges make it.
+
+    It traces who supplies whom by proportional sharing of the real flows, and settles each exchange
+    at one price, which leaves no surplus. Each snapshot is allocated by itself, and nothing is
+    changed. The energy price comes from the marginal units' LMPs. If no unit is marginal, it is the
+    load-weighted mean LMP, with a warning.
 
     Args:
-        result: What `clear` returned.
+        result: What `clear` returned, by any method.
         form_4: Where both LMPs are below the energy price and the load's is the higher, whose LMP
             both sides settle at. `"load"` keeps the price continuous. `"generator"` is the literal
-            reading of the paper.
+            reading of the paper by Ehsani, Akbari Foroud and Soofiabadi.
+
+    Returns:
+        A `SurplusAllocation`, with the exchanges, and the money before and after by bus, unit and
+        area.
+
+    Raises:
+        InputError: `result` is not a `Clearing`, or `form_4` is neither of the two.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.pjm5())
+        >>> allocation = seams.allocate_surplus(result)
+        >>> round(allocation.surplus), round(allocation.to_loads)
+        (21057, 21288)
     """
     solution = solution_of(result, "allocate_surplus")
     check_form_4(form_4)

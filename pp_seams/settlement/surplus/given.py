@@ -22,14 +22,32 @@ def split_exchange_surplus(
     *,
     form_4: str = "load",
 ) -> SurplusAllocation:
-    """Settle given exchanges for one hour. The result has one area, and no units or branches.
+    """Settle exchanges that you give for one hour, as `allocate_surplus` settles those it traces.
+
+    It needs no network, and changes none of its arguments.
 
     Args:
-        exchanges: A table with the columns `generator_bus`, `load_bus` and `p_mw`, or
-            `{(generator_bus, load_bus): MW}`.
-        lmp: The price by bus.
-        energy_price: The part of every LMP that is not congestion.
-        form_4: As in `allocate_surplus`.
+        exchanges: A table with the columns `generator_bus`, `load_bus` and `p_mw`, or a dict or
+            Series `{(generator_bus, load_bus): MW}`.
+        lmp: The price by bus, per MWh, as a Series or a dict.
+        energy_price: The part of every LMP that is not congestion, per MWh.
+        form_4: Where both LMPs are below the energy price and the load's is the higher, whose LMP
+            both sides settle at. `"load"` keeps the price continuous. `"generator"` is the literal
+            reading of the paper by Ehsani, Akbari Foroud and Soofiabadi.
+
+    Returns:
+        A `SurplusAllocation` with one area, "system". Its tables `unit` and `branch` have no rows.
+
+    Raises:
+        InputError: An exchange is negative or not a number, one of its buses has no LMP, a bus has
+            two, or another argument cannot be used.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> lmp = {"A": 10.0, "B": 30.0}
+        >>> split = seams.split_exchange_surplus({("A", "B"): 50.0}, lmp, energy_price=15.0)
+        >>> split.surplus, split.to_generators, split.to_loads
+        (1000.0, 250.0, 750.0)
     """
     check_form_4(form_4)
     table, prices = _exchanges(exchanges), _prices(lmp)

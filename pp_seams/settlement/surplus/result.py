@@ -14,31 +14,56 @@ EXCHANGE_COLUMNS = [*PAIR, "p_mw", "surplus", "form", "price", "generator_delta"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SurplusAllocation(Result):
-    """Who gets the surplus. Over many snapshots, money is the total and MW are weighted means.
+    """Who gets the surplus, from `allocate_surplus` or `split_exchange_surplus`.
 
-    A delta is the change in what a generator earns or in what a load pays, so that
-    `surplus = generator_delta − load_delta`.
+    Over many snapshots, money is the total, and MW and LMPs are weighted means. A delta is the
+    change in what a generator earns or in what a load pays, so a load that gains has a negative
+    one.
+
+    Attributes:
+        surplus: What loads pay at the LMPs, less what generators earn, in money.
+        to_generators: How much more money the generators earn after the allocation.
+        to_loads: How much less money the loads pay. With `to_generators`, it sums to `surplus`.
+        residual: What loads pay after the allocation, less what generators earn, in size.
+        bus: By bus. `area` is its area. `lmp` is the sum of `energy_price` and `congestion_price`,
+            all per MWh.
+        exchange: A row for each `generator_bus`, `load_bus` and `form`. `p_mw` is the power, in MW.
+            In money, `surplus` is `generator_delta` less `load_delta`. Both sides settle at
+            `price`, per MWh, which over many snapshots is the mean by energy. Form 1 has the lower
+            LMP at the load, and settles at that. Otherwise, form 2 has both LMPs at or above the
+            energy price, and settles at the generator's. Form 3 has one on each side of the energy
+            price, and settles at it. Form 4 has neither above it, and settles as `form_4` says.
+        generator: By bus that generates. `area` is its area, and `p_mw` its generation, in MW. In
+            money, `before` is its revenue at the LMP, `delta` the change, and `after` their sum.
+        load: By bus that draws power. `area` is its area, and `p_mw` its load, in MW. In money,
+            `before` is its payment at the LMP, `delta` the change, and `after` their sum.
+        unit: By `(element, id)`, with its `bus` and `area`. `p_mw`, `before`, `delta` and `after`
+            are as in `generator`, and count what the unit draws as negative.
+        area: By area, the sums of the money in `generator` and `load`: `generator_before`,
+            `generator_delta`, `generator_after`, `load_before`, `load_delta` and `load_after`.
+        branch: A row for each `generator_bus`, `load_bus` and cause, with that cause's part of the
+            `surplus`, in money. `element` and `id` name a congested branch, schedule or interface
+            limit, a DC link, or "seam" for the gap in boundary prices. It is empty under CTS and
+            TO.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.pjm5())
+        >>> seams.allocate_surplus(result).load.delta.round().to_dict()
+        {2: -3774.0, 3: -6631.0, 4: -10883.0}
     """
 
     surplus: float
-    """What loads pay at the LMPs, less what generators earn."""
     to_generators: float
     to_loads: float
     residual: float
-    """What loads pay after the allocation, less what generators earn, in size."""
     bus: pd.DataFrame
-    """`lmp = energy_price + congestion_price`."""
     exchange: pd.DataFrame
-    """One row for each generator bus, load bus and form."""
     generator: pd.DataFrame
-    """By bus: the revenue `before`, its `delta`, and the revenue `after`."""
     load: pd.DataFrame
-    """By bus: the payment `before`, its `delta`, and the payment `after`."""
     unit: pd.DataFrame
-    """Each unit's revenue, which is negative for what it draws."""
     area: pd.DataFrame
     branch: pd.DataFrame
-    """Each exchange's surplus by its causes, in long form."""
 
     def _title(self) -> str:
         count = len(self.exchange.drop_duplicates(PAIR))
