@@ -11,11 +11,41 @@ from typing import Any
 
 
 class SeamsError(Exception):
-    """Base of every error that pp_seams raises on purpose."""
+    """The base of every error that pp_seams raises on purpose.
+
+    Catch it to handle an `InputError`, an `InfeasibleError` and a `NotConvergedError` alike.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> try:
+        ...     seams.read("missing.m")
+        ... except seams.SeamsError as error:
+        ...     print(error)
+        There is no file missing.m. Check the path.
+    """
 
 
 class InputError(SeamsError, ValueError):
-    """A network, a file or an argument cannot be used as it is."""
+    """A network, a file or an argument cannot be used as it is. It is also a `ValueError`.
+
+    It names the first fault, and `check` lists them all. The command line exits with status 2.
+
+    Args:
+        problem: What is wrong, and with which elements.
+        remedy: What to do about it.
+
+    Attributes:
+        problem: The message, up to its remedy.
+        remedy: The rest of the message. It is empty if the message has no separate remedy.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> try:
+        ...     seams.set_areas(seams.cases.four_bus(), {"west": [1, 2], "east": [3]})
+        ... except seams.InputError as error:
+        ...     print(error.problem, error.remedy, sep=" | ")
+        Bus 4 has no area. | Give every bus in service one.
+    """
 
     def __init__(self, problem: str = "", remedy: str = "") -> None:
         super().__init__(f"{problem} {remedy}".rstrip())
@@ -23,20 +53,71 @@ class InputError(SeamsError, ValueError):
 
 
 class InfeasibleError(SeamsError):
-    """No dispatch meets the load within the limits."""
+    """No dispatch meets the load within the limits.
+
+    The message names the cause and the MW short. With `value_of_lost_load`, `clear` sheds load
+    instead. The command line exits with status 3.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.four_bus()
+        >>> net.load["p_mw"] = 500.0
+        >>> try:
+        ...     seams.clear(net, "jed")
+        ... except seams.InfeasibleError:
+        ...     print("The load is above all supply.")
+        The load is above all supply.
+    """
 
 
 class NotConvergedError(SeamsError):
-    """A solver stopped without an answer that passes the checks."""
+    """A solver stopped without an answer that passes the checks.
+
+    No result is returned or written. The command line exits with status 3.
+
+    Args:
+        message: What stopped, and what to try.
+        history: The rounds so far, if the method has rounds.
+
+    Attributes:
+        history: From `coordinate`, a table like `Coordination.history`. Otherwise None.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> error = seams.NotConvergedError("The solver stopped.")
+        >>> isinstance(error, seams.SeamsError), error.history
+        (True, None)
+    """
 
     def __init__(self, message: str, history: Any = None) -> None:
         super().__init__(message)
         self.history = history
-        """The rounds so far, if the method has rounds."""
 
 
 class SeamsWarning(UserWarning):
-    """The result is right for the input, but the input may not say what was meant."""
+    """The result is right for the input, but the input may not say what was meant.
+
+    It is a `UserWarning`, so the `warnings` module can silence it or turn it into an error.
+
+    Args:
+        problem: What may not have been meant.
+        remedy: What to do about it.
+
+    Attributes:
+        problem: The message, up to its remedy.
+        remedy: The rest of the message. It is empty if the message has no separate remedy.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always", seams.SeamsWarning)
+        ...     net = seams.cases.four_bus()
+        ...     seams.set_areas(net, {"west": [1, 2], "West": [3, 4]})
+        ...     _ = seams.ties(net)
+        >>> caught[-1].message.remedy
+        'If they are one, spell them alike.'
+    """
 
     def __init__(self, problem: str = "", remedy: str = "") -> None:
         super().__init__(f"{problem} {remedy}".rstrip())

@@ -8,6 +8,7 @@ whatever it has reported.
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import InitVar, dataclass, field
 from typing import Any, NamedTuple
 
 from pp_seams.errors import InputError, SeamsWarning, warn
@@ -88,3 +89,20 @@ class _FailFast(Findings):
 
 FAIL_FAST = _FailFast()
 """Keeps nothing: it raises the first error as an `InputError`, and issues each warning."""
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """A record that reports its `faults` when it is made, also by `replace` or from a store.
+
+    `found` is an argument and not a field, so it is neither kept nor stored.
+    """
+
+    found: InitVar[Findings] = field(default=FAIL_FAST, kw_only=True)
+
+    def __post_init__(self, found: Findings) -> None:
+        found.report(self.faults())
+
+    def faults(self) -> Iterator[Finding]:
+        """What keeps the record from being cleared."""
+        raise NotImplementedError

@@ -23,12 +23,36 @@ def check(
     proxy_buses: Any = None,
     value_of_lost_load: float | None = None,
 ) -> pd.DataFrame:
-    """List what would stop or mislead `clear` with the same arguments. Nothing is changed.
+    """List all that would stop or mislead `clear` with the same arguments.
+
+    It reads what `clear` reads, solves nothing and changes nothing. So it cannot tell whether the
+    ratings leave a feasible dispatch. A fault that leaves no network to look at, such as repeated
+    bus ids, ends the list.
+
+    Args:
+        net: A pandapower net, a PyPSA network or a `MatpowerCase`.
+        method: The mechanism, as for `clear`: `"gcts"`, `"jed"`, `"isolated"`, `"cts"` or `"to"`.
+        profiles: `{(element, column): DataFrame of snapshots × ids}`, for pandapower and MATPOWER.
+        schedule: `{area: net export in MW}`, for some areas or all.
+        proxy_buses: For CTS and TO: a list of buses, `{area: bus}`, or
+            `{(area, neighbour): (bus, neighbour's bus)}`.
+        value_of_lost_load: The price per MWh at which fixed load may be shed.
 
     Returns:
-        A row for each finding: `severity`, the `elements` that it concerns as `(table, id)`, the
-        `problem` and its `remedy`. An `"error"` stops the clearing, a `"warning"` does not, and a
-        `"note"` says what the DC model leaves out of this network.
+        A row for each `finding`, the gravest first: its `severity`, the `elements` that it concerns
+        as `(table, id)`, the `problem` and its `remedy`. An `"error"` stops the clearing, a
+        `"warning"` does not, and a `"note"` says what the DC model leaves out of this network.
+
+    Raises:
+        InputError: There is no such method, or `value_of_lost_load` is not a positive price. Any
+            other fault is a row.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.four_bus()
+        >>> net.line.loc[0, "x_ohm_per_km"] = float("nan")
+        >>> seams.check(net).loc[0, ["severity", "elements"]].tolist()
+        ['error', (('line', 0),)]
     """
     rules, grid = make_rules(method, value_of_lost_load), None
     found, derived = Findings(), Findings()

@@ -28,6 +28,11 @@ _NOTES = {
         "Taps and set points stay as they are: {} is not run.",
         "Run the control first, and clear the net that it leaves.",
     ),
+    "ratings": ("There is no limit on {}.", "Give a rating to each branch that can be congested."),
+    "prices": (
+        "No unit and no load is connected to {}, so there is no price there.",
+        "Connect it, if it is meant to take part.",
+    ),
 }
 
 
@@ -38,22 +43,14 @@ def omissions(host: Host, grid: Grid | None) -> Iterator[Finding]:
         for name, columns in tables.items():
             if isinstance(table := host.table(name), pd.DataFrame) and len(table):
                 stated += rows_of(name, table.index[_states(table, columns.split(), topic)])
-        yield from _note(stated, *_NOTES[topic])
+        yield from _note(topic, stated)
     if grid is None:
         return
     network = grid.network
     unlimited = np.isinf(grid.rating_mw).all(axis=0) & ~network.coupler
-    yield from _note(
-        list(network.branches[unlimited]),
-        "There is no limit on {}.",
-        "Give a rating to each branch that can be congested.",
-    )
+    yield from _note("ratings", list(network.branches[unlimited]))
     dead = ~grid.energised & ~network.star & (network.area >= 0)
-    yield from _note(
-        list(rows_of("bus", network.buses[dead])),
-        "No unit and no load is connected to {}, so there is no price there.",
-        "Connect it, if it is meant to take part.",
-    )
+    yield from _note("prices", list(rows_of("bus", network.buses[dead])))
 
 
 def _states(table: pd.DataFrame, columns: list[str], topic: str) -> Any:
@@ -66,6 +63,7 @@ def _states(table: pd.DataFrame, columns: list[str], topic: str) -> Any:
     return live & ((size > 0) & (size < (360 if topic == "angles" else np.inf))).any(axis=1)
 
 
-def _note(elements: list[Element], problem: str, remedy: str) -> Iterator[Finding]:
+def _note(topic: str, elements: list[Element]) -> Iterator[Finding]:
     if elements:
+        problem, remedy = _NOTES[topic]
         yield Finding("note", tuple(elements), problem.format(listing(elements, 3)), remedy)

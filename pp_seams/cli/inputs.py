@@ -64,10 +64,34 @@ class Source:
     profiles: ProfileFolder = None
 
     def open(self, needs_bids: bool = False, found: Findings = FAIL_FAST) -> Inputs:
-        """Read it all."""
-        return open_case(
-            self.case, self.areas, self.bids, self.bid_price, needs_bids, self.profiles, found
-        )
+        """Open the case and attach what the options give. Areas or bids left out stay its own."""
+        if self.bids is not None and self.bid_price is not None:
+            raise InputError("Give --bids or --bid-price, not both.")
+        net = _open_network(self.case)
+        host = host_of(net, found)
+        if self.areas is not None:
+            file = Path(self.areas).expanduser()
+            is_file = self.areas not in host.buses and (file.exists() or bool(file.suffix))
+            with found.step():
+                label_buses(host, read_areas(file, found) if is_file else self.areas)
+        if self.bids is not None or self.bid_price is not None:
+            host.drop_bids()
+        with found.step():
+            if self.bids is not None:
+                add_bids(net, read_bids(self.bids, found), found)
+            elif self.bid_price is not None:
+                add_boundary_bids(host, self.bid_price)
+            elif needs_bids and host.bids().empty:
+                count = len(add_boundary_bids(host))
+                typer.echo(
+                    f"No bids were given, so {count:,} free, unlimited boundary bids were created.",
+                    err=True,
+                )
+        if self.profiles is None:
+            return Inputs(net)
+        if not host.profile_keys:
+            raise InputError("A PyPSA network has its own time series.", "Leave out --profiles.")
+        return Inputs(net, read_profiles(self.profiles, host.profile_keys, found) or None)
 
     def files(self, *others: object) -> list[Path]:
         """The files that these options and some others name, whether or not they can be read."""
@@ -79,44 +103,9 @@ class Source:
         return [path for path in paths if path.exists()]
 
 
-def open_case(
-    case: str,
-    areas: str | None,
-    bids: Path | None = None,
-    bid_price: float | None = None,
-    needs_bids: bool = False,
-    profiles: Path | None = None,
-    found: Findings = FAIL_FAST,
-) -> Inputs:
-    """Open the case and attach what the options give. Areas or bids left out stay its own."""
-    if bids is not None and bid_price is not None:
-        raise InputError("Give --bids or --bid-price, not both.")
-    builtin = CATALOGUE.get(case.lower().replace("_", "-"))
-    if builtin is None and not (Path(case).expanduser().exists() or Path(case).suffix):
+def _open_network(case: str) -> Any:
+    if builtin := CATALOGUE.get(case.lower().replace("_", "-")):
+        return builtin.build()
+    if not (Path(case).expanduser().exists() or Path(case).suffix):
         raise InputError(f"{case} is neither a file nor one of the cases {listing(CATALOGUE, 20)}.")
-    net = builtin.build() if builtin else read(case)
-
-    host = host_of(net, found)
-    if areas is not None:
-        file = Path(areas).expanduser()
-        is_file = areas not in host.buses and (file.exists() or bool(file.suffix))
-        with found.step():
-            label_buses(host, read_areas(file, found) if is_file else areas)
-    if bids is not None or bid_price is not None:
-        host.drop_bids()
-    with found.step():
-        if bids is not None:
-            add_bids(net, read_bids(bids, found), found)
-        elif bid_price is not None:
-            add_boundary_bids(host, bid_price)
-        elif needs_bids and host.bids().empty:
-            count = len(add_boundary_bids(host))
-            typer.echo(
-                f"No bids were given, so {count:,} free, unlimited boundary bids were created.",
-                err=True,
-            )
-    if profiles is None:
-        return Inputs(net)
-    if not host.profile_keys:
-        raise InputError("A PyPSA network has its own time series.", "Leave out --profiles.")
-    return Inputs(net, read_profiles(profiles, host.profile_keys, found) or None)
+    return read(case)

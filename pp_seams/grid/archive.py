@@ -77,6 +77,6 @@ def _restore_index(described: Mapping[str, Any]) -> pd.Index:
     if "levels" in described:
         return pd.MultiIndex.from_arrays([_restore_index(level) for level in described["levels"]])
     if "time" in described:
-        whole = pd.Index(described["labels"], dtype="int64", name=described["name"])
-        return pd.DatetimeIndex(whole, dtype=described["time"])
+        ticks = pd.Index(described["labels"], dtype="int64", name=described["name"])
+        return pd.DatetimeIndex(ticks, dtype=described["time"])
     return pd.Index(described["labels"] or np.zeros(0, dtype=int), name=described["name"])

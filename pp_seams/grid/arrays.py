@@ -28,7 +28,8 @@ ZERO_MW = 1e-9
 """The tolerance below which power is rounding noise, and counts as zero."""
 MANY_SNAPSHOTS = 48
 """From here on it pays to prepare a matrix for all snapshots at once."""
-_FILLED = 0.1
+_DENSE_SHARE = 0.1
+"""The share of nonzeros from which a product is quicker with a dense matrix."""
 
 
 Timed: TypeAlias = Annotated[Record, "timed"]
@@ -89,7 +90,7 @@ def dense(values: Any) -> Floats:
 
 def product(values: Floats, matrix: Floats | Sparse) -> Floats:
     """`values @ matrix` in column order. For many rows, a well-filled matrix is quicker dense."""
-    filled = matrix.size >= _FILLED * np.prod(matrix.shape)
+    filled = matrix.size >= _DENSE_SHARE * np.prod(matrix.shape)
     return ((dense(matrix) if filled and len(values) >= MANY_SNAPSHOTS else matrix).T @ values.T).T
 
 

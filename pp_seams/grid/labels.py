@@ -18,7 +18,7 @@ ONLY_AREA = "system"
 
 
 def tidy(label: Any) -> int | str | None:
-    """A label as a whole number or as trimmed text, and None if it is blank."""
+    """A label as an integer or as trimmed text, and None if it is blank."""
     if not pd.api.types.is_scalar(label):
         raise InputError(f"{label!r} cannot be a label.", "Use a number or a text.")
     if pd.isna(label):

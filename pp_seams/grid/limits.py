@@ -25,13 +25,8 @@ class Limits:
     @classmethod
     def none(cls, branches: int, links: int) -> Self:
         """No limits, for a grid with this many branches and links."""
-        return cls(
-            element_index({"interface_limit": []}),
-            sparse.csr_array((0, branches)),
-            sparse.csr_array((0, links)),
-            np.zeros((1, 0)),
-            np.zeros((1, 0)),
-        )
+        index, mw = element_index({"interface_limit": []}), np.zeros((1, 0))
+        return cls(index, sparse.csr_array((0, branches)), sparse.csr_array((0, links)), mw, mw)
 
     def followed_by(self, other: "Limits") -> "Limits":
         """These limits and then the others."""

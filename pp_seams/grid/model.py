@@ -1,7 +1,7 @@
 """The Grid: a network with all that stands on it, over one snapshot or many."""
 
 from collections.abc import Iterator
-from dataclasses import InitVar, dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import listing
-from pp_seams.findings import FAIL_FAST, Finding, Findings, fault, rows_of
+from pp_seams.findings import Checked, Finding, fault, rows_of
 from pp_seams.grid.arrays import (
     Bools,
     Floats,
@@ -28,17 +28,13 @@ from pp_seams.grid.proxies import Interfaces, ProxyModel
 
 
 @dataclass(frozen=True, eq=False)
-class Dispatchable:
+class Dispatchable(Checked):
     """Elements in service whose MW the clearing chooses, between bounds and at a cost."""
 
     index: pd.MultiIndex
     min_mw: Timed[Floats]
     max_mw: Timed[Floats]
     cost: Timed[CostCurves]
-    found: InitVar[Findings] = field(default=FAIL_FAST, kw_only=True)
-
-    def __post_init__(self, found: Findings) -> None:
-        found.report(self.faults())
 
     def faults(self) -> Iterator[Finding]:
         """The elements that have no MW to choose from."""
@@ -82,7 +78,7 @@ class Links(Dispatchable):
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Grid(Checked):
     """All that a clearing needs, and nothing of the host that it came from."""
 
     network: Network
@@ -99,10 +95,6 @@ class Grid:
     limits: Timed[Limits]
     proxies: tuple[tuple[int, int], ...] = ()
     """Under CTS and TO, the two proxy buses of each interface."""
-    found: InitVar[Findings] = field(default=FAIL_FAST, kw_only=True)
-
-    def __post_init__(self, found: Findings) -> None:
-        found.report(self.faults())
 
     def faults(self) -> Iterator[Finding]:
         """The weights, loads and ratings that cannot be used. Each part checks itself."""
@@ -145,8 +137,9 @@ class Grid:
 
     def place_of(self, island: Bools) -> str:
         """What a message calls the buses of an island."""
-        whole = not (self.priced & ~island).any()
-        return "the grid" if whole else f"the island of bus {listing(self.network.buses[island])}"
+        if not (self.priced & ~island).any():
+            return "the grid"
+        return f"the island of bus {listing(self.network.buses[island])}"
 
     @cached_property
     def monitored(self) -> pd.MultiIndex:

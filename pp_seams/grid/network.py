@@ -1,7 +1,7 @@
 """Buses and branches: all that does not change from one snapshot to the next."""
 
 from collections.abc import Iterator
-from dataclasses import InitVar, dataclass, field, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import listing
-from pp_seams.findings import FAIL_FAST, Finding, Findings, fault
+from pp_seams.findings import Checked, Finding, fault
 from pp_seams.grid.arrays import (
     Bools,
     Floats,
@@ -25,7 +25,7 @@ from pp_seams.grid.factors import ShiftFactors
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Network(Checked):
     """The wires of a grid. Buses, areas and branches are positions in the three indexes."""
 
     buses: pd.Index
@@ -49,10 +49,6 @@ class Network:
     """Closed switches without impedance. Within an area, their two buses trade as one."""
     open_ends: Ints
     """The from and the to buses (2 × n) of the branches out of service."""
-    found: InitVar[Findings] = field(default=FAIL_FAST, kw_only=True)
-
-    def __post_init__(self, found: Findings) -> None:
-        found.report(self.faults())
 
     def faults(self) -> Iterator[Finding]:
         """The branches whose flow the DC model cannot give."""

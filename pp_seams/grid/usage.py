@@ -1,4 +1,4 @@
-"""Who puts power in and who takes it out, whoever solved the grid."""
+"""Generation, load and lossless flows, from a clearing or from a host's own power flow."""
 
 from dataclasses import dataclass
 from typing import Self

@@ -23,8 +23,25 @@ from pp_seams.hosts.stored import BID_COLUMNS, LIMIT_COLUMNS, next_ids, quoted, 
 def set_areas(net: Any, areas: Mapping[Any, Any] | pd.Series | str) -> None:
     """Label the buses with their market areas, in place of any earlier labels.
 
-    `areas` is `{bus: area}`, a Series by bus, `{area: [buses]}`, or the name of a column of the
-    bus table, such as `"zone"`. Every bus in service needs an area.
+    It writes the column `area` of the network's bus table, which the host's files keep. If a
+    spreadsheet would change a label, such as "NA" or "007", a quoted copy goes to `seams_area`.
+
+    Args:
+        net: A pandapower net, a PyPSA network or a `MatpowerCase`.
+        areas: `{bus: area}`, a Series by bus, `{area: [buses]}`, or the name of a column of the
+            bus table, such as `"zone"`. A bus is given by its id, or by a name that is unique.
+            An area is an integer or a text. Every bus in service needs one.
+
+    Raises:
+        InputError: A bus does not exist, is in two areas, or is in service and has no area.
+            The network is then left as it was.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.four_bus()
+        >>> seams.set_areas(net, {"west": [1, 2], "east": [3, 4]})
+        >>> net.bus["area"].tolist()
+        ['west', 'west', 'east', 'east']
     """
     label_buses(host_of(net), areas)
 
@@ -45,11 +62,12 @@ def label_buses(host: Host, areas: Mapping[Any, Any] | pd.Series | str) -> None:
     labels = pd.Series([tidy(label) for label in given], position, dtype=object).dropna()
     if any(isinstance(label, str) for label in labels.unique()):
         labels = labels.map(str)
-    if (torn := labels.groupby(level=0).nunique() > 1).any():
+    areas_by_bus = labels.groupby(level=0).nunique()
+    if len(ambiguous := buses.index[areas_by_bus.index[areas_by_bus > 1]]):
         host.found.error(
-            f"Bus {listing(buses.index[torn.index[torn]])} is in more than one area.",
+            f"Bus {listing(ambiguous)} is in more than one area.",
             "Give each bus one area.",
-            rows_of("bus", buses.index[torn.index[torn]]),
+            rows_of("bus", ambiguous),
         )
     labels = labels[~labels.index.duplicated()].reindex(range(len(buses))).set_axis(buses.index)
     if (unlabelled := labels.isna() & host.bus_in_service()).any():
@@ -69,9 +87,32 @@ def create_interface_bid(
     max_p_mw: float,
     name: str | None = None,
 ) -> Any:
-    """Add a bid to buy at one boundary bus and sell at one in another area, and return its id.
+    """Add a bid to buy at one boundary bus and sell at one in another area.
 
-    `price` is the price gap per MWh that the bidder asks for. `max_p_mw` may be `inf`.
+    It reads the areas and the branches, to check that both buses are on the boundary.
+    The bid goes into the table `interface_bid`. A PyPSA network keeps it as an inactive link with
+    the carrier `interface_bid`, which PyPSA's own `optimize` leaves out.
+
+    Args:
+        net: A pandapower net, a PyPSA network or a `MatpowerCase`.
+        buy_bus: Where the power is bought: an id from `boundary_buses`, or a unique name.
+        sell_bus: Where it is sold, in another area of the same AC island.
+        price: The price gap that the bidder asks for, in money per MWh. It may be negative.
+        max_p_mw: The most MW that may clear. It may be `inf`.
+        name: Any text. In a PyPSA network it is the bid's id, and so must be unique.
+
+    Returns:
+        The bid's id: the next free integer, or in PyPSA its name, by default like `"bid 0"`.
+
+    Raises:
+        InputError: A bus does not exist or is interior, both are in one area or in different AC
+            islands, the price is not finite, or the size is negative.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.four_bus()
+        >>> seams.create_interface_bid(net, buy_bus=1, sell_bus=4, price=0.5, max_p_mw=20)
+        2
     """
     row = [name, buy_bus, sell_bus, price, max_p_mw]
     if not all(map(pd.api.types.is_scalar, row)):
@@ -80,9 +121,28 @@ def create_interface_bid(
 
 
 def create_boundary_bids(net: Any, price: float = 0.0, max_p_mw: float = np.inf) -> pd.Index:
-    """Add a bid for each ordered pair of boundary buses in different areas, and return their ids.
+    """Add a bid for each ordered pair of boundary buses in different areas of one AC island.
 
-    With the default price and size, GCTS gives the joint dispatch.
+    With the default price and size, GCTS gives the joint dispatch. It reads the areas and the
+    branches, and stores each bid as `create_interface_bid` does. Earlier bids stay.
+
+    Args:
+        net: A pandapower net, a PyPSA network or a `MatpowerCase`.
+        price: The price gap that each bid asks for, in money per MWh.
+        max_p_mw: The most MW that each bid may clear.
+
+    Returns:
+        The ids of the new bids, as in the index of `interface_bids`.
+
+    Raises:
+        InputError: The network has one area, the price is not finite, the size is negative, or
+            there would be more than 10 million bids.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.four_bus()
+        >>> seams.create_boundary_bids(net, price=0.1).tolist()
+        [2, 3, 4, 5, 6, 7, 8, 9]
     """
     return add_boundary_bids(host_of(net), price, max_p_mw)
 
@@ -108,7 +168,24 @@ def add_bids(net: Any, bids: pd.DataFrame, found: Findings = FAIL_FAST) -> pd.In
 
 
 def interface_bids(net: Any) -> pd.DataFrame:
-    """The network's bids, as a copy: `name, buy_bus, sell_bus, price, max_p_mw`."""
+    """List the interface bids that a network holds. The network is not changed.
+
+    Args:
+        net: A pandapower net, a PyPSA network or a `MatpowerCase`.
+
+    Returns:
+        A copy, with a row for each `bid`: its `name`, the ids `buy_bus` and `sell_bus`, the `price`
+        gap that it asks for in money per MWh, and `max_p_mw` in MW, which is `inf` for no limit.
+
+    Raises:
+        InputError: The stored table lacks a column or repeats an id, or a pandapower net's buses
+            were renumbered after the bids were created.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> seams.interface_bids(seams.cases.four_bus()).loc[0].to_dict()
+        {'name': None, 'buy_bus': 1, 'sell_bus': 3, 'price': 0.0, 'max_p_mw': 200.0}
+    """
     return host_of(net).bids().rename_axis("bid")
 
 
@@ -122,17 +199,35 @@ def create_interface_limit(
     branches: Mapping[Any, int] | None = None,
     name: str | None = None,
 ) -> int:
-    """Limit the net flow from one area to another, or on a set of branches, and return its id.
+    """Limit the net flow from one area to another, or the signed sum over a set of branches.
+
+    It reads the areas, branches and DC links. The limit goes into the table `interface_limit`, or
+    into a PyPSA network's `meta`, and the host's files keep it.
 
     Args:
-        net: The network, which keeps the limit and saves it in its files.
+        net: A pandapower net, a PyPSA network or a `MatpowerCase`.
         from_area: With `to_area`, limits the sum over all ties and DC links between the two.
         to_area: The area towards which the flow is positive.
-        max_p_mw: The most that may flow in the positive direction. It may be `inf`.
-        min_p_mw: The least. By default it is `-max_p_mw`, and it may be `-inf`.
+        max_p_mw: The most MW that may flow in the positive direction. It may be `inf`.
+        min_p_mw: The least MW. By default it is `-max_p_mw`, and it may be `-inf`.
         branches: In place of the areas, `{(element, id): +1 or -1}` as in `result.branch`. With +1
             a flow counts from its from bus to its to bus. An id alone will do if it is unique.
         name: Any text.
+
+    Returns:
+        The limit's id, which is the next free integer.
+
+    Raises:
+        InputError: Both the areas and the branches are given, or neither. Or an area or a branch
+            does not exist, nothing joins the two areas, or the minimum is above the maximum.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.four_bus()
+        >>> seams.create_interface_limit(net, from_area=1, to_area=2, max_p_mw=25)
+        0
+        >>> seams.clear(net, "jed").area["export_mw"].round(1).tolist()
+        [25.0, -25.0]
     """
     host = host_of(net)
     existing, connections = host.limits(), host.connections()
@@ -165,7 +260,26 @@ def create_interface_limit(
 
 
 def interface_limits(net: Any) -> pd.DataFrame:
-    """The network's limits, as a copy: `name, from_area, to_area, branches, min_p_mw, max_p_mw`."""
+    """List the interface limits that a network holds. The network is not changed.
+
+    Args:
+        net: A pandapower net, a PyPSA network or a `MatpowerCase`.
+
+    Returns:
+        A copy, with a row for each `limit`: its `name`; `from_area` and `to_area`, or else
+        `branches` as `{(element, id): +1 or -1}`; and `min_p_mw` and `max_p_mw` in MW, which are
+        infinite for no bound.
+
+    Raises:
+        InputError: The stored limits were edited so that they cannot be read.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.four_bus()
+        >>> limit = seams.create_interface_limit(net, branches={("line", 1): 1}, max_p_mw=5)
+        >>> seams.interface_limits(net).loc[limit, ["branches", "min_p_mw", "max_p_mw"]].to_dict()
+        {'branches': {('line', 1): 1}, 'min_p_mw': -5.0, 'max_p_mw': 5.0}
+    """
     table = host_of(net).limits().rename_axis("limit")
     for column in "name", "from_area", "to_area":
         labels = [unquoted(cell) if isinstance(cell, str) else tidy(cell) for cell in table[column]]
@@ -178,7 +292,25 @@ def interface_limits(net: Any) -> pd.DataFrame:
 
 
 def ties(net: Any) -> pd.DataFrame:
-    """The AC branches in service between areas: `from_bus, to_bus, from_area, to_area`."""
+    """List the AC branches in service that join two areas. DC links are not ties.
+
+    It reads the areas, branches and switches. The network is not changed.
+
+    Args:
+        net: A pandapower net, a PyPSA network or a `MatpowerCase`.
+
+    Returns:
+        A row for each tie, indexed by `element` and `id`: the bus ids `from_bus` and `to_bus`, and
+        their areas `from_area` and `to_area`.
+
+    Raises:
+        InputError: The buses or branches cannot be read, or only some buses have an area.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> seams.ties(seams.cases.four_bus()).loc[("line", 1)].to_dict()
+        {'from_bus': 1, 'to_bus': 3, 'from_area': 1, 'to_area': 2}
+    """
     network = host_of(net).network()
     ends = {"from": network.from_bus[network.tie], "to": network.to_bus[network.tie]}
     buses = {f"{side}_bus": network.bus_ids(at) for side, at in ends.items()}
@@ -187,7 +319,25 @@ def ties(net: Any) -> pd.DataFrame:
 
 
 def boundary_buses(net: Any) -> pd.DataFrame:
-    """The buses at which ties end and bids can trade, with their `area`."""
+    """List the buses at which ties end, and at which interface bids can therefore trade.
+
+    It reads the areas, branches and switches. The network is not changed. Where a three-winding
+    transformer joins areas, its terminals are the boundary buses.
+
+    Args:
+        net: A pandapower net, a PyPSA network or a `MatpowerCase`.
+
+    Returns:
+        A row for each `bus`, in the order of the ids, with its `area`.
+
+    Raises:
+        InputError: The buses or branches cannot be read, or only some buses have an area.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> seams.boundary_buses(seams.cases.four_bus(loop=False))["area"].to_dict()
+        {1: 1, 3: 2}
+    """
     network = host_of(net).network()
     ends = boundary_ends(network)
     area = network.areas[network.area[ends]]

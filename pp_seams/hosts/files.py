@@ -20,10 +20,28 @@ _READERS = {
 
 
 def read(path: str | os.PathLike[str]) -> Any:
-    """Open a network file.
+    """Open a network file, with the areas, bids and interface limits that were saved in it.
 
-    `.m` and `.mat` give a `MatpowerCase`, `.json` and `.xlsx` a pandapower net, and `.nc` or a
-    folder of CSV files a PyPSA network.
+    No code in the file is run. A `SeamsWarning` names what is left out, such as MATPOWER's
+    reserves, or an object in a pandapower file whose class is not pandapower's own.
+
+    Args:
+        path: A MATPOWER `.m` or `.mat` file, a pandapower `.json` or `.xlsx` file, or a PyPSA
+            `.nc` file or folder of CSV files.
+
+    Returns:
+        A `MatpowerCase`, a pandapower net or a PyPSA network, by the kind of file.
+
+    Raises:
+        InputError: The file is missing, damaged, of another kind or larger than 2 GB, a `.m` file
+            calculates its tables, or the host that the file needs is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> import pandapower
+        >>> pandapower.to_json(seams.cases.four_bus(), "four_bus.json")
+        >>> seams.read("four_bus.json").bus["area"].tolist()
+        [1, 1, 2, 2]
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A {type(path).__name__} is not a path.", "Give the name of a file.")

@@ -58,7 +58,7 @@ class PowerFlow:
 
     @cached_property
     def unbalanced(self) -> Bools:
-        """By bus."""
+        """By bus: whether the flows miss its injection by more than the tolerance."""
         usage, missing = self._lossless
         allowed = _TOLERANCE_MW + _TOLERANCE * usage.load_mw.sum(axis=1, keepdims=True)
         return ~(np.abs(missing) <= allowed).all(axis=0)
@@ -67,16 +67,10 @@ class PowerFlow:
     def _lossless(self) -> tuple[Usage, Floats]:
         network, everywhere = self.network, np.arange(len(self.network.buses))
         lost = (self.from_mw + self.to_mw) / 2 @ abs(network.incidence)
-        injections = [(self.unit_bus, self.unit_mw), (everywhere, -self.demand_mw)]
+        drawn = (everywhere, -self.demand_mw), (everywhere, -lost)
+        injections = [(self.unit_bus, self.unit_mw), *drawn]
         flow = (self.from_mw - self.to_mw) / 2
-        usage = Usage.of(
-            network,
-            self.weights,
-            [*injections, (everywhere, -lost)],
-            flow,
-            self.link_ends,
-            self.link_mw,
-        )
+        usage = Usage.of(network, self.weights, injections, flow, self.link_ends, self.link_mw)
         sending, receiving = (membership(end, len(everywhere)).T for end in self.link_ends)
         injection = usage.generation_mw - usage.load_mw + usage.link_mw @ (receiving - sending)
         if (ideal := network.coupler).any():

@@ -1,6 +1,7 @@
 """How areas, bids and limits are kept in a user's network, so that they survive its files."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,11 @@ from pp_seams.hosts.columns import check_unique
 FORMAT = 1
 """The version of what is stored. docs/formats.md describes it."""
 
-BID_COLUMNS = ["name", "buy_bus", "sell_bus", "price", "max_p_mw"]
-LIMIT_COLUMNS = ["name", "from_area", "to_area", "branches", "min_p_mw", "max_p_mw"]
+
+_BID_TYPES = {"name": object, "buy_bus": int, "sell_bus": int, "price": float, "max_p_mw": float}
+_LIMIT_TEXTS = dict.fromkeys(["name", "from_area", "to_area", "branches"], object)
+_LIMIT_TYPES = _LIMIT_TEXTS | {"min_p_mw": float, "max_p_mw": float}
+BID_COLUMNS, LIMIT_COLUMNS = list(_BID_TYPES), list(_LIMIT_TYPES)
 
 _QUOTED_AREA = "seams_area"
 _MISSING_WORDS = {"na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none"}
@@ -80,35 +84,30 @@ def _as_reloaded(label: str) -> int | str | None:
 
 def stored_bids(table: pd.DataFrame | None) -> pd.DataFrame:
     """A stored table of bids, complete. A missing size is no limit, as JSON has no infinity."""
-    if table is None or table.empty:
-        types = zip(BID_COLUMNS, [object, int, int, float, float], strict=True)
-        return pd.DataFrame({column: np.zeros(0, kind) for column, kind in types})
-    if missing := [column for column in BID_COLUMNS[1:] if column not in table]:
-        raise InputError(
-            f"The table interface_bid has no column {listing(missing)}.",
-            "Delete the table, and add the bids with create_interface_bid.",
-        )
-    check_unique(table.index, "interface_bid")
-    bids = table.reindex(columns=BID_COLUMNS)
+    bids = _complete(table, "bid", _BID_TYPES)
     return bids.assign(max_p_mw=bids["max_p_mw"].mask(bids["max_p_mw"].isna(), np.inf))
 
 
 def stored_limits(table: pd.DataFrame | None) -> pd.DataFrame:
     """A stored table of interface limits, complete, as a copy."""
-    types = dict(zip(LIMIT_COLUMNS, [object] * 4 + [float] * 2, strict=True))
+    return _complete(table, "limit", _LIMIT_TYPES).astype(_LIMIT_TEXTS)
+
+
+def _complete(table: pd.DataFrame | None, kind: str, types: Mapping[str, type]) -> pd.DataFrame:
+    """A copy with just these columns, of which only `name` may be missing."""
     if table is None or table.empty:
-        return pd.DataFrame({column: np.zeros(0, kind) for column, kind in types.items()})
-    if missing := [column for column in LIMIT_COLUMNS[1:] if column not in table]:
+        return pd.DataFrame({column: np.zeros(0, dtype) for column, dtype in types.items()})
+    if missing := [column for column in types if column != "name" and column not in table]:
         raise InputError(
-            f"The table interface_limit has no column {listing(missing)}.",
-            "Delete the table, and add the limits with create_interface_limit.",
+            f"The table interface_{kind} has no column {listing(missing)}.",
+            f"Delete the table, and add the {kind}s with create_interface_{kind}.",
         )
-    check_unique(table.index, "interface_limit")
-    return table.reindex(columns=LIMIT_COLUMNS).astype(dict.fromkeys(LIMIT_COLUMNS[:4], object))
+    check_unique(table.index, f"interface_{kind}")
+    return table.reindex(columns=list(types))
 
 
 def next_ids(index: pd.Index, count: int) -> pd.Index:
-    """Whole numbers that follow the highest in use."""
+    """Integers that follow the highest in use."""
     start = int(index.max()) + 1 if len(index) else 0
     return pd.Index(np.arange(start, start + count))
 

@@ -1,11 +1,11 @@
-"""A table's column of snapshots: whole numbers, dates in their usual spellings, or names."""
+"""A table's column of snapshots: integers, dates in their usual spellings, or names."""
 
 import re
 from collections.abc import Callable
 
 import pandas as pd
 
-_WHOLE = r"-?[0-9]{1,15}(?:[.,]0{1,2})?"
+_INTEGER = r"-?[0-9]{1,15}(?:[.,]0{1,2})?"
 _SERIAL = r"[3-6][0-9]{4}(?:[.,][0-9]+)?"
 """A spreadsheet's count of days, which shows where a cell has lost its date format."""
 _YEAR_FIRST = re.compile(r"^(\d{4})([-/.]) ?(\d\d?)\2 ?(\d\d?)(?!\d)")
@@ -22,19 +22,19 @@ Refuse = Callable[[pd.Series, str, str], None]
 
 def snapshots(labels: pd.Series, refuse: Refuse) -> pd.Index:
     """The labels as an index. Those that are refused may be missing from it."""
-    if labels.str.fullmatch(_SERIAL).all() and not labels.str.fullmatch(_WHOLE).all():
+    if labels.str.fullmatch(_SERIAL).all() and not labels.str.fullmatch(_INTEGER).all():
         days = pd.to_timedelta(labels.str.replace(",", ".").astype(float), unit="D")
         return pd.DatetimeIndex(pd.Timestamp("1899-12-30") + days).round("s")
     dated = labels.map(lambda x: any(p.match(x) for p in (_YEAR_FIRST, _YEAR_LAST, _SPELLED)))
-    whole = labels.str.fullmatch(_WHOLE)
-    for kind, fits in ("a date", dated), ("a whole number", whole):
+    integer = labels.str.fullmatch(_INTEGER)
+    for kind, fits in ("a date", dated), ("a whole number", integer):
         # A row of totals or of units would otherwise be cleared as one more snapshot.
         if 0.5 < fits.mean() < 1:
             refuse(
                 labels[~fits], f"{{cell!r}} is not {kind}, as the others are.", "Remove the row."
             )
             return snapshots(labels[fits], refuse)
-    if whole.all():
+    if integer.all():
         return pd.Index(labels.str.replace(r"[.,]0*$", "", regex=True).astype("int64"))
     return _times(labels, refuse) if dated.all() else pd.Index(labels)
 

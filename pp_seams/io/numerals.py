@@ -38,7 +38,7 @@ def parse(rows: Sequence[str], width: int, usual_mark: str | None) -> tuple[Floa
 
     If both marks fit, `usual_mark` decides for cells without a comma. A faulty cell is NaN.
     """
-    rows = [row if _is_plain(row) else _without_ornament(row) for row in rows]
+    rows = [row if _is_plain(row) else _without_formatting(row) for row in rows]
     settled = not any("," in row for row in rows) and (
         usual_mark or not any("." in r for r in rows)
     )
@@ -72,7 +72,7 @@ def _is_plain(row: str) -> bool:
     return row.isascii() and not row.encode().translate(None, _PLAIN)
 
 
-def _without_ornament(row: str) -> str:
+def _without_formatting(row: str) -> str:
     text = row.translate(_SIGNS)
     return _BRACKETS.sub(r"-\1", _CURRENCY.sub("", _GAPS.sub(" ", text)))
 

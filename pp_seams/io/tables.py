@@ -121,7 +121,7 @@ def read_table(
     best: list[str] = []
     places = []
     for sheet in sheets(file):
-        for at, row in enumerate(_top(sheet)):
+        for at, row in enumerate(_first_rows(sheet)):
             header = [wanted.get(heading(cell), "") for cell in row]
             if set(required) <= set(header):
                 places.append((sheet, at, header))
@@ -139,12 +139,12 @@ def read_table(
     columns = {name: header.index(name) for name in wanted.values() if name in header}
     body = {
         number: [_trimmed(row[position]) for position in columns.values()]
-        for number, row in _below(file, sheet, at, found)
+        for number, row in _data_rows(file, sheet, at, found)
     }
     cells = pd.DataFrame(list(body.values()), list(body), list(columns))
     # Beside a column with decimal commas, 1.200 can no longer be taken for 1.2.
     commas = any(cells[column].str.fullmatch(_DECIMAL_COMMA).any() for column in columns)
-    titles = map(_trimmed, _top(sheet)[at])
+    titles = map(_trimmed, _first_rows(sheet)[at])
     unread = tuple(title for title, name in zip(titles, header, strict=True) if title and not name)
     return Table(file, cells, None if commas else sheet.usual_decimal, found, unread)
 
@@ -152,7 +152,7 @@ def read_table(
 def read_wide_table(path: Path, found: Findings = FAIL_FAST) -> pd.DataFrame:
     """A table of numbers with a snapshot in each row's first cell, and an id above each column."""
     sheet, at, header, first = _wide_layout(path)
-    ids = [_trimmed(cell) for cell in header[first + 1 : _filled(header)]]
+    ids = [_trimmed(cell) for cell in header[first + 1 : _used_width(header)]]
     if re.fullmatch(r"\d[\d\WT]*", corner := _trimmed(header[first])):
         raise InputError(
             f"{path}, row {at + 1} starts with {corner}, so the table lacks its header or its "
@@ -162,7 +162,7 @@ def read_wide_table(path: Path, found: Findings = FAIL_FAST) -> pd.DataFrame:
     _refuse_repeats(path, ids)
     unnamed = [place for place, cell in enumerate(header) if place != first and not _trimmed(cell)]
     numbers, labels, rows = [], [], []
-    for number, row in _below(path, sheet, at, found):
+    for number, row in _data_rows(path, sheet, at, found):
         for place in reversed(unnamed):
             if row[place].strip():
                 unnamed.remove(place)
@@ -230,7 +230,7 @@ def _snapshots(table: Table) -> pd.Index:
     return index
 
 
-def _top(sheet: Sheet) -> list[list[str]]:
+def _first_rows(sheet: Sheet) -> list[list[str]]:
     """The rows among which a header can be. Under a wrong delimiter, they may break off."""
     rows = []
     with suppress(InputError):
@@ -243,13 +243,13 @@ def _wide_layout(path: Path) -> tuple[Sheet, int, list[str], int]:
     """The sheet, the header's position and cells, and the column of the snapshots."""
     layouts = []
     for sheet in sheets(path):
-        top = _top(sheet)
-        widths = Counter(width for row in top if (width := _filled(row)) > 1)
+        top = _first_rows(sheet)
+        widths = Counter(width for row in top if (width := _used_width(row)) > 1)
         if widths:
             # A title is narrower than the table, and a wrong delimiter splits fewer rows alike.
             width, count = max(widths.items(), key=lambda item: item[::-1])
-            at = next(at for at, row in enumerate(top) if _filled(row) >= width)
-            first = min(_indent(row) for row in top[at:] if _filled(row))
+            at = next(at for at, row in enumerate(top) if _used_width(row) >= width)
+            first = min(_leading_blanks(row) for row in top[at:] if _used_width(row))
             if first + 1 < width:
                 layouts.append((count, (sheet, at, top[at], first)))
     if not layouts:
@@ -259,12 +259,12 @@ def _wide_layout(path: Path) -> tuple[Sheet, int, list[str], int]:
     return max(layouts, key=lambda layout: layout[0])[1]
 
 
-def _filled(row: list[str]) -> int:
+def _used_width(row: list[str]) -> int:
     """The length of a row without the empty cells at its end."""
-    return len(row) - _indent(row[::-1])
+    return len(row) - _leading_blanks(row[::-1])
 
 
-def _indent(row: list[str]) -> int:
+def _leading_blanks(row: list[str]) -> int:
     return next((at for at, cell in enumerate(row) if _trimmed(cell)), len(row))
 
 
@@ -279,7 +279,7 @@ def _refuse_repeats(file: Path, header: list[str]) -> None:
         raise InputError(f"{file} has the column {listing(twice)} twice.", "Remove one of them.")
 
 
-def _below(
+def _data_rows(
     file: Path, sheet: Sheet, header_at: int, found: Findings
 ) -> Iterator[tuple[int, list[str]]]:
     """The rows with content below the header, by their number, each as long as the header."""

@@ -1,5 +1,6 @@
 import copy
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from pp_seams import sizes
 from pp_seams.cases.catalogue import SHIPPED
 from pp_seams.checks import check
 from pp_seams.cli import app
+from pp_seams.findings import Findings
+from pp_seams.hosts import host_of
 from pp_seams.io.tables import read_areas
 
 
@@ -47,6 +50,24 @@ def test_every_fault_is_listed_at_once_and_nothing_changes(case):
         seams.clear(case)
     for table in *ids, "gencost":
         pd.testing.assert_frame_equal(getattr(case, table), getattr(before, table))
+
+
+def test_the_remedy_does_not_depend_on_the_wording(case):
+    case.bus = case.bus.rename({2: "St. Ives"})
+    findings = check(case, profiles={("bus", "load_mw"): pd.DataFrame({999: [1.0]})})
+    assert findings.remedy.str.startswith("The ids are 1, St. Ives, 3").any()
+
+
+def test_only_the_reader_that_holds_the_findings_goes_on(case):
+    sound, found = host_of(case).grid(False), Findings()
+    case.branch.loc[4, "rate_a_mva"] = -5
+    with found.step():
+        faulty = host_of(case, found).grid(False)
+        with pytest.raises(seams.InputError) as raised:
+            replace(sound, rating_mw=faulty.rating_mw)
+    (finding,) = faulty.faults()
+    assert found.listed == [finding]
+    assert (raised.value.problem, raised.value.remedy) == (finding.problem, finding.remedy)
 
 
 def test_load_cut_off_from_supply(case):

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 import pp_seams as seams
 from pp_seams.cases.catalogue import SHIPPED
 from pp_seams.cli import app
-from pp_seams.cli.inputs import open_case
+from pp_seams.cli.inputs import Source
 
 SEEDS = range(int(os.environ.get("PP_SEAMS_MUTATIONS", 20)))
 ODD = [np.nan, np.inf, -np.inf, 0, -1, 1, 0.5, 999, 1e-9, 1e12, -1e12, None, "", "x", "1", True]
@@ -130,7 +130,7 @@ def test_tables(tmp_path, seed):
 
     def opened():
         files = str(SHIPPED), str(tmp_path / "areas.csv"), tmp_path / "bids.csv"
-        inputs = open_case(*files, profiles=tmp_path / "p")
+        inputs = Source(*files, profiles=tmp_path / "p").open()
         return inputs.net, inputs.profiles
 
     outcome(opened, rng)

@@ -55,10 +55,56 @@ PIECEWISE, POLYNOMIAL = 1, 2
 
 @dataclass(eq=False, repr=False)
 class MatpowerCase:
-    """The tables of a MATPOWER file, as `seams.read` returns them. They can be edited in place.
+    """The tables of a MATPOWER file, as `read` returns them. They can be edited in place.
 
-    `bus` is indexed by bus number. The other tables are indexed by their row in the file, from 1,
-    and a cost table shares the index of the elements that it prices.
+    Every function that takes a network takes a case, and needs no host installed for a DC clearing.
+    A case has no result tables. `bus` is indexed by bus number. The file's other tables are indexed
+    by their row, from 1, and a cost table shares the index of the elements that it prices. A table
+    also has a `name` column if the file names its rows.
+
+    Attributes:
+        name: The file's name without its suffix.
+        base_mva: The base of the per-unit values, in MVA.
+        bus: `type` (1 PQ, 2 PV, 3 reference, 4 out of service); `load_mw` and `shunt_mw` in MW;
+            `load_mvar` and `shunt_mvar` in Mvar; the market `area`; `vm_pu`, `max_vm_pu` and
+            `min_vm_pu` in per unit; `va_degree` in degrees; `base_kv` in kV; and the loss `zone`.
+        gen: Its `bus`; `status` (in service if above 0); `p_mw`, `max_p_mw` and `min_p_mw` in MW;
+            `q_mvar`, `max_q_mvar` and `min_q_mvar` in Mvar; `vm_pu` in per unit; `base_mva` in MVA;
+            the capability curve `pc1` and `pc2` in MW, with `qc1_min`, `qc1_max`, `qc2_min` and
+            `qc2_max` in Mvar; `ramp_agc` in MW per minute; `ramp_10` and `ramp_30` in MW per 10 and
+            30 minutes; `ramp_q` in Mvar per minute; and the participation factor `apf`.
+        branch: `from_bus` and `to_bus`; `r_pu`, `x_pu` and `b_pu` in per unit; `rate_a_mva`,
+            `rate_b_mva` and `rate_c_mva` in MVA, with 0 for no limit; the ratio `tap`, with 0 for
+            none; `shift_degree`, `min_angle_degree` and `max_angle_degree` in degrees; `status`.
+        gencost: `model` (1 piecewise linear, 2 polynomial); `startup` and `shutdown` in money; and
+            the number `n` of points or coefficients. These follow in the columns 0, 1, 2 and so on:
+            pairs of MW and money per hour, or coefficients from the highest power down.
+        reactive_cost: The same columns, for Mvar. It is empty if the file has no such rows.
+        dcline: `from_bus` and `to_bus`; `status`; `p_from_mw`, `p_to_mw`, `min_p_mw` and `max_p_mw`
+            in MW; `q_from_mvar`, `q_to_mvar`, `min_q_from_mvar`, `max_q_from_mvar`, `min_q_to_mvar`
+            and `max_q_to_mvar` in Mvar; `vm_from_pu` and `vm_to_pu` in per unit; the fixed
+            `loss_mw` in MW; and `loss_factor`, the share of what is sent that is lost.
+        dclinecost: The columns of `gencost`, for the DC lines. If it is empty, they cost nothing.
+        interface_bid: By bid, from 0: `name`, `buy_bus`, `sell_bus`, `price` in money per MWh, and
+            `max_p_mw` in MW.
+        interface_limit: By limit, from 0: `name`, `from_area`, `to_area`, `branches` as JSON text,
+            and `min_p_mw` and `max_p_mw` in MW, with NaN for no bound.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> from pathlib import Path
+        >>> text = '''
+        ... mpc.baseMVA = 100;
+        ... mpc.bus = [1 3 0 0 0 0 1 1 0 220 1 1.1 0.9; 2 1 50 0 0 0 2 1 0 220 1 1.1 0.9];
+        ... mpc.gen = [1 0 0 0 0 1 100 1 80 0];
+        ... mpc.branch = [1 2 0 0.1 0 60 0 0 0 0 1];
+        ... mpc.gencost = [2 0 0 2 20 0];
+        ... '''
+        >>> _ = Path("two_buses.m").write_text(text)
+        >>> case = seams.read("two_buses.m")
+        >>> case.bus.loc[2, "load_mw"] = 40.0
+        >>> round(seams.clear(case, "jed").cost, 2)
+        800.0
     """
 
     name: str

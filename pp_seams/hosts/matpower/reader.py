@@ -24,7 +24,7 @@ _EXTENSIONS = {
     "reserves": "reserves",
     "softlims": "soft limits",
 }
-_WHOLE = {"bus", "type", "area", "zone", "from_bus", "to_bus", "buy_bus", "sell_bus", "status"}
+_INTEGER = {"bus", "type", "area", "zone", "from_bus", "to_bus", "buy_bus", "sell_bus", "status"}
 
 
 def read_m(path: Path) -> MatpowerCase:
@@ -100,12 +100,11 @@ def _matrix(path: Path, fields: dict[str, Any], field: str) -> Floats:
 
 def _table(path: Path, fields: dict[str, Any], field: str) -> pd.DataFrame:
     names, matrix = COLUMNS[field].split(), _matrix(path, fields, field)
-    table = pd.DataFrame(matrix, index=pd.RangeIndex(1, len(matrix) + 1))
-    table = table.reindex(columns=range(len(names))).set_axis(names, axis=1)
+    table = _labelled(matrix, names)
     for at, column in enumerate(names[: _REQUIRED_COLUMNS[field]]):
         values = table[column]
-        bad = (values % 1 != 0) | (values.abs() > 2**53) if column in _WHOLE else values.isna()
-        if column in _WHOLE and bad.any():
+        bad = (values % 1 != 0) | (values.abs() > 2**53) if column in _INTEGER else values.isna()
+        if column in _INTEGER and bad.any():
             raise InputError(
                 f"{path}, mpc.{field}, row {bad.idxmax()}: column {at + 1} ({column}) is "
                 f"{values[bad.idxmax()]}.",
@@ -118,7 +117,7 @@ def _table(path: Path, fields: dict[str, Any], field: str) -> pd.DataFrame:
                 f"Give at least {at + 1} numbers, up to {column}.",
             )
     _check_row_lengths(path, field, matrix)
-    table = table.astype(dict.fromkeys(_WHOLE & set(names), int))
+    table = table.astype(dict.fromkeys(_INTEGER & set(names), int))
     table = table.fillna(dict.fromkeys(names[_REQUIRED_COLUMNS[field] :], 0.0))
     labels = np.array(fields.get(f"{field}_name", []), dtype=object, ndmin=1)
     if len(labels) == len(table) > 0:
@@ -142,7 +141,10 @@ def _check_row_lengths(path: Path, field: str, matrix: Floats) -> None:
 
 def _costs(path: Path, fields: dict[str, Any], field: str) -> pd.DataFrame:
     matrix = _matrix(path, fields, field)
+    return _labelled(matrix, [*COST_COLUMNS, *range(matrix.shape[1] - len(COST_COLUMNS))])
+
+
+def _labelled(matrix: Floats, names: list[Any]) -> pd.DataFrame:
+    """The matrix with its rows numbered from 1, and cut or padded to the named columns."""
     table = pd.DataFrame(matrix, index=pd.RangeIndex(1, len(matrix) + 1))
-    width = max(matrix.shape[1], len(COST_COLUMNS))
-    names = [*COST_COLUMNS, *range(width - len(COST_COLUMNS))]
-    return table.reindex(columns=range(width)).set_axis(names, axis=1)
+    return table.reindex(columns=range(len(names))).set_axis(names, axis=1)

@@ -21,10 +21,38 @@ _RANGES = ["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"]
 
 
 def to_pandapower(case: MatpowerCase) -> Any:
-    """A new pandapower net with the case's model, costs, areas, bids and interface limits.
+    """Convert a MATPOWER case to a new pandapower net, with its costs, areas, bids and limits.
 
-    Buses keep their numbers. Branches, generators and DC lines keep their row numbers as ids, in
-    whichever table they land. Each island with a generator gets one ext_grid.
+    The case is not changed. Buses keep their numbers. Branches, generators and DC lines keep their
+    row numbers as ids, in whichever table they land. A branch within one voltage level, with no tap
+    and no shift, is a line, and any other is a trafo. Each island with a generator gets one
+    ext_grid.
+
+    Args:
+        case: A `MatpowerCase`, as `read` returns it.
+
+    Returns:
+        The pandapower net, with the case's AC model.
+
+    Raises:
+        InputError: This is no `MatpowerCase`, its tables have a fault, or pandapower is not
+            installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> from pathlib import Path
+        >>> text = '''
+        ... mpc.baseMVA = 100;
+        ... mpc.bus = [1 3 0 0 0 0 1 1 0 220 1 1.1 0.9; 2 1 50 0 0 0 2 1 0 220 1 1.1 0.9];
+        ... mpc.gen = [1 0 0 0 0 1 100 1 80 0];
+        ... mpc.branch = [1 2 0 0.1 0 60 0 0 0 0 1];
+        ... mpc.gencost = [2 0 0 2 20 0];
+        ... '''
+        >>> _ = Path("two_buses.m").write_text(text)
+        >>> case = seams.read("two_buses.m")
+        >>> net = seams.to_pandapower(case)
+        >>> net.line.index.tolist(), net.load["p_mw"].tolist()
+        ([1], [50.0])
     """
     if not isinstance(case, MatpowerCase):
         raise InputError(f"to_pandapower takes a MatpowerCase, not a {type(case).__name__}.")

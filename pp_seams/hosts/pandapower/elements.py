@@ -13,10 +13,8 @@ from pp_seams.hosts.profiles import Profiles
 
 _NEEDED = {
     "bus": "vn_kv",
-    **dict.fromkeys(
-        ("ext_grid", "gen", "sgen", "storage", "load", "shunt", "ward", "xward"), "bus"
-    ),
-    **dict.fromkeys(("motor", "asymmetric_load", "asymmetric_sgen"), "bus"),
+    **dict.fromkeys(("ext_grid", "gen", "sgen", "storage", "load", "shunt", "ward"), "bus"),
+    **dict.fromkeys(("xward", "motor", "asymmetric_load", "asymmetric_sgen"), "bus"),
     **dict.fromkeys(("line", "impedance", "dcline"), "from_bus to_bus"),
     "trafo": "hv_bus lv_bus",
     "trafo3w": "hv_bus mv_bus lv_bus",

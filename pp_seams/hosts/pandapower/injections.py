@@ -85,11 +85,8 @@ def links(elements: Elements) -> Links:
         return elements.number("dcline", column, default)[:, live]
 
     ratio, standing = 1 + number("loss_percent", 0.0) / 100, number("loss_mw", 0.0)
-    most, least, set_point = (
-        number("max_p_mw", np.inf),
-        number("min_p_mw", np.nan),
-        number("p_mw", 0.0),
-    )
+    most, least = number("max_p_mw", np.inf), number("min_p_mw", np.nan)
+    set_point = number("p_mw", 0.0)
     ranged = ~np.isnan(least)
     forward = (set_point[0] > 0) | ranged[0]
     if (unclear := ~forward & (set_point[0] == 0)).any():

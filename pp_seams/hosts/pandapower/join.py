@@ -23,14 +23,34 @@ _OWN_TABLES = ["interface_bid", "interface_limit"]
 
 
 def join(nets: Mapping[Hashable, Any], ties: Any) -> Any:
-    """One new net in which each of `nets` is an area. The given nets are not changed.
+    """Join several pandapower nets by ties, into one new net in which each is an area.
 
-    `ties` is a DataFrame, a list of dicts or a file, with the columns `from_area, from_bus,
-    to_area, to_bus` and a reactance: `x_pu` on 100 MVA, or `x_ohm` at the from bus's voltage.
-    `max_p_mw`, `name`, `r_pu`, `r_ohm` and `b_pu` are optional.
+    The given nets are not changed. A net whose bus ids clash with an earlier net's has them all
+    raised past those, and the column `source_bus` of the new bus table keeps the former ids. A tie
+    becomes a line, or a transformer if its ends differ in voltage.
 
-    Ties name each bus by its id in its own net. A net whose bus ids clash with an earlier net's
-    has them all raised past those. `bus.source_bus` keeps the former ids.
+    Args:
+        nets: `{area: pandapower net}`. None may have interface bids or limits.
+        ties: A DataFrame, a list of dicts or a file. It needs the columns `from_area`, `from_bus`,
+            `to_area` and `to_bus`, with each bus's id or unique name in its own net, and a
+            reactance: `x_pu` on 100 MVA, or `x_ohm` at the from bus's voltage. The rating
+            `max_p_mw`, `name`, `r_pu` or `r_ohm`, and `b_pu` are optional.
+
+    Returns:
+        The new pandapower net, with its areas set and no results.
+
+    Raises:
+        InputError: A net is not a pandapower net or has bids or limits. Or a tie names an unknown
+            area or bus, stays in one area, or has no reactance or two.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> from pandapower.networks import case9
+        >>> nets = {"north": case9(), "south": case9()}
+        >>> tie = {"from_area": "north", "from_bus": 1, "to_area": "south", "to_bus": 2}
+        >>> net = seams.join(nets, [tie | {"x_pu": 0.05, "max_p_mw": 100}])
+        >>> seams.boundary_buses(net)["area"].to_dict()
+        {1: 'north', 11: 'south'}
     """
     pandapower = require("pandapower", "pandapower")
     if not (isinstance(nets, Mapping) and nets) or not all(
@@ -54,7 +74,7 @@ def join(nets: Mapping[Hashable, Any], ties: Any) -> Any:
         joined = part if joined is None else _merged(joined, part)
     assert joined is not None
     set_areas(joined, buses)
-    ends = {side: _tie_buses(table, side, nets, buses) for side in ("from", "to")}
+    ends = {f"{side}_bus": _tie_buses(table, side, nets, buses) for side in ("from", "to")}
     create_branches(joined, _per_unit(table.assign(**ends), joined), _BASE_MVA, ties=True)
     return joined
 
@@ -140,10 +160,8 @@ def _tie_buses(
 
 
 def _per_unit(table: pd.DataFrame, net: Any) -> pd.DataFrame:
-    ohm = net.bus["vn_kv"][table["from"]].to_numpy() ** 2 / _BASE_MVA
+    ohm = net.bus["vn_kv"][table["from_bus"]].to_numpy() ** 2 / _BASE_MVA
     return table.assign(
-        from_bus=table["from"],
-        to_bus=table["to"],
         x_pu=table["x_pu"].fillna(table["x_ohm"] / ohm),
         r_pu=table["r_pu"].fillna(table["r_ohm"] / ohm).fillna(0.0),
         b_pu=table["b_pu"].fillna(0.0),

@@ -1,5 +1,7 @@
 """Which of a net's columns a profile can set, and whether it would have any effect."""
 
+from itertools import product
+
 from pp_seams.errors import listing
 from pp_seams.findings import rows_of
 from pp_seams.hosts.pandapower.elements import Elements
@@ -10,14 +12,10 @@ from pp_seams.hosts.profiles import BID_KEYS
 _SET_POINTS, _BOUNDS = ("p_mw", "scaling"), ("min_p_mw", "max_p_mw")
 
 PROFILE_KEYS = (
-    *(
-        (e, column)
-        for e in ("load", "sgen", "gen", "storage")
-        for column in (*_SET_POINTS, *_BOUNDS)
-    ),
-    *(("ext_grid", column) for column in _BOUNDS),
+    *product(("load", "sgen", "gen", "storage"), _SET_POINTS + _BOUNDS),
+    *product(["ext_grid"], _BOUNDS),
     # Reactive power has no part in a DC model, but SimBench's profiles come with it.
-    *((element, "q_mvar") for element in ("load", "sgen", "storage")),
+    *product(("load", "sgen", "storage"), ["q_mvar"]),
     ("line", "max_loading_percent"),
     ("trafo", "max_loading_percent"),
     ("poly_cost", "cp1_eur_per_mw"),
@@ -32,9 +30,8 @@ def check_profiles(elements: Elements) -> None:
         element, column = key
         if element in TWO_ENDED:
             ends = (f"{side}_bus" for side in TWO_ENDED[element][:2])
-            profiles.check_in_service(
-                key, elements.ids(element), elements.in_service(element, *ends)
-            )
+            live = elements.in_service(element, *ends)
+            profiles.check_in_service(key, elements.ids(element), live)
         elif element in UNIT_SIGN:
             ids, free = elements.ids(element), dispatchable(elements, element)
             profiles.check_in_service(key, ids, elements.in_service(element))

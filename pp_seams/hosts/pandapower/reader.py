@@ -28,7 +28,7 @@ _JSON_COLUMNS = ["object", "recycle", "q_max_characteristic", "q_min_characteris
 def read_json(path: Path) -> Any:
     """Read what `pandapower.to_json` wrote."""
     pandapower, (text, _) = require("pandapower", "pandapower"), read_text(path)
-    return _net(path, lambda out: pandapower.from_json_string(_inert(text, out), convert=True))
+    return _net(path, lambda out: pandapower.from_json_string(_sanitised(text, out), convert=True))
 
 
 def read_excel(path: Path) -> Any:
@@ -47,7 +47,7 @@ def read_excel(path: Path) -> Any:
                 table = tables[name] = _without_rows(table, empty)
             for column in table.columns.intersection(_JSON_COLUMNS):
                 table[column] = table[column].map(
-                    lambda cell: _inert(cell, left_out) if isinstance(cell, str) else "null"
+                    lambda cell: _sanitised(cell, left_out) if isinstance(cell, str) else "null"
                 )
         net = require("pandapower.io_utils", "pandapower").from_dict_of_dfs(tables)
         require("pandapower.convert_format", "pandapower").convert_format(net)
@@ -71,7 +71,7 @@ def _without_rows(table: pd.DataFrame, empty: pd.Series) -> pd.DataFrame:
     return rest.set_axis(pd.Index([tidy(id) for id in rest.index]))
 
 
-def _inert(text: str, left_out: set[str]) -> str:
+def _sanitised(text: str, left_out: set[str]) -> str:
     """JSON in which every foreign object is null.
 
     pandapower imports whichever module an object names, which runs that module, and it opens a
@@ -87,7 +87,7 @@ def _inert(text: str, left_out: set[str]) -> str:
         inner = item.get("_object")
         is_table = item["_class"] in ("DataFrame", "Series", "pandapowerNet")
         if isinstance(inner, str) and (is_table or inner.lstrip().startswith(("{", "["))):
-            item["_object"] = _inert(inner, left_out)
+            item["_object"] = _sanitised(inner, left_out)
         return item
 
     return json.dumps(json.loads(text, object_hook=screened))

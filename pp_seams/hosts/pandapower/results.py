@@ -16,7 +16,7 @@ Columns = dict[str, Any]
 
 def result_tables(elements: Elements, result: Clearing) -> dict[str, Any]:
     """The entries to put into the net. Voltages are 1 per unit, and there is no reactive power."""
-    net, state = elements.net, _State(elements, result)
+    net, state = elements.net, _ResultColumns(elements, result)
     columns = state.injections() | state.branches() | {"bus": state.buses()}
     tables: dict[str, Any] = {}
     for element, values in columns.items():
@@ -32,8 +32,8 @@ def result_tables(elements: Elements, result: Clearing) -> dict[str, Any]:
     return tables | {"res_area": result.area.copy(), "res_cost": result.cost, "OPF_converged": True}
 
 
-class _State:
-    """The cleared grid, looked up by pandapower's tables."""
+class _ResultColumns:
+    """The columns of the `res_` tables, by row of each element's table."""
 
     def __init__(self, elements: Elements, result: Clearing) -> None:
         self.elements, self.net, self.result = elements, elements.net, result
@@ -43,9 +43,7 @@ class _State:
         injection = self.bus["injection_mw"].fillna(0).to_numpy()
         datum = np.zeros(len(injection))
         live = elements.in_service("ext_grid")
-        datum[elements.bus("ext_grid")[live]] = elements.number("ext_grid", "va_degree", 0.0)[
-            0, live
-        ]
+        datum[elements.bus("ext_grid")[live]] = elements.static("ext_grid", "va_degree", 0.0)[live]
         angle = np.rad2deg(network.angles(injection[None])[0])
         self.voltage = np.where(grid.energised, 1.0, np.nan)
         self.angle = self.voltage * (angle + datum[network.reference][network.island])
@@ -62,7 +60,7 @@ class _State:
         drawn = self._served()
         mw = {element: -p if element == "asymmetric_sgen" else p for element, p in drawn.items()}
         for element, sign in UNIT_SIGN.items():
-            mw[element] = mw.get(element, 0.0) + sign * self._of(self.result.unit, element)
+            mw[element] = mw.get(element, 0.0) + sign * self._power(self.result.unit, element)
         columns: dict[str, Columns] = {element: {"p_mw": p} for element, p in mw.items()}
         for element, side in ("gen", ""), ("xward", "_internal"):
             columns[element] = columns.get(element, {}) | self._voltage(elements.bus(element), side)
@@ -75,21 +73,17 @@ class _State:
         return columns
 
     def branches(self) -> dict[str, Columns]:
-        flow = self.result.branch
-
-        def number(element: str, column: str) -> Floats:
-            return self.elements.number(element, column)[0]
+        flow, number = self.result.branch, self.elements.static
 
         columns = {}
         for element, (one, other, _) in TWO_ENDED.items():
-            mw = self._of(flow, element)
+            mw = self._power(flow, element)
             columns[element] = self._terminals(element, {one: mw, other: -mw})
-        windings = {side: self._of(flow, f"trafo3w_{side}", "trafo3w") for side in WINDINGS}
+        windings = {side: self._power(flow, f"trafo3w_{side}", "trafo3w") for side in WINDINGS}
         inward = {side: mw if side == "hv" else -mw for side, mw in windings.items()}
         columns["trafo3w"] = self._terminals("trafo3w", inward)
-        columns["trafo3w"] |= self._voltage(
-            np.arange(len(self.net.bus), len(self.angle)), "_internal"
-        )
+        stars = np.arange(len(self.net.bus), len(self.angle))
+        columns["trafo3w"] |= self._voltage(stars, "_internal")
 
         def loading(element: str, side: str, rating: str) -> Floats:
             mva = columns[element][f"i_{side}_ka"] * number(element, f"vn_{side}_kv") * np.sqrt(3)
@@ -102,9 +96,8 @@ class _State:
             worst = np.max([loading("trafo", side, "sn_mva") for side in ("hv", "lv")], axis=0)
             columns["trafo"]["loading_percent"] = worst
             for element in "line", "trafo":
-                columns[element]["loading_percent"] /= number(element, "df") * number(
-                    element, "parallel"
-                )
+                circuits = number(element, "df") * number(element, "parallel")
+                columns[element]["loading_percent"] /= circuits
             by_winding = [loading("trafo3w", side, f"sn_{side}_mva") for side in WINDINGS]
             columns["trafo3w"]["loading_percent"] = np.max(by_winding, axis=0)
         return columns | {"switch": self._switches(columns)}
@@ -114,7 +107,7 @@ class _State:
         switch, elements = self.net.switch, self.elements
         if switch.empty:
             return {}
-        mw = np.where(switch["et"] == "b", self._of(self.result.branch, "switch"), np.nan)
+        mw = np.where(switch["et"] == "b", self._power(self.result.branch, "switch"), np.nan)
         current = self._current(mw, elements.bus("switch"))
         for element, kind in ("line", "l"), ("trafo", "t"), ("trafo3w", "t3"):
             row = self.net[element].index.get_indexer(switch["element"])
@@ -138,17 +131,14 @@ class _State:
         buses = {element: self.elements.bus(element) for element in drawn}
         total = sum(np.bincount(buses[e], mw.clip(min=0), len(shed)) for e, mw in drawn.items())
         part = np.divide(shed, total, out=np.zeros(len(shed)), where=shed > 0)
-        return {
-            element: mw - mw.clip(min=0) * part[buses[element]] for element, mw in drawn.items()
-        }
+        return {e: mw - mw.clip(min=0) * part[buses[e]] for e, mw in drawn.items()}
 
-    def _of(self, table: pd.DataFrame, element: str, rows_of: str | None = None) -> Floats:
+    def _power(self, table: pd.DataFrame, element: str, rows_of: str | None = None) -> Floats:
         """A result table's `p_mw` for the rows of one of the net's tables."""
         ids = self.net[rows_of or element].index
         mw, mine = np.zeros(len(ids)), table.index.get_level_values("element") == element
-        mw[ids.get_indexer(table.index.get_level_values("id")[mine])] = table["p_mw"].to_numpy()[
-            mine
-        ]
+        rows = ids.get_indexer(table.index.get_level_values("id")[mine])
+        mw[rows] = table["p_mw"].to_numpy()[mine]
         return mw
 
     def _terminals(self, element: str, inflow: dict[str, Floats]) -> Columns:

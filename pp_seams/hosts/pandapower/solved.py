@@ -14,9 +14,8 @@ from pp_seams.hosts.power_flow import PowerFlow
 
 _REMEDY = "Run pandapower.runpp(net), or pass the result of seams.clear(net)."
 _UNITS = {"ext_grid": 1, "gen": 1, "sgen": 1, "storage": -1}
-_DEMAND = dict.fromkeys(["load", "shunt", "ward", "xward", "motor", "asymmetric_load"], 1) | {
-    "asymmetric_sgen": -1
-}
+_LOADS = ["load", "shunt", "ward", "xward", "motor", "asymmetric_load"]
+_DEMAND = dict.fromkeys(_LOADS, 1) | {"asymmetric_sgen": -1}
 
 
 def power_flow(elements: Elements, network: Network) -> PowerFlow:

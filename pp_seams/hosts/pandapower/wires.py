@@ -57,9 +57,8 @@ def wires(elements: Elements) -> tuple[Network, Floats]:
         buses = buses.append(pd.Index([f"trafo3w {id}" for id in net.trafo3w.index]))
     slack = np.zeros(len(buses), dtype=bool)
     slack[elements.bus("ext_grid")[elements.in_service("ext_grid")]] = True
-    slack[
-        elements.bus("gen")[elements.in_service("gen") & elements.flag("gen", "slack", False)]
-    ] = True
+    slack_gens = elements.in_service("gen") & elements.flag("gen", "slack", False)
+    slack[elements.bus("gen")[slack_gens]] = True
 
     network = Network(
         buses=buses,
@@ -142,10 +141,8 @@ def _bus_switches(elements: Elements) -> _Branches:
     net, on = elements.net, elements.bus_in_service
     between_buses = net.switch["et"].to_numpy() == "b"
     switch = net.switch[between_buses]
-    one, other = (
-        bus_positions(net.bus.index, switch[c], "switch", elements.found)
-        for c in ("bus", "element")
-    )
+    one = bus_positions(net.bus.index, switch["bus"], "switch", elements.found)
+    other = bus_positions(net.bus.index, switch["element"], "switch", elements.found)
     live = elements.flag("switch", "closed", True)[between_buses] & on[one] & on[other]
     ohm = elements.number("switch", "z_ohm", 0.0)[0, between_buses].clip(min=0)
     reactance = ohm / np.hypot(1, SWITCH_RX_RATIO) / elements.number("bus", "vn_kv")[0, one] ** 2

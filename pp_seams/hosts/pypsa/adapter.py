@@ -28,6 +28,9 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.sizes import check_snapshots
 
+_BID_ATTRIBUTES = {"buy_bus": "bus0", "sell_bus": "bus1", "price": "marginal_cost"}
+"""The attributes of the link that stores a bid. Its size is `p_nom × p_max_pu`."""
+
 
 class PypsaHost(Host):
     """The `Host` of a PyPSA network."""
@@ -103,11 +106,9 @@ class PypsaHost(Host):
 
     def bids(self) -> pd.DataFrame:
         rows = self._bid_rows()
-        columns = rows.index, rows["bus0"], rows["bus1"], rows["marginal_cost"]
+        columns = {ours: rows[theirs] for ours, theirs in _BID_ATTRIBUTES.items()}
         size = (rows["p_nom"] * rows["p_max_pu"]).where(rows["p_max_pu"] != 0, 0.0)
-        return pd.DataFrame(
-            dict(zip(stored.BID_COLUMNS, (*columns, size), strict=True)), rows.index
-        )
+        return pd.DataFrame({"name": rows.index, **columns, "max_p_mw": size}, rows.index)
 
     def new_bid_ids(self, bids: pd.DataFrame) -> pd.Index:
         """A bid's name is its link's name. One without a name is numbered."""
@@ -127,13 +128,8 @@ class PypsaHost(Host):
     def add_bids(self, bids: pd.DataFrame) -> None:
         if bids.empty:
             return
-        columns = {
-            "buy_bus": "bus0",
-            "sell_bus": "bus1",
-            "price": "marginal_cost",
-            "max_p_mw": "p_nom",
-        }
-        values = {theirs: bids[ours] for ours, theirs in columns.items()}
+        values = {theirs: bids[ours] for ours, theirs in _BID_ATTRIBUTES.items()}
+        values["p_nom"] = bids["max_p_mw"]
         with quietly():
             if BID_CARRIER not in self.parts.static("Carrier").index:
                 self.n.add("Carrier", BID_CARRIER)

@@ -27,6 +27,7 @@ NOMINAL = {
     "Line": "s_nom",
     "Transformer": "s_nom",
 }
+"""The attribute that holds the size of each component."""
 
 
 OMITTED = {
@@ -63,14 +64,14 @@ class Components:
     def typed(self, component: str) -> pd.DataFrame:
         """The table with real flags and numbers. As a flag, NaN or "False" would count as True."""
         table, known = self.static(component), self.n.components[component].defaults
-        meant, mended = known["typ"].to_dict(), dict[str, Any]()
+        types, converted = known["typ"].to_dict(), dict[str, Any]()
         for column, dtype in table.dtypes.items():
-            if meant.get(column) is bool and dtype != np.bool:
+            if types.get(column) is bool and dtype != np.bool:
                 default = bool(known.at[column, "default"])
-                mended[column] = flags(table, component, column, default, self.found)
-            elif meant.get(column) in (float, int) and dtype not in (np.float64, np.int64):
-                mended[column] = numbers(table[column], component, self.found)
-        return table.assign(**mended) if mended else table
+                converted[column] = flags(table, component, column, default, self.found)
+            elif types.get(column) in (float, int) and dtype not in (np.float64, np.int64):
+                converted[column] = numbers(table[column], component, self.found)
+        return table.assign(**converted) if converted else table
 
     def active(self, component: str) -> pd.DataFrame:
         """The rows that take part. Bids are links only in how they are stored."""

@@ -22,11 +22,31 @@ _VOLTAGE_KV = 380.0
 
 
 def to_pypsa(net: Any, profiles: Mapping[Key, Any] | None = None) -> Any:
-    """A new PyPSA network with the DC model, costs, limits, areas and bids of a net or a case.
+    """Convert a net or a case to a new PyPSA network, with its DC model, costs, areas and bids.
 
-    Buses keep their ids, as text. Other elements are named like `"gen 3"`. Each later segment of
-    a piecewise cost is an element of its own, such as `"gen 3 segment 2"`. PyPSA has no constant
-    costs, so they are the cost of a generator, `"constant costs"`, with its own load of 1 MW.
+    The given network is not changed. Its ratings and interface limits carry over, and what is out
+    of service does not. Buses keep their ids, as text. Other elements are named like `"gen 3"`.
+    Each later segment of a piecewise cost is an element of its own, such as `"gen 3 segment 2"`.
+    PyPSA has no constant costs, so they are the cost of a generator, `"constant costs"`, with its
+    own load of 1 MW.
+
+    Args:
+        net: A pandapower net or a `MatpowerCase`.
+        profiles: `{(element, column): DataFrame of snapshots × ids}`, as for `clear`. They become
+            the network's snapshots and series.
+
+    Returns:
+        The PyPSA network. It has no resistance and no reactive power, and every bus is at 380 kV.
+
+    Raises:
+        InputError: The network is PyPSA's already, it or a profile has a fault, or PyPSA is not
+            installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> network = seams.to_pypsa(seams.cases.four_bus())
+        >>> network.generators["marginal_cost"].to_dict()
+        {'gen 0': 1.0, 'gen 1': 2.0}
     """
     pypsa, source = require("pypsa", "pypsa"), host_of(net)
     if isinstance(source, PypsaHost):
@@ -81,14 +101,9 @@ class _Builder:
         rating = self.grid.rating_mw.clip(max=_NO_LIMIT_MW)
         size = np.where(rating.any(axis=0), rating.max(axis=0), 1.0)
         shifts = network.shift != 0
-        for component, rows, extra in (
-            ("Line", ~shifts, {"x": network.reactance * _VOLTAGE_KV**2}),
-            (
-                "Transformer",
-                shifts,
-                {"x": network.reactance * size, "phase_shift": np.rad2deg(network.shift)},
-            ),
-        ):
+        line = {"x": network.reactance * _VOLTAGE_KV**2}
+        shifter = {"x": network.reactance * size, "phase_shift": np.rad2deg(network.shift)}
+        for component, rows, extra in ("Line", ~shifts, line), ("Transformer", shifts, shifter):
             self.add(
                 component,
                 _names(network.branches[rows]),
@@ -127,9 +142,8 @@ class _Builder:
         network, ends = self.grid.network, np.array([bids.buy_bus, bids.sell_bus])
         kept = (network.boundary.node[ends] >= 0).all(axis=0) & np.equal(*network.island[ends])
         numbered = "bid " + bids.index.astype(str)
-        ids = pd.Index(names.where(names.notna() & ~names.duplicated(keep=False), numbered)).map(
-            str
-        )
+        unique = names.notna() & ~names.duplicated(keep=False)
+        ids = pd.Index(names.where(unique, numbered)).map(str)
         size, price = bids.max_mw[:, kept], bids.price[:, kept]
         largest = size.max(axis=0)
         largest = np.where(np.isinf(largest) & np.isfinite(size).any(axis=0), _NO_LIMIT_MW, largest)
@@ -171,9 +185,8 @@ def _segments(elements: Dispatchable) -> tuple[pd.Index, dict[str, Floats]]:
     """The name, range and cost of each segment of the elements' cost curves."""
     cost = elements.cost
     number = np.arange(len(cost.owner)) - np.searchsorted(cost.owner, cost.owner) + 1
-    names = _names(elements.index[cost.owner]) + [
-        f" segment {k}" * (k > 1) for k in number.tolist()
-    ]
+    suffixes = [f" segment {k}" * (k > 1) for k in number.tolist()]
+    names = _names(elements.index[cost.owner]) + suffixes
     least, most = (
         cost.fill(mw).clip(-_NO_LIMIT_MW, _NO_LIMIT_MW) for mw in (elements.min_mw, elements.max_mw)
     )

@@ -17,9 +17,8 @@ def couplings(parts: Components) -> dict[str, list[str]]:
 
     for component, nominal in NOMINAL.items():
         rows = parts.active(component)
-        note(
-            "capacity expansion", component, rows.index[rows[f"{nominal}_extendable"].astype(bool)]
-        )
+        extendable = rows[f"{nominal}_extendable"].astype(bool)
+        note("capacity expansion", component, rows.index[extendable])
         if component in ("StorageUnit", "Store"):
             note("storage", component, rows.index)
         if component in ("Generator", "Link"):
@@ -31,11 +30,8 @@ def couplings(parts: Components) -> dict[str, list[str]]:
             note("piecewise costs", component, _piecewise(parts, component, "marginal_cost"))
 
     gens, links = parts.active("Generator"), parts.active("Link")
-    note(
-        "energy limits",
-        "Generator",
-        gens.index[np.isfinite(gens[["e_sum_min", "e_sum_max"]]).any(axis=1)],
-    )
+    limited = np.isfinite(gens[["e_sum_min", "e_sum_max"]]).any(axis=1)
+    note("energy limits", "Generator", gens.index[limited])
     varying = np.ptp(parts.values("Link", links, "efficiency"), axis=0) > 0
     note("varying efficiency", "Link", links.index[varying])
     note("global constraints", "GlobalConstraint", parts.static("GlobalConstraint").index)

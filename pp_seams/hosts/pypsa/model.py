@@ -29,13 +29,11 @@ def wires(parts: Components) -> tuple[Network, Floats]:
         ends.append(both[:, live])
         open_ends.append(both[:, ~live])
         # Lines between DC buses share the flow by their resistance.
-        reactance.append(
-            np.where(direct_current[both[0, live]], rows["r_pu_eff"], rows["x_pu_eff"])
-        )
-        turned = component == "Transformer"
-        shift.append(
-            parts.values(component, rows, "phase_shift")[0] if turned else np.zeros(len(rows))
-        )
+        resistive = direct_current[both[0, live]]
+        reactance.append(np.where(resistive, rows["r_pu_eff"], rows["x_pu_eff"]))
+        shifts = component == "Transformer"
+        degrees = parts.values(component, rows, "phase_shift")[0] if shifts else np.zeros(len(rows))
+        shift.append(degrees)
         rating.append(parts.scaled(component, rows, "s_max_pu"))
         switch.append(flags(rows, component, COUPLER, False, parts.found))
     from_bus, to_bus = np.hstack(ends)
