@@ -12,6 +12,11 @@ def pp():
 
 
 @pytest.fixture
+def empty_net():
+    return pytest.importorskip("tests.support.nets").empty_net
+
+
+@pytest.fixture
 def unit(pp):
     def add(net, bus, most, price, quadratic=0.0, least=0.0, mvar=500.0):
         ranges = {"min_p_mw": least, "max_p_mw": most, "min_q_mvar": -mvar, "max_q_mvar": mvar}
@@ -26,11 +31,11 @@ def unit(pp):
 
 
 @pytest.fixture
-def two_buses(pp):
+def two_buses(pp, empty_net):
     """Buses 10 and 3 in areas "west" and "east", joined without losses. No ext_grid, no units."""
 
     def build(load_mw, r_ohm=0.0, rating_mva=None, kv=110.0):
-        net = pp.create_empty_network()
+        net = empty_net()
         pp.create_buses(net, 2, kv, index=[10, 3], min_vm_pu=0.95, max_vm_pu=1.05)
         current = (rating_mva or 1.0) / kv / np.sqrt(3)
         limit = {"max_loading_percent": 100.0} if rating_mva else {}
@@ -43,12 +48,12 @@ def two_buses(pp):
 
 
 @pytest.fixture
-def ring(pp, unit):
+def ring(pp, empty_net, unit):
     """A seeded ring of nine buses in three areas, with costs of every kind."""
 
     def build(seed):
         random = np.random.default_rng(seed)
-        net = pp.create_empty_network(sn_mva=100.0)
+        net = empty_net(sn_mva=100.0)
         pp.create_buses(net, 9, 220.0, min_vm_pu=0.95, max_vm_pu=1.05)
         start, end = np.r_[0:9, 1, 2], np.r_[1:9, 0, 5, 7]
         x = random.uniform(10, 40, 11)

@@ -10,11 +10,13 @@ from pytest import approx
 import pp_seams as seams
 from pp_seams.ac.equations import Equations
 from pp_seams.ac.study import open_study
+from tests.support.copies import built_once
 from tests.support.data import data_file, pglib
 
 pytest.importorskip("pandapower")
 
 PARTS = ["energy_loss", "congestion_voltage", "fixed_exchange"]
+ieee118 = built_once(seams.cases.ieee118)
 
 
 @pytest.mark.parametrize(
@@ -54,8 +56,8 @@ def test_a_case_keeps_its_own_ids():
 
 def test_ieee118_free_and_scheduled():
     free, held = (
-        seams.run_ac_opf(seams.cases.ieee118()),
-        seams.run_ac_opf(seams.cases.ieee118(), {1: 0, 2: 0}),
+        seams.run_ac_opf(ieee118()),
+        seams.run_ac_opf(ieee118(), {1: 0, 2: 0}),
     )
     assert free.cost == approx(129668.85, abs=0.005)
     assert free.area.export_mw.to_list() == approx([-620.1, 620.1], abs=0.05)
@@ -72,7 +74,7 @@ def test_ieee118_free_and_scheduled():
 
 
 def test_the_schedule_price_of_ieee118_is_a_finite_difference():
-    less, held, more = (seams.run_ac_opf(seams.cases.ieee118(), {1: mw}) for mw in (-0.5, 0, 0.5))
+    less, held, more = (seams.run_ac_opf(ieee118(), {1: mw}) for mw in (-0.5, 0, 0.5))
     assert held.area.schedule_price[1] == approx(less.cost - more.cost, abs=1e-3)
 
 
@@ -168,7 +170,7 @@ def test_derivatives_are_finite_differences(ring, flow_limit):
 
 
 def test_result_tables_are_those_of_runopp(pp):
-    ours, theirs = seams.cases.ieee118(), seams.cases.ieee118()
+    ours, theirs = ieee118(), ieee118()
     seams.run_ac_opf(ours, flow_limit="current")
     tight = {f"PDIPM_{name}TOL": 1e-9 for name in ("GRAD", "COMP", "COST", "FEAS")}
     pp.runopp(theirs, numba=False, **tight)

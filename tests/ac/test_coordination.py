@@ -55,9 +55,9 @@ def test_dispatchable_loads():
     assert result.bus.lmp[marginal.bus].to_numpy() == approx(worth.to_numpy(), abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(6, 10))
-def test_linear_quadratic_and_piecewise_costs_together(ring, seed):
-    agree(ring(seed), {0: 20} if seed % 2 == 0 else None)
+@pytest.mark.parametrize(("seed", "schedule"), [(6, {0: 20}), (9, None)])
+def test_linear_quadratic_and_piecewise_costs_together(ring, seed, schedule):
+    agree(ring(seed), schedule)
 
 
 @pytest.mark.parametrize("load_mw", [101, 100.02])

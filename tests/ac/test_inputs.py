@@ -58,8 +58,8 @@ def test_a_power_flow_at_the_dispatch_gives_the_same_tables(pp):
     assert result.bus.lmp.notna().all()
 
 
-def test_one_bus_with_no_limit_at_all(pp):
-    net = pp.create_empty_network()
+def test_one_bus_with_no_limit_at_all(pp, empty_net):
+    net = empty_net()
     bus = pp.create_bus(net, 20.0)
     pp.create_poly_cost(net, pp.create_ext_grid(net, bus), "ext_grid", 5.0)
     pp.create_load(net, bus, 3.0)

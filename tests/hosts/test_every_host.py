@@ -1,14 +1,12 @@
 """Faulty studies fail by name, and outages and shortages clear, in each host and by each method."""
 
-import copy
-from functools import cache
-
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
 import pp_seams as seams
+from tests.support.copies import built_once
 from tests.support.each_host import (
     METHODS,
     WITH_BIDS,
@@ -32,16 +30,12 @@ CASES = {
 }
 
 
-@cache
-def _built(name, host):
+@built_once
+def fresh(name, host):
+    """A case with free boundary bids, of which the first runs from bus 3 to bus 10."""
     case = make_case(*CASES[name])
     seams.create_boundary_bids(case)
     return in_host(case, host)
-
-
-def fresh(name, host):
-    """A case with free boundary bids, of which the first runs from bus 3 to bus 10."""
-    return copy.deepcopy(_built(name, host))
 
 
 def edit_bids(net, host, rows, **values):

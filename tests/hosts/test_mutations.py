@@ -174,7 +174,6 @@ def test_a_pandapower_file(tmp_path, seed):
 
 @cache
 def pypsa_network():
-
     return seams.to_pypsa(seams.read(SHIPPED))
 
 

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,9 +8,15 @@ import pp_seams as seams
 from tests.support.grids import limited_square, square, two_areas
 
 
-@pytest.mark.parametrize("method", ["jed", "gcts", "cts", "to"])
 @pytest.mark.parametrize(
-    "limit", [(1, 2, 80), (2, 1, 80), (2, 1, 5, -80), ("1", "2", 80, -np.inf), (1, 2, 80, 80)]
+    ("method", "limit"),
+    [
+        *itertools.product(["jed", "gcts", "cts", "to"], [(1, 2, 80), (2, 1, 5, -80)]),
+        ("jed", (2, 1, 80)),
+        ("gcts", ("1", "2", 80, -np.inf)),
+        ("gcts", (1, 2, 80, 80)),
+        ("cts", (1, 2, 80, 80)),
+    ],
 )
 def test_a_limit_between_areas_binds(method, limit):
     case = square()

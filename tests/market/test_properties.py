@@ -1,27 +1,33 @@
 """Properties of the clearing on random grids, partitions and bids."""
 
 import copy
+from functools import cache
 
-import numpy as np
 import pytest
 from pytest import approx
 
 import pp_seams as seams
-from tests.support.grids import random_case, shuffled
+from tests.support.grids import DISTINCT_DRAWS, random_case, shuffled
 from tests.support.reference import reference
 
-SEEDS = range(24)
+SEEDS = [0, 1, 2, 3, 4, 5, 6, 7, 11, 14]
+"""Grid 6 has no phase shifter, 11 no congestion, and 14 four areas on eight buses."""
 STEP_MW = 0.01
 
 
-def price_range(case, method, bus):
+@cache
+def cleared(seed, method):
+    return seams.clear(random_case(seed), method)
+
+
+def price_range(case, result, bus):
     """The left and right finite differences of cost by the load at a bus."""
-    costs = []
-    for step in -STEP_MW, 0, STEP_MW:
+    slopes = []
+    for step in -STEP_MW, STEP_MW:
         moved = copy.deepcopy(case)
         moved.bus.loc[bus, "load_mw"] += step
-        costs.append(seams.clear(moved, method).cost)
-    return np.diff(costs) / STEP_MW
+        slopes.append((seams.clear(moved, result.method).cost - result.cost) / step)
+    return slopes
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -33,7 +39,7 @@ def test_costs_equal_an_angle_formulation(seed):
         ("gcts", {"gcts": True}),
         ("isolated", {"schedule": closed}),
     ):
-        assert seams.clear(case, method).cost == approx(reference(case, **options).cost, abs=1e-4)
+        assert cleared(seed, method).cost == approx(reference(case, **options).cost, abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -43,20 +49,22 @@ def test_free_unlimited_bids_give_the_joint_dispatch(seed):
     assert seams.clear(case).cost == approx(seams.clear(case, "jed").cost, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:12])
-@pytest.mark.parametrize("method", ["gcts", "jed"])
+@pytest.mark.parametrize(
+    ("seed", "method"), [draw for draw in DISTINCT_DRAWS if "isolated" not in draw]
+)
 def test_a_price_lies_between_the_finite_differences_of_cost(seed, method):
-    case = random_case(seed)
-    lmp = seams.clear(case, method).bus.lmp
+    case, result = random_case(seed), cleared(seed, method)
+    lmp = result.bus.lmp
     for bus in lmp.sample(3, random_state=seed).index:
-        left, right = price_range(case, method, bus)
+        left, right = price_range(case, result, bus)
         assert left - 1e-5 <= lmp[bus] <= right + 1e-5
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("method", ["gcts", "jed", "isolated"])
+@pytest.mark.parametrize(
+    ("seed", "method"), sorted({*DISTINCT_DRAWS, *((seed, "gcts") for seed in SEEDS)})
+)
 def test_the_books_balance(seed, method):
-    result = seams.clear(random_case(seed), method)
+    result = cleared(seed, method)
     books = seams.settle(result)
     shares, bus = books.shares, result.bus
 
@@ -80,15 +88,17 @@ def test_the_books_balance(seed, method):
 
 
 def test_the_draws_cover_what_the_properties_are_about():
-    settled = [seams.settle(seams.clear(random_case(seed))) for seed in SEEDS]
+    settled = [seams.settle(cleared(seed, "gcts")) for seed in SEEDS]
     kinds = [set(books.shares.kind) for books in settled]
     for kind in "area", "bid", "phase_shifter":
         assert sum(kind in found for found in kinds) >= 5
     assert sum(books.bid.margin.max() > 0.1 for books in settled) >= 5
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("uniform_bids", [False, True])
+@pytest.mark.parametrize(
+    ("seed", "uniform_bids"),
+    [*((seed, False) for seed in (0, 1, 6, 11)), *((seed, True) for seed in (0, 2, 3, 4, 5, 11))],
+)
 def test_nothing_depends_on_the_reference_bus_or_on_order(seed, uniform_bids):
     case = random_case(seed, bids=not uniform_bids)
     if uniform_bids:
@@ -99,7 +109,7 @@ def test_nothing_depends_on_the_reference_bus_or_on_order(seed, uniform_bids):
 
     differing = one.bus.index[(one.bus.lmp - other.bus.lmp[one.bus.index]).abs() > 1e-6]
     for bus in differing:
-        left, right = price_range(case, "gcts", bus)
+        left, right = price_range(case, one, bus)
         assert right - left > abs(one.bus.lmp[bus] - other.bus.lmp[bus]) - 1e-5
     if differing.empty:
         key = ["element", "id", "kind", "payer"]

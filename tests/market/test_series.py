@@ -55,9 +55,10 @@ def test_a_series_is_the_sum_of_its_hours(seed):
     case, keys = random_case(seed), [("bus", "load_mw")]
     if seed > 1:
         keys += [("gen", "max_p_mw"), ("branch", "rate_a_mva"), ("interface_bid", "price")]
-    profiles = varied(case, seed, *keys, spread=0.04)
+    # One chunk and a part of the next.
+    profiles = {key: table[:18] for key, table in varied(case, seed, *keys, spread=0.04).items()}
     result = seams.clear(case, profiles=profiles)
-    hours = [seams.clear(single(case, profiles, hour)) for hour in HOURS]
+    hours = [seams.clear(single(case, profiles, hour)) for hour in HOURS[:18]]
     assert result.cost == approx(sum(hour.cost for hour in hours), abs=1e-5)
     assert result.congestion_rent == approx(sum(hour.congestion_rent for hour in hours), abs=1e-4)
     for table, column in ("bus", "lmp"), ("bid", "p_mw"), ("branch", "p_mw"):

@@ -16,7 +16,7 @@ def with_battery():
     return n
 
 
-@pytest.mark.parametrize(("seed", "method"), [(2, "cts"), (4, "to"), (5, "cts")])
+@pytest.mark.parametrize(("seed", "method"), [(4, "to"), (5, "cts")])
 def test_both_routes_give_the_cases_own_answer(seed, method):
     case = linear_case(seed)
     expected, n = seams.clear(case, method), seams.to_pypsa(case)

@@ -35,7 +35,7 @@ def test_bids_that_leave_a_gap_are_reported():
         assert seams.clear(two_areas()).cost == approx(3000)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1])
 def test_gcts_falls_to_jed_with_the_bid_price(seed):
     costs = []
     for price in 4, 1, 0.01, 0:

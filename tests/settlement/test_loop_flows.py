@@ -11,7 +11,7 @@ import pp_seams as seams
 from pp_seams.market import solution
 from pp_seams.market.series import clear_grid
 from tests.support.data import pglib
-from tests.support.grids import make_case, random_case, shuffled
+from tests.support.grids import DISTINCT_DRAWS, make_case, random_case, shuffled
 
 COLUMNS = ["internal_mw", "loop_mw", "exchange_mw", "phase_shifter_mw"]
 
@@ -81,8 +81,7 @@ def test_an_area_in_two_islands_has_an_export_in_each():
     assert parts.to_numpy() == approx(np.array([[0, 0, 30, 0], [0, 0, 20, 0]]), abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("method", ["gcts", "jed", "isolated"])
+@pytest.mark.parametrize(("seed", "method"), DISTINCT_DRAWS)
 def test_the_parts_sum_to_the_flow_and_stay_in_their_places(seed, method):
     case = random_case(seed)
     result = seams.clear(case, method)

@@ -1,5 +1,8 @@
 """The solve of a linopy model: which method answers, and when an answer is withheld."""
 
+import itertools
+import math
+
 import pytest
 from pytest import approx
 
@@ -28,15 +31,27 @@ def test_an_interior_point_that_stalls_gives_way_to_the_simplex(model, monkeypat
     assert model.objective.value == approx(500 + 900)
 
 
-def test_an_answer_that_is_not_optimal_is_withheld(model, monkeypatch):
-    solve = linopy.Model.solve
+def spoil_answers(monkeypatch, count):
+    """The first `count` solves claim an optimum, but with the two units swapped."""
+    solve, calls = linopy.Model.solve, itertools.count()
 
     def swapped(model, **options):
         outcome = solve(model, **options)
-        for name, mw in ("cheap", 30.0), ("dear", 50.0):
-            model.variables[name].solution = mw + 0 * model.variables[name].solution
+        if next(calls) < count:
+            for name, mw in ("cheap", 30.0), ("dear", 50.0):
+                model.variables[name].solution = mw + 0 * model.variables[name].solution
         return outcome
 
     monkeypatch.setattr(linopy.Model, "solve", swapped)
+
+
+def test_an_inexact_answer_gives_way_to_the_next_method(model, monkeypatch):
+    spoil_answers(monkeypatch, 1)
+    assert optimise.optimise(model)
+    assert model.variables["cheap"].solution.item() == approx(50)
+
+
+def test_an_answer_that_is_not_optimal_is_withheld(model, monkeypatch):
+    spoil_answers(monkeypatch, math.inf)
     with pytest.raises(seams.NotConvergedError, match="misses the conditions of an optimum by 20"):
         optimise.optimise(model)

@@ -3,7 +3,6 @@
 Most have a unit at 10 behind a tie, and load beside a unit at 30. The values are worked by hand.
 """
 
-import copy
 import re
 from functools import cache
 from typing import NamedTuple
@@ -37,11 +36,6 @@ def nets():
 
 
 def lossless():
-    return copy.deepcopy(two_lossless_buses())
-
-
-@cache
-def two_lossless_buses():
     net = nets().two_buses()
     net.line["r_ohm_per_km"] = 0.0
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.95, 1.05
@@ -73,7 +67,7 @@ def a_coupler_between_areas():
 
 def a_trafo3w_between_areas():
     support, pp = nets(), nets().pp
-    net = pp.create_empty_network()
+    net = support.empty_net()
     pp.create_buses(net, 3, [110.0, 20.0, 10.0], min_vm_pu=0.9, max_vm_pu=1.1)
     ratings, shifts = (50, 200, 200), {"shift_mv_degree": 150, "shift_lv_degree": 330}
     pp.create_transformer3w_from_parameters(

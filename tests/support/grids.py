@@ -8,6 +8,19 @@ import pandas as pd
 
 import pp_seams as seams
 from pp_seams.hosts.matpower.reader import case_from_fields
+from tests.support.copies import built_once
+
+DISTINCT_DRAWS = [
+    (0, "gcts"),  # linear costs, a DC line and phase shifters
+    (1, "gcts"),  # quadratic costs
+    (5, "gcts"),  # no area covers any rent
+    (11, "gcts"),  # no congestion, and prices that are not unique
+    (3, "jed"),  # quadratic costs and a DC line
+    (4, "jed"),  # four areas
+    (6, "isolated"),  # a DC line between closed areas
+    (7, "isolated"),
+]
+"""Seeds of `random_case` and methods that behave differently, in place of their cross product."""
 
 
 def make_case(buses, gens, branches, dclines=()):
@@ -47,12 +60,14 @@ def make_case(buses, gens, branches, dclines=()):
     return case_from_fields(Path("made.m"), fields)
 
 
+@built_once
 def two_areas(tie_mw=50.0, load=100.0, local_mw=200.0):
     """Bus 1 has a unit at 10. Bus 2, behind one tie, has the load and a unit at 30."""
     gens = [(1, 0, 200, 10.0), (2, 0, local_mw, 30.0)]
     return make_case({1: (1, 0), 2: (2, load)}, gens, [(1, 2, 0.1, tie_mw)])
 
 
+@built_once
 def random_case(seed, quadratic=None, bids=True):
     """A feasible, congested grid of 6 to 24 buses in 2 to 4 areas, which may be in pieces.
 
@@ -144,6 +159,7 @@ def square(areas=(1, 2), dclines=()):
     return case
 
 
+@built_once
 def limited_square(areas=(1, 2)):
     """With a binding limit of each kind. Branch 3 converts to a trafo that is turned round."""
     case = square(areas, [(1, 4, 0, 15)])

@@ -6,8 +6,14 @@ import pandas as pd
 import pytest
 
 import pp_seams as seams
+from tests.support.copies import built_once
 
 pp = pytest.importorskip("pandapower")
+
+
+@built_once
+def empty_net(sn_mva=1.0):
+    return pp.create_empty_network(sn_mva=sn_mva)
 
 
 def add_line(net, one, other, x_ohm, mw=None):
@@ -28,9 +34,10 @@ def add_unit(net, element, bus, price, most, least=0.0, **cost):
     return id
 
 
+@built_once
 def two_buses(tie_mw=50.0):
     """Bus 0 has an ext_grid at 10. Bus 1 has 100 MW of load and a gen at 30."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 2, 110.0)
     add_line(net, 0, 1, 10.0, tie_mw)
     add_unit(net, "ext_grid", 0, 10.0, 200)
@@ -40,9 +47,10 @@ def two_buses(tie_mw=50.0):
     return net
 
 
+@built_once
 def every_element():
     """Two areas with each kind of element that pandapower's DC model has."""
-    net = pp.create_empty_network(sn_mva=1.0)
+    net = empty_net()
     pp.create_buses(net, 7, 110.0, index=[10, 3, 700, 4, 5, 6, 7])
     pp.create_buses(net, 2, 20.0, index=[20, 21])
     pp.create_bus(net, 10.0, index=30)

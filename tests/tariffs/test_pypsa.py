@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
+from tests.support.copies import built_once
 from tests.support.data import data_file
 
 pypsa = pytest.importorskip("pypsa")
@@ -12,6 +13,7 @@ pypsa = pytest.importorskip("pypsa")
 CHARGES = ["generator_charge", "load_charge"]
 
 
+@built_once
 def network():
     """A loop over two areas, and a lossy link to a third, in snapshots that weigh 1 and 3."""
     n = pypsa.Network()

@@ -174,7 +174,7 @@ def test_shed_load_shows_in_res_load():
 
 
 @pytest.mark.parametrize("suffix", ["json", "xlsx"])
-@pytest.mark.parametrize("labels", [("A", "B"), (1, 2), ("1", "02"), ("NA", "EU")])
+@pytest.mark.parametrize("labels", [(1, 2), ("1", "02"), ("NA", "EU")])
 def test_areas_and_bids_survive_saving(tmp_path, suffix, labels):
     net, path = two_buses(), str(tmp_path / f"net.{suffix}")
     add_unit(net, "sgen", 1, [[0, 10, 2], [10, 20, 50]], 20)

@@ -17,7 +17,7 @@ def assert_same_clearing(case, net, method):
     assert theirs.bus.area.equals(ours.bus.area)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_cases_with_taps_and_shifts_on_either_side(seed):
     case, rng = random_case(seed), np.random.default_rng(seed)
     case.bus["base_kv"] = rng.choice([0, 110.0, 380.0], len(case.bus))

@@ -1,3 +1,4 @@
+import itertools
 import logging
 from importlib.util import find_spec
 
@@ -7,6 +8,7 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
+from tests.support.copies import built_once
 from tests.support.data import data_file
 from tests.support.each_host import on_linopy_route
 from tests.support.grids import random_case
@@ -18,6 +20,7 @@ logging.getLogger("linopy").setLevel(logging.ERROR)
 QUIET = {"include_objective_constant": False, "output_flag": False}
 
 
+@built_once
 def two_buses(load=(40.0, 100.0), tie_mw=50.0, areas=("A", "B")):
     """A unit at 10 in the west, and the load and a unit at 30 in the east. Weights are 1 and 3."""
     n = pypsa.Network()
@@ -36,9 +39,10 @@ ROUTES = pytest.mark.parametrize("route", [lambda n: n, on_linopy_route], ids=["
 
 
 @ROUTES
-def test_prices_are_per_mwh_and_money_is_weighted_once(route):
+def test_prices_are_per_mwh_and_money_is_weighted_once(route, capfd):
     n = route(two_buses())
     result = seams.clear(n)
+    assert capfd.readouterr().out == "", "the solver must print nothing"
     assert bool(result._solution.coupling) == (route is on_linopy_route)
     assert n.buses_t.marginal_price[["west", "east"]].to_numpy() == approx(
         np.array([[10, 13], [10, 30]])
@@ -70,12 +74,12 @@ def test_every_input_can_vary(route):
     assert seams.settle(result).bid.margin["eastward"] == approx(30 * 36)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1], ids=["linear", "quadratic"])
 def test_one_grid_in_three_hosts_and_by_both_routes(seed):
     case = random_case(seed)
     case.branch.loc[2, "shift_degree"] = 0.4
     nets = [seams.to_pypsa(case), on_linopy_route(seams.to_pypsa(case))]
-    if seed < 2 and find_spec("pandapower"):
+    if find_spec("pandapower"):
         nets += [seams.to_pandapower(case), seams.to_pypsa(seams.to_pandapower(case))]
     for method, options in ("gcts", {}), ("jed", {"schedule": {1: 5.0}}):
         wanted = seams.clear(case, method, **options)
@@ -163,11 +167,6 @@ def test_a_snapshot_without_weight_has_no_price_in_a_coupled_model():
         seams.clear(n)
 
 
-def test_the_solver_prints_nothing(capfd):
-    seams.clear(on_linopy_route(two_buses()))
-    assert capfd.readouterr().out == ""
-
-
 def test_commitment_is_fixed_for_prices():
     n = two_buses()
     columns = ["committable", "p_min_pu", "start_up_cost", "up_time_before"]
@@ -239,8 +238,10 @@ def test_the_rows_serve_the_users_own_optimize():
     assert seams.clear(on_linopy_route(n)).cost == approx(6970)
 
 
-@pytest.mark.parametrize("areas", [("A", "B"), (1, 2), ("1", "NA")])
-@pytest.mark.parametrize("form", ["n.nc", "folder", "copy"])
+@pytest.mark.parametrize(
+    ("form", "areas"),
+    [*itertools.product(["n.nc", "folder"], [(1, 2), ("1", "NA")]), ("copy", (1, 2))],
+)
 def test_areas_and_bids_survive(tmp_path, areas, form):
     n = two_buses(areas=areas)
     seams.create_boundary_bids(n, 2.0, 10.0)
@@ -278,17 +279,22 @@ def test_refusals(edit, wanted):
 
 
 @pytest.mark.parametrize(
-    ("file", "cost"), [("ac-dc-meshed.nc", 18_441_021.48), ("scigrid-de.nc", 6_684_817.32)]
+    ("file", "cost", "priced_hours"),
+    [("ac-dc-meshed.nc", 18_441_021.48, 10), ("scigrid-de.nc", 6_684_817.32, 2)],
 )
-def test_pypsas_examples(file, cost):
+def test_pypsas_examples(file, cost, priced_hours):
     n = seams.read(data_file(f"pypsa/{file}"))
     seams.set_areas(
         n, "country" if "country" in n.buses else (n.buses.y > 51).map({True: "N", False: "S"})
     )
     bids = seams.create_boundary_bids(n)
-    assert seams.clear(n).cost == approx(cost, abs=0.01)
+    free = seams.clear(n)
+    assert free.cost == approx(cost, abs=0.01)
+    if priced_hours < len(n.snapshots):  # priced bids make a large grid five times slower
+        n.set_snapshots(n.snapshots[:priced_hours])
+        free = seams.clear(n)
     n.links.loc[bids, "marginal_cost"] = 0.5
     priced = seams.clear(n)
-    assert priced.cost > cost + 1
+    assert priced.cost > free.cost + 1
     assert seams.settle(priced).residual < 1e-3
     assert priced.series("bus", "lmp").to_numpy() == approx(n.buses_t.marginal_price.to_numpy())

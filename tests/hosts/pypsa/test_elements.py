@@ -9,9 +9,11 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
+from tests.support.copies import built_once
 from tests.support.each_host import METHODS, assert_costs, on_linopy_route, tried
 
 
+@built_once
 def pypsa_units():
     n = pytest.importorskip("pypsa").Network()
     n.add("Bus", ["west", "east"], v_nom=380.0)

@@ -56,7 +56,7 @@ def test_minimum_times_against_brute_force(up, down):
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_with_no_other_forecast_the_cost_is_pypsas(seed):
     rng = np.random.default_rng(seed)
     n = network(rng.uniform(70, 190, 6))

@@ -16,7 +16,7 @@ from pp_seams.market.series import clear_grid
 from pp_seams.market.verify import verify
 from pp_seams.settlement.recovery import messages
 from tests.support.data import pglib
-from tests.support.grids import make_case, random_case, two_areas
+from tests.support.grids import DISTINCT_DRAWS, make_case, random_case, two_areas
 
 METHODS = ["gcts", "jed", "isolated"]
 
@@ -114,15 +114,28 @@ def test_pglib(name, areas, unique):
     assert checked(seams.clear(case, "jed")).unique
 
 
-@pytest.mark.parametrize("seed", range(16))
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("seed", "method"), DISTINCT_DRAWS)
 def test_random_grids(seed, method):
     assert checked(seams.clear(random_case(seed), method)).determined.any()
 
 
+ROUND_DRAWS = [
+    (0, "gcts"),  # a kink beside a determined price, with shed load
+    (2, "gcts"),  # two islands
+    (4, "gcts"),  # three islands, and an active set that is degenerate
+    (5, "gcts"),  # a kink under congestion, and a DC line
+    (14, "gcts"),  # kinks with no congestion
+    (1, "jed"),  # equations alone settle it
+    (13, "jed"),  # six branches without reactance
+    (15, "jed"),  # only kinks, under congestion
+    (5, "isolated"),  # only kinks, with shed load
+    (10, "isolated"),  # a step that makes it infeasible
+    (11, "isolated"),  # two islands, and a DC line
+]
+
+
 @pytest.mark.filterwarnings("ignore:The bids do not connect")
-@pytest.mark.parametrize("seed", range(16))
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("seed", "method"), ROUND_DRAWS)
 def test_a_price_is_determined_just_where_cost_has_no_kink(seed, method):
     result = seams.clear(round_case(seed), method, value_of_lost_load=100.0)
     found, step = checked(result), 1e-3
@@ -188,8 +201,7 @@ def test_a_lossy_link_carries_a_price_into_another_island():
     assert found.unique
 
 
-@pytest.mark.parametrize("seed", range(0, 24, 3))
-@pytest.mark.parametrize("method", ["gcts", "jed"])
+@pytest.mark.parametrize(("seed", "method"), [(0, "gcts"), (9, "gcts"), (3, "jed"), (6, "jed")])
 def test_a_limit_on_branches_of_several_areas_and_a_link(seed, method):
     free = seams.clear(random_case(seed), method)
     rng, flows = np.random.default_rng(seed), free._solution

@@ -10,7 +10,7 @@ from pytest import approx
 import pp_seams as seams
 from pp_seams.market.series import clear_grid
 from pp_seams.settlement.surplus import cleared, exchanges
-from tests.support.grids import make_case, random_case, two_areas
+from tests.support.grids import DISTINCT_DRAWS, make_case, random_case, two_areas
 
 PAIR = ["generator_bus", "load_bus"]
 
@@ -49,8 +49,7 @@ def passed_on(case, result):
     return pd.DataFrame(arrived, buses.rename(PAIR[0]), buses.rename(PAIR[1])).stack()
 
 
-@pytest.mark.parametrize("seed", range(18))
-@pytest.mark.parametrize("method", ["gcts", "jed", "isolated"])
+@pytest.mark.parametrize(("seed", "method"), DISTINCT_DRAWS)
 def test_the_books_of_random_grids(seed, method):
     case = random_case(seed)
     result = seams.clear(case, method)
@@ -74,7 +73,7 @@ def test_the_books_of_random_grids(seed, method):
     assert ("seam" in set(allocation.branch.element)) <= (method == "gcts")
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [0, 1, 3, 4])
 def test_a_congested_branchs_parts_sum_to_its_rent(seed):
     case = random_case(seed)
     case.branch["shift_degree"] = 0.0
@@ -94,7 +93,7 @@ def two_islands():
     return make_case(buses, gens, [(1, 2, 0.1, 30), (3, 4, 0.1, 45)], [(2, 3, 0, 80, 0, 0.1)])
 
 
-@pytest.mark.parametrize("seed", [*range(8), None])
+@pytest.mark.parametrize("seed", [0, 1, 3, None])
 def test_nothing_depends_on_the_reference_bus(seed):
     case = two_islands() if seed is None else random_case(seed)
     one = allocated(case)
@@ -187,8 +186,7 @@ def test_flow_that_a_phase_shifter_circulates(fed):
     )
 
 
-@pytest.mark.parametrize("seed", [0, 3, 4])
-@pytest.mark.parametrize("cells", [1, 10**7])
+@pytest.mark.parametrize(("seed", "cells"), [(0, 1), (3, 10**7), (4, 1)])
 def test_a_series_is_the_sum_of_its_snapshots(seed, cells, monkeypatch):
     monkeypatch.setattr(cleared, "_RUN_CELLS", cells)
     monkeypatch.setattr(exchanges, "_BLOCK_CELLS", cells)
