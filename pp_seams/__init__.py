@@ -63,7 +63,6 @@ from pp_seams.hosts.matpower.case import MatpowerCase
 from pp_seams.hosts.pandapower.convert import to_pandapower
 from pp_seams.hosts.pandapower.join import join
 from pp_seams.hosts.pypsa.convert import to_pypsa
-from pp_seams.hosts.pypsa.extra import add_gcts_constraints
 from pp_seams.market.clearing import Clearing
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.settlement.cash import Settlement
@@ -75,6 +74,7 @@ from pp_seams.settlement.surplus.result import SurplusAllocation
 from pp_seams.studies.allocation import allocate_costs
 from pp_seams.studies.clearing import clear, open_store
 from pp_seams.studies.comparison import compare
+from pp_seams.studies.own_model import add_gcts_constraints
 from pp_seams.studies.reliability import clear_reliability
 from pp_seams.studies.report import report
 from pp_seams.studies.settling import settle

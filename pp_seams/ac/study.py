@@ -20,7 +20,7 @@ from pp_seams.hosts.matpower.case import MatpowerCase
 from pp_seams.hosts.pandapower.adapter import PandapowerHost
 from pp_seams.hosts.pandapower.convert import to_pandapower
 from pp_seams.hosts.pandapower.elements import Elements
-from pp_seams.market.arguments import make_rules, prepare
+from pp_seams.mechanisms import make_rules
 
 _MAX_VM = 2.0
 """pandapower's limit for a bus that has none."""
@@ -64,7 +64,7 @@ def open_study(net: Any, schedule: Mapping[Any, float] | None, flow_limit: str) 
             host_of(net).grid(with_bids=False)
         raise
     named = as_in_a_case if from_case else as_in_a_net
-    grid = prepare(grid, make_rules("jed", None), schedule)
+    grid = make_rules("jed").prepare(grid, schedule)
     _refuse_load_without_supply(grid)
     passive = PassiveNet(elements, grid, named)
     circuit = passive.circuit

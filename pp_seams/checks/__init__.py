@@ -11,7 +11,7 @@ from pp_seams.checks.omissions import omissions
 from pp_seams.findings import SEVERITIES, Finding, Findings
 from pp_seams.grid.model import Grid
 from pp_seams.hosts import host_of
-from pp_seams.market.arguments import make_rules, prepare
+from pp_seams.mechanisms import make_rules
 
 
 def check(
@@ -59,7 +59,7 @@ def check(
     with found.step():
         host = host_of(net, found)
         with found.step():
-            grid = host.grid(rules.uses_bids, profiles)
+            grid = host.grid(rules.mechanism.reads_bids, profiles)
         found.report(omissions(host, grid))
     if grid is None:
         return as_table(found.listed)
@@ -68,7 +68,7 @@ def check(
     with derived.step():
         if _all_in_areas(grid):
             with derived.step():
-                prepare(grid, rules, schedule, proxy_buses)
+                rules.prepare(grid, schedule, proxy_buses)
         derived.report(imbalances(grid, can_shed=rules.value_of_lost_load is not None))
         if sound:
             _ = grid.network.shift_factors

@@ -9,8 +9,8 @@ import typer
 from pp_seams.cli.cluster import Workers, local_client
 from pp_seams.cli.inputs import Inputs, Source
 from pp_seams.errors import InputError
-from pp_seams.market.arguments import make_rules
 from pp_seams.market.clearing import Clearing
+from pp_seams.mechanisms import make_rules
 from pp_seams.studies.clearing import clear
 
 Method = Annotated[str, typer.Option(metavar="M", help="gcts, jed, cts, to or isolated.")]
@@ -59,7 +59,7 @@ class Market(Terms):
 
     def open(self, source: Source, method: str) -> Inputs:
         """The case, with bids if the method needs them."""
-        return source.open(make_rules(method, self.value_of_lost_load).uses_bids)
+        return source.open(make_rules(method, self.value_of_lost_load).mechanism.reads_bids)
 
     def clear(self, inputs: Inputs, method: str) -> Clearing:
         """Clear the case."""

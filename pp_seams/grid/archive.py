@@ -18,7 +18,7 @@ _CSR_PARTS = ("data", "indices", "indptr")
 def flatten(record: Any, arrays: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Describe a dataclass for JSON, and put its arrays into `arrays`."""
     described: dict[str, Any] = {}
-    for item in fields(record):
+    for item in (item for item in fields(record) if item.compare):
         value, key = getattr(record, item.name), prefix + item.name
         if is_dataclass(value):
             described[item.name] = flatten(value, arrays, f"{key}.")

@@ -55,10 +55,12 @@ def take(record: Record, snapshots: Snapshots) -> Record:
 
 
 def during(values: Any, snapshots: Snapshots) -> Any:
-    """Some snapshots of an array. A constant array keeps its one row.
+    """Some snapshots of an array, or of named ones. A constant array keeps its one row.
 
     A dense part is always laid out alike, since the last digit of a product depends on the layout.
     """
+    if isinstance(values, dict):
+        return {name: during(array, snapshots) for name, array in values.items()}
     if values.shape[0] == 1:
         return values
     if not isinstance(values, np.ndarray):

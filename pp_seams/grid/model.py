@@ -24,7 +24,6 @@ from pp_seams.grid.bids import Bids
 from pp_seams.grid.costs import CostCurves
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.network import Network
-from pp_seams.grid.proxies import Interfaces, ProxyModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,23 +165,6 @@ class Grid(Checked):
             side_by_side([-self.rating_mw, self.limits.min_mw]),
             side_by_side([self.rating_mw, self.limits.max_mw]),
         )
-
-    @cached_property
-    def proxy_model(self) -> ProxyModel:
-        """The monitored flows as CTS and TO see them."""
-        ends = np.array(self.proxies, dtype=int).reshape(-1, 2).T
-        return ProxyModel(Interfaces(self.network, *ends), self.limits, self.bids)
-
-    @cached_property
-    def modelled_range(self) -> tuple[Floats, Floats]:
-        """`monitored_range`, with no bound on what the proxy model does not see."""
-        (lower, upper), seen = self.monitored_range, self.proxy_model.seen
-        return np.where(seen, lower, -np.inf), np.where(seen, upper, np.inf)
-
-    def modelled_mw(self, injection: Floats, scheduled: Floats, link_mw: Floats) -> Floats:
-        """The monitored flows in the proxy model."""
-        known = self.proxy_model.shifter_flow + link_mw @ self.monitored_links.T
-        return self.proxy_model.flows(injection, scheduled) + known
 
     def monitored_mw(self, branch_mw: Floats, link_mw: Floats) -> Floats:
         """The monitored flows, from those of the branches and links."""

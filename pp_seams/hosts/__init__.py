@@ -1,7 +1,7 @@
 """One adapter for each host, behind one protocol, and the readers of files."""
 
 import sys
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, Protocol
 
 import pandas as pd
@@ -17,7 +17,7 @@ from pp_seams.hosts.matpower.case import MatpowerCase
 from pp_seams.hosts.power_flow import PowerFlow
 from pp_seams.io.profiles import Key
 from pp_seams.market.clearing import Clearing
-from pp_seams.market.solution import Rules, Solution
+from pp_seams.market.coupled import CoupledHost
 
 COST_COLUMN = "cost_per_hour"
 """In the table of a branch or link: what a cost allocation shares out."""
@@ -58,8 +58,8 @@ class Host(Protocol):
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
         """All that a clearing needs."""
 
-    def coupled_route(self) -> Callable[[Grid, Rules], Solution] | None:
-        """How to clear the grid if its snapshots depend on each other, and None if they do not."""
+    def coupled(self) -> CoupledHost | None:
+        """The host's own model if its snapshots depend on each other, and None if they do not."""
 
     def set_areas(self, labels: pd.Series) -> None:
         """Store a label for each bus."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from pp_seams.errors import listing, warn
 from pp_seams.grid.arrays import Floats
+from pp_seams.market.blocks import FlowLimits
 from pp_seams.market.solution import Solution
 
 _FEW_BRANCHES = 100
@@ -14,17 +15,17 @@ def warn_of_wide_angles(solution: Solution, least_degree: Floats, most_degree: F
     """Name the branches whose angle leaves its range in some snapshot."""
     network = solution.grid.network
     # Where the ratings hold, they nearly always keep the angles in range by themselves.
-    most_mw = np.inf if solution.rules.uses_proxies else solution.grid.rating_mw.max(axis=0)
+    most_mw = solution.grid.rating_mw.max(axis=0) if solution.formulation.flows.real else np.inf
     swing = np.where(network.reactance == 0, 0, most_mw) * np.abs(network.reactance)
     reach = np.rad2deg(swing + np.abs(network.shift))
     risky = np.flatnonzero(reach > np.minimum(-least_degree, most_degree))
     if not len(risky):
         return
-    factors = solution.grid.monitored_factors(risky) if len(risky) <= _FEW_BRANCHES else None
+    few = FlowLimits(solution.grid).write(risky) if len(risky) <= _FEW_BRANCHES else None
     least, most = least_degree[risky] - 1e-6, most_degree[risky] + 1e-6
     beyond = np.zeros(len(risky), dtype=bool)
     for part in solution.parts():
-        mw = part.branch_mw[:, risky] if factors is None else part.some_monitored_mw(risky, factors)
+        mw = part.branch_mw[:, risky] if few is None else part.evaluate_few(few)
         for flow in mw.min(axis=0), mw.max(axis=0):
             angle = np.rad2deg(flow * network.reactance[risky] + network.shift[risky])
             beyond |= (angle < least) | (angle > most)

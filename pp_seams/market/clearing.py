@@ -11,28 +11,84 @@ from pp_seams.display import Result, Section
 from pp_seams.errors import InfeasibleError, InputError, counted, listing
 from pp_seams.grid.arrays import take
 from pp_seams.market.solution import Solution
-from pp_seams.market.tables import no_interfaces, over_time, summarise, tables_of
-
-_INSTANT_HOURS = 2.0**-100
-"""The weight of snapshots that all have none: means then exist, and money comes to nothing."""
+from pp_seams.market.tables import no_interfaces, over_time, summarise
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Clearing(Result):
-    """Schedules and prices. Power is in MW, prices per MWh, and money in the costs' currency.
+    """What `clear` returns: the dispatch, the schedules, the prices and the congestion rents.
 
-    Over many snapshots, money is the weighted total, and prices and MW are weighted means.
+    Print it for a summary. Money is in the currency of the costs. Over many snapshots, money is
+    the weighted total, and prices and MW are weighted means; `series` and `at` give single ones.
+    Tables carry the network's own ids, and leave out what is out of service or has no supply.
+
+    Attributes:
+        method: `"gcts"`, `"jed"`, `"cts"`, `"to"` or `"isolated"`.
+        cost: `generation_cost + bid_cost + shedding_cost + capital_cost`, in money.
+        generation_cost: The cost of the units and DC links, with constant terms and starts.
+        bid_cost: The cleared interface bids times their prices.
+        shedding_cost: The shed load times `value_of_lost_load`.
+        capital_cost: That of a PyPSA network's extendable assets, as built.
+        congestion_rent: The rent of branches, schedules, interfaces and interface limits, in
+            money. That of DC links is apart, in `link`.
+        bus: By bus id.
+            `area`.
+            `lmp` (per MWh): the locational marginal price, or the cost of one more MW of load.
+            `injection_mw` (MW): the net injection into the AC grid.
+            `boundary_mw` (MW): at a boundary bus, its area's injections as moved to it.
+            `shed_mw` (MW): the load that is shed.
+        unit: Generators, storage and dispatchable loads, by `(element, id)`.
+            `bus`, `area`.
+            `p_mw` (MW): the injection, so that a load's is negative.
+        branch: Lines and transformers, by `(element, id)`.
+            `from_bus`, `to_bus`, and `tie`: whether it joins two areas.
+            `p_mw` (MW): the real flow, positive towards `to_bus`.
+            `limit_mw` (MW): the rating, or `inf`.
+            `shadow_price` (per MWh): the cost saved by one more MW of rating.
+            `rent` (money): the shadow price times the flow that the market saw.
+            `modelled_mw` (MW), under CTS and TO only: that flow, or NaN where it saw none.
+            `overload_mw` (MW), under CTS and TO only: how far the real flow is over its limit.
+        bid: By bid id.
+            `buy_bus`, `sell_bus`.
+            `price` (per MWh): the gap in prices that the bid asks for.
+            `p_mw` (MW): what cleared.
+        area: By area.
+            `generation_mw`, `load_mw` (MW): the output, and the load that is served.
+            `export_mw` (MW): the real net export over ties and DC links.
+            `schedule_price` (per MWh): if it has a schedule, the cost saved by one more MW of it.
+            `schedule_rent` (money): that price times the export.
+        limit: By id of the interface limit. Its columns are those of `branch`: `p_mw`,
+            `shadow_price` and `rent`, and under CTS and TO `modelled_mw` and `overload_mw`.
+        link: DC links, by id.
+            `from_bus`, `to_bus`.
+            `p_mw` (MW): what enters at `from_bus`.
+            `loss_mw` (MW): what does not arrive.
+            `shadow_price` (per MWh), `rent` (money): of the link's own limit.
+        interface: By `(from_area, to_area)`. It has rows only under CTS and TO.
+            `from_proxy`, `to_proxy`: the proxy bus in each area.
+            `scheduled_mw`, `p_mw` (MW): the net cleared bids, and the real flow on the ties.
+            `limit_mw` (MW): the sum of the ties' ratings.
+            `from_price`, `to_price` (per MWh): each area's price at its neighbour's proxy.
+            `shadow_price` (per MWh), `rent` (money): of that limit.
+        infeasible: By snapshot, those with no feasible dispatch, which no figure counts.
+            `cause`: the limit, the MW short and the remedy.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.ieee14_9_5(), "jed")
+        >>> round(result.cost, 2)
+        24865.18
+        >>> result.area.export_mw.round().to_dict()
+        {1: 228.0, 2: 245.0, 3: -473.0}
     """
 
     method: str
     cost: float
-    """The sum of the next four, constant terms included."""
     generation_cost: float
     bid_cost: float
     shedding_cost: float
     capital_cost: float
     congestion_rent: float
-    """Of branches, schedules, interfaces and their limits. That of DC links is in `link`."""
     bus: pd.DataFrame
     unit: pd.DataFrame
     branch: pd.DataFrame
@@ -41,49 +97,75 @@ class Clearing(Result):
     limit: pd.DataFrame
     link: pd.DataFrame
     interface: pd.DataFrame
-    """Under CTS and TO, by pair of areas: `scheduled_mw` beside the real `p_mw`."""
     infeasible: pd.DataFrame
-    """The `cause` for each snapshot that has no feasible dispatch. No total counts these."""
     _solution: Solution
     _net: Any = None
     """The network that was cleared, unless the result was opened from a store."""
 
     @classmethod
     def _of(cls, solution: Solution, net: Any = None) -> Self:
-        if not (grid := solution.grid).weights.any():
-            solution = replace(solution, grid=replace(grid, weights=grid.weights + _INSTANT_HOURS))
-        tables = {"interface": no_interfaces()} | summarise(solution)
-        costs: dict[str, Any] = solution.total_costs()
-        rents = [tables[name].rent for name in ("branch", "limit", "interface")]
-        rents.append(tables["area"].schedule_rent)
+        mechanism, grid = solution.rules.mechanism, solution.grid
+        # What a link delivers is not linear in its flow if its efficiency varies too.
+        mean = solution.mean() if len(grid.snapshots) > len(grid.links.efficiency) else None
+        tables, totals = summarise(solution, mechanism.tables, mean)
         return cls(
-            method=solution.rules.method,
-            cost=sum(costs.values()),
+            method=mechanism.name,
             infeasible=solution.infeasible.to_frame().rename_axis("snapshot"),
-            congestion_rent=float(sum(rent.sum() for rent in rents)),
             _solution=solution,
             _net=net,
-            **costs,
-            **tables,
+            **totals,
+            **{"interface": no_interfaces()} | tables,
         )
 
     @property
     def snapshots(self) -> pd.Index:
-        """The snapshots that were cleared."""
+        """The labels of the snapshots that were cleared, without the infeasible ones."""
         return self._solution.grid.snapshots
 
     def series(self, table: str, column: str) -> pd.DataFrame:
-        """One column of a table as snapshots × elements, such as `series("bus", "lmp")`."""
-        tables = tables_of(self._solution)
-        if table not in tables:
-            raise InputError(f"There is no table {table!r}. Choose from {listing(tables)}.")
-        if column not in tables[table].columns:
-            choices = listing(tables[table].columns)
-            raise InputError(f"Table {table} has no series {column!r}. Choose from {choices}.")
-        return over_time(self._solution, table, column)
+        """One column of a table, snapshot by snapshot.
+
+        Args:
+            table: Such as `"bus"`.
+            column: One of its MW, prices or rents, such as `"lmp"`.
+
+        Returns:
+            Snapshots × the table's rows, in the column's unit. Money is for the snapshot's weight.
+
+        Raises:
+            InputError: There is no such table or column.
+
+        Example:
+            >>> import pandas as pd
+            >>> import pp_seams as seams
+            >>> load = {("load", "p_mw"): pd.DataFrame({0: [10.0, 20.0, 30.0]})}
+            >>> result = seams.clear(seams.cases.ieee14_9_5(), profiles=load)
+            >>> result.series("bus", "lmp").shape
+            (3, 28)
+        """
+        return over_time(self._solution, self._solution.rules.mechanism.tables, table, column)
 
     def at(self, snapshot: Hashable) -> Self:
-        """One snapshot, by its label, as a `Clearing`."""
+        """One snapshot as a `Clearing` of its own, which can be settled or reported.
+
+        Args:
+            snapshot: Its label, as in `snapshots`.
+
+        Returns:
+            Its prices and MW, and the money for its weight.
+
+        Raises:
+            InputError: The label does not name one snapshot.
+            InfeasibleError: That snapshot has no feasible dispatch.
+
+        Example:
+            >>> import pandas as pd
+            >>> import pp_seams as seams
+            >>> load = {("load", "p_mw"): pd.DataFrame({0: [10.0, 30.0]}, ["night", "day"])}
+            >>> result = seams.clear(seams.cases.ieee14_9_5(), profiles=load)
+            >>> result.at("night").cost < result.at("day").cost
+            True
+        """
         if pd.api.types.is_scalar(snapshot) and snapshot in self.infeasible.index:
             cause = self.infeasible.loc[[snapshot], "cause"].iloc[0]
             raise InfeasibleError(f"No dispatch is feasible in {snapshot}: {cause}")
@@ -132,22 +214,13 @@ class Clearing(Result):
             areas["schedule_price"] = self.area.schedule_price
 
         congested = self.branch[self.branch.shadow_price > 0].drop(columns="limit_mw")
-        proxies = []
-        if "overload_mw" in self.branch:
+        if "overload_mw" in congested:  # there is no room for these beside the modelled flow
             congested = congested.drop(columns=["tie", "overload_mw"])
-            overloaded = self.branch[self.branch.overload_mw > 0]
-            overloaded = overloaded.drop(columns=["shadow_price", "rent", "modelled_mw"])
-            scheduled = self.interface.drop(columns=["limit_mw", "shadow_price"])
-            scheduled.index = pd.Index([f"{a} to {b}" for a, b in scheduled.index], name="areas")
-            proxies = [
-                Section("Interfaces, as scheduled and as they flow", scheduled, by="scheduled_mw"),
-                Section("Overloads that the proxies hide", overloaded, "overload_mw", empty="none"),
-            ]
         return [
             Section("", pd.Series(shown)),
             Section("Infeasible snapshots, left out of every figure", self.infeasible, most=3),
             Section("Areas", areas, most=25),
-            *proxies,
+            *self._solution.rules.mechanism.sections(self),
             Section("Congested branches", congested, by="rent", empty="none"),
             Section("Interface limits", self.limit, by="rent"),
             Section("DC links", self.link, by="rent"),

@@ -1,61 +1,83 @@
-"""Why a snapshot has no solution, in an engineer's terms."""
+"""Why a problem has no solution, in an engineer's terms."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pp_seams.errors import InputError, NotConvergedError, SeamsError, listing, megawatts, name
-from pp_seams.grid.arrays import Floats, Ints, first_of_each
-from pp_seams.market.mechanisms import Problem
-from pp_seams.solver import Answer, LazyRows, Model, Rows, Status, solve
+from pp_seams.errors import InputError, NotConvergedError, SeamsError, listing, name
+from pp_seams.grid.arrays import Ints, take
+from pp_seams.grid.model import Grid
+from pp_seams.market.blocks import BIDS, LINKS, Cause
+from pp_seams.market.problem import Case, LazyBlock, Problem
+from pp_seams.market.solution import Rules
+from pp_seams.solver import Answer, LazyRows, Rows, Status
 from pp_seams.solver.program import BOX
 
-_SHED = "or give value_of_lost_load to shed load instead"
+MISSED_MW = 1e-8
+"""A smaller excess is within the solver's own tolerance."""
 
 
-def why_infeasible(problem: Problem) -> str:
-    """The cause and the remedy, for a problem of one snapshot.
+class Miss(NamedTuple):
+    """Rows that cannot be met: their case, the snapshots that fail, and the cause in the first."""
 
-    The constraints come in one kind at a time: balances, ratings, schedules and interface limits,
-    and bids. The first kind that cannot be met is the cause, and its least violation the MW short.
-    """
-    flows = problem.flows
-    is_branch = np.arange(flows.lower.shape[1]) < len(problem.grid.network.branches)
-    ratings, limits = (
-        replace(
-            flows,
-            lower=np.where(kept, flows.lower, -np.inf),
-            upper=np.where(kept, flows.upper, np.inf),
-        )
-        for kept in (is_branch, ~is_branch)
-    )
-    bare = Model(1, problem.model.columns, [problem.balance])
-    if (excess := _least_excess(bare, problem.balance)).any():
-        return _islands_out_of_balance(problem, excess)
-    if (excess := _least_excess(replace(bare, lazy_rows=[ratings]), ratings)).any():
-        return _flows_out_of_range(problem, excess)
-    if (excess := _least_excess(replace(bare, lazy_rows=[ratings, limits]), limits)).any():
-        return _flows_out_of_range(problem, excess)
-    if problem.boundary and (excess := _least_excess(problem.model, problem.boundary)).any():
-        explain = _schedules_too_small if problem.rules.uses_proxies else _bids_too_small
-        return explain(problem, excess)
+    case: Case
+    snapshots: Ints
+    cause: Cause
+
+
+def why_infeasible(grid: Grid, rules: Rules, snapshot: int) -> str:
+    """The cause and the remedy, for a snapshot that depends on no other."""
+    if miss := first_miss(Problem.of(take(grid, slice(snapshot, snapshot + 1)), rules)):
+        return ". ".join(miss.cause)
     raise failure()
 
 
-def unbounded(problem: Problem, answer: Answer, snapshot: int) -> SeamsError:
-    """The error for a snapshot whose cost has no lower bound."""
-    grid = problem.grid
-    bids = np.abs(answer.lazy_values[[snapshot]].toarray()[0]) > BOX / 100
-    names = [f"interface bid {bid}" for bid in grid.bids.index[bids]]
-    for elements, block in (
-        (grid.units, problem.dispatch.units),
-        (grid.links, problem.dispatch.links),
-    ):
-        running_away = np.abs(answer.values[block][snapshot]) > BOX / 100
-        names += map(name, elements.index[elements.cost.owner[running_away]])
-    return InputError(
-        f"The cost is unbounded: it falls without end as {listing(names)} trade more and more. "
-        "Give them finite limits (min_p_mw, max_p_mw), or prices at which no circle pays."
+def first_miss(problem: Problem) -> Miss | None:
+    """The first block that cannot be met, with its least violation as the MW short.
+
+    The blocks come in one at a time, case by case. Rows that belong to no block hold throughout,
+    and if those alone cannot be met, the answer is None.
+    """
+    in_blocks = {rows for case in problem.cases for rows in case.rows.values()}
+    others = [rows for rows in problem.model.rows if rows not in in_blocks]
+    model = replace(problem.model, rows=others, lazy_rows=[], lazy_columns=None)
+    for case in problem.cases:
+        for block, rows in case.rows.items():
+            if block is case.formulation.trade and BIDS in block.terms:
+                model = replace(model, lazy_columns=problem.model.lazy_columns)
+            tried = model
+            for part in _ratings_first(rows) if block is case.formulation.flows else [rows]:
+                tried = tried.including(part)
+                answer = replace(problem, model=tried).solve(relax=[part])
+                if (answer.status == Status.INFEASIBLE).any():
+                    return None
+                if answer.status.any():
+                    raise failure()
+                excess = answer.excess[part].toarray()
+                excess[np.abs(excess) <= MISSED_MW] = 0
+                if len(when := np.flatnonzero(excess.any(axis=1))):
+                    return Miss(case, when, block.explain(case.grid, excess[when[0]], when[0]))
+            model = model.including(rows)
+    raise failure()
+
+
+def bounded(problem: Problem, answer: Answer) -> Answer:
+    """The answer, unless the cost of a snapshot has no lower bound."""
+    if not (unbounded := answer.status == Status.UNBOUNDED).any():
+        return answer
+    case, grid = problem.cases[0], problem.cases[0].grid
+    values = answer.lazy_values, *(answer.values[c] for c in (*case.output, case.variables[LINKS]))
+    bids, units, links = (abs(mw[unbounded]) > BOX / 100 for mw in values)
+    # Snapshots that are solved as one share a status, so look for the first that runs away.
+    at = [int((bids.sum(axis=1) + units.sum(axis=1) + links.sum(axis=1) > 0).argmax())]
+    names = [f"interface bid {bid}" for bid in grid.bids.index[bids[at].toarray()[0]]]
+    for elements, running_away in (grid.units, units), (grid.links, links):
+        names += map(name, elements.index[elements.cost.owner[running_away[at[0]]]])
+    raise InputError(
+        f"The cost is unbounded: it falls without end as {listing(names)} trade more and more.",
+        "Give them finite limits (min_p_mw, max_p_mw), or prices at which no circle pays.",
     )
 
 
@@ -66,80 +88,10 @@ def failure() -> SeamsError:
     )
 
 
-def _least_excess(model: Model, rows: Rows | LazyRows) -> Floats:
-    answer = solve(model, relax=[rows])
-    if answer.status[0] != Status.OPTIMAL:
-        raise failure()
-    excess = answer.excess[rows].toarray()[0]
-    return np.where(np.abs(excess) > 1e-8, excess, 0)
-
-
-def _worst_first(excess: Floats) -> Ints:
-    return np.argsort(-np.abs(excess), kind="stable")[: np.count_nonzero(excess)]
-
-
-def _islands_out_of_balance(problem: Problem, excess: Floats) -> str:
-    grid, network = problem.grid, problem.grid.network
-    if problem.rules.uses_proxies:
-        excess = np.bincount(network.island[first_of_each(network.zone)], excess).astype(float)
-    causes = []
-    for island in _worst_first(excess):
-        place = grid.place_of((network.island == island) & ~network.star)
-        amount = megawatts(abs(excess[island]))
-        causes.append(
-            f"supply in {place} is {amount} short of its load"
-            if excess[island] < 0
-            else f"the least supply in {place} is {amount} more than its load"
-        )
-    remedy = (
-        f"Add or connect supply, {_SHED}."
-        if (excess < 0).any()
-        else "Lower the units' minimum outputs, or take some out of service."
-    )
-    return f"{listing(causes, 5)}. {remedy}"
-
-
-def _flows_out_of_range(problem: Problem, excess: Floats) -> str:
-    grid, network = problem.grid, problem.grid.network
-    causes = []
-    for row in _worst_first(excess):
-        label, amount = grid.monitored[row], megawatts(abs(excess[row]))
-        bound = megawatts((problem.flows.upper if excess[row] > 0 else problem.flows.lower)[0, row])
-        if row < len(network.branches):
-            ends = network.buses[[network.from_bus[row], network.to_bus[row]]]
-            causes.append(
-                f"the {bound.lstrip('-')} limit of {name(label)} (bus {ends[0]} to {ends[1]}) "
-                f"is {amount} short"
-            )
-        elif label[0] == "schedule":
-            side = "more" if excess[row] > 0 else "less"
-            causes.append(f"area {label[1]} must export {amount} {side} than its {bound} schedule")
-        elif label[0] == "interface":
-            causes.append(f"the {bound.lstrip('-')} of ties on {name(label)} are {amount} short")
-        else:
-            causes.append(f"the {bound} bound of {name(label)} is missed by {amount}")
-    total = f", {megawatts(np.abs(excess).sum())} in all" if len(causes) > 1 else ""
-    return f"{listing(causes, 5)}{total}. Relax that, {_SHED}."
-
-
-def _schedules_too_small(problem: Problem, excess: Floats) -> str:
-    pairs = problem.grid.proxy_model.interfaces.index
-    needs = []
-    for at in _worst_first(excess):
-        one, other = pairs[at] if excess[at] > 0 else pairs[at][::-1]
-        needs.append(f"{megawatts(abs(excess[at]))} short from area {one} to area {other}")
-    return f"the interface bids are {listing(needs, 5)}. Add or enlarge bids there, {_SHED}."
-
-
-def _bids_too_small(problem: Problem, excess: Floats) -> str:
-    network = problem.grid.network
-    buses, order = network.buses[network.boundary.bus], _worst_first(excess)
-    buying, selling = (
-        listing(f"{buses[at]} ({megawatts(abs(excess[at]))})" for at in order[side])
-        for side in (excess[order] > 0, excess[order] < 0)
-    )
-    return (
-        f"the interface bids are {megawatts(excess.clip(min=0).sum())} short. More must be bought "
-        f"at boundary bus {buying} and sold at boundary bus {selling}. "
-        f"Add or enlarge bids there, {_SHED}."
-    )
+def _ratings_first(flows: Rows | LazyRows) -> Iterator[LazyRows]:
+    """The ratings, and then the schedules and interface limits."""
+    assert isinstance(flows, LazyBlock)
+    is_branch = np.arange(flows.lower.shape[1]) < len(flows.case.grid.network.branches)
+    for kept in filter(np.any, (is_branch, ~is_branch)):
+        lower, upper = np.where(kept, flows.lower, -np.inf), np.where(kept, flows.upper, np.inf)
+        yield replace(flows, lower=lower, upper=upper)

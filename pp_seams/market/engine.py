@@ -1,18 +1,18 @@
-"""Build, solve, break ties and verify: the path that every clearing takes."""
+"""Solve, diagnose, break ties and verify: the path that every clearing takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pp_seams.grid.arrays import take
+from pp_seams.errors import InfeasibleError
 from pp_seams.grid.model import Grid
 from pp_seams.market import diagnose
-from pp_seams.market.mechanisms import MECHANISMS
+from pp_seams.market.problem import Problem
 from pp_seams.market.solution import Rules
-from pp_seams.market.tiebreak import break_ties
 from pp_seams.market.verify import verify
-from pp_seams.solver import Status, solve
+from pp_seams.solver import Answer
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,20 +26,22 @@ class Chunk:
 
 
 def clear_chunk(grid: Grid, rules: Rules) -> Chunk:
-    """Solve and verify every snapshot, with one solver that stays warm."""
-    build = MECHANISMS[rules.method]
-    problem = build(grid, rules)
-    answer = solve(problem.model)
-    infeasible = {}
-    for at in np.flatnonzero(answer.status).tolist():
-        if answer.status[at] == Status.UNBOUNDED:
-            raise diagnose.unbounded(problem, answer, at)
-        infeasible[at] = diagnose.why_infeasible(build(take(grid, slice(at, at + 1)), rules))
-    if answer.status.all():
-        return Chunk({}, infeasible)
-    solution = problem.read(answer)
-    if infeasible:
-        solution = take(solution, np.flatnonzero(answer.status == Status.OPTIMAL))
-    solution = break_ties(solution)
-    verify(solution)
-    return Chunk(solution.arrays(), infeasible)
+    """Clear independent snapshots, with one warm start. Those that are infeasible are named."""
+    problem = Problem.of(grid, rules)
+    answer = diagnose.bounded(problem, problem.solve())
+    failed = np.flatnonzero(answer.status).tolist()
+    causes = {at: diagnose.why_infeasible(grid, rules, at) for at in failed}
+    return Chunk({} if answer.status.all() else verify(problem.read(answer)).arrays(), causes)
+
+
+def clear_all(problem: Problem, why_infeasible: Callable[[], str]) -> Any:
+    """The verified result of a problem that stands or falls with each of its snapshots."""
+    return verify(problem.read(solve_all(problem, why_infeasible)))
+
+
+def solve_all(problem: Problem, why_infeasible: Callable[[], str]) -> Answer:
+    """The answer in every snapshot, from which a later stage can build the next problem."""
+    answer = diagnose.bounded(problem, problem.solve())
+    if answer.status.any():
+        raise InfeasibleError(why_infeasible())
+    return answer

@@ -81,7 +81,7 @@ def assemble(grid: Grid, rules: Rules, chunks: Mapping[int, Chunk]) -> Solution:
             arrays[name] = sparse.vstack(blocks, "csr")
         else:
             arrays[name] = np.asfortranarray(np.concat(blocks))
-    return Solution(grid, rules, **arrays, infeasible=infeasible)
+    return Solution.of(grid, rules, arrays, infeasible=infeasible)
 
 
 def _on_cluster(

@@ -1,46 +1,67 @@
 """A cleared market as arrays: dispatch and multipliers are stored, and the rest is derived."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pp_seams.errors import InputError
 from pp_seams.grid.arrays import (
     Floats,
     Ints,
     Sparse,
     Timed,
+    dense,
+    membership,
     product,
     take,
-    timed_fields,
     weighted_sum,
 )
 from pp_seams.grid.model import Grid
+from pp_seams.market.blocks import BIDS, LINKS, Block, Formulation, Written
+from pp_seams.market.schedules import Schedule
+
+if TYPE_CHECKING:
+    from pp_seams.market.mechanism import Mechanism
 
 _PART_CELLS = 1_000_000
-_OVERLOAD_DUST_MW = 1e-5
+_OVERLOAD_TOLERANCE_MW = 1e-5
+_STORED = (
+    *("unit_mw", LINKS, "shed_mw", BIDS),
+    *("energy_price", "boundary_price", "multiplier", "other_cost"),
+)
 
 
 @dataclass(frozen=True)
 class Rules:
     """How a grid is to be cleared."""
 
-    method: str
+    mechanism: "Mechanism"
     value_of_lost_load: float | None = None
 
-    @property
-    def uses_bids(self) -> bool:
-        """Whether the user's interface bids take part."""
-        return self.method in ("gcts", "cts")
+    def prepare(
+        self, grid: Grid, schedule: Schedule | None = None, proxy_buses: Any = None
+    ) -> Grid:
+        """Check that the mechanism suits the grid, and add the schedule and what else it needs."""
+        if not grid.energised.any():
+            raise InputError(
+                "The network has no unit and no load in service.", "Add some to clear it."
+            )
+        if proxy_buses is None:
+            return self.mechanism.prepare(grid, schedule)
+        return self.mechanism.with_proxies(proxy_buses).prepare(grid, schedule)
 
-    @property
-    def uses_proxies(self) -> bool:
-        """Whether the areas see each other only as proxy buses."""
-        return self.method in ("cts", "to")
+
+class Binding(NamedTuple):
+    """The rows of a block that may have a price: their positions, their form and their duals."""
+
+    rows: Ints
+    written: Written
+    dual: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,21 +78,42 @@ class Solution:
     shed_mw: Timed[Sparse]
     bid_mw: Timed[Sparse]
     energy_price: Timed[Floats]
-    """`λ`, by island. With proxies it is by zone: an area's part of an island."""
+    """`λ`, by row of the balance."""
     boundary_price: Timed[Floats]
-    """`ρ`, by boundary node."""
+    """`ρ`, by boundary node. It is zero unless the mechanism has a block named `boundary`."""
     multiplier: Timed[Sparse]
     """`μ`, by monitored flow: the cost saved by one more MW in its positive direction."""
     other_cost: Timed[Floats]
     """Two columns: the running costs that no cost curve holds, such as starts, and capital."""
+    own: Timed[dict[str, Any]] = field(default_factory=dict)
+    """The mechanism's own variables, and the duals of its other blocks, by name."""
     infeasible: pd.Series = field(default_factory=lambda: pd.Series(dtype=object, name="cause"))
     """The causes of the snapshots that are left out of `grid`."""
     coupling: tuple[str, ...] = ()
     """What ties snapshots or units together, so that a unit need not price at its marginal cost."""
 
+    @classmethod
+    def of(cls, grid: Grid, rules: Rules, arrays: Mapping[str, Any], **more: Any) -> Self:
+        """The inverse of `arrays`."""
+        own = {name: values for name, values in arrays.items() if name not in _STORED}
+        return cls(grid, rules, **{name: arrays[name] for name in _STORED}, own=own, **more)
+
+    @classmethod
+    def solved(
+        cls, grid: Grid, rules: Rules, values: Mapping[str, Any], duals: Mapping[Block, Sparse]
+    ) -> Self:
+        """From the variables' values by name, and the blocks' duals."""
+        count, nodes = len(grid.snapshots), len(grid.network.boundary.bus)
+        arrays = {"boundary_price": np.zeros((count, nodes)), "other_cost": np.zeros((count, 2))}
+        for block, dual in duals.items():
+            arrays[f"{block.name}_price"] = dual.toarray() if isinstance(block, Written) else dual
+        arrays |= {"multiplier": -arrays.pop("flow_price"), **values}
+        derived = rules.mechanism.derived
+        return cls.of(grid, rules, {name: a for name, a in arrays.items() if name not in derived})
+
     def arrays(self) -> dict[str, Any]:
-        """The stored arrays, by field."""
-        return {name: values for name, values in timed_fields(self).items() if name != "grid"}
+        """The stored arrays, by name."""
+        return {name: getattr(self, name) for name in _STORED} | self.own
 
     def parts(self, cells: int | None = None) -> Iterator[Self]:
         """The snapshots in runs that are short enough to derive dense arrays for.
@@ -82,32 +124,69 @@ class Solution:
         step = max(1, (_PART_CELLS if cells is None else cells) // len(self.grid.network.buses))
         if count <= step:
             yield self
-        else:
-            for at in range(0, count, step):
-                part = take(self, slice(at, at + step))
-                vars(part)["share"] = self.share[at : at + step]
-                yield part
+            return
+        for at in range(0, count, step):
+            part = take(self, slice(at, at + step))
+            vars(part)["share"] = self.share[at : at + step]
+            yield part
 
     @cached_property
     def share(self) -> Floats:
-        """Each snapshot's part in a mean: by its weight, or equal if all weights are zero.
+        """Each snapshot's part in a mean: by its weight, or alike if none has any.
 
-        The shares of one of `parts` are those that it has in the whole.
+        In one of `parts`, it is the part in a mean over the whole.
         """
-        weights = self.grid.weights if self.grid.weights.any() else np.ones(len(self.grid.weights))
+        weights = self.grid.weights if self.grid.weights.any() else self.grid.weights + 1
         return weights / weights.sum()
 
     def mean(self) -> Self:
         """One snapshot with the weighted means. It is good only for what is linear in them."""
-        grid, share = self.grid, self.grid.weights / self.grid.weights.sum()
 
         def averaged(values: Any) -> Any:
-            row = weighted_sum(share, values)[None]
+            row = weighted_sum(self.share, values)[None]
             return sparse.csr_array(row) if sparse.issparse(values) else row
 
         arrays = {name: averaged(values) for name, values in self.arrays().items()}
-        first = replace(take(grid, slice(1)), weights=np.ones(1), load_mw=averaged(grid.load_mw))
-        return replace(self, grid=first, **arrays)
+        load = averaged(self.grid.load_mw)
+        first = replace(take(self.grid, slice(1)), weights=np.ones(1), load_mw=load)
+        return self.of(first, self.rules, arrays)
+
+    @cached_property
+    def formulation(self) -> Formulation:
+        """The mechanism's blocks on this grid."""
+        return self.rules.mechanism.formulate(self.grid)
+
+    def conditions(self) -> Iterator[tuple[str, pd.Index, Floats]]:
+        """What the mechanism asks of an optimum."""
+        return self.rules.mechanism.conditions(self)
+
+    def value(self, name: str) -> Any:
+        """An array by its name, whether it is stored or the mechanism derives it."""
+        if name not in self._named:
+            self._named[name] = self.rules.mechanism.derived[name](self)
+        return self._named[name]
+
+    @cached_property
+    def _named(self) -> dict[str, Any]:
+        return self.arrays()
+
+    def dual(self, block: Block) -> Floats | Sparse:
+        """By row: the rise in cost for a rise in its bound."""
+        is_flow = block is self.formulation.flows
+        return -self.multiplier if is_flow else self.value(f"{block.name}_price")
+
+    @cached_property
+    def binding(self) -> dict[Block, Binding]:
+        """By block: the limits that have a price in some snapshot, or else all its rows."""
+        found: dict[Block, Binding] = {}
+        for block in self.formulation.blocks:
+            dual = self.dual(block)
+            if isinstance(block, Written) and block not in self.formulation.limits:
+                found[block] = Binding(np.arange(dual.shape[1]), block, dual)
+            else:
+                rows = np.unique(sparse.csr_array(dual).indices)
+                found[block] = Binding(rows, block.write(rows), dense(dual[:, rows]))
+        return found
 
     @cached_property
     def generation_mw(self) -> Floats:
@@ -162,32 +241,25 @@ class Solution:
         """By monitored flow."""
         return self.grid.monitored_mw(self.branch_mw, self.link_mw)
 
-    def some_monitored_mw(self, rows: Ints, factors: Floats) -> Floats:
-        """A few columns of `monitored_mw`, from their rows of `S` and with no power flow."""
-        grid, links, at_bus = self.grid, self.grid.links, factors.T
-        flow = self.unit_mw @ at_bus[grid.units.bus] + self.shed_mw @ at_bus - grid.load_mw @ at_bus
-        flow += self.delivered_mw @ at_bus[links.to_bus] - self.link_mw @ at_bus[links.from_bus]
-        flow += self.link_mw @ grid.monitored_links[rows].T
-        return flow + grid.monitored_branches[rows] @ grid.network.shifter_flow
-
-    @cached_property
-    def scheduled_mw(self) -> Floats:
-        """`x`, by interface: the net cleared bids."""
-        return (self.bid_mw @ self.grid.proxy_model.carries.T).toarray()
-
-    @cached_property
-    def modelled_mw(self) -> Floats:
-        """By monitored flow: what the mechanism takes it to be. Only proxies get it wrong."""
-        if not self.rules.uses_proxies:
+    def evaluate(self, block: Block) -> Floats:
+        """The value of every row of a block."""
+        if block is self.formulation.flows and self.formulation.flows.real:
             return self.monitored_mw
-        return self.grid.modelled_mw(self.injection_mw, self.scheduled_mw, self.link_mw)
+        return block.evaluate(self.injection_mw, self.value)
+
+    def evaluate_few(self, rows: Written) -> Floats:
+        """The value of a few rows, which is quicker without the injections of all buses."""
+        grid, links, at_bus = self.grid, self.grid.links, dense(rows.on_buses).T
+        mw = self.unit_mw @ at_bus[grid.units.bus] + self.shed_mw @ at_bus - grid.load_mw @ at_bus
+        mw += self.delivered_mw @ at_bus[links.to_bus] - self.link_mw @ at_bus[links.from_bus]
+        return rows.complete(mw, self.value)
 
     @cached_property
     def overload_mw(self) -> Floats:
         """By monitored flow: how far the real flow lies outside its limits."""
         lower, upper = self.grid.monitored_range
         beyond = np.maximum(self.monitored_mw - upper, lower - self.monitored_mw)
-        return np.where(beyond > _OVERLOAD_DUST_MW, beyond, 0.0)
+        return np.where(beyond > _OVERLOAD_TOLERANCE_MW, beyond, 0.0)
 
     @cached_property
     def export_mw(self) -> Floats:
@@ -195,63 +267,57 @@ class Solution:
         branches, links = self.grid.exports
         return self.branch_mw @ branches.T + self.link_mw @ links.T
 
-    @cached_property
+    @property
     def congested(self) -> Ints:
         """The monitored flows that have a multiplier in some snapshot."""
         return np.unique(self.multiplier.indices)
 
-    @cached_property
-    def congested_factors(self) -> Floats:
-        """Their rows of `S`."""
-        return self.grid.monitored_factors(self.congested)
+    def price(self, blocks: Sequence[Block]) -> Floats:
+        """`Σ Aᵀ dual`, by bus: these blocks' part of the LMP."""
+        parts = (product(b.dual, b.written.on_buses) for b in map(self.binding.__getitem__, blocks))
+        total = next(parts, np.zeros(self.shed_mw.shape))
+        for part in parts:
+            total += part
+        return total
 
     @cached_property
     def congestion_price(self) -> Floats:
-        """`−Sᵀμ`, by bus. With proxies, a bus answers only for its own area's flows."""
-        factors = self._proxy_factors[0] if self.rules.uses_proxies else self.congested_factors
-        return product(-self.multiplier[:, self.congested].toarray(), factors)
-
-    @cached_property
-    def _proxy_factors(self) -> tuple[Floats, Floats, Floats]:
-        return self.grid.proxy_model.factors(self.congested, self.congested_factors)
-
-    @cached_property
-    def proxy_prices(self) -> tuple[Floats, Floats]:
-        """By interface: the from area's price at its neighbour's proxy, and the to area's."""
-        interfaces, held = self.grid.proxy_model.interfaces, self.multiplier[:, self.congested]
-        zone, (_, exported, imported) = self.grid.network.zone, self._proxy_factors
-        return (
-            self.energy_price[:, zone[interfaces.from_bus]] - held @ exported,
-            self.energy_price[:, zone[interfaces.to_bus]] - held @ imported,
-        )
-
-    @cached_property
-    def schedule_value(self) -> Floats:
-        """By interface: what one more MW of `x` earns, after the limits that it counts in."""
-        sold, bought = self.proxy_prices
-        return bought - sold - (self.multiplier @ self.grid.proxy_model.on_schedules).toarray()
+        """By bus: the limits' part of the LMP, which for real flows is `−Sᵀμ`."""
+        return self.price(self.formulation.limits)
 
     @cached_property
     def lmp(self) -> Floats:
-        """`λ − Sᵀμ + Wᵀρ`, by bus."""
-        network = self.grid.network
-        if self.rules.uses_proxies:
-            return self.energy_price[:, network.zone] + self.congestion_price
-        weights = sparse.vstack([network.by_island, network.boundary_weights])
-        lmp = product(np.hstack([self.energy_price, self.boundary_price]), weights)
+        """By bus. Under GCTS it is `λ − Sᵀμ + Wᵀρ`."""
+        lmp = self.price([b for b in self.formulation.blocks if b not in self.formulation.limits])
         lmp += self.congestion_price
         return lmp
 
+    def earned(self, variable: str, some: Ints | slice = slice(None)) -> Floats:
+        """`Σ Cᵀ dual`: what the blocks pay for one more MW of a variable, for `some` elements."""
+        terms = ((b.dual, b.written.terms.get(variable)) for b in self.binding.values())
+        first, *rest = (product(dual, by[:, some]) for dual, by in terms if by is not None)
+        return sum(rest, first)
+
+    def worth(self, mw: Floats, buses: Ints | slice = slice(None), price: Any = None) -> Floats:
+        """By area: what these MW at these buses are worth, at the LMPs or at another price."""
+        network, price = self.grid.network, self.lmp if price is None else price
+        return (price[:, buses] * mw) @ membership(network.area[buses], len(network.areas)).T
+
     @cached_property
+    def rents(self) -> dict[Block, Sparse]:
+        """For each block of limits, by row: its multiplier times its value."""
+        rents = {}
+        for block in self.formulation.limits:
+            rows, written, dual = self.binding[block]
+            rent = sparse.csr_array(-dual * self.evaluate_few(written))
+            shape = len(dual), len(block.labels)
+            rents[block] = sparse.csr_array((rent.data, rows[rent.indices], rent.indptr), shape)
+        return rents
+
+    @property
     def rent(self) -> Sparse:
-        """By monitored flow: its multiplier times its flow, as modelled."""
-        if self.rules.uses_proxies:
-            return self.multiplier.multiply(self.modelled_mw).tocsr()
-        flow = self.some_monitored_mw(self.congested, self.congested_factors)
-        held = self.multiplier
-        when = np.repeat(np.arange(len(flow)), np.diff(held.indptr))
-        rent = held.data * flow[when, np.searchsorted(self.congested, held.indices)]
-        return sparse.csr_array((rent, held.indices, held.indptr), held.shape, copy=True)
+        """By monitored flow: its multiplier times its flow, as the mechanism sees that."""
+        return self.rents[self.formulation.flows]
 
     @cached_property
     def link_value(self) -> Floats:
@@ -260,7 +326,7 @@ class Solution:
         if not len(links.index):
             return self.link_mw
         gap = links.efficiency * self.lmp[:, links.to_bus] - self.lmp[:, links.from_bus]
-        return gap - (self.multiplier @ self.grid.monitored_links).toarray()
+        return gap + self.earned(LINKS)
 
     @cached_property
     def link_multiplier(self) -> Floats:
@@ -272,39 +338,16 @@ class Solution:
         own_cost = self.link_value.clip(below @ cost.by_owner.T, above @ cost.by_owner.T)
         return self.link_value - own_cost
 
-    def bid_gain(self, snapshot: Ints, bid: Ints) -> Floats:
-        """For pairs of a snapshot and a bid: its gap in `ρ` or value of `x`, less its price."""
-        bids, node = self.grid.bids, self.grid.network.boundary.node
-        if self.rules.uses_proxies:
-            interface, sign = self.grid.proxy_model.crossings
-            value = np.pad(self.schedule_value, ((0, 0), (0, 1)))
-            gap = sign[bid] * value[snapshot, interface[bid]]
-        else:
-            seam = self.boundary_price
-            gap = seam[snapshot, node[bids.sell_bus[bid]]] - seam[snapshot, node[bids.buy_bus[bid]]]
-        return gap - np.broadcast_to(bids.price, self.bid_mw.shape)[snapshot, bid]
-
     @cached_property
-    def bid_cost(self) -> Sparse:
-        """By bid."""
-        return self.bid_mw.multiply(self.grid.bids.price).tocsr()
-
-    def total_costs(self) -> dict[str, float]:
-        """The parts of the cost, as weighted totals."""
-        totals: dict[str, float] = {}
-        for part in self.parts():
-            for kind, hourly in part.costs.items():
-                totals[kind] = totals.get(kind, 0.0) + float(part.grid.weights @ hourly)
-        return totals
-
-    @cached_property
-    def costs(self) -> dict[str, Floats]:
-        """The parts of the cost, by snapshot."""
+    def money(self) -> dict[str, Any]:
+        """By snapshot: the cost, its parts, and the rent of all limits."""
         units, links = self.grid.units.cost, self.grid.links.cost
         running = units.cost(self.unit_mw).sum(axis=1) + links.cost(self.link_mw).sum(axis=1)
-        return {
+        costs = {
             "generation_cost": running + self.other_cost[:, 0],
             "capital_cost": self.other_cost[:, 1],
-            "bid_cost": self.bid_cost.sum(axis=1),
+            "bid_cost": self.bid_mw.multiply(self.grid.bids.price).sum(axis=1),
             "shedding_cost": self.shed_mw.sum(axis=1) * (self.rules.value_of_lost_load or 0.0),
         }
+        rent = sum(rent.sum(axis=1) for rent in self.rents.values())
+        return costs | {"cost": sum(costs.values()), "congestion_rent": rent}

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import zipfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -15,6 +16,7 @@ from pp_seams.grid.archive import flatten, restore
 from pp_seams.grid.model import Grid
 from pp_seams.io.atomic import atomically
 from pp_seams.market.engine import Chunk
+from pp_seams.market.mechanism import Mechanism
 from pp_seams.market.solution import Rules
 
 FORMAT = 1
@@ -66,7 +68,10 @@ class Store:
                 draft.write_text(text, encoding="utf-8")
         store = cls.open(path)
         # The second test lets a release that describes the same inputs with more fields resume.
-        if store.manifest["fingerprint"] != fingerprint != _fingerprint(*_flat(*store.inputs())):
+        if store.manifest["fingerprint"] != fingerprint and (
+            store.manifest["rules"]["method"] != inputs["rules"]["method"]
+            or fingerprint != _fingerprint(*_flat(*store.inputs(lambda _: rules.mechanism)))
+        ):
             raise InputError(
                 f"The store {path} was made from another network, other profiles or other "
                 "arguments. Use a new folder, or delete this one."
@@ -78,12 +83,15 @@ class Store:
         """The length of each chunk but the last."""
         return self.manifest["chunk_snapshots"]
 
-    def inputs(self) -> tuple[Grid, Rules]:
-        """What the store was made from."""
+    def inputs(self, look_up: Callable[[str], Mechanism]) -> tuple[Grid, Rules]:
+        """What the store was made from. `look_up` gives the mechanism of a name."""
         try:
             with np.load(self.folder / _ARRAYS, allow_pickle=False) as arrays:
-                grid = restore(Grid, self.manifest["grid"], arrays)
-                return grid, restore(Rules, self.manifest["rules"], arrays)
+                grid, rules = restore(Grid, self.manifest["grid"], arrays), self.manifest["rules"]
+                mechanism = restore(type(look_up(rules["method"]["value"])), rules, arrays)
+                return grid, Rules(mechanism, rules["value_of_lost_load"]["value"])
+        except InputError:
+            raise
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(
                 f"The inputs in the store {self.folder} are damaged ({error}). "
@@ -150,7 +158,11 @@ class Store:
 
 def _flat(grid: Grid, rules: Rules) -> tuple[dict[str, Any], dict[str, Any]]:
     arrays: dict[str, Any] = {}
-    return {"grid": flatten(grid, arrays), "rules": flatten(rules, arrays, "rules.")}, arrays
+    described = flatten(rules.mechanism, arrays, "rules.") | {
+        "method": {"value": rules.mechanism.name},
+        "value_of_lost_load": {"value": rules.value_of_lost_load},
+    }
+    return {"grid": flatten(grid, arrays), "rules": described}, arrays
 
 
 def _fingerprint(inputs: dict[str, Any], arrays: dict[str, Any]) -> str:

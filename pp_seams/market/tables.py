@@ -1,18 +1,20 @@
 """The tables of a Clearing: which rows each has, and how each column follows from a Solution."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, Ints, Sparse, dense, membership, weighted_sum
 from pp_seams.grid.model import Grid
 from pp_seams.market.solution import Solution
 
-MONEY = frozenset({"rent", "schedule_rent"})
-"""The columns that are summed over snapshots. The others are averaged."""
+Source = TypeVar("Source")
+
 _LINEAR = frozenset(
     {"lmp", "injection_mw", "boundary_mw", "p_mw", "generation_mw", "load_mw", "export_mw"}
 )
@@ -28,12 +30,17 @@ class Shown(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class Table(Generic[Source]):
     """One table's schema."""
 
     describe: Callable[[Grid], Shown]
     """Which elements it has."""
-    columns: dict[str, Callable[[Solution], Floats | Sparse]]
+    columns: dict[str, Callable[[Source], Floats | Sparse]]
+    """Each gives snapshots × elements. A name that ends in `rent` is money per hour."""
+
+    def with_columns(self, **more: Callable[[Source], Floats | Sparse]) -> Self:
+        """The table with more columns after its own."""
+        return replace(self, columns=self.columns | more)
 
 
 def _buses(grid: Grid) -> Shown:
@@ -52,12 +59,12 @@ def _units(grid: Grid) -> Shown:
 def _branches(grid: Grid) -> Shown:
     network = grid.network
     shown = np.flatnonzero(grid.energised[network.from_bus])
-    columns = _ends(grid, from_bus=network.from_bus[shown], to_bus=network.to_bus[shown])
+    columns = ends(grid, from_bus=network.from_bus[shown], to_bus=network.to_bus[shown])
     return Shown(shown, network.branches[shown], columns | {"tie": network.tie[shown]})
 
 
 def _bids(grid: Grid) -> Shown:
-    columns = _ends(grid, buy_bus=grid.bids.buy_bus, sell_bus=grid.bids.sell_bus)
+    columns = ends(grid, buy_bus=grid.bids.buy_bus, sell_bus=grid.bids.sell_bus)
     return Shown(slice(None), grid.bids.index, columns)
 
 
@@ -66,43 +73,39 @@ def _areas(grid: Grid) -> Shown:
 
 
 def _limits(grid: Grid) -> Shown:
-    shown, ids = _monitored_of(grid, "interface_limit")
+    shown, ids = monitored_of(grid, "interface_limit")
     return Shown(shown, ids.rename("limit"), {})
 
 
-def _interfaces(grid: Grid) -> Shown:
-    interfaces = grid.proxy_model.interfaces
-    columns = _ends(grid, from_proxy=interfaces.from_bus, to_proxy=interfaces.to_bus)
-    return Shown(slice(None), interfaces.index, columns)
-
-
 def _links(grid: Grid) -> Shown:
-    columns = _ends(grid, from_bus=grid.links.from_bus, to_bus=grid.links.to_bus)
+    columns = ends(grid, from_bus=grid.links.from_bus, to_bus=grid.links.to_bus)
     return Shown(slice(None), grid.links.index.get_level_values(1).rename("link"), columns)
 
 
-def _ends(grid: Grid, **buses: Ints) -> dict[str, Any]:
+def ends(grid: Grid, **buses: Ints) -> dict[str, Any]:
+    """Columns of bus ids, from positions."""
     return {column: grid.network.bus_ids(at) for column, at in buses.items()}
 
 
-def _monitored_of(grid: Grid, element: str) -> tuple[Ints, pd.Index]:
+def monitored_of(grid: Grid, element: str) -> tuple[Ints, pd.Index]:
+    """The positions among the monitored flows, and the ids, of one kind of limit."""
     index = grid.limits.index
     rows = np.flatnonzero(index.get_level_values(0) == element)
     return len(grid.network.branches) + rows, index.get_level_values(1)[rows].infer_objects()
 
 
 def _of_schedule(grid: Grid, monitored: Sparse) -> Sparse:
-    rows, areas = _monitored_of(grid, "schedule")
+    rows, areas = monitored_of(grid, "schedule")
     area = grid.network.areas.get_indexer(areas)
     return monitored[:, rows] @ membership(area, len(grid.network.areas)).T
 
 
-_MONITORED: dict[str, Callable[[Solution], Floats | Sparse]] = {
+LIMIT_PRICES: dict[str, Callable[[Solution], Floats | Sparse]] = {
     "shadow_price": lambda s: abs(s.multiplier),
     "rent": lambda s: s.rent,
 }
 
-TABLES = {
+TABLES: dict[str, Table[Solution]] = {
     "bus": Table(
         _buses,
         {
@@ -115,7 +118,7 @@ TABLES = {
     "unit": Table(_units, {"p_mw": lambda s: s.unit_mw}),
     "branch": Table(
         _branches,
-        {"p_mw": lambda s: s.branch_mw, "limit_mw": lambda s: s.grid.rating_mw, **_MONITORED},
+        {"p_mw": lambda s: s.branch_mw, "limit_mw": lambda s: s.grid.rating_mw, **LIMIT_PRICES},
     ),
     "bid": Table(_bids, {"price": lambda s: s.grid.bids.price, "p_mw": lambda s: s.bid_mw}),
     "area": Table(
@@ -128,7 +131,7 @@ TABLES = {
             "schedule_rent": lambda s: _of_schedule(s.grid, s.rent),
         },
     ),
-    "limit": Table(_limits, {"p_mw": lambda s: s.monitored_mw, **_MONITORED}),
+    "limit": Table(_limits, {"p_mw": lambda s: s.monitored_mw, **LIMIT_PRICES}),
     "link": Table(
         _links,
         {
@@ -141,80 +144,57 @@ TABLES = {
 }
 
 
-def _of_interfaces(derive: Callable[[Solution], Any]) -> Callable[[Solution], Floats | Sparse]:
-    return lambda s: derive(s)[:, _monitored_of(s.grid, "interface")[0]]
-
-
-_PROXY_FLOWS: dict[str, Callable[[Solution], Floats | Sparse]] = {
-    "modelled_mw": lambda s: np.where(s.grid.proxy_model.seen, s.modelled_mw, np.nan),
-    "overload_mw": lambda s: s.overload_mw,
-}
-
-_PROXY_TABLES = {
-    **TABLES,
-    **{
-        name: replace(TABLES[name], columns=TABLES[name].columns | _PROXY_FLOWS)
-        for name in ("branch", "limit")
-    },
-    "interface": Table(
-        _interfaces,
-        {
-            "scheduled_mw": lambda s: s.scheduled_mw,
-            "p_mw": _of_interfaces(lambda s: s.monitored_mw),
-            "limit_mw": _of_interfaces(lambda s: s.grid.monitored_range[1]),
-            "from_price": lambda s: s.proxy_prices[0],
-            "to_price": lambda s: s.proxy_prices[1],
-            **{column: _of_interfaces(derive) for column, derive in _MONITORED.items()},
-        },
-    ),
-}
-
-
-def tables_of(solution: Solution) -> dict[str, Table]:
-    """The tables that a solution has. CTS and TO show their model beside the real flows."""
-    return _PROXY_TABLES if solution.rules.uses_proxies else TABLES
-
-
 def no_interfaces() -> pd.DataFrame:
-    """The table `interface` of a method that schedules none."""
+    """The table `interface` of a mechanism that schedules none."""
     index = pd.MultiIndex.from_arrays([[], []], names=["from_area", "to_area"])
-    columns = ["from_proxy", "to_proxy", *_PROXY_TABLES["interface"].columns]
-    return pd.DataFrame(index=index, columns=columns, dtype=float)
+    columns = "from_proxy to_proxy scheduled_mw p_mw limit_mw from_price to_price shadow_price rent"
+    return pd.DataFrame(index=index, columns=columns.split(), dtype=float)
 
 
-def summarise(solution: Solution) -> dict[str, pd.DataFrame]:
-    """Every table, with money as the weighted total and the rest as weighted means."""
-    hours, schemas = solution.grid.weights.sum(), tables_of(solution)
-    sums: dict[str, dict[str, Any]] = {
-        name: dict.fromkeys(t.columns, 0.0) for name, t in schemas.items()
-    }
-    # What a link delivers is not linear in its flow if its efficiency varies too.
-    shortcut = len(solution.grid.snapshots) > len(solution.grid.links.efficiency)
-    mean = solution.mean() if shortcut else None
-    for part in solution.parts():
-        for name, table in schemas.items():
+def summarise(
+    source: Any, tables: Mapping[str, Table[Any]], mean: Any = None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Every table, with rents as weighted totals and the rest as weighted means, and the totals.
+
+    `source` has a `grid`, and `parts` that each have their `share` and their `money` per hour.
+    `mean` is its mean snapshot, if it has one.
+    """
+    sums, totals = defaultdict[tuple[str, str], Any](float), defaultdict[str, float](float)
+    for part in source.parts():
+        for kind, hourly in part.money.items():
+            totals[kind] += float(part.grid.weights @ hourly)
+        for name, table in tables.items():
             for column, derive in table.columns.items():
-                weights = part.grid.weights / (1 if column in MONEY else hours)
-                source = mean if mean and column in _LINEAR else part
-                sums[name][column] += weighted_sum(weights, derive(source))
-    tables = {}
-    for name, table in schemas.items():
-        shown, ids, fixed = table.describe(solution.grid)
-        totals = {column: total[shown] + 0.0 for column, total in sums[name].items()}
-        tables[name] = pd.DataFrame(fixed | totals, ids)
-    return tables
+                weights = part.grid.weights if is_money(column) else part.share
+                values = derive(mean if mean and column in _LINEAR else part)
+                sums[name, column] += weighted_sum(weights, values)
+    frames = {}
+    for name, table in tables.items():
+        shown, ids, fixed = table.describe(source.grid)
+        columns = {column: sums[name, column][shown] + 0.0 for column in table.columns}
+        frames[name] = pd.DataFrame(fixed | columns, ids)
+    return frames, totals
 
 
-def over_time(solution: Solution, table: str, column: str) -> pd.DataFrame:
+def over_time(
+    source: Any, tables: Mapping[str, Table[Any]], table: str, column: str
+) -> pd.DataFrame:
     """One column as snapshots × elements. Money is that of the snapshot's weight."""
-    schema = tables_of(solution)[table]
-    shown, ids, _ = schema.describe(solution.grid)
-    values = np.empty((len(solution.grid.snapshots), len(ids)))
-    done = 0
-    for part in solution.parts():
-        block, count = schema.columns[column](part)[:, shown], len(part.grid.snapshots)
-        values[done : done + count] = dense(block)
-        done += count
-    if column in MONEY:
-        values *= solution.grid.weights[:, None]
-    return pd.DataFrame(values, solution.grid.snapshots, ids, copy=False)
+    if table not in tables:
+        raise InputError(f"There is no table {table!r}.", f"Choose from {listing(tables)}.")
+    if column not in (columns := tables[table].columns):
+        raise InputError(
+            f"Table {table} has no series {column!r}.", f"Choose from {listing(columns)}."
+        )
+    shown, ids, _ = tables[table].describe(source.grid)
+    values, done = np.empty((len(source.grid.snapshots), len(ids))), 0
+    for part in source.parts():
+        values[done : (done := done + len(part.share))] = dense(columns[column](part)[:, shown])
+    if is_money(column):
+        values *= source.grid.weights[:, None]
+    return pd.DataFrame(values, source.grid.snapshots, ids, copy=False)
+
+
+def is_money(column: str) -> bool:
+    """Whether a column is summed over snapshots. The others are averaged."""
+    return column.endswith("rent")

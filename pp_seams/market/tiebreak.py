@@ -2,7 +2,6 @@
 
 The clearing fixes only `M s`. Of the bids that give it at the least bid cost, the rule takes the
 least total MW, then breaks ties by bus id, and shares equal bids on one pair of buses pro rata.
-Under CTS and TO the pairs are those of areas.
 """
 
 from dataclasses import replace
@@ -14,38 +13,26 @@ from scipy import sparse
 from pp_seams.errors import NotConvergedError
 from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, Sparse
 from pp_seams.grid.bids import Bids
-from pp_seams.market.circulation import least_schedules
+from pp_seams.market.blocks import BIDS
 from pp_seams.market.solution import Solution
 from pp_seams.solver import Columns, Model, Rows, solve
 
-_SAME_PRICE = 1e-6
+SAME_PRICE = 1e-6
 
 
-def break_ties(solution: Solution) -> Solution:
-    """The solution with its bids chosen by the rule."""
-    grid, bids = solution.grid, solution.grid.bids
-    boundary = grid.network.boundary
-    if not (len(bids.index) and len(boundary.bus)):
-        return solution
-    if solution.rules.uses_proxies:
-        if not grid.proxies:
-            return solution
-        incidence, (interface, sign) = grid.proxy_model.carries, grid.proxy_model.crossings
-        order = _scatter(np.arange(len(grid.proxies))) / (len(grid.proxies) + 1)
-        carried = least_schedules(solution, 1 + order, _SAME_PRICE)
-        pair = 2 * (interface + 1) + (sign > 0)
-    else:
-        incidence = bids.incidence(boundary.node, len(boundary.bus))
-        carried = (solution.bid_mw @ incidence.T).toarray()
-        pair = _pair_numbers(grid.network.buses, bids)
+def choose_bids(solution: Solution, incidence: Sparse, carried: Floats, pair: Ints) -> Solution:
+    """The solution with the bids `s` that the rule picks among those with `M s = carried`.
 
+    `incidence` is `M`, and `pair` numbers each bid's ordered pair of buses or areas.
+    """
+    bids = solution.grid.bids
     # A circle of bids has at most one leg for each node. So with these weights, no sum of
     # tie-breakers outweighs one MW, and no sum of MW outweighs one MW that raises the bid cost.
-    legs = len(boundary.bus) + 1
-    weight = (legs + _scatter(pair))[None]
+    legs = len(solution.grid.network.boundary.bus) + 1
+    weight = (legs + scatter(pair))[None]
     if np.ptp(bids.price, axis=1).any() or (bids.price < 0).any():
-        gain = solution.bid_gain(np.arange(len(carried))[:, None], np.arange(len(pair)))
-        weight = weight - legs * (legs + 1) * np.sign(gain) * (np.abs(gain) > _SAME_PRICE)
+        gain = solution.earned(BIDS) - bids.price
+        weight = weight - legs * (legs + 1) * np.sign(gain) * (np.abs(gain) > SAME_PRICE)
 
     trade = Columns.linear(weight, bids.max_mw)
     model = Model(len(carried), [], [Rows({trade: incidence}, carried, carried)], [], trade)
@@ -59,16 +46,7 @@ def break_ties(solution: Solution) -> Solution:
     return replace(solution, bid_mw=_pro_rata(cleared, bids, pair))
 
 
-def _pair_numbers(buses: pd.Index, bids: Bids) -> Ints:
-    """A number for each ordered pair of buses, which depends on their ids and not their order."""
-    used = np.zeros(len(buses), dtype=bool)
-    used[bids.buy_bus] = used[bids.sell_bus] = True
-    rank = np.zeros(len(buses), dtype=np.int64)
-    rank[used] = np.argsort(np.argsort(buses[used].to_numpy(str)))
-    return rank[bids.buy_bus] * used.sum() + rank[bids.sell_bus]
-
-
-def _scatter(numbers: Ints) -> Floats:
+def scatter(numbers: Ints) -> Floats:
     """Fixed values in [0, 1) without a pattern, so that no two sets of them have equal sums."""
     return pd.util.hash_array(numbers + 1) / 2.0**64
 

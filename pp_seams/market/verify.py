@@ -1,30 +1,35 @@
 """The check that every solution passes before anyone sees it.
 
-It starts again from the grid, the dispatch and the prices, and uses none of the solver's rows.
+It starts again from the grid, the dispatch and the prices, and uses none of the solver's rows:
+flows come from a power flow, and every limit is checked, also those that the solver never saw.
 A feasible dispatch with prices at which nobody gains from a move is optimal.
 """
 
 from collections.abc import Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from pp_seams.errors import NotConvergedError, name
-from pp_seams.grid.arrays import Floats, Ints, ever_outside, first_of_each
+from pp_seams.grid.arrays import Floats, Ints, dense, ever_outside
 from pp_seams.grid.model import Dispatchable
+from pp_seams.market.blocks import BIDS, Block
 from pp_seams.market.solution import Solution
-from pp_seams.solver.standard import violation
+from pp_seams.solver.standard import CHECK_TOLERANCE, violation
 
-TOLERANCE = 1e-5
-"""In MW, and in money per MWh at prices up to 100. It grows in step with higher prices."""
+TOLERANCE = CHECK_TOLERANCE
 
-Finding = tuple[str, pd.Index, Floats]
+Condition = tuple[str, pd.Index, Floats]
+"""What is to be met, by which elements, and how far each misses it, as snapshots × elements."""
+
+Checked = TypeVar("Checked", bound=Any)
 
 
-def verify(solution: Solution) -> None:
-    """Raise `NotConvergedError` unless the solution is balanced, within limits and optimal."""
-    for part in solution.parts():
-        for what, labels, error in _findings(part):
+def verify(result: Checked) -> Checked:
+    """The result, if each of its `parts` meets its `conditions`. Else `NotConvergedError`."""
+    for part in result.parts():
+        for what, labels, error in part.conditions():
             if not (error <= TOLERANCE).all():
                 worst = np.nan_to_num(error, nan=np.inf).argmax()
                 snapshot, element = np.unravel_index(worst, error.shape)
@@ -33,19 +38,22 @@ def verify(solution: Solution) -> None:
                     f"{what} {name(labels[element])} by {error[snapshot, element]:.3g}, so it is "
                     "withheld. Look there for extreme reactances, costs or limits."
                 )
+    return result
 
 
-def _findings(solution: Solution) -> Iterator[Finding]:
-    grid, network = solution.grid, solution.grid.network
+def conditions(solution: Solution) -> Iterator[Condition]:
+    """Kirchhoff's current law, and the Karush-Kuhn-Tucker conditions of the mechanism's blocks."""
+    grid, network, formulation = solution.grid, solution.grid.network, solution.formulation
     scale = np.maximum(1, np.abs(solution.lmp).max(axis=1, keepdims=True) / 100)
 
     mismatch = solution.branch_mw @ network.incidence
     mismatch -= solution.injection_mw
     yield "the balance at bus", network.buses, np.abs(mismatch, out=mismatch)
 
-    yield _limits(solution, scale)
+    for block in formulation.limits:
+        yield _within_limits(solution, block, scale)
 
-    # A coupled unit does not answer to one snapshot's price. Its host's model checks it instead.
+    # A coupled unit does not answer to one snapshot's price. What couples it checks it instead.
     if not solution.coupling:
         earned = solution.lmp[:, grid.units.bus]
         yield best_response(grid.units, solution.unit_mw, earned, scale)
@@ -55,25 +63,20 @@ def _findings(solution: Solution) -> Iterator[Finding]:
         most, slope = grid.load_mw.clip(min=0), (lost_load - solution.lmp) / scale
         error = violation(solution.shed_mw.toarray(), 0 * most, most, slope, TOLERANCE)
         yield "the best load shedding at bus", network.buses, error
-    if solution.rules.uses_proxies:
-        yield from _schedule_findings(solution, scale)
-    elif solution.rules.uses_bids and len(network.boundary.bus):
-        yield from _bid_findings(solution, scale)
 
-
-def _limits(solution: Solution, scale: Floats) -> Finding:
-    grid, flow = solution.grid, solution.modelled_mw
-    lower, upper = grid.modelled_range if solution.rules.uses_proxies else grid.monitored_range
-    # Only a flow that has a price, or that leaves its range, can be wrong, and those are few.
-    suspect = np.union1d(solution.congested, ever_outside(flow, lower, upper))
-    slope = -solution.multiplier[:, suspect].toarray() / scale
-    error = violation(flow[:, suspect], lower[:, suspect], upper[:, suspect], slope, TOLERANCE)
-    return "the limit or the shadow price of", grid.monitored[suspect], error
+    for block in filter(None, (formulation.balance, formulation.trade)):
+        value = block.evaluate(solution.injection_mw, solution.value)
+        yield block.condition, block.labels, np.abs(value - block.lower)
+    for variable, count in formulation.own_variables.items():
+        gain = np.abs(solution.earned(variable, np.arange(count))) / scale
+        yield f"the best {variable} of number", pd.RangeIndex(count), gain
+    if formulation.trade:
+        yield _best_bids(solution, scale)
 
 
 def best_response(
     elements: Dispatchable, output: Floats, earned: Floats, scale: Floats | float
-) -> Finding:
+) -> Condition:
     """By cost segment: how far it is outside its range, or what it would gain by moving."""
     cost = elements.cost
     fill, lower, upper = (cost.fill(mw) for mw in (output, elements.min_mw, elements.max_mw))
@@ -82,30 +85,21 @@ def best_response(
     return "the limits or the best output of", elements.index[cost.owner], error
 
 
-def _bid_findings(solution: Solution, scale: Floats) -> Iterator[Finding]:
-    network, bids = solution.grid.network, solution.grid.bids
-    incidence = bids.incidence(network.boundary.node, len(network.boundary.bus))
-    mismatch = solution.boundary_node_mw - (solution.bid_mw @ incidence.T).toarray()
-    yield "the trade at boundary bus", network.buses[network.boundary.bus], np.abs(mismatch)
-
-    yield _best_bids(solution, -(incidence.T @ solution.boundary_price.T), scale)
-
-
-def _schedule_findings(solution: Solution, scale: Floats) -> Iterator[Finding]:
-    network, model = solution.grid.network, solution.grid.proxy_model
-    exported = solution.scheduled_mw @ model.interfaces.incidence.T
-    mismatch = solution.injection_mw @ network.by_zone.T - exported
-    buses = network.buses[first_of_each(network.zone)]
-    yield "the scheduled export of the area of bus", buses, np.abs(mismatch)
-    yield _best_bids(solution, model.carries.T @ solution.schedule_value.T, scale)
+def _within_limits(solution: Solution, block: Block, scale: Floats) -> Condition:
+    value, lower, upper = solution.evaluate(block), block.lower, block.upper
+    # Only a row that has a price, or that leaves its range, can be wrong, and those are few.
+    suspect = np.union1d(solution.binding[block].rows, ever_outside(value, lower, upper))
+    slope = dense(solution.dual(block)[:, suspect]) / scale
+    error = violation(value[:, suspect], lower[:, suspect], upper[:, suspect], slope, TOLERANCE)
+    return block.condition, block.labels[suspect], error
 
 
-def _best_bids(solution: Solution, earned: Floats, scale: Floats) -> Finding:
-    """`earned` is bids × snapshots."""
+def _best_bids(solution: Solution, scale: Floats) -> Condition:
     bids = solution.grid.bids
-    gain = earned - bids.price.T
+    gain = solution.earned(BIDS)
+    gain -= bids.price
     # Only a bid that clears, or that would gain from it, can be wrong, and those are few.
-    suspect: Ints = np.union1d(solution.bid_mw.indices, np.flatnonzero(gain.max(axis=1) > 1e-9))
+    suspect: Ints = np.union1d(solution.bid_mw.indices, np.flatnonzero(gain.max(axis=0) > 1e-9))
     cleared, most = solution.bid_mw[:, suspect].toarray(), bids.max_mw[:, suspect]
-    error = violation(cleared, np.zeros(1), most, -gain[suspect].T / scale, TOLERANCE)
+    error = violation(cleared, np.zeros(1), most, -gain[:, suspect] / scale, TOLERANCE)
     return "the best quantity of bid", bids.index[suspect], error

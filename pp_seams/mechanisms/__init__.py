@@ -1,1 +1,36 @@
-"""The market designs."""
+"""The market designs, each one object. A method's name only looks it up."""
+
+import numpy as np
+
+from pp_seams.errors import InputError, listing
+from pp_seams.market.mechanism import Mechanism
+from pp_seams.market.schedules import as_number
+from pp_seams.market.solution import Rules
+from pp_seams.mechanisms.cts.mechanism import Cts, TieOptimisation
+from pp_seams.mechanisms.gcts import Gcts
+from pp_seams.mechanisms.joint import Isolated, JointDispatch
+
+MECHANISMS: dict[str, Mechanism] = {
+    one.name: one for one in (Gcts(), JointDispatch(), Cts(), TieOptimisation(), Isolated())
+}
+
+
+def look_up(method: str | Mechanism) -> Mechanism:
+    """The mechanism of this name, with its default settings. A mechanism stands for itself."""
+    if isinstance(method, Mechanism):
+        return method
+    if not isinstance(method, str) or method.lower() not in MECHANISMS:
+        raise InputError(f"There is no method {method!r}.", f"Choose from {listing(MECHANISMS)}.")
+    return MECHANISMS[method.lower()]
+
+
+def make_rules(method: str | Mechanism, value_of_lost_load: float | None = None) -> Rules:
+    """Check the arguments that do not depend on the grid."""
+    mechanism = look_up(method)
+    price = None if value_of_lost_load is None else as_number(value_of_lost_load)
+    if price is not None and not 0 < price < np.inf:
+        raise InputError(
+            f"value_of_lost_load is {value_of_lost_load!r}.",
+            "Give a finite, positive price per MWh.",
+        )
+    return Rules(mechanism, price)

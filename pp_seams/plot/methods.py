@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from pp_seams.errors import InputError
+from pp_seams.mechanisms import MECHANISMS
 from pp_seams.plot import style
 from pp_seams.plot.style import Figure
 
@@ -51,4 +52,4 @@ def is_comparison(table: Any) -> bool:
 
 def method_name(method: Any) -> str:
     """As a sentence spells it."""
-    return "Isolated" if method == "isolated" else str(method).upper()
+    return MECHANISMS[method].title if method in MECHANISMS else str(method).upper()

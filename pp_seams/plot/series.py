@@ -115,7 +115,7 @@ def by_snapshot(result: Clearing) -> pd.DataFrame:
         pd.DataFrame(
             {
                 "hours": part.grid.weights,
-                "rent_per_hour": part.rent.sum(axis=1),
+                "rent_per_hour": part.money["congestion_rent"],
                 "lmp_min": part.lmp[:, grid.priced].min(axis=1),
                 "lmp_max": part.lmp[:, grid.priced].max(axis=1),
                 "load_mw": part.load_mw.sum(axis=1),

@@ -8,6 +8,7 @@ import pandas as pd
 from pp_seams import plot
 from pp_seams.ac.result import AcResult, Coordination
 from pp_seams.errors import InputError, counted
+from pp_seams.mechanisms.joint import JointDispatch
 from pp_seams.plot.methods import is_comparison, method_name
 from pp_seams.reporting import market
 from pp_seams.reporting.content import Chapter, Exhibit, Fact
@@ -116,17 +117,14 @@ def _of_table(table: pd.DataFrame) -> Chapter:
 
 
 def _of_comparison(table: pd.DataFrame) -> Chapter:
-    facts: list[Fact] = []
-    for method, row in table.iterrows():
-        if method == "jed":
-            label, value = "Cost of joint dispatch", row["cost"]
-        else:
-            label, value = f"{method_name(method)}: gap to JED", row["gap_to_jed"]
+    def fact(label: str, row: pd.Series, column: str) -> Fact:
         note = f"With {row['overload_mw']:,.2f} MW of overloads." * bool(row["overload_mw"] > 0)
-        facts.insert(
-            0 if method == "jed" else len(facts),
-            Fact(label, None if pd.isna(value) else float(value), note),
-        )
+        return Fact(label, None if pd.isna(row[column]) else float(row[column]), note)
+
+    reference = table.filter([JointDispatch.name], axis=0)
+    facts = [fact("Cost of joint dispatch", row, "cost") for _, row in reference.iterrows()]
+    for method, row in table.drop(reference.index).iterrows():
+        facts.append(fact(f"{method_name(method)}: gap to JED", row, "gap_to_jed"))
     gaps = Exhibit(
         "The gap to joint dispatch",
         "Joint dispatch (JED) is the least cost at which the whole grid can really be run.",

@@ -1,5 +1,6 @@
 """Cash flows at the LMPs, and the books that must balance."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +10,10 @@ from scipy import sparse
 
 from pp_seams.display import HALF_CENT, Result, Section
 from pp_seams.errors import InputError, warn
-from pp_seams.grid.arrays import Floats, Ints, Sparse, membership
+from pp_seams.grid.arrays import Floats, Sparse
+from pp_seams.market.blocks import BIDS, LINKS
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
-from pp_seams.settlement import proxy_books
 from pp_seams.settlement.shares import rent_shares
 
 PAYER_NAMES = {
@@ -25,18 +26,51 @@ PAYER_NAMES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Settlement(Result):
-    """Who pays whom, and who covers each congestion rent. Money is the total over snapshots."""
+    """What `settle` returns: who pays whom, and who covers each congestion rent.
+
+    Money is the total over the snapshots, in the currency of the costs. MW are weighted means.
+
+    Attributes:
+        area: By area, all in money.
+            `from_loads`: what its loads pay at their LMPs.
+            `to_generators`: what its units earn.
+            `from_bids`: what bids, or without bids the interchange, pay it at its boundary.
+            `from_links`: what DC links pay it.
+            `surplus`: `from_loads − to_generators + from_bids + from_links`.
+            `rent_covered`: the congestion rent that falls to it, which equals `surplus`.
+        bid: By bid id.
+            `buy_bus`, `sell_bus`, and `p_mw` (MW): what cleared.
+            `revenue` (money): the gap in prices that it earns, `rent_covered + bid_cost + margin`.
+            `bid_cost` (money): its own price times its energy.
+            `margin` (money): what it earns beyond that price, which is 0 unless it is at its cap.
+            `rent_covered` (money): the congestion rent that falls to it.
+        interface: By `(buy_area, sell_area)`: the sums of the bids' `p_mw`, `revenue`, `bid_cost`,
+            `margin` and `rent_covered`.
+        shares: A row for each congested flow and each who loads it. It is empty under CTS and TO,
+            whose rents are not those of the real flows.
+            `element`, `id`: the branch, schedule or interface limit.
+            `kind`: `"area"`, `"bid"`, `"interchange"`, `"phase_shifter"` or `"link"`.
+            `payer`: the id of that area, bid, branch or link.
+            `flow_mw` (MW): its part of the flow.
+            `rent` (money): its part of the rent, which is negative where it relieves the flow.
+        residual: The largest mismatch in the accounting identities, in money.
+
+    After a reliability dispatch, each table also splits the rent covered into `normal_rent` and
+    `potential_rent` (money).
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.ieee14_9("S5"))
+        >>> books = seams.settle(result)
+        >>> round(books.shares.rent.sum().item(), 2), round(result.congestion_rent, 2)
+        (71.14, 71.14)
+    """
 
     area: pd.DataFrame
-    """`surplus = from_loads − to_generators + from_bids + from_links`, which is `rent_covered`."""
     bid: pd.DataFrame
-    """`revenue = rent_covered + bid_cost + margin`."""
     interface: pd.DataFrame
-    """The bids' figures, summed by the areas in which they buy and sell."""
     shares: pd.DataFrame
-    """Empty under CTS and TO, whose rents are not those of the real flows."""
     residual: float
-    """The largest mismatch in the accounting identities, each side computed by itself."""
 
     def _title(self) -> str:
         return f"Settlement: the books balance to {self.residual:.0e}"
@@ -68,23 +102,20 @@ def settle_market(result: Clearing) -> Settlement:
     """The books of a market clearing."""
     solution = solution_of(result, "settle")
     grid, network = solution.grid, solution.grid.network
-    area: dict[str, Any] = {}
-    bid: dict[str, Any] = {}
-    residual, rent = 0.0, np.zeros(len(grid.monitored))
+    area, bid, rents = (defaultdict[str, Any](float) for _ in range(3))
+    residual = 0.0
     for part in solution.parts():
-        rent += part.grid.weights @ part.rent
+        for block, rent in part.rents.items():
+            rents[block.name] += part.grid.weights @ rent
         area_books, bid_books = _area_books(part), _bid_books(part)
         residual = max(residual, _mismatch(part, area_books, bid_books))
         for totals, books in (area, area_books), (bid, bid_books):
             for column, values in books.items():
-                totals[column] = totals.get(column, 0.0) + part.grid.weights @ values
+                totals[column] += part.grid.weights @ values
 
-    shares = rent_shares(solution)
-    if not solution.rules.uses_proxies:
-        shared = np.zeros(len(grid.monitored))
-        flows = grid.monitored.get_indexer(pd.MultiIndex.from_frame(shares[["element", "id"]]))
-        np.add.at(shared, flows, shares.rent.to_numpy())
-        residual = max(residual, np.abs(shared - rent).max(initial=0))
+    shares, shared = rent_shares(solution)
+    for block, by_row in shared.items():
+        residual = max(residual, np.abs(by_row - rents[block.name]).max(initial=0))
     if residual > HALF_CENT:
         warn(f"The books miss by {residual:.3g}. Look for extreme reactances, costs or limits.")
 
@@ -112,29 +143,11 @@ def solution_of(result: Clearing, caller: str) -> Solution:
 
 
 def _area_books(solution: Solution) -> dict[str, Floats]:
-    """Snapshots × areas. With no bids, the interchange pays for `q` in their place."""
-    grid, network = solution.grid, solution.grid.network
-
-    def worth(
-        mw: Floats, buses: Ints | slice = slice(None), price: Floats = solution.lmp
-    ) -> Floats:
-        return (price[:, buses] * mw) @ membership(network.area[buses], len(network.areas)).T
-
-    units, link, edge = grid.units, grid.links, network.boundary.bus
+    """Snapshots × areas."""
+    units, link, worth = solution.grid.units, solution.grid.links, solution.worth
     loads, generators = worth(solution.load_mw), worth(solution.unit_mw * ~units.is_load, units.bus)
     links = worth(solution.link_mw, link.from_bus) - worth(solution.delivered_mw, link.to_bus)
-    if solution.rules.uses_proxies:
-        bids, covered = proxy_books.paid_by_bids(solution), proxy_books.own_rent(solution)
-    else:
-        if solution.rules.uses_bids:
-            cleared = np.unique(solution.bid_mw.indices)
-            mw = solution.bid_mw[:, cleared].toarray()
-            bids = worth(mw, grid.bids.buy_bus[cleared]) - worth(mw, grid.bids.sell_bus[cleared])
-        else:
-            bids = worth(solution.boundary_node_mw, edge)
-        congestion = solution.congestion_price
-        covered = worth(solution.boundary_node_mw, edge, congestion)
-        covered -= worth(solution.injection_mw, price=congestion)
+    bids, covered = solution.rules.mechanism.area_books(solution)
     return {
         "from_loads": loads,
         "to_generators": generators,
@@ -149,39 +162,25 @@ def _bid_books(solution: Solution) -> dict[str, Sparse]:
     """Snapshots × bids."""
     bids, cleared = solution.grid.bids, solution.bid_mw.tocoo()
     when, bid, mw = cleared.row, cleared.col, cleared.data
-
-    def spanned(price: Floats) -> Floats:
-        return price[when, bids.sell_bus[bid]] - price[when, bids.buy_bus[bid]]
-
-    if solution.rules.uses_proxies:
-        revenue, covered = proxy_books.spans(solution, when, bid)
-    else:
-        revenue, covered = spanned(solution.lmp), spanned(solution.congestion_price)
-    capped = mw >= np.broadcast_to(bids.max_mw, cleared.shape)[when, bid] - 1e-6
-    prices = {
-        "revenue": revenue,
-        "bid_cost": np.broadcast_to(bids.price, cleared.shape)[when, bid],
-        "margin": solution.bid_gain(when, bid) * capped,
-        "rent_covered": covered,
-    }
+    price, size = (np.broadcast_to(a, cleared.shape)[when, bid] for a in (bids.price, bids.max_mw))
+    used, at = np.unique(bid, return_inverse=True)
+    earned = solution.earned(BIDS, used)[when, at] if len(used) else price
+    revenue, covered = solution.rules.mechanism.bid_books(solution, when, bid)
+    margin = (earned - price) * (mw >= size - 1e-6)
+    per_mwh = {"revenue": revenue, "bid_cost": price, "margin": margin, "rent_covered": covered}
     return {
-        column: sparse.csr_array((price * mw, (when, bid)), shape=cleared.shape)
-        for column, price in prices.items()
+        column: sparse.csr_array((money * mw, (when, bid)), shape=cleared.shape)
+        for column, money in per_mwh.items()
     }
 
 
 def _mismatch(solution: Solution, area: dict[str, Floats], bid: dict[str, Sparse]) -> float:
     """The largest gap, in any snapshot, in an area's books, a bid's, or the market's as a whole."""
-    grid = solution.grid
     bids = bid["revenue"] - bid["rent_covered"] - bid["bid_cost"] - bid["margin"]
-
     collected = (area["from_loads"] - area["to_generators"] + area["from_links"]).sum(axis=1)
-    shifted = grid.monitored_branches @ grid.network.shifter_flow
-    if solution.rules.uses_proxies:
-        shifted = grid.proxy_model.shifter_flow
-    unpaid = solution.multiplier @ shifted
-    unpaid += (solution.multiplier @ grid.monitored_links).multiply(solution.link_mw).sum(axis=1)
-    owed = solution.rent.sum(axis=1) - unpaid + (bid["bid_cost"] + bid["margin"]).sum(axis=1)
-
+    owed = solution.money["congestion_rent"] + (bid["bid_cost"] + bid["margin"]).sum(axis=1)
+    # Nobody pays at the LMPs for what phase shifters and links put on the limits.
+    owed += sum((rows.dual * rows.written.offset).sum(axis=1) for rows in solution.binding.values())
+    owed += (solution.earned(LINKS) * solution.link_mw).sum(axis=1)
     gaps = area["surplus"] - area["rent_covered"], bids.data, collected - owed
     return max(np.abs(gap).max(initial=0) for gap in gaps)

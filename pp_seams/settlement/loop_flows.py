@@ -22,8 +22,20 @@ def loop_flows(result: Clearing, *, by_area: bool = False) -> pd.DataFrame:
         by_area: Return the loop flow alone, with one column for each area that can cause it.
 
     Returns:
-        MW on the index of `result.branch`, signed like its `p_mw`, to which the columns
-        `internal_mw, loop_mw, exchange_mw, phase_shifter_mw` sum.
+        A row for each of `result.branch`. The columns are in MW, and sum to its `p_mw`.
+        `internal_mw` comes from the branch's own area serving its own load, and `loop_mw` from
+        the other areas doing so. `exchange_mw` comes from the areas' net exports, and
+        `phase_shifter_mw` from phase shifters.
+
+    Raises:
+        InputError: `result` is not a `Clearing`.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.ieee14_9_5(), "isolated")
+        >>> ties = seams.loop_flows(result)[result.branch.tie]
+        >>> ties[["loop_mw", "exchange_mw"]].abs().max().round(1).to_dict()
+        {'loop_mw': 5.0, 'exchange_mw': 0.0}
     """
     solution = solution_of(result, "loop_flows")
     if not isinstance(by_area, bool | np.bool_):
@@ -33,7 +45,7 @@ def loop_flows(result: Clearing, *, by_area: bool = False) -> pd.DataFrame:
     grid, network = solution.grid, solution.grid.network
     exported, rest = np.zeros((2, len(network.buses)))
     for part in solution.parts():
-        weights, export = part.grid.weights / grid.weights.sum(), _net_exports(part)
+        weights, export = part.share, _net_exports(part)
         exported += weights @ export
         rest += weights @ (part.injection_mw - export)
 

@@ -9,7 +9,7 @@ from pp_seams.grid.arrays import Floats
 from pp_seams.market.clearing import Clearing
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.settlement.cash import Settlement, settle_market
-from pp_seams.settlement.shares import rent_shares
+from pp_seams.settlement.shares import rent_shares, stacked
 
 _KEY = ["element", "id", "kind", "payer"]
 _RENTS = ["normal_rent", "potential_rent"]
@@ -18,13 +18,13 @@ _RENTS = ["normal_rent", "potential_rent"]
 def settle_reliability(result: ReliabilityClearing) -> Settlement:
     """The bid-in dispatch settles at the LMPs, and each rent is shared by its own multipliers."""
     outcome, grid = result._outcome, result._outcome.cases.bid_in
-    books = settle_market(Clearing._of(outcome.whole))
+    books = settle_market(Clearing._of(outcome.paid))
     parts = [
-        rent_shares(solution).rename(columns={"rent": rent})
+        rent_shares(solution)[0].rename(columns={"rent": rent})
         for rent, solution in zip(_RENTS, (outcome.bid_in, outcome.potential), strict=True)
     ]
     shares = (
-        pd.concat([part for part in parts if len(part)] or parts)
+        stacked(parts)
         .reindex(columns=[*_KEY, "flow_mw", *_RENTS])
         .groupby(_KEY, sort=False, as_index=False)
         .agg({"flow_mw": "first"} | dict.fromkeys(_RENTS, "sum"))

@@ -68,7 +68,7 @@ class ActiveSet:
 
 def polish(form: StandardForm, rough: Point) -> tuple[Point, ActiveSet] | None:
     """The exact optimum next to an interior point's, or None if it is not found."""
-    if (exact := _settle(form, ActiveSet.of(form, rough), rough, rounds=1)) is not None:
+    if (exact := _correct_active_set(form, ActiveSet.of(form, rough), rough, rounds=1)) is not None:
         return exact
     # The interior point cannot tell which of the linear columns carry flows of a millionth of a
     # MW. The simplex can, with the curved columns held near their values at their marginal costs.
@@ -83,10 +83,10 @@ def polish(form: StandardForm, rough: Point) -> tuple[Point, ActiveSet] | None:
     status, vertex = Simplex().solve(nearby)
     if status != Status.OPTIMAL:
         return None
-    return _settle(form, ActiveSet.of(form, vertex), vertex, _POLISH_ROUNDS)
+    return _correct_active_set(form, ActiveSet.of(form, vertex), vertex, _POLISH_ROUNDS)
 
 
-def _settle(
+def _correct_active_set(
     form: StandardForm, active: ActiveSet, start: Point, rounds: int
 ) -> tuple[Point, ActiveSet] | None:
     """Solve for an active set, and correct the set until the point is optimal."""

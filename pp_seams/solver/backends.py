@@ -18,7 +18,7 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-8,
     "dual_feasibility_tolerance": 1e-8,
 }
-_WHOLE_OPTIONS = {"presolve": "on", "solver": "choose", "mip_feasibility_tolerance": 1e-8}
+_MIP_OPTIONS = {"presolve": "on", "solver": "choose", "mip_feasibility_tolerance": 1e-8}
 _STATUS = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
@@ -28,7 +28,7 @@ _STATUS = {
 
 
 class Simplex:
-    """One HiGHS model that keeps its basis. It ignores quadratic terms.
+    """One HiGHS model that keeps its basis for a warm start. It ignores quadratic terms.
 
     Each form that it is given must extend the last one's matrix.
     """
@@ -65,12 +65,14 @@ class Simplex:
         status = np.array([kind.value for kind in (*basis.col_status, *basis.row_status)])
         return status == kinds.kBasic.value, status == kinds.kUpper.value
 
-    def branch_and_bound(self, form: StandardForm, whole: Ints, gap: float) -> tuple[Status, Point]:
-        """Solve one snapshot with whole numbers in some columns. They stay whole afterwards."""
+    def branch_and_bound(
+        self, form: StandardForm, integer: Ints, gap: float
+    ) -> tuple[Status, Point]:
+        """Solve one snapshot with integers in some columns. They stay integer afterwards."""
         self._load(form)
-        kinds = np.full(len(whole), highspy.HighsVarType.kInteger)
-        self._highs.changeColsIntegrality(len(whole), whole.astype(np.int32), kinds)
-        for option, value in {**_WHOLE_OPTIONS, "mip_rel_gap": gap}.items():
+        kinds = np.full(len(integer), highspy.HighsVarType.kInteger)
+        self._highs.changeColsIntegrality(len(integer), integer.astype(np.int32), kinds)
+        for option, value in {**_MIP_OPTIONS, "mip_rel_gap": gap}.items():
             self._highs.setOptionValue(option, value)
         return self.solve(form)
 

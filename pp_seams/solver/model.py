@@ -4,7 +4,7 @@ A model is one program for each snapshot. They share their matrix, and differ in
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Protocol, TypeAlias
 
@@ -85,7 +85,13 @@ class Model:
     lazy_rows: list[LazyRows] = field(default_factory=list)
     lazy_columns: Columns | None = None
     """Linear columns from zero up, of which few are used. They take no part in lazy rows."""
-    whole: Columns | None = None
-    """A block of `columns` that takes whole numbers. It needs linear costs and `solve_together`."""
+    integer: Columns | None = None
+    """A block of `columns` that takes integers. It needs linear costs and `solve_together`."""
     gap: float = 0.0
-    """With `whole`: the share of the cost by which the answer may miss the optimum."""
+    """The MIP gap: the share of the cost by which an answer in integers may miss the optimum."""
+
+    def including(self, *more: "Rows | LazyRows") -> "Model":
+        """The model with more rows."""
+        rows = [family for family in more if isinstance(family, Rows)]
+        lazy = [family for family in more if not isinstance(family, Rows)]
+        return replace(self, rows=self.rows + rows, lazy_rows=self.lazy_rows + lazy)

@@ -18,10 +18,11 @@ _MOST_ENTRIES = 300_000
 _FEWEST_SNAPSHOTS = 8
 _WAVE_GROWTH = 8
 _MOST_STEPS = 100
-_SLACK = 1e-9
+_TOLERANCE = 1e-9
 """How far a step may leave a value outside its bounds, or a reduced cost on the wrong side."""
 _SMALLEST_PIVOT = 1e-7
-_DUST = 1e-11
+_ZERO = 1e-11
+"""The tolerance below which a value or a dual is rounding noise."""
 
 
 def worth_pivoting(form: StandardForm, count: int) -> bool:
@@ -128,7 +129,7 @@ class _Equations:
         rows, every = len(self.matrix), slice(None)
         x = self.values(bases, every).clip(self.lower, self.upper)[:, :-rows]
         dual = self.reduced_costs(bases, every)[:, -rows:]
-        return Point(*(np.where(np.abs(part) < _DUST, 0.0, part) for part in (x, dual)))
+        return Point(*(np.where(np.abs(part) < _ZERO, 0.0, part) for part in (x, dual)))
 
 
 def _step_until_feasible(program: _Equations, bases: _Bases, wave: Ints) -> Ints:
@@ -137,7 +138,7 @@ def _step_until_feasible(program: _Equations, bases: _Bases, wave: Ints) -> Ints
     for _ in range(_MOST_STEPS):
         basic = walk.snapshot[:, None], walk.basic
         beyond = walk.value - walk.value.clip(program.lower[basic], program.upper[basic])
-        beyond[np.abs(beyond) <= _SLACK] = 0
+        beyond[np.abs(beyond) <= _TOLERANCE] = 0
         if (feasible := ~beyond.any(axis=1)).any():
             reached.append(walk.snapshot[feasible])
             bases.put(reached[-1], walk.rows(feasible))
@@ -152,7 +153,7 @@ def _step_until_feasible(program: _Equations, bases: _Bases, wave: Ints) -> Ints
 def _start(program: _Equations, start: _Bases, wave: Ints) -> _Walk:
     """Put each variable on the bound that its reduced cost asks for, where it has that bound."""
     reduced = program.reduced_costs(start, wave)
-    start.at_upper = np.where(np.abs(reduced) > _SLACK, reduced < 0, start.at_upper)
+    start.at_upper = np.where(np.abs(reduced) > _TOLERANCE, reduced < 0, start.at_upper)
     lower, upper = program.lower[wave], program.upper[wave]
     bounded = np.isfinite(np.where(start.at_upper, upper, lower))
     direction = np.where(start.at_upper, -1.0, 1.0) * (bounded & (lower < upper))
@@ -169,8 +170,8 @@ def _step(program: _Equations, walk: _Walk, beyond: Floats) -> Bools:
     excess, leaving, pivot_row = beyond[each, row], walk.basic[each, row], walk.inverse[each, row]
     sign = np.sign(excess)
     relief = (pivot_row * sign[:, None]) @ program.matrix
-    # The least rise in cost for each unit of relief. Among equals, the slack picks a large pivot.
-    entering = (relief * walk.direction / (np.abs(walk.reduced) + _SLACK)).argmax(axis=1)
+    # The least rise in cost per unit of relief. Among equals, the tolerance picks a large pivot.
+    entering = (relief * walk.direction / (np.abs(walk.reduced) + _TOLERANCE)).argmax(axis=1)
     sound = relief[each, entering] * walk.direction[each, entering] > _SMALLEST_PIVOT
     pivot = np.where(sound, relief[each, entering] * sign, np.inf)
 

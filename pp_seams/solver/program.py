@@ -97,7 +97,7 @@ class Program:
             at, steady = at + 1, steady + 1 if pattern == last else 0
             worth_trying = at < count and steady >= self._patience
             if worth_trying and batch.status[at - 1] == Status.OPTIMAL:
-                kept = _coast(ActiveSet.of(single, point), form, point, batch, at)
+                kept = _reuse_active_set(ActiveSet.of(single, point), form, point, batch, at)
                 at, steady = at + kept, 0
                 # While tries do not pay, the set must have stayed the same for longer first.
                 paid = kept >= (1 if form.quadratic.any() else _SIMPLEX_SOLVES_PER_TRY)
@@ -125,9 +125,9 @@ class Program:
         polished = polish(form, point)
         if polished is None:
             return status, point
-        return Status.OPTIMAL, self._with_tame_duals(form, *polished)
+        return Status.OPTIMAL, self._with_bounded_duals(form, *polished)
 
-    def _with_tame_duals(self, form: StandardForm, point: Point, active: ActiveSet) -> Point:
+    def _with_bounded_duals(self, form: StandardForm, point: Point, active: ActiveSet) -> Point:
         """Where duals are not unique, an interior point's can be arbitrarily large.
 
         If such a dual is above every marginal cost, the simplex picks a vertex instead: the linear
@@ -151,7 +151,9 @@ def _pattern(form: StandardForm, point: Point) -> bytes:
     return b"".join(side.tobytes() for side in sides)
 
 
-def _coast(active: ActiveSet, form: StandardForm, start: Point, batch: Batch, at: int) -> int:
+def _reuse_active_set(
+    active: ActiveSet, form: StandardForm, start: Point, batch: Batch, at: int
+) -> int:
     """Fill the batch from `at` on while the active set stays optimal. Return how many it filled."""
     kept, stride = 0, 16
     while at + kept < len(batch.status):

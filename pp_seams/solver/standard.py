@@ -9,6 +9,9 @@ from pp_seams.grid.arrays import Bools, Floats, Sparse, Timed
 
 TOLERANCE = 1e-7
 """How far a solution may lie outside a bound, and a reduced cost on the wrong side of zero."""
+CHECK_TOLERANCE = 1e-5
+"""The same for the check of an answer: in MW, and in money per MWh at prices up to 100. It grows in
+step with higher prices."""
 
 
 class Point(NamedTuple):

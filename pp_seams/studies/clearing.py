@@ -7,16 +7,18 @@ from typing import Any
 from pp_seams.errors import InputError, warn
 from pp_seams.grid.model import Grid
 from pp_seams.hosts import Host, host_of
-from pp_seams.market.arguments import make_rules, prepare
 from pp_seams.market.clearing import Clearing
+from pp_seams.market.coupled import clear_coupled
+from pp_seams.market.mechanism import Mechanism
 from pp_seams.market.series import assemble, clear_grid
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.store import Store
+from pp_seams.mechanisms import look_up, make_rules
 
 
 def clear(
     net: Any,
-    method: str = "gcts",
+    method: str | Mechanism = "gcts",
     *,
     profiles: Mapping[tuple[str, str], Any] | None = None,
     schedule: Mapping[Any, float] | None = None,
@@ -27,6 +29,14 @@ def clear(
     progress: bool | None = None,
 ) -> Clearing:
     """Find the least-cost dispatch and its prices, and fill the host's result tables.
+
+    It reads the network's buses, branches, ratings, loads, units, costs and DC links as the host's
+    own DC OPF does, and the areas, bids and interface limits that were attached to it. The model is
+    lossless DC, and each answer is checked for balance, limits and optimality before you see it.
+
+    It writes pandapower's `res_bus`, `res_line`, `res_gen` and the like, with `res_cost`, or
+    PyPSA's `buses_t.marginal_price`, `generators_t.p`, `lines_t.p0` and the like, as `optimize`
+    does. A call that fails writes nothing.
 
     Args:
         net: A pandapower net, a PyPSA network or a `MatpowerCase`. No input table is changed.
@@ -42,14 +52,26 @@ def clear(
         store: A folder that keeps finished snapshots. A stopped run resumes from it.
         progress: Whether to show a progress bar. By default, long series have one.
 
+    Returns:
+        A `Clearing`. `help(seams.Clearing)` lists its tables and their columns.
+
     Raises:
         InputError: The network or an argument cannot be used.
         InfeasibleError: No dispatch meets the load. The message names the cause and the MW short.
             If only some snapshots are infeasible, the result lists them and a warning says so.
         NotConvergedError: The solver gave no answer that passes the checks.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.ieee14_9_5()
+        >>> round(seams.clear(net).cost, 2)
+        24912.5
+        >>> held = seams.clear(net, "jed", schedule={1: 50.0})
+        >>> round(held.area.export_mw[1].item(), 2)
+        50.0
     """
     host, rules = host_of(net), make_rules(method, value_of_lost_load)
-    grid = prepare(host.grid(rules.uses_bids, profiles), rules, schedule, proxy_buses)
+    grid = rules.prepare(host.grid(rules.mechanism.reads_bids, profiles), schedule, proxy_buses)
     result = Clearing._of(solve_on(host, grid, rules, client, store, progress), net)
     host.write(result)
     return result
@@ -59,20 +81,36 @@ def solve_on(
     host: Host, grid: Grid, rules: Rules, client: Any, store: Any, progress: bool | None
 ) -> Solution:
     """Solve a prepared grid by the route that its host needs. The network is not changed."""
-    if (coupled_route := host.coupled_route()) is None:
+    if (coupled := host.coupled()) is None:
         return clear_grid(grid, rules, client, store, progress)
-    whole = "The network's snapshots are coupled, so they are solved in one piece"
+    reason = "The network's snapshots are coupled, so they are solved in one piece"
     if store is not None:
-        raise InputError(f"{whole}, with no chunks to store. Export the cleared network instead.")
+        raise InputError(f"{reason}, with no chunks to store. Export the cleared network instead.")
     if client is not None:
-        warn(f"{whole}, here and not on the cluster.")
-    return coupled_route(grid, rules)
+        warn(f"{reason}, here and not on the cluster.")
+    return clear_coupled(coupled, grid, rules)
 
 
 def open_store(folder: str | os.PathLike[str]) -> Clearing:
-    """The result of an earlier `clear(..., store=folder)`. It needs neither network nor host."""
+    """Open the result of an earlier `clear(..., store=folder)`. It needs neither network nor host.
+
+    Args:
+        folder: The store. Nothing in it is changed.
+
+    Returns:
+        The same `Clearing` as that call returned. Its plots lack the buses' names and places.
+
+    Raises:
+        InputError: The folder is no store, is damaged, or holds a run that was not finished.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.ieee14_9_5(), "jed", store="study")
+        >>> round(seams.open_store("study").cost, 2)
+        24865.18
+    """
     store = Store.open(folder)
-    (grid, rules), chunks = store.inputs(), store.chunks()
+    (grid, rules), chunks = store.inputs(look_up), store.chunks()
     starts = range(0, len(grid.snapshots), store.chunk_snapshots)
     if missing := [start for start in starts if start not in chunks]:
         raise InputError(

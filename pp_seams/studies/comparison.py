@@ -11,15 +11,16 @@ import pandas as pd
 from pp_seams.display import HALF_CENT
 from pp_seams.errors import InfeasibleError, InputError, SeamsError, SeamsWarning, listing
 from pp_seams.grid.arrays import Floats, membership, take
-from pp_seams.grid.bids import Bids, boundary_pairs
-from pp_seams.grid.model import Grid
+from pp_seams.grid.bids import Bids
 from pp_seams.hosts import host_of
-from pp_seams.market.arguments import make_rules, prepare
 from pp_seams.market.solution import Solution
 from pp_seams.market.verify import TOLERANCE
+from pp_seams.mechanisms import make_rules
+from pp_seams.mechanisms.cts.mechanism import Cts, TieOptimisation
+from pp_seams.mechanisms.gcts import Gcts
+from pp_seams.mechanisms.joint import Isolated, JointDispatch
 from pp_seams.studies.clearing import solve_on
 
-METHODS = ("isolated", "cts", "to", "gcts", "jed")
 _FIGURES = [
     "cost",
     "gap_to_jed",
@@ -40,77 +41,93 @@ def compare(
     client: Any = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Clear a network in isolation and by CTS, TO, GCTS and JED. It is not changed.
+    """Clear a network in isolation and by CTS, TO, GCTS and JED, and set the costs side by side.
 
-    The keywords are those of `clear`. A network without bids is given free, unlimited ones.
+    The network is not changed. If it has no bids, CTS and GCTS are given free, unlimited ones. All
+    rows cover the same snapshots: those in which the joint dispatch (JED) is feasible.
+
+    Args:
+        net: A pandapower net, a PyPSA network or a `MatpowerCase`, with two areas or more.
+        profiles: `{(element, column): DataFrame of snapshots × ids}`, for pandapower and MATPOWER.
+        proxy_buses: The proxies of CTS and TO, in the forms that `clear` takes.
+        value_of_lost_load: The price per MWh at which fixed load may be shed.
+        client: A `distributed.Client` on which to clear the snapshots.
+        progress: Whether to show a progress bar. By default, long series have one.
 
     Returns:
-        A row for each method. `gap_to_jed` is its `cost` less JED's. `interchange_mw` is the sum of
-        the exporting areas' net exports, and `counterintuitive_share` the part of it that goes to
-        an area with a lower load-weighted LMP. `overload_mw` sums what the real flows exceed
-        ratings and interface limits by. `note` marks a cost that rests on overloads, and gives the
-        reason where a method has no figures.
+        A row for each method. Money is the total over the snapshots, and MW are means.
+        `cost` and `congestion_rent` (money) are those of its `Clearing`.
+        `gap_to_jed` (money) is its cost less JED's.
+        `interchange_mw` (MW) is the sum of the exporting areas' net exports.
+        `counterintuitive_share` (0 to 1) is the part of that which goes to an area with a lower
+        load-weighted LMP.
+        `overload_mw` (MW) sums what the real flows exceed ratings and interface limits by.
+        `note` marks a cost that rests on overloads, and says why a method has no figures.
+
+    Raises:
+        InputError: The network or an argument cannot be used.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> table = seams.compare(seams.cases.ieee14_9_5())
+        >>> table.loc["gcts", ["gap_to_jed", "overload_mw"]].astype(float).round().tolist()
+        [47.0, 0.0]
+        >>> table.loc["to", ["gap_to_jed", "overload_mw"]].astype(float).round().tolist()
+        [-3824.0, 102.0]
     """
-    host = host_of(net)
-    rules = {method: make_rules(method, value_of_lost_load) for method in METHODS}
+    host, joint = host_of(net), make_rules(JointDispatch(), value_of_lost_load)
     grid = host.grid(True, profiles)
     if len(grid.network.areas) < 2:
         raise InputError(
             "A comparison needs two or more areas, and this network has one. "
             "Label its buses with seams.set_areas(net, areas) or --areas."
         )
-    without_bids, has_bids = replace(grid, bids=Bids.none()), bool(len(grid.bids.index))
-    grids = {}
-    for method, rule in rules.items():
-        given = grid if rule.uses_bids else without_bids
-        if rule.uses_bids and not has_bids:
-            given = replace(grid, bids=_free_bids(grid, only_neighbours=rule.uses_proxies))
-        grids[method] = prepare(given, rule, None, proxy_buses if rule.uses_proxies else None)
+    designs = Isolated(), Cts(proxy_buses), TieOptimisation(proxy_buses), Gcts(), joint.mechanism
+    prepared = []
+    for design in designs:
+        bids, rules = (
+            grid.bids if design.reads_bids else Bids.none(),
+            replace(joint, mechanism=design),
+        )
+        if stand_in := design.reads_bids and not len(bids.index):
+            bids = design.free_bids(grid)
+        prepared.append((rules, rules.prepare(replace(grid, bids=bids)), stand_in))
 
-    table = pd.DataFrame(np.nan, pd.Index(METHODS, name="method"), _FIGURES)
-    notes: dict[str, list[str]] = {method: [] for method in METHODS}
+    table = pd.DataFrame(np.nan, pd.Index([one.name for one in designs], name="method"), _FIGURES)
+    notes: dict[str, list[str]] = {method: [] for method in table.index}
     kept, shared = None, []
-    for method in reversed(METHODS):
-        part = grids[method] if kept is None else take(grids[method], kept)
+    # The reference comes first, since it settles which snapshots the others are compared on.
+    for rules, part, stand_in in reversed(prepared):
+        method, is_reference = rules.mechanism.name, rules.mechanism is joint.mechanism
+        part = part if kept is None else take(part, kept)
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".* snapshots are infeasible", SeamsWarning)
-                solution = solve_on(host, part, rules[method], client, None, progress)
+                solution = solve_on(host, part, rules, client, None, progress)
             if len(lost := solution.infeasible):
                 count = f"{len(lost):,} of {len(part.snapshots):,} snapshots"
                 cause = f"In {lost.index[0]}, {lost.iloc[0]}"
-                if method != "jed":
+                if not is_reference:
                     raise InfeasibleError(f"No dispatch is feasible in {count}. {cause}")
-                # No method can really serve these, so all are compared on the rest.
                 kept = np.flatnonzero(~part.snapshots.isin(lost.index))
                 shared = [f"Leaves out {count}, in which JED is infeasible."]
                 notes[method].append(cause)
         except SeamsError as error:
-            if method == "jed" and isinstance(error, InputError):
+            if is_reference and isinstance(error, InputError):
                 raise
             notes[method].append(str(error))
             continue
         figures, overloaded = _figures(solution)
         table.loc[method, list(figures)] = list(figures.values())
         # A gap of 1e-11 would turn the whole printed column into powers of ten.
-        gap = round(figures["cost"] - table["cost"]["jed"], 6) + 0.0
+        gap = round(figures["cost"] - table["cost"][joint.mechanism.name], 6) + 0.0
         table.at[method, "gap_to_jed"] = gap
         if len(overloaded):
             verdict = "Below JED only because it" if gap < -HALF_CENT else "Not attainable: it"
             notes[method].append(f"{verdict} overloads {listing(overloaded, 3)}.")
-        if rules[method].uses_bids and not has_bids:
+        if stand_in:
             notes[method].append("With free, unlimited bids, as the network has none.")
-    return table.assign(note=[" ".join(shared + notes[method]) for method in METHODS])
-
-
-def _free_bids(grid: Grid, only_neighbours: bool) -> Bids:
-    network = grid.network
-    buy, sell = boundary_pairs(network)
-    if only_neighbours:
-        live = network.tie & grid.energised[network.from_bus]
-        one, other = network.from_bus[live], network.to_bus[live]
-        buy, sell = np.r_[one, other], np.r_[other, one]
-    return Bids.free(pd.RangeIndex(len(buy)), buy, sell)
+    return table.assign(note=[" ".join(shared + note) for note in notes.values()])
 
 
 def _figures(solution: Solution) -> tuple[dict[str, float], pd.Index]:
@@ -119,22 +136,22 @@ def _figures(solution: Solution) -> tuple[dict[str, float], pd.Index]:
     cost = rent = traded = backwards = 0.0
     overload = np.zeros(len(grid.monitored))
     for part in solution.parts():
-        weights, exports = part.grid.weights, part.export_mw
+        weights, exports = part.share, part.export_mw
         exports = np.where(np.abs(exports) > TOLERANCE, exports, 0.0)
-        cost += sum(float(weights @ hourly) for hourly in part.costs.values())
-        rent += weights @ part.rent.sum(axis=1)
-        traded += weights @ exports.clip(min=0).sum(axis=1)
+        cost += float(part.grid.weights @ part.money["cost"])
+        rent += float(part.grid.weights @ part.money["congestion_rent"])
+        traded += float(weights @ exports.clip(min=0).sum(axis=1))
         backwards += float(weights @ _counterintuitive_mw(part, exports))
         overload += weights @ part.overload_mw
     # An interface's ties are counted one by one already.
     overload[grid.monitored.get_level_values(0) == "interface"] = 0
-    hours, worst = grid.weights.sum(), np.argsort(-overload, kind="stable")
+    worst = np.argsort(-overload, kind="stable")
     figures = {
         "cost": cost,
         "congestion_rent": rent,
-        "interchange_mw": traded / hours,
+        "interchange_mw": traded,
         "counterintuitive_share": backwards / traded if traded else 0.0,
-        "overload_mw": overload.sum() / hours,
+        "overload_mw": overload.sum(),
     }
     return figures, grid.monitored[worst[: np.count_nonzero(overload)]]
 

@@ -11,9 +11,9 @@ from pp_seams.errors import InputError, warn
 from pp_seams.grid.bids import Bids
 from pp_seams.hosts import host_of, is_pypsa
 from pp_seams.hosts.columns import ids_of
-from pp_seams.market.arguments import make_rules, prepare
+from pp_seams.mechanisms import make_rules
 from pp_seams.mechanisms.reliability.cases import Cases, free_of_cost
-from pp_seams.mechanisms.reliability.engine import clear_cases
+from pp_seams.mechanisms.reliability.dispatch import clear_cases
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.studies.forecast import by_unit, forecast_load, is_number, with_snapshots_of
 
@@ -32,7 +32,9 @@ def clear_reliability(
 ) -> ReliabilityClearing:
     """Clear the bid-in load so that, with the units moved by `Δp`, the grid carries the forecast.
 
-    The bid-in case clears by GCTS if the network has interface bids, and otherwise by JED.
+    The bid-in case clears by GCTS if the network has interface bids, and otherwise by JED. The
+    forecast case is a joint dispatch of the same units, within the same limits. Ramps and, in
+    PyPSA, commitment hold in both. The network's own result tables are not filled.
 
     Args:
         net: A pandapower net, a PyPSA network or a `MatpowerCase`. It is not changed.
@@ -45,16 +47,26 @@ def clear_reliability(
         profiles: The bid-in case by snapshot, as for `clear`.
         commitment_gap: The share of the cost by which a commitment may miss the best one.
 
+    Returns:
+        A `ReliabilityClearing`, with the normal and the potential congestion rent.
+
     Raises:
         InputError: The network or an argument cannot be used.
         InfeasibleError: A case cannot be served. The message names the snapshot, limit and MW.
         NotConvergedError: The solver gave no answer that passes the checks.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.ieee14_9_5()
+        >>> result = seams.clear_reliability(net, forecast=1.05, up_mw=10, down_mw=10)
+        >>> round(result.cost, 2), round(result.normal_rent, 2), round(result.potential_rent, 2)
+        (26134.66, 27.79, 393.25)
     """
     if not (is_number(commitment_gap) and 0 <= commitment_gap < 1):
         raise InputError(f"commitment_gap is {commitment_gap!r}. Give a share, such as 0.0001.")
     host = host_of(net)
-    rules = make_rules("jed" if host.bids().empty else "gcts", None)
-    grid = prepare(host.grid(rules.uses_bids, profiles), rules, None)
+    rules = make_rules("jed" if host.bids().empty else "gcts")
+    grid = rules.prepare(host.grid(rules.mechanism.reads_bids, profiles))
     if isinstance(forecast, pd.DataFrame):
         forecast = forecast.set_axis(ids_of(host.buses, forecast.columns), axis=1)
     elif isinstance(forecast, Mapping | pd.Series):

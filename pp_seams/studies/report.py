@@ -1,17 +1,19 @@
 """Results as one file: a page to look at, or a workbook to work with."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
-from pp_seams.errors import InputError, require
+from pp_seams.errors import InputError, SeamsError, SeamsWarning, require
 from pp_seams.market.clearing import Clearing
+from pp_seams.market.series import clear_grid
+from pp_seams.mechanisms.joint import joint_dispatch_of
 from pp_seams.reporting.chapters import lay_out
-from pp_seams.reporting.content import Chapter
+from pp_seams.reporting.content import Chapter, Gap
 from pp_seams.reporting.market import of_clearing
 from pp_seams.reporting.page import write_page
 from pp_seams.reporting.workbook import write_workbook
-from pp_seams.studies.gap import gap_to_joint_dispatch
 
 _PAGE = "plotly", "jinja2"
 _NEEDS = {".html": _PAGE, ".htm": _PAGE, ".xlsx": ("openpyxl",)}
@@ -56,7 +58,7 @@ def report(result: Any, path: str | os.PathLike[str], *, title: str | None = Non
 def chapter_of(result: Any) -> Chapter:
     """What the report says of one result. A clearing is set beside its joint dispatch."""
     if isinstance(result, Clearing):
-        return of_clearing(result, gap_to_joint_dispatch(result))
+        return of_clearing(result, _gap_to_joint_dispatch(result))
     return lay_out(result)
 
 
@@ -69,3 +71,20 @@ def report_path(path: str | os.PathLike[str]) -> Path:
     for module in _NEEDS[file.suffix.lower()]:
         require(module, "report")
     return file
+
+
+def _gap_to_joint_dispatch(result: Clearing) -> Gap:
+    if (reference := joint_dispatch_of(result._solution)) is None:
+        return Gap(0.0, reason="This is the joint dispatch.")
+    if result._solution.coupling:
+        return Gap(None, reason="The snapshots are coupled. seams.compare(net) finds the gap.")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SeamsWarning)
+            joint = clear_grid(*reference)
+    except SeamsError as error:
+        return Gap(None, reason=f"Joint dispatch has no answer. {error}")
+    if len(joint.infeasible):
+        return Gap(None, reason=f"Joint dispatch is infeasible in {joint.infeasible.index[0]}.")
+    least = sum(float(part.grid.weights @ part.money["cost"]) for part in joint.parts())
+    return Gap(result.cost - least, least)

@@ -8,7 +8,6 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.market.tables import MONEY, tables_of
 from tests.support.grids import random_case, random_loads, two_areas
 
 HOURS = 60
@@ -24,11 +23,11 @@ def test_every_column_is_the_weighted_mean_or_total_of_its_series(method, seed):
     )._solution
     weights = 1.0 * np.random.default_rng(seed).integers(0, 4, HOURS)
     result = seams.Clearing._of(replace(solution, grid=replace(solution.grid, weights=weights)))
-    for name, table in tables_of(solution).items():
+    for name, table in solution.rules.mechanism.tables.items():
         for column in table.columns:
             series = result.series(name, column).to_numpy()[weights > 0]
             share = (
-                np.ones(len(series)) if column in MONEY else weights[weights > 0] / weights.sum()
+                np.ones(len(series)) if "rent" in column else weights[weights > 0] / weights.sum()
             )
             wanted = approx(share @ series, abs=1e-6, nan_ok=True)
             assert getattr(result, name)[column].to_numpy() == wanted, (name, column)

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.hosts.pypsa import optimise
+from pp_seams.solver import linopy_model
 
 linopy = pytest.importorskip("linopy")
 
@@ -23,11 +23,11 @@ def model():
 
 def test_an_interior_point_that_stalls_gives_way_to_the_simplex(model, monkeypatch):
     stalling = {"solver": "ipm", "presolve": "off", "ipm_iteration_limit": 1}
-    monkeypatch.setattr(optimise, "_LP_METHODS", [stalling])
+    monkeypatch.setattr(linopy_model, "_LP_METHODS", [stalling])
     with pytest.raises(seams.NotConvergedError, match="without an answer"):
-        optimise.optimise(model)
-    monkeypatch.setattr(optimise, "_LP_METHODS", [stalling, {"solver": "simplex"}])
-    assert optimise.optimise(model)
+        linopy_model.LinopyModel(model).optimise()
+    monkeypatch.setattr(linopy_model, "_LP_METHODS", [stalling, {"solver": "simplex"}])
+    assert linopy_model.LinopyModel(model).optimise()
     assert model.objective.value == approx(500 + 900)
 
 
@@ -54,4 +54,4 @@ def test_an_inexact_answer_gives_way_to_the_next_method(model, monkeypatch):
 def test_an_answer_that_is_not_optimal_is_withheld(model, monkeypatch):
     spoil_answers(monkeypatch, math.inf)
     with pytest.raises(seams.NotConvergedError, match="misses the conditions of an optimum by 20"):
-        optimise.optimise(model)
+        linopy_model.LinopyModel(model).optimise()

@@ -12,13 +12,13 @@ from pp_seams.cli.outputs import Output
 from pp_seams.display import printable
 from pp_seams.errors import counted
 from pp_seams.findings import Finding, Findings
-from pp_seams.market.arguments import make_rules
+from pp_seams.mechanisms import make_rules
 from pp_seams.reporting.findings import counts_of, spelt_out
 
 
 def check(*, source: Source, method: Method = "gcts", terms: Terms, output: Output) -> None:
     """List every problem of a network, and what the DC model leaves out, without solving it."""
-    needs_bids = make_rules(method, terms.value_of_lost_load).uses_bids
+    needs_bids = make_rules(method, terms.value_of_lost_load).mechanism.reads_bids
     found = Findings()
     with found.step():
         inputs = source.open(needs_bids, found)

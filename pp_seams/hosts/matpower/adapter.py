@@ -97,7 +97,7 @@ class MatpowerHost(Host):
             found=self.found,
         )
 
-    def coupled_route(self) -> None:
+    def coupled(self) -> None:
         return None
 
     def set_areas(self, labels: pd.Series) -> None:

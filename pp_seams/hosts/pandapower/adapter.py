@@ -72,7 +72,7 @@ class PandapowerHost(Host):
             found=self.found,
         )
 
-    def coupled_route(self) -> None:
+    def coupled(self) -> None:
         return None
 
     def set_areas(self, labels: pd.Series) -> None:

@@ -1,6 +1,6 @@
 """A PyPSA network as a Grid, and the areas, bids and limits that are stored in it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,13 +19,12 @@ from pp_seams.hosts.interface_limits import connection_table, place_limits
 from pp_seams.hosts.power_flow import PowerFlow
 from pp_seams.hosts.pypsa import model, solved
 from pp_seams.hosts.pypsa.components import BID_CARRIER, BRANCHES, OMITTED, Components, quietly
-from pp_seams.hosts.pypsa.coupled import clear_coupled
+from pp_seams.hosts.pypsa.coupled import CoupledNetwork
 from pp_seams.hosts.pypsa.couplings import couplings, refuse_what_is_not_modelled
 from pp_seams.hosts.pypsa.dynamics import dynamics
 from pp_seams.hosts.pypsa.results import write_results
 from pp_seams.io.profiles import Key
 from pp_seams.market.clearing import Clearing
-from pp_seams.market.solution import Rules, Solution
 from pp_seams.sizes import check_snapshots
 
 _BID_ATTRIBUTES = {"buy_bus": "bus0", "sell_bus": "bus1", "price": "marginal_cost"}
@@ -42,7 +41,7 @@ class PypsaHost(Host):
         stored.check_format(n.meta.get("seams_format"))
         self.n, self.found, self.parts = n, found, Components(n, found=found)
         self.parts.check()
-        self._solved: Any = None
+        self._coupled: CoupledNetwork | None = None
 
     def table(self, element: str) -> Any:
         return self.parts.static(element)
@@ -91,14 +90,10 @@ class PypsaHost(Host):
         """Each kind of coupling that the network has, with the elements that have it."""
         return couplings(self.parts)
 
-    def coupled_route(self) -> Callable[[Grid, Rules], Solution] | None:
+    def coupled(self) -> CoupledNetwork | None:
         kinds = tuple(self.couplings())
-
-        def clear(grid: Grid, rules: Rules) -> Solution:
-            solution, self._solved = clear_coupled(self.n, grid, rules, kinds)
-            return solution
-
-        return clear if kinds else None
+        self._coupled = CoupledNetwork(self.n, kinds) if kinds else None
+        return self._coupled
 
     def set_areas(self, labels: pd.Series) -> None:
         stored.store_areas(self.buses, labels)
@@ -164,7 +159,7 @@ class PypsaHost(Host):
     def write(self, result: Clearing) -> None:
         widest = model.widest_angles(self.parts)
         warn_of_wide_angles(result._solution, -widest, widest)
-        write_results(self.parts, result, self._solved)
+        write_results(self.parts, result, self._coupled and self._coupled.work)
 
     def dynamics(self, grid: Grid) -> Dynamics:
         return dynamics(self.parts, grid)

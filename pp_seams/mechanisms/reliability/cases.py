@@ -1,4 +1,4 @@
-"""The two cases of a reliability dispatch, and their solution, as arrays."""
+"""The two cases of a reliability dispatch, as arrays."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,9 +9,7 @@ import numpy as np
 from pp_seams.grid.arrays import Bools, Floats
 from pp_seams.grid.dynamics import Commitment, Dynamics
 from pp_seams.grid.model import Dispatchable, Grid
-from pp_seams.market.solution import Rules, Solution
-
-COUPLING = ("the forecast of a reliability dispatch",)
+from pp_seams.market.solution import Rules
 
 Elements = TypeVar("Elements", bound=Dispatchable)
 
@@ -79,59 +77,12 @@ class Cases:
 
     @cached_property
     def commitment_cost(self) -> Floats:
-        """By snapshot, for its whole weight: starts, stops and standing by."""
+        """By snapshot and per hour: starts, stops and standing by."""
         if (commitment := self.dynamics.commitment) is None:
             return np.zeros(len(self.on))
         on, was_on = self.on[:, commitment.unit], self.was_on[:, commitment.unit]
-        cost = commitment.standby_cost * on * self.bid_in.weights[:, None]
-        cost += commitment.start_cost * (on & ~was_on) + commitment.stop_cost * (was_on & ~on)
-        return cost.sum(axis=1)
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """Both cases' dispatch, each with the multipliers of its own constraints."""
-
-    cases: Cases
-    bid_in: Solution
-    forecast: Solution
-    """Its `lmp` is the forecast price, `λʳ − Sᵀσʳ`."""
-    step_prices: tuple[Floats, Floats]
-    """For each case: the rise in total cost for a rise in the bound on a step in output."""
-
-    @cached_property
-    def delta_mw(self) -> Floats:
-        """`Δp`."""
-        return self.forecast.unit_mw - self.bid_in.unit_mw
-
-    @cached_property
-    def whole(self) -> Solution:
-        """The bid-in dispatch at the prices that it is paid: the sum of both cases' prices."""
-        return replace(
-            self.bid_in,
-            energy_price=self.bid_in.energy_price + self.forecast.energy_price,
-            multiplier=self.bid_in.multiplier + self.forecast.multiplier,
-        )
-
-    @cached_property
-    def potential(self) -> Solution:
-        """The bid-in dispatch at the forecast prices. Its rent is the potential rent."""
-        return replace(
-            self.bid_in,
-            energy_price=self.forecast.energy_price,
-            boundary_price=self.forecast.boundary_price,
-            multiplier=self.forecast.multiplier,
-        )
-
-    @cached_property
-    def costs(self) -> dict[str, Floats]:
-        """The parts of the cost by snapshot, each for the snapshot's whole weight."""
-        hours, own = self.cases.bid_in.weights, self.bid_in.costs
-        return {
-            "generation_cost": hours * own["generation_cost"] + self.cases.commitment_cost,
-            "bid_cost": hours * own["bid_cost"],
-            "delta_cost": hours * (self.cases.price * self.delta_mw.clip(min=0)).sum(axis=1),
-        }
+        once = commitment.start_cost * (on & ~was_on) + commitment.stop_cost * (was_on & ~on)
+        return (commitment.standby_cost * on).sum(axis=1) + once.sum(axis=1) / self.bid_in.weights
 
 
 def free_of_cost(elements: Elements) -> Elements:

@@ -10,14 +10,14 @@ from scipy import sparse
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools, Floats, Sparse
 from pp_seams.grid.dynamics import Commitment, Ramp
-from pp_seams.mechanisms.reliability.builder import Reliability, build, earlier, over_time
 from pp_seams.mechanisms.reliability.cases import Cases
+from pp_seams.mechanisms.reliability.problem import Reliability, build, earlier, over_time
 from pp_seams.solver import Columns, Rows, Terms
 from pp_seams.solver.horizon import in_a_row
 
 
 def build_with_commitment(cases: Cases, commitment: Commitment, gap: float) -> Reliability:
-    """The two cases with one status for each committable unit, which is the model's `whole`."""
+    """The two cases with one status for each committable unit, which is the model's `integer`."""
     grid = cases.bid_in
     for elements in grid.units, grid.links:
         if (curved := elements.cost.quadratic.any(axis=0)).any():
@@ -36,11 +36,11 @@ def build_with_commitment(cases: Cases, commitment: Commitment, gap: float) -> R
         for cost in (commitment.start_cost, commitment.stop_cost)
     )
     across = [*problem.across, *_switching_rows(commitment, status, starts, stops)]
-    for output in problem.outputs:
-        own = {block: matrix[commitment.unit] for block, matrix in output.items()}
+    for case in problem.cases:
+        own = {block: matrix[commitment.unit] for block, matrix in case.output.items()}
         across += _output_rows(cases, commitment, own, status)
     columns = [*problem.model.columns, status, starts, stops]
-    model = replace(problem.model, columns=columns, whole=status, gap=gap)
+    model = replace(problem.model, columns=columns, integer=status, gap=gap)
     return replace(problem, model=model, across=across)
 
 

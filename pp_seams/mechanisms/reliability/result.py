@@ -4,14 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
 import pandas as pd
 
 from pp_seams.display import Result, Section
-from pp_seams.errors import InputError, counted, listing
-from pp_seams.grid.arrays import Floats, Sparse, dense, weighted_sum
-from pp_seams.market.tables import TABLES
-from pp_seams.mechanisms.reliability.cases import Outcome
+from pp_seams.errors import counted
+from pp_seams.grid.arrays import Floats, Sparse
+from pp_seams.market.tables import TABLES, Table, over_time, summarise
+from pp_seams.mechanisms.reliability.outcome import Outcome
 
 Derived = dict[str, Callable[[Outcome], Floats | Sparse]]
 
@@ -33,7 +32,7 @@ _FLOWS: Derived = {
 }
 _COLUMNS: dict[str, Derived] = {
     "bus": {
-        "lmp": lambda o: o.whole.lmp,
+        "lmp": lambda o: o.paid.lmp,
         "forecast_price": lambda o: o.forecast.lmp,
         "load_mw": lambda o: o.cases.bid_in.load_mw,
         "forecast_mw": lambda o: o.cases.forecast.load_mw,
@@ -56,32 +55,77 @@ _COLUMNS: dict[str, Derived] = {
     "link": {
         "p_mw": lambda o: o.bid_in.link_mw,
         "forecast_mw": lambda o: o.forecast.link_mw,
-        "rent": lambda o: o.whole.link_multiplier * o.bid_in.link_mw,
+        "rent": lambda o: o.paid.link_multiplier * o.bid_in.link_mw,
     },
 }
+_TABLES = {name: Table(TABLES[name].describe, columns) for name, columns in _COLUMNS.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReliabilityClearing(Result):
-    """The bid-in dispatch, its move to the forecast, both prices, and both congestion rents.
+    """What `clear_reliability` returns: both cases' dispatch and prices, and both rents.
 
-    Over many snapshots, money is the weighted total, and prices and MW are weighted means.
+    Money is in the currency of the costs. Over many snapshots, money is the weighted total, and
+    prices and MW are weighted means. `series` gives any of those columns by snapshot.
+
+    Attributes:
+        method: How the bid-in case cleared: `"gcts"` or `"jed"`.
+        cost: `generation_cost + bid_cost + delta_cost`, in money.
+        generation_cost: The cost of the bid-in output, with starts, stops and standing by.
+        bid_cost: The cleared interface bids times their prices.
+        delta_cost: The argument `price` times the upward moves for the forecast.
+        whole_rent: `normal_rent + potential_rent`, in money.
+        normal_rent: The bid-in case's multipliers times the bid-in flows, which are then at their
+            limits.
+        potential_rent: The forecast case's multipliers times the bid-in flows.
+        bus: By bus id.
+            `area`.
+            `lmp` (per MWh): the cost of one more MW of both bid-in load and forecast.
+            `forecast_price` (per MWh): the cost of one more MW of forecast alone.
+            `load_mw`, `forecast_mw` (MW): the fixed load in each case.
+            `injection_mw` (MW): the net injection into the AC grid in the bid-in case.
+            `potential_rent` (money): `forecast_price` times the bid-in net withdrawal.
+        unit: By `(element, id)`.
+            `bus`, `area`.
+            `p_mw` (MW): the bid-in output.
+            `delta_mw` (MW): the move from there to the forecast case.
+            `committed`: the share of the time that the unit is on, from 0 to 1.
+        branch: By `(element, id)`.
+            `from_bus`, `to_bus`, and `tie`: whether it joins two areas.
+            `p_mw`, `forecast_mw` (MW): the flow in each case, positive towards `to_bus`.
+            `shadow_price`, `forecast_shadow_price` (per MWh): the value of a MW of rating in each.
+            `limit_mw` (MW): the rating, or `inf`.
+            `whole_rent`, `normal_rent`, `potential_rent` (money).
+        bid: By bid id.
+            `buy_bus`, `sell_bus`, `price` (per MWh), and `p_mw` (MW): what cleared.
+        area: By area.
+            `export_mw`, `forecast_export_mw` (MW): the net export in each case.
+            `potential_rent` (money): the sum over its buses.
+        limit: By id of the interface limit. Its columns are those of `branch`: `p_mw`,
+            `forecast_mw`, `shadow_price`, `forecast_shadow_price`, `whole_rent`, `normal_rent` and
+            `potential_rent`.
+        link: By id of the DC link.
+            `from_bus`, `to_bus`.
+            `p_mw`, `forecast_mw` (MW): what enters at `from_bus` in each case.
+            `rent` (money): what its own limit earns at the LMPs.
+        snapshot: By snapshot, for its whole weight: `cost`, `whole_rent`, `normal_rent` and
+            `potential_rent` (money).
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear_reliability(seams.cases.ieee14_9_5(), 1.05, up_mw=10, down_mw=10)
+        >>> round(result.unit.delta_mw.sum() / result.bus.load_mw.sum(), 4).item()
+        0.05
     """
 
     method: str
-    """How the bid-in case cleared: `"gcts"` or `"jed"`."""
     cost: float
-    """The sum of the next three."""
     generation_cost: float
-    """Of the bid-in output, with starts, stops and standing by."""
     bid_cost: float
     delta_cost: float
-    """`price` times upward `Δp`."""
     whole_rent: float
     normal_rent: float
-    """The bid-in case's multipliers times the bid-in flows, which are then at their limits."""
     potential_rent: float
-    """The forecast case's multipliers times the bid-in flows."""
     bus: pd.DataFrame
     unit: pd.DataFrame
     branch: pd.DataFrame
@@ -90,25 +134,15 @@ class ReliabilityClearing(Result):
     limit: pd.DataFrame
     link: pd.DataFrame
     snapshot: pd.DataFrame
-    """The cost and the three rents, by snapshot."""
     _outcome: Outcome
 
     @classmethod
     def _of(cls, outcome: Outcome) -> Self:
-        grid, hours = outcome.cases.bid_in, outcome.cases.bid_in.weights
-        tables = {}
-        for table, columns in _COLUMNS.items():
-            shown, ids, fixed = TABLES[table].describe(grid)
-            for column, derive in columns.items():
-                weights = hours if column.endswith("rent") else hours / hours.sum()
-                fixed[column] = weighted_sum(weights, derive(outcome))[shown] + 0.0
-            tables[table] = pd.DataFrame(fixed, ids)
-        money = {"cost": sum(outcome.costs.values())}
-        money |= {rent: hours * derive(outcome).sum(axis=1) for rent, derive in _RENTS.items()}
-        totals = {kind: float(np.sum(values)) for kind, values in (money | outcome.costs).items()}
+        tables, totals = summarise(outcome, _TABLES)
+        money = {kind: outcome.grid.weights * outcome.money[kind] for kind in ("cost", *_RENTS)}
         return cls(
-            method=outcome.cases.rules.method,
-            snapshot=pd.DataFrame(money, grid.snapshots),
+            method=outcome.cases.rules.mechanism.name,
+            snapshot=pd.DataFrame(money, outcome.grid.snapshots),
             _outcome=outcome,
             **totals,
             **tables,
@@ -116,21 +150,29 @@ class ReliabilityClearing(Result):
 
     @property
     def snapshots(self) -> pd.Index:
-        """The snapshots that were cleared."""
+        """The labels of the snapshots that were cleared."""
         return self.snapshot.index
 
     def series(self, table: str, column: str) -> pd.DataFrame:
-        """One column as snapshots × elements, such as `series("branch", "potential_rent")`."""
-        if column not in _COLUMNS.get(table, ()):
-            raise InputError(
-                f"There is no series {column!r} in a table {table!r}. "
-                f"Choose from {listing(_COLUMNS.get(table, _COLUMNS))}."
-            )
-        grid = self._outcome.cases.bid_in
-        shown, ids, _ = TABLES[table].describe(grid)
-        scale = grid.weights if column.endswith("rent") else np.ones(len(grid.weights))
-        values = dense(_COLUMNS[table][column](self._outcome)[:, shown])
-        return pd.DataFrame(scale[:, None] * values, grid.snapshots, ids)
+        """One column of a table, snapshot by snapshot.
+
+        Args:
+            table: Such as `"branch"`.
+            column: One of its MW, prices or rents, such as `"potential_rent"`.
+
+        Returns:
+            Snapshots × the table's rows, in the column's unit. Money is for the snapshot's weight.
+
+        Raises:
+            InputError: There is no such table or column.
+
+        Example:
+            >>> import pp_seams as seams
+            >>> result = seams.clear_reliability(seams.cases.ieee14_9_5(), 1.05, up_mw=10)
+            >>> result.series("bus", "forecast_price").shape
+            (1, 28)
+        """
+        return over_time(self._outcome, _TABLES, table, column)
 
     def _title(self) -> str:
         count = len(self.snapshots)

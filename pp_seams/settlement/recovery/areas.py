@@ -134,7 +134,10 @@ def divide(solution: Solution, live: Bools) -> Division:
     limits = count + np.flatnonzero(binds[count:])
     crossing = _numbered(area[links.from_bus] != area[links.to_bus])
     seam = Seam(
-        node[is_terminal], solution.rules.uses_bids, multiplier.of(limits), int(sum(crossing >= 0))
+        node[is_terminal],
+        bool(solution.formulation.trade),
+        multiplier.of(limits),
+        int(sum(crossing >= 0)),
     )
 
     lmp, link_value = _lmp_range(solution), _marginal_costs(links, solution.link_mw)

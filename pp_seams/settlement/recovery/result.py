@@ -18,8 +18,6 @@ from pp_seams.settlement.recovery.messages import Log
 from pp_seams.settlement.recovery.operator import Operator
 from pp_seams.settlement.recovery.ring import agree, introduce
 
-_METHODS = ("gcts", "jed", "isolated")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recovery(Result):
@@ -151,10 +149,10 @@ def recover_prices(result: Clearing) -> Recovery:
 
 
 def _check_recoverable(solution: Solution) -> None:
-    if (method := solution.rules.method) not in _METHODS:
+    if solution.formulation.own_limits or not solution.formulation.flows.real:
         raise InputError(
-            f"Prices cannot be recovered from a {method.upper()} clearing: they follow its proxy "
-            f"buses, not the network's shift factors. Clear by one of {listing(_METHODS)}."
+            f"Prices cannot be recovered from a {solution.rules.mechanism.title} clearing: they do "
+            "not follow from the network's shift factors. Clear by one of gcts, jed, isolated."
         )
     if solution.coupling:
         raise InputError(

@@ -58,7 +58,7 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
     check_form_4(form_4)
     grid, network = solution.grid, solution.grid.network
     # Proxy prices are not made of the real flows' multipliers.
-    by_cause = not solution.rules.uses_proxies
+    by_cause = solution.formulation.flows.real
     sums: dict[str, Any] = defaultdict(float)
     exchange = causes = None
     unpriced: list[Any] = []
@@ -153,7 +153,11 @@ def _exchange_table(solution: Solution, means: Any) -> pd.DataFrame:
 
 def _branch_table(solution: Solution, causes: pd.DataFrame | None) -> pd.DataFrame:
     grid = solution.grid
-    labels = [*grid.monitored[solution.congested], *grid.links.index, ("seam", "seam")]
+    labels = [
+        *grid.monitored[solution.congested],
+        *grid.links.index,
+        ("seam", "seam"),
+    ]
     causes = pd.DataFrame(np.zeros((0, 0))) if causes is None else causes
     surplus = causes.to_numpy() * grid.weights.sum()
     pair, cause = np.nonzero(np.abs(surplus) > _NO_MONEY)

@@ -87,7 +87,8 @@ def surplus_by_cause(solution: Solution, exchanges: Exchanges, congested: Ints) 
     multiplier = solution.multiplier[:, congested].toarray()
     factors = np.ascontiguousarray(grid.monitored_factors(congested).T)
     counted = grid.monitored_links[congested].toarray()
-    seam_price = solution.boundary_price @ grid.network.boundary_weights
+    rows = solution.formulation
+    seam_price = solution.price([b for b in rows.blocks if b not in (rows.balance, rows.flows)])
 
     def energy(entries: Ints | slice, mw: Floats) -> Sparse:
         """Pairs × snapshots."""

@@ -91,7 +91,9 @@ def test_with_no_other_forecast_the_cost_is_pypsas(seed):
 
 def test_a_unit_that_must_stay_off_is_the_cause():
     n = network([90, 90], min_down_time=3, down_time_before=2)
-    message = "snapshot 0: within the units' commitment .* 100 MW limit of Line tie is 8 MW short"
+    message = (
+        "snapshot 0: within the units' commitment .* 100 MW limit of Line tie .* is 8 MW short"
+    )
     with pytest.raises(seams.InfeasibleError, match=message):
         seams.clear_reliability(n, 1.2)
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.mechanisms.reliability.verify import verify_outcome
+from pp_seams.market.verify import verify
 from tests.support.grids import make_case, random_case, two_areas
 
 UP = {1: 100, 2: 20}
@@ -110,11 +110,11 @@ def test_quarter_hours_scale_ramps_and_money():
         (
             315,
             None,
-            "within the units' limits, the 100 MW limit of branch 1 is 15 MW short",
+            "within the units' limits, the 100 MW limit of branch 1 .bus 1 to 2. is 15 MW short",
         ),
-        (450, None, "within the units' limits, supply is 50 MW short"),
-        (130, 15, "within up_mw and down_mw, supply is 10 MW short"),
-        (230, UP, "within up_mw and down_mw, supply is 20 MW short"),
+        (450, None, "within the units' limits, supply in the grid is 50 MW short"),
+        (130, 15, "within up_mw and down_mw, supply in the grid is 10 MW short"),
+        (230, UP, "within up_mw and down_mw, supply in the grid is 20 MW short"),
     ],
 )
 def test_a_forecast_that_cannot_be_served(forecast, up, message):
@@ -129,7 +129,9 @@ def test_a_forecast_that_cannot_be_served(forecast, up, message):
 def test_ramps_and_bids_that_are_too_small():
     case = two_buses()
     case.gen["ramp_30"] = 5
-    with pytest.raises(seams.InfeasibleError, match=r"forecast .* ramp limits, supply is 30 MW"):
+    with pytest.raises(
+        seams.InfeasibleError, match=r"forecast .* ramp limits, supply in the grid is 30 MW"
+    ):
         seams.clear_reliability(case, pd.DataFrame({2: [90, 140]}), up_mw=100)
     limits = {
         ("gen", "min_p_mw"): pd.DataFrame({2: [0, 40]}),
@@ -140,7 +142,8 @@ def test_ramps_and_bids_that_are_too_small():
     case = two_areas(local_mw=60)
     seams.create_interface_bid(case, 1, 2, 0.0, 30.0)
     with pytest.raises(
-        seams.InfeasibleError, match=r"bid-in load .* bids at boundary bus . are 10 MW"
+        seams.InfeasibleError,
+        match=r"bid-in load .* bids are 10 MW short. More must be bought at boundary bus 1",
     ):
         seams.clear_reliability(case, 1.0, up_mw=5)
 
@@ -191,7 +194,7 @@ def test_the_check_catches_a_wrong_answer(seed):
         replace(outcome, cases=replace(outcome.cases, up_mw=outcome.cases.up_mw / 2)),
     ):
         with pytest.raises(seams.NotConvergedError):
-            verify_outcome(wrong)
+            verify(wrong)
 
 
 def test_a_forecast_and_units_go_by_names_however_they_are_spaced():

@@ -14,6 +14,7 @@ from pp_seams.grid.limits import Limits
 from pp_seams.market import solution as solutions
 from pp_seams.market.series import clear_grid
 from pp_seams.market.verify import verify
+from pp_seams.mechanisms import make_rules
 from pp_seams.settlement.recovery import messages
 from tests.support.data import pglib
 from tests.support.grids import DISTINCT_DRAWS, make_case, random_case, two_areas
@@ -289,8 +290,8 @@ def test_what_cannot_be_recovered_is_refused_by_name():
     central = result._solution
     for change, words in (
         ({"coupling": ("storage", "ramp limits")}, "coupled by storage, ramp limits"),
-        ({"rules": replace(central.rules, method="cts")}, "from a CTS clearing"),
-        ({"rules": replace(central.rules, method="to")}, "from a TO clearing"),
+        ({"rules": make_rules("cts")}, "from a CTS clearing"),
+        ({"rules": make_rules("to")}, "from a TO clearing"),
     ):
         with pytest.raises(seams.InputError, match=words):
             seams.recover_prices(replace(result, _solution=replace(central, **change)))

@@ -15,23 +15,24 @@ from pp_seams.grid.labels import locate
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
-from pp_seams.grid.proxies import Interfaces
+from pp_seams.mechanisms.cts.rows import Interfaces, ProxyLimits
 
 _FORMS = "Give a list of buses, {area: bus}, or {(area, neighbour): (bus, neighbour's bus)}."
 
 
-def with_interfaces(grid: Grid, proxy_buses: Any, free_bids: bool) -> Grid:
-    """The grid with its proxies, a limit on each interface's schedule, and the bids that count."""
+def with_interfaces(grid: Grid, proxy_buses: Any) -> Grid:
+    """The grid with its proxies, and a limit on each interface's schedule."""
     ends = _ends_of_largest_ties(grid)
     if proxy_buses is not None:
         _choose(grid.network, ends, proxy_buses)
     grid = replace(grid, proxies=tuple(map(tuple, ends.tolist())))
-    interfaces = grid.proxy_model.interfaces
-    unseen = ~grid.proxy_model.seen[len(grid.network.branches) :]
+    interfaces = Interfaces.of(grid)
+    unseen = ~ProxyLimits(grid).seen[len(grid.network.branches) :]
     if unseen.any():
         warn(
             f"CTS and TO do not enforce {listing(grid.limits.index[unseen])}, whose branches do "
-            "not lie inside one area. To limit a schedule, give from_area and to_area instead."
+            "not lie inside one area.",
+            "To limit a schedule, give from_area and to_area instead.",
         )
     capacity = grid.rating_mw @ abs(interfaces.ties).T
     limits = Limits(
@@ -41,8 +42,7 @@ def with_interfaces(grid: Grid, proxy_buses: Any, free_bids: bool) -> Grid:
         -capacity,
         capacity,
     )
-    bids = _free_bids(interfaces) if free_bids else _bids_between_neighbours(grid)
-    return replace(grid, limits=grid.limits.followed_by(limits), bids=bids)
+    return replace(grid, limits=grid.limits.followed_by(limits))
 
 
 def _ends_of_largest_ties(grid: Grid) -> Ints:
@@ -69,12 +69,13 @@ def _choose(network: Network, ends: Ints, proxy_buses: Any) -> None:
             other = "another area" if neighbour is None else f"area {network.areas[neighbour]}"
             raise InputError(
                 f"{place} has no interface: in its AC island, no tie in service joins that area "
-                f"to {other}. Choose another bus, or leave it out."
+                f"to {other}.",
+                "Choose another bus, or leave it out.",
             )
         if (rivals := ends[side & chosen & (ends != bus)]).size:
             raise InputError(
-                f"{place} is a second one, beside bus {network.buses[rivals[0]]}. "
-                "Give one bus for each side of an interface."
+                f"{place} is a second one, beside bus {network.buses[rivals[0]]}.",
+                "Give one bus for each side of an interface.",
             )
         ends[side], chosen[side] = bus, True
 
@@ -91,19 +92,20 @@ def _choices(network: Network, proxy_buses: Any) -> Iterator[tuple[int, int | No
 
     def bus_of(label: Any, area: int | None = None) -> int:
         if not pd.api.types.is_scalar(label):
-            raise InputError(f"{label!r} cannot be a proxy bus. {_FORMS}")
+            raise InputError(f"{label!r} cannot be a proxy bus.", _FORMS)
         bus = int(locate(network.buses, [label])[0])
         if bus < 0 or network.area[bus] < 0:
-            raise InputError(f"Proxy bus {label} is not a bus in service. Choose another.")
+            raise InputError(f"Proxy bus {label} is not a bus in service.", "Choose another.")
         if area not in (None, network.area[bus]):
             raise InputError(
                 f"Proxy bus {label} lies in area {network.areas[network.area[bus]]}, not in area "
-                f"{network.areas[area]}. Give each area one of its own buses."
+                f"{network.areas[area]}.",
+                "Give each area one of its own buses.",
             )
         return bus
 
     if not pd.api.types.is_list_like(proxy_buses) or isinstance(proxy_buses, pd.DataFrame):
-        raise InputError(f"proxy_buses is {proxy_buses!r}. {_FORMS}")
+        raise InputError(f"proxy_buses is {proxy_buses!r}.", _FORMS)
     if not isinstance(proxy_buses, Mapping | pd.Series):
         yield from ((bus_of(label), None) for label in proxy_buses)
         return
@@ -114,7 +116,7 @@ def _choices(network: Network, proxy_buses: Any) -> Iterator[tuple[int, int | No
             one, other = map(area_of, key)
             yield from ((bus_of(value[0], one), other), (bus_of(value[1], other), one))
         else:
-            raise InputError(f"proxy_buses gives {value!r} for {key!r}. {_FORMS}")
+            raise InputError(f"proxy_buses gives {value!r} for {key!r}.", _FORMS)
 
 
 def _names(interfaces: Interfaces) -> list[str]:
@@ -128,24 +130,29 @@ def _names(interfaces: Interfaces) -> list[str]:
     ]
 
 
-def _free_bids(interfaces: Interfaces) -> Bids:
-    """TO's own: one each way between the proxies, free and unlimited."""
+def bids_between_proxies(grid: Grid) -> Bids:
+    """One bid each way on each interface, free and unlimited."""
+    interfaces = Interfaces.of(grid)
     one, other = interfaces.from_bus, interfaces.to_bus
     both = Interfaces(interfaces.network, np.c_[one, other].ravel(), np.c_[other, one].ravel())
     return Bids.free(pd.Index(_names(both), dtype=object), both.from_bus, both.to_bus)
 
 
-def _bids_between_neighbours(grid: Grid) -> Bids:
-    bids, model = grid.bids, grid.proxy_model
-    usable, counted = (bids.max_mw > 0).any(axis=0), abs(model.carries).sum(axis=0) > 0
+def bids_between_neighbours(grid: Grid) -> Bids:
+    """The grid's bids, with no size for those that cross no interface."""
+    bids, interfaces = grid.bids, Interfaces.of(grid)
+    crosses = abs(interfaces.crossed(bids.buy_bus, bids.sell_bus))
+    usable, counted = (bids.max_mw > 0).any(axis=0), crosses.sum(axis=0) > 0
     if (usable & ~counted).any():
         warn(
             f"CTS leaves out interface bid {listing(bids.index[usable & ~counted])}, between areas "
-            "that share no tie. To trade through a third area, bid on each of its interfaces."
+            "that share no tie.",
+            "To trade through a third area, bid on each of its interfaces.",
         )
-    if (idle := abs(model.carries) @ usable == 0).any():
+    if (idle := crosses @ usable == 0).any():
         warn(
-            f"No bid crosses interface {listing(np.array(_names(model.interfaces))[idle])}, so CTS "
-            "schedules nothing there. Add bids, for example with create_boundary_bids, or use 'to'."
+            f"No bid crosses interface {listing(np.array(_names(interfaces))[idle])}, so CTS "
+            "schedules nothing there.",
+            "Add bids, for example with create_boundary_bids, or use 'to'.",
         )
     return replace(bids, max_mw=np.where(counted, bids.max_mw, 0.0))

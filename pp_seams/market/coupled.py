@@ -1,0 +1,217 @@
+"""Coupled snapshots: a mechanism's blocks, added to a linopy model that the host builds.
+
+There `p` is the sum of each bus's branch flows. So the host's own nodal price is the whole LMP,
+which it would not be if the rows were written on the generators.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pp_seams.errors import InfeasibleError, InputError, NotConvergedError, listing, megawatts
+from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, ever_outside, first_of_each
+from pp_seams.grid.model import Grid
+from pp_seams.market import diagnose
+from pp_seams.market.blocks import BIDS, LINKS, Block, Formulation, Written, or_shed
+from pp_seams.market.problem import Problem, need_weights
+from pp_seams.market.solution import Rules, Solution
+from pp_seams.market.verify import TOLERANCE, verify
+from pp_seams.solver import Status, standard
+from pp_seams.solver.linopy_model import LinopyModel
+
+_BIDS, _REAL_LIMITS = "interface_bid", "seam_limit"
+_ZERO_PRICE = 1e-9
+_HELD_MW = 5e4
+"""More than any unit makes, and less than `diagnose.bounded` takes for running away."""
+
+
+class HostModel(NamedTuple):
+    """A host's model, with the numbers of its branch and link flows as snapshots × elements."""
+
+    model: LinopyModel
+    branches: Ints
+    links: Ints
+
+
+class HostAnswer(NamedTuple):
+    """What a host reads from its solved model. Duals keep their snapshot's weight."""
+
+    grid: Grid
+    """With the sizes that were built."""
+    dispatch: dict[str, Any]
+    """`unit_mw`, `link_mw` and `shed_mw`."""
+    rating_dual: Floats
+    nodal_dual: Floats
+
+
+class CoupledHost(Protocol):
+    """A network whose snapshots or units depend on each other, in the `kinds` of coupling."""
+
+    kinds: tuple[str, ...]
+
+    def build(self, grid: Grid, rules: Rules, ratings: bool, relaxed: bool = False) -> HostModel:
+        """A new model, with or without its ratings. If `relaxed`, any bus can shed and spill."""
+
+    def read(self, grid: Grid) -> HostAnswer:
+        """The last model's answer."""
+
+    def least_shortfall(self) -> Floats | None:
+        """Solve the last, relaxed model for the least MW that each bus is short, or has over."""
+
+
+def clear_coupled(host: CoupledHost, grid: Grid, rules: Rules) -> Solution:
+    """The verified solution. Lazy rows are dense, so each comes in only once it is broken."""
+    need_weights(grid)
+    rows = Translation(grid, rules)
+    real = rows.formulation.flows.real
+    while True:
+        try:
+            model = rows.add_to(host.build(grid, rules, real))
+            feasible = model.optimise()
+        except InputError:
+            # The host does not name a load at a bare bus, nor the solver what is unbounded.
+            _fail_by_snapshot(grid, rules)
+            raise
+        if not feasible:
+            _fail_by_snapshot(grid, rules)
+            rows.add_to(host.build(grid, rules, real, relaxed=True))
+            raise InfeasibleError(_why_infeasible(host, grid))
+        solution = replace(rows.read(model, host.read(grid)), coupling=host.kinds)
+        if not rows.bring_in_broken(solution):
+            return verify(rules.mechanism.break_ties(solution))
+
+
+class Translation:
+    """A mechanism's blocks as linopy rows. Limits on the real branch flows are the host's own."""
+
+    def __init__(self, grid: Grid, rules: Rules) -> None:
+        self.grid, self.rules = grid, rules
+        self.formulation: Formulation = rules.mechanism.formulate(grid)
+        flows, count = self.formulation.flows, len(grid.network.branches)
+        self._rows = {block: self._first_rows(block) for block in self.formulation.blocks}
+        """The rows of each block that the model has."""
+        bounded = np.isfinite(np.vstack([flows.lower, flows.upper])).any(axis=0)
+        self._rows[flows] = count + np.flatnonzero(bounded[count:])
+
+    def add_to(self, host: HostModel) -> LinopyModel:
+        """Add the mechanism's variables and rows to a host's model."""
+        grid, model, bids = self.grid, host.model, self.grid.bids
+        variables = {LINKS: host.links}
+        for name, count in self.formulation.own_variables.items():
+            free = np.full((1, count), np.inf)
+            variables[name] = model.add_variables(name, -free, free, pd.RangeIndex(count))
+        if self.formulation.trade:
+            cost = bids.price * grid.weights[:, None]
+            variables[BIDS] = model.add_variables(_BIDS, 0, bids.max_mw, bids.index, cost)
+        for block, rows in self._rows.items():
+            if not len(rows):
+                continue
+            offset: Floats | float = 0.0
+            if self._is_real(block):
+                on_branches = grid.monitored_branches[rows]
+                terms: Mapping[str, Any] = {LINKS: grid.monitored_links[rows]}
+            else:
+                written = block.write(rows)
+                on_branches = written.on_buses @ grid.network.incidence.T
+                terms, offset = written.terms, written.offset
+            model.add_rows(
+                self._name(block),
+                [(on_branches, host.branches), *((by, variables[v]) for v, by in terms.items())],
+                block.lower[:, rows] - offset,
+                None if block.lower is block.upper else block.upper[:, rows] - offset,
+                "limit" if self._is_real(block) else block.labels.name,
+            )
+        return model
+
+    def read(self, model: LinopyModel, host: HostAnswer) -> Solution:
+        """The answer, once the host's nodal prices agree with those of the blocks' duals."""
+        grid, hours, duals = host.grid, self.grid.weights[:, None], {}
+        for block, rows in self._rows.items():
+            dual = np.zeros((len(hours), len(block.labels)))
+            if self._is_real(block):
+                dual[:, : host.rating_dual.shape[1]] = host.rating_dual
+            if len(rows):
+                dual[:, rows] = model.dual(self._name(block))
+            dual /= hours
+            duals[block] = sparse.csr_array(np.where(np.abs(dual) > _ZERO_PRICE, dual, 0))
+        values = {name: model.value(name) for name in self.formulation.own_variables}
+        values[BIDS] = sparse.csr_array(model.value(_BIDS).clip(0, grid.bids.max_mw))
+        solution = Solution.solved(grid, self.rules, values | host.dispatch, duals)
+
+        # The host's nodal balances hold a part of each energy price, or all of it.
+        nodal_price = host.nodal_dual / hours
+        at = grid.network.buses.get_indexer(self.formulation.balance.labels)
+        energy_price = solution.energy_price + (nodal_price - solution.lmp)[:, at]
+        solution = replace(solution, energy_price=energy_price)
+        gap = np.abs(solution.lmp - nodal_price)[:, grid.energised].max()
+        if not gap <= TOLERANCE * max(1, np.abs(nodal_price).max() / 100):
+            raise NotConvergedError(
+                f"The host's prices and those from the multipliers differ by {gap:.3g}, so the "
+                "answer is withheld. Look for extreme reactances, costs or limits."
+            )
+        running, capital = model.cost_by_snapshot()
+        other = running / grid.weights - solution.money["cost"]
+        return replace(
+            solution, other_cost=np.c_[other, np.full(len(hours), capital / hours.sum())]
+        )
+
+    def bring_in_broken(self, solution: Solution) -> bool:
+        """Take in the lazy rows that a solution breaks, and tell whether there were any."""
+        before = sum(map(len, self._rows.values()))
+        for block in self.formulation.limits:
+            if not (isinstance(block, Written) or self._is_real(block)):
+                bounds = block.lower - standard.TOLERANCE, block.upper + standard.TOLERANCE
+                broken = ever_outside(solution.evaluate(block), *bounds)
+                self._rows[block] = np.union1d(self._rows[block], broken)
+        return sum(map(len, self._rows.values())) > before
+
+    def _first_rows(self, block: Block) -> Ints:
+        """A written block's rows, but for those that follow from the host's nodal balances."""
+        if not isinstance(block, Written):
+            return np.zeros(0, dtype=int)
+        matrices = block.on_buses @ self.grid.network.incidence.T, *block.terms.values()
+        needed = np.sum([abs(matrix).sum(axis=1) for matrix in matrices], axis=0) > 0
+        if block.sums_to is not None:
+            needed[first_of_each(block.sums_to)] = False
+        return np.flatnonzero(needed)
+
+    def _is_real(self, block: Block) -> bool:
+        return block is self.formulation.flows and self.formulation.flows.real
+
+    def _name(self, block: Block) -> str:
+        return _REAL_LIMITS if self._is_real(block) else f"{self.rules.mechanism.name}_{block.name}"
+
+
+def _fail_by_snapshot(grid: Grid, rules: Rules) -> None:
+    """Raise for a snapshot that fails by itself, whatever the couplings do."""
+    if len(grid.links.efficiency) > 1:
+        return
+    for at in np.flatnonzero(Problem.of(grid, rules).solve().status == Status.INFEASIBLE)[:1]:
+        cause = diagnose.why_infeasible(grid, rules, int(at))
+        raise InfeasibleError(f"No dispatch is feasible in {grid.snapshots[at]}: {cause}")
+    # Couplings can bound units and links. With those held in, only bids can still run away.
+    problem = Problem.of(replace(grid, units=_held(grid.units), links=_held(grid.links)), rules)
+    diagnose.bounded(problem, problem.solve())
+
+
+def _held(elements: Any) -> Any:
+    least, most = (mw.clip(-_HELD_MW, _HELD_MW) for mw in (elements.min_mw, elements.max_mw))
+    return replace(elements, min_mw=least, max_mw=most)
+
+
+def _why_infeasible(host: CoupledHost, grid: Grid) -> str:
+    """What the couplings keep from being served."""
+    start = f"No dispatch is feasible within the network's {listing(host.kinds)}"
+    if (short := host.least_shortfall()) is None:
+        return f"{start}, even with any load shed. Relax those."
+    at = np.abs(short).sum(axis=1).argmax()
+    buses, total = grid.network.buses[np.abs(short[at]) > ZERO_MW], short[at].sum()
+    return (
+        f"{start}: in {grid.snapshots[at]}, supply at bus {listing(buses)} is "
+        f"{megawatts(np.abs(short[at]).sum())} {'short' if total > 0 else 'too much'}. "
+        + or_shed("Relax those")
+    )

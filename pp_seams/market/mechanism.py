@@ -1,0 +1,105 @@
+"""What a market design is to the engine. Nothing outside `mechanisms/` asks which one it has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import pandas as pd
+
+from pp_seams.display import Section
+from pp_seams.errors import InputError
+from pp_seams.grid.arrays import Floats, Ints
+from pp_seams.grid.bids import Bids
+from pp_seams.grid.model import Grid
+from pp_seams.market import verify
+from pp_seams.market.blocks import Block, Formulation
+from pp_seams.market.clearing import Clearing
+from pp_seams.market.schedules import Schedule, with_schedule
+from pp_seams.market.solution import Solution
+from pp_seams.market.tables import TABLES, Table
+
+
+class Payers(NamedTuple):
+    """Those of one kind who load some limits: their mean MW and their rent, as limits × payers."""
+
+    kind: str
+    ids: pd.Index
+    flow_mw: Floats
+    rent: Floats
+
+
+@dataclass(frozen=True)
+class Mechanism(ABC):
+    """A market design: what it prepares, its rows, its tie rule, its books and its tables.
+
+    Its fields are its settings. A store keeps them as plain values or arrays, but for those with
+    `compare=False`, which `prepare` must put into the grid. So must any that vary by snapshot.
+
+    Attributes:
+        name: What `Clearing.method` and a store call it.
+        reads_bids: Whether the network's own interface bids are read into the grid.
+        tables: The tables of its `Clearing`, and how each column follows from a solution.
+        derived: Arrays that follow from the rest of a solution, by name. An own variable or a
+            dual that is named here is not stored.
+    """
+
+    name: ClassVar[str]
+    reads_bids: ClassVar[bool] = False
+    tables: ClassVar[Mapping[str, Table[Solution]]] = TABLES
+    derived: ClassVar[Mapping[str, Callable[[Solution], Floats]]] = {}
+
+    @property
+    def title(self) -> str:
+        """The name as a sentence spells it."""
+        return self.name.upper()
+
+    def with_proxies(self, proxy_buses: Any) -> Self:
+        """The mechanism with the user's proxy buses."""
+        raise InputError(
+            f"{self.name!r} has no proxy buses.", "Leave them out, or use 'cts' or 'to'."
+        )
+
+    def free_bids(self, grid: Grid) -> Bids:
+        """The bids with which it is compared on a network that has none."""
+        return Bids.none()
+
+    def prepare(self, grid: Grid, schedule: Schedule | None) -> Grid:
+        """Check that the grid suits the mechanism, and add to it what the mechanism needs."""
+        return grid if schedule is None else with_schedule(grid, schedule)
+
+    @abstractmethod
+    def formulate(self, grid: Grid) -> Formulation:
+        """Its rows on a prepared grid, or on some of that grid's snapshots."""
+
+    def break_ties(self, solution: Solution) -> Solution:
+        """One definite solution, among all that are as cheap as this one."""
+        return solution
+
+    def conditions(self, solution: Solution) -> Iterator[verify.Condition]:
+        """What an optimum must meet. These follow from the blocks, and a mechanism can add more."""
+        return verify.conditions(solution)
+
+    @abstractmethod
+    def area_books(self, solution: Solution) -> tuple[Floats, Floats]:
+        """Snapshots × areas: what each is paid for its trade, and the rent that it covers."""
+
+    @abstractmethod
+    def bid_books(self, solution: Solution, when: Ints, bid: Ints) -> tuple[Floats, Floats]:
+        """For pairs of a snapshot and a bid, per MWh: its revenue, and the rent that it covers."""
+
+    def payers(self, solution: Solution, limits: Block) -> list[Payers]:
+        """Who loads a block's binding rows. It is empty if their rents cannot be split."""
+        return []
+
+    def sections(self, result: Clearing) -> list[Section]:
+        """What it adds to the summary of its `Clearing`."""
+        return []
+
+    def _need_two_areas(self, grid: Grid) -> None:
+        if len(grid.network.areas) < 2:
+            raise InputError(
+                f"{self.title} needs two or more areas, and this network has one.",
+                "Label its buses with seams.set_areas(net, areas) or --areas, or use the method "
+                "'jed'.",
+            )

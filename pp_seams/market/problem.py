@@ -1,0 +1,184 @@
+"""A mechanism's blocks as a model for our own solver, and the solver's answer as a Solution."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import Floats, Ints, during, product, take
+from pp_seams.grid.model import Dispatchable, Grid
+from pp_seams.market.blocks import BIDS, LINKS, Block, Written
+from pp_seams.market.solution import Rules, Solution
+from pp_seams.solver import (
+    Answer,
+    Columns,
+    LazyRows,
+    Model,
+    Rows,
+    Status,
+    Terms,
+    solve,
+    solve_together,
+)
+
+
+class Case:
+    """One dispatch of a grid by a mechanism, as columns and rows.
+
+    There is a column for each cost segment of a unit or link, for each load that can be shed, for
+    each bid, and for each of the mechanism's own variables. `output` gives the units' MW in terms
+    of columns that stand elsewhere, for a case that shares its units with another.
+    """
+
+    def __init__(self, grid: Grid, rules: Rules, output: Terms | None = None) -> None:
+        self.grid, self.rules, self.formulation = grid, rules, rules.mechanism.formulate(grid)
+        links, lost_load = grid.links, rules.value_of_lost_load
+        self.output = output or {_segments(grid.units): grid.units.cost.by_owner}
+        self.variables = {LINKS: _segments(links)}
+        for variable, count in self.formulation.own_variables.items():
+            zero = np.zeros((1, count))
+            self.variables[variable] = Columns(zero, zero - np.inf, zero + np.inf, zero)
+        self._shed_bus = np.flatnonzero((grid.load_mw > 0).any(axis=0) & (lost_load is not None))
+        most = grid.load_mw[:, self._shed_bus].clip(min=0)
+        self._shed = Columns.linear(np.full((1, most.shape[1]), lost_load or 0.0), most)
+        on_links, *own = self.variables.values()
+        self._columns = [*([] if output else self.output), on_links, self._shed, *own]
+        self._bids = Columns.linear(grid.bids.price, grid.bids.max_mw)
+
+        # All snapshots share one matrix, so a host keeps varying efficiencies off this path.
+        (efficiency,) = links.efficiency
+        delivery = grid.at_buses(links.to_bus, efficiency) - grid.at_buses(links.from_bus)
+        self._injection = {
+            **{block: grid.at_buses(grid.units.bus) @ by for block, by in self.output.items()},
+            on_links: delivery @ links.cost.by_owner,
+            self._shed: grid.at_buses(self._shed_bus),
+        }
+        lost = grid.at_buses(links.to_bus) @ links.standing_loss
+        self._withdrawal = grid.load_mw + lost if lost.any() else grid.load_mw
+
+    @cached_property
+    def rows(self) -> dict[Block, Rows | LazyRows]:
+        """The solver's rows for each block."""
+        rows: dict[Block, Any] = {
+            block: self.translate(block)
+            if isinstance(block, Written)
+            else LazyBlock(self, block, block.lower, block.upper)
+            for block in self.formulation.blocks
+        }
+        balance, trade = self.formulation.balance, self.formulation.trade
+        if trade and trade.sums_to is not None:
+            implied = np.isin(np.arange(len(balance.labels)), trade.sums_to)
+            rows[balance] = replace(rows[balance], implied=implied)
+        return rows
+
+    @property
+    def model(self) -> Model:
+        """What the solver sees. Few of the bids clear, so they are its lazy columns."""
+        bids = self._bids if self.formulation.trade else None
+        model = Model(len(self.grid.snapshots), self._columns, [], [], bids)
+        return model.including(*self.rows.values())
+
+    def translate(self, block: Written) -> Rows:
+        """Rows on injections as rows on the columns."""
+        terms = {at: sparse.csr_array(block.on_buses @ by) for at, by in self._injection.items()}
+        for variable, matrix in block.terms.items():
+            if variable == LINKS:
+                terms[self.variables[LINKS]] += matrix @ self.grid.links.cost.by_owner
+            else:
+                terms[self._bids if variable == BIDS else self.variables[variable]] = matrix
+        idle = block.offset - product(self._withdrawal, block.on_buses.T)
+        return Rows(terms, block.lower - idle, block.upper - idle)
+
+    def injection(self, values: Mapping[Columns, Floats], snapshots: Ints) -> Floats:
+        """`p` at these values of the columns."""
+        matrix = sparse.hstack(list(self._injection.values()), format="csr")
+        injection = np.hstack([values[block] for block in self._injection]) @ matrix.T
+        injection -= during(self._withdrawal, snapshots)
+        return injection
+
+    def by_name(self, values: Mapping[Columns, Floats]) -> dict[str, Floats]:
+        """The MW of the links, and the mechanism's own variables."""
+        named = {variable: values[block] for variable, block in self.variables.items()}
+        return named | {LINKS: named[LINKS] @ self.grid.links.cost.by_owner.T}
+
+    def read(self, answer: Answer) -> Solution:
+        """The solver's answer in the grid's own terms."""
+        values, shed = answer.values, self.grid.at_buses(self._shed_bus).T
+        arrays: dict[str, Any] = self.by_name(values) | {
+            "unit_mw": sum(values[block] @ by.T for block, by in self.output.items()),
+            "shed_mw": sparse.csr_array(sparse.csr_array(values[self._shed]) @ shed),
+            BIDS: answer.lazy_values if self.formulation.trade else answer.lazy_values[:, :0],
+        }
+        duals = {block: answer.duals[rows] for block, rows in self.rows.items()}
+        return Solution.solved(self.grid, self.rules, arrays, duals)
+
+
+@dataclass(frozen=True, eq=False)
+class LazyBlock:
+    """A block as the solver's lazy rows, with these bounds on which of them are brought in."""
+
+    case: Case
+    block: Block
+    lower: Floats
+    upper: Floats
+
+    def evaluate(self, values: Mapping[Columns, Floats], snapshots: Ints) -> Floats:
+        """The value of every row."""
+        injection = self.case.injection(values, snapshots)
+        return self.block.evaluate(injection, self.case.by_name(values).__getitem__)
+
+    def write(self, rows: Ints) -> Rows:
+        """Some rows, on the columns."""
+        return self.case.translate(self.block.write(rows))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What the engine solves: one case or more in one model, and the rows that span snapshots."""
+
+    cases: list[Case]
+    model: Model
+    across: Sequence[Rows]
+
+    @classmethod
+    def of(cls, grid: Grid, rules: Rules) -> Self:
+        """A mechanism on independent snapshots."""
+        case = Case(grid, rules)
+        return cls([case], case.model, [])
+
+    def solve(self, relax: Collection[Rows | LazyRows] = ()) -> Answer:
+        """Solve the snapshots one by one if nothing spans them, and otherwise as one."""
+        if not any(map(len, self.across)):
+            return solve(self.model, relax)
+        grid = self.cases[0].grid
+        need_weights(grid)
+        return solve_together(self.model, grid.weights, self.across, relax)
+
+    def read(self, answer: Answer) -> Any:
+        """The result of the feasible snapshots, with its ties broken."""
+        case = self.cases[0]
+        solution = case.read(answer)
+        if answer.status.any():
+            solution = take(solution, np.flatnonzero(answer.status == Status.OPTIMAL))
+        return case.rules.mechanism.break_ties(solution)
+
+
+def need_weights(grid: Grid) -> None:
+    """Refuse a snapshot without weight, for a problem whose snapshots are solved as one."""
+    if not grid.weights.all():
+        raise InputError(
+            f"Snapshot {listing(grid.snapshots[grid.weights == 0], 3)} has the weight 0, and so no "
+            "price in a coupled model.",
+            "Give it a positive weight.",
+        )
+
+
+def _segments(elements: Dispatchable) -> Columns:
+    cost = elements.cost
+    return Columns(
+        cost.slope, cost.fill(elements.min_mw), cost.fill(elements.max_mw), cost.quadratic
+    )

@@ -1,0 +1,1 @@
+"""Coordinated transaction scheduling (CTS) and tie optimisation (TO), at proxy buses."""

@@ -1,0 +1,108 @@
+"""CTS and TO, in which each area trades at its neighbours' proxy buses."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pp_seams.display import Section
+from pp_seams.grid.arrays import Floats, Ints, membership
+from pp_seams.grid.bids import Bids
+from pp_seams.grid.model import Grid
+from pp_seams.market.blocks import BIDS, Balance, Formulation
+from pp_seams.market.clearing import Clearing
+from pp_seams.market.mechanism import Mechanism
+from pp_seams.market.schedules import Schedule
+from pp_seams.market.solution import Solution
+from pp_seams.mechanisms.cts.interfaces import (
+    bids_between_neighbours,
+    bids_between_proxies,
+    with_interfaces,
+)
+from pp_seams.mechanisms.cts.prices import DERIVED, PROXY_TABLES, limit_price, model_of
+from pp_seams.mechanisms.cts.rows import SCHEDULED, ProxyLimits, Schedules
+from pp_seams.mechanisms.cts.tiebreak import choose_schedules
+
+
+@dataclass(frozen=True)
+class Cts(Mechanism):
+    """Each area keeps its own limits, as if its trade went to its neighbours' proxies.
+
+    Its multipliers belong to the areas' models, and so to no real flow that could be split among
+    payers.
+    """
+
+    name, reads_bids, tables, derived = "cts", True, PROXY_TABLES, DERIVED
+    proxy_buses: Any = field(default=None, compare=False)
+
+    def with_proxies(self, proxy_buses: Any) -> Self:
+        """The mechanism with the user's proxy buses."""
+        return replace(self, proxy_buses=proxy_buses)
+
+    def free_bids(self, grid: Grid) -> Bids:
+        """One each way along each tie."""
+        network = grid.network
+        live = network.tie & grid.energised[network.from_bus]
+        one, other = network.from_bus[live], network.to_bus[live]
+        return Bids.free(pd.RangeIndex(2 * len(one)), np.r_[one, other], np.r_[other, one])
+
+    def prepare(self, grid: Grid, schedule: Schedule | None) -> Grid:
+        """Add the proxies, a limit on each interface's schedule, and the bids that count."""
+        self._need_two_areas(grid)
+        grid = with_interfaces(grid, self.proxy_buses)
+        bids = bids_between_neighbours(grid) if self.reads_bids else bids_between_proxies(grid)
+        return super().prepare(replace(grid, bids=bids), schedule)
+
+    def formulate(self, grid: Grid) -> Formulation:
+        """`Σ p_a = Σ_b x_ab` for each area, island by island, and the bids must sum to `x`."""
+        flows, network = ProxyLimits(grid), grid.network
+        interfaces, count = flows.interfaces, len(flows.interfaces)
+        balance = Balance.of(grid, network.zone, **{SCHEDULED: -interfaces.incidence})
+        terms = {SCHEDULED: sparse.eye_array(count, format="csr"), BIDS: -flows.carries}
+        no_buses = sparse.csr_array((count, len(network.buses)))
+        trade = Schedules.zero("interface", interfaces.index, no_buses, terms=terms)
+        return Formulation(balance, flows, trade)
+
+    def break_ties(self, solution: Solution) -> Solution:
+        """Choose among the schedules, and then among the bids that sum to them."""
+        return choose_schedules(solution, model_of(solution))
+
+    def area_books(self, solution: Solution) -> tuple[Floats, Floats]:
+        """An area is paid its own prices for its schedules, and covers the flows that it models."""
+        model, network, scheduled = (
+            model_of(solution),
+            solution.grid.network,
+            solution.value(SCHEDULED),
+        )
+        ends = network.area[model.interfaces.from_bus], network.area[model.interfaces.to_bus]
+        one, other, owner = (membership(at, len(network.areas)).T for at in (*ends, model.owner))
+        sold, bought = solution.value("proxy_prices") * scheduled
+        rent = solution.multiplier.multiply(model.flows(solution.injection_mw, scheduled))
+        return sold @ one - bought @ other, (rent @ owner).toarray()
+
+    def bid_books(self, solution: Solution, when: Ints, bid: Ints) -> tuple[Floats, Floats]:
+        """A bid earns the gap in proxy prices, and covers the limits on its interface."""
+        signs, (sold, bought) = model_of(solution).carries[:, bid].T, solution.value("proxy_prices")
+        gap, rent = (
+            signs.multiply(by[when]).sum(axis=1) for by in (bought - sold, limit_price(solution))
+        )
+        return gap, rent
+
+    def sections(self, result: Clearing) -> list[Section]:
+        """The schedules beside the real flows, and the overloads that follow."""
+        overloaded = result.branch[result.branch.overload_mw > 0]
+        overloaded = overloaded.drop(columns=["shadow_price", "rent", "modelled_mw"])
+        scheduled = result.interface.drop(columns=["limit_mw", "shadow_price"])
+        scheduled.index = pd.Index([f"{a} to {b}" for a, b in scheduled.index], name="areas")
+        return [
+            Section("Interfaces, as scheduled and as they flow", scheduled, by="scheduled_mw"),
+            Section("Overloads that the proxies hide", overloaded, "overload_mw", empty="none"),
+        ]
+
+
+class TieOptimisation(Cts):
+    """CTS with free, unlimited bids in place of the network's own."""
+
+    name, reads_bids = "to", False

@@ -1,0 +1,109 @@
+"""Joint economic dispatch (JED), and the books of any market whose limits are on the real flows."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, name
+from pp_seams.grid.arrays import Floats, Ints, Sparse, dense
+from pp_seams.grid.bids import Bids
+from pp_seams.grid.limits import Limits
+from pp_seams.grid.model import Grid
+from pp_seams.market.blocks import LINKS, Balance, Block, FlowLimits, Formulation
+from pp_seams.market.mechanism import Mechanism, Payers
+from pp_seams.market.schedules import Schedule
+from pp_seams.market.solution import Rules, Solution
+
+
+class JointDispatch(Mechanism):
+    """The least-cost dispatch of the whole grid, as if one operator ran it."""
+
+    name = "jed"
+
+    def formulate(self, grid: Grid) -> Formulation:
+        """Each island balances, and the real flows keep within their limits."""
+        return Formulation(Balance.of(grid, grid.network.island), FlowLimits(grid))
+
+    def area_books(self, solution: Solution) -> tuple[Floats, Floats]:
+        """An area covers the rent of moving its injections to its boundary, where they are `q`."""
+        edge, congestion = solution.grid.network.boundary.bus, solution.congestion_price
+        covered = solution.worth(solution.boundary_node_mw, edge, congestion)
+        covered -= solution.worth(solution.injection_mw, price=congestion)
+        return self._paid_for_trade(solution), covered
+
+    def bid_books(self, solution: Solution, when: Ints, bid: Ints) -> tuple[Floats, Floats]:
+        """A bid earns the gap in LMP between its buses, and covers the congestion in that gap."""
+        bids, lmp, congestion = solution.grid.bids, solution.lmp, solution.congestion_price
+        buy, sell = (when, bids.buy_bus[bid]), (when, bids.sell_bus[bid])
+        return lmp[sell] - lmp[buy], congestion[sell] - congestion[buy]
+
+    def payers(self, solution: Solution, limits: Block) -> list[Payers]:
+        """With `q = W p`, a flow is `S (p − q) + S q + f_shift`, and any variables that it counts.
+
+        The first term belongs to the areas, bus by bus, and the second to those who trade.
+        """
+        grid, network = solution.grid, solution.grid.network
+        rows, written, dual = solution.binding[limits]
+        factors, done = dense(written.on_buses), 0
+        # Times any MW, the first row gives their mean, and each other row a limit's `Σ hours μ MW`.
+        moments = np.vstack([solution.share, -dual.T * grid.weights])
+        injected = np.zeros((len(moments), len(network.buses)))
+        for part in solution.parts():
+            injected += moments[:, done : (done := done + len(part.share))] @ part.injection_mw
+        traded = injected @ network.boundary_weights.T @ grid.at_buses(network.boundary.bus).T
+        own, by_area = injected - traded, network.by_area.T
+        areas = (factors * own[0]) @ by_area, (factors * own[1:]) @ by_area
+        payers = [Payers("area", network.areas, *areas)]
+        payers.append(self._traders(solution, factors, moments, traded))
+        if limits is solution.formulation.flows:
+            at = np.flatnonzero(network.shift)
+            direct = grid.monitored_branches[rows][:, at].toarray()
+            flow = (direct - factors @ network.incidence[at].T) * network.shifter_push[at]
+            rent = flow * moments[1:].sum(axis=1, keepdims=True)
+            payers.append(Payers("phase_shifter", network.branches[at].map(name), flow, rent))
+        for variable, by in written.terms.items():
+            links = "link", grid.links.index.get_level_values(1)
+            kind, ids = links if variable == LINKS else (variable, pd.RangeIndex(by.shape[1]))
+            payers.append(loading(kind, ids, by.toarray(), moments @ solution.value(variable)))
+        return payers
+
+    def _paid_for_trade(self, solution: Solution) -> Floats:
+        """With no bids, the interchange pays for `q` in their place."""
+        return solution.worth(solution.boundary_node_mw, solution.grid.network.boundary.bus)
+
+    def _traders(self, solution: Solution, factors: Floats, moments: Floats, q: Floats) -> Payers:
+        flow, rent = ((factors * mw).sum(axis=1, keepdims=True) for mw in (q[0], q[1:]))
+        return Payers("interchange", pd.Index(["interchange"]), flow, rent)
+
+
+class Isolated(JointDispatch):
+    """Joint dispatch in which no area exports."""
+
+    name, title = "isolated", "Isolated"
+
+    def prepare(self, grid: Grid, schedule: Schedule | None) -> Grid:
+        """Schedule every export at zero."""
+        if schedule is not None:
+            raise InputError("'isolated' sets every export to zero.", "For a schedule, use 'jed'.")
+        return super().prepare(grid, dict.fromkeys(grid.network.areas, 0.0))
+
+
+def loading(kind: str, ids: pd.Index, factors: Floats, moments: Floats | Sparse) -> Payers:
+    """Payers whose MW load the limits by these factors. `moments` is as in `payers`."""
+    return Payers(kind, ids, factors * moments[0], factors * moments[1:])
+
+
+def joint_dispatch_of(solution: Solution) -> tuple[Grid, Rules] | None:
+    """The joint dispatch that a solution is measured against, or None if it is that already.
+
+    It keeps the user's interface limits, and has no bids, schedules or proxies.
+    """
+    grid, limits = solution.grid, solution.grid.limits
+    rules = replace(solution.rules, mechanism=JointDispatch())
+    kept = np.flatnonzero(limits.index.get_level_values(0) == "interface_limit")
+    if rules == solution.rules and len(kept) == len(limits.index):
+        return None
+    rows = limits.index[kept], limits.branches[kept], limits.links[kept]
+    unscheduled = Limits(*rows, limits.min_mw[:, kept], limits.max_mw[:, kept])
+    return replace(grid, bids=Bids.none(), limits=unscheduled, proxies=()), rules

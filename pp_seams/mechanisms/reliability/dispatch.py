@@ -1,0 +1,80 @@
+"""The stages of a reliability dispatch on the engine, and the wording of its diagnosis."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NoReturn
+
+import numpy as np
+
+from pp_seams.errors import NotConvergedError, listing, megawatts, name
+from pp_seams.market.diagnose import MISSED_MW, first_miss
+from pp_seams.market.engine import clear_all, solve_all
+from pp_seams.mechanisms.reliability.cases import Cases
+from pp_seams.mechanisms.reliability.commitment import build_with_commitment
+from pp_seams.mechanisms.reliability.outcome import Outcome
+from pp_seams.mechanisms.reliability.problem import Reliability, build
+
+
+def clear_cases(cases: Cases, gap: float) -> Outcome:
+    """The verified dispatch of both cases, with its prices at a fixed commitment."""
+    if (commitment := cases.dynamics.commitment) is None:
+        problem = build(cases)
+        return clear_all(problem, partial(_why_infeasible, problem))
+    mixed = build_with_commitment(cases, commitment, gap)
+    assert mixed.model.integer is not None
+    status = solve_all(mixed, partial(_why_infeasible, mixed)).values[mixed.model.integer]
+    return clear_all(build(cases.committed(commitment, status > 0.5)), _lost_in_rounding)
+
+
+def _lost_in_rounding() -> NoReturn:
+    raise NotConvergedError(
+        "The commitment that the solver found has no dispatch once it is rounded. "
+        "Look for committable units with extreme limits."
+    )
+
+
+def _why_infeasible(problem: Reliability) -> str:
+    """The first restriction on the units that leaves no dispatch, and the least that is missed."""
+    within, failing = next(
+        (within, attempt)
+        for within, attempt in _ever_tighter(problem)
+        if attempt is problem or attempt.solve().status.any()
+    )
+    if failing.ramped.any() and (stuck := _stuck_unit(failing)):
+        return stuck
+    if (miss := first_miss(failing)) is None:
+        return (
+            f"No commitment meets {within}, whatever the load. Compare the committable units' "
+            "p_init, p_set, limits, ramps and minimum times."
+        )
+    load = "bid-in load" if miss.case is failing.cases[0] else "forecast"
+    first, *rest = miss.case.grid.snapshots[miss.snapshots]
+    later = f" It also fails in {listing(rest, 5)}." * bool(rest)
+    return (
+        f"The {load} cannot be served in snapshot {first}: within {within}, "
+        f"{miss.cause.problem}.{later} Change the {load}, or ease those limits."
+    )
+
+
+def _ever_tighter(problem: Reliability) -> Iterator[tuple[str, Reliability]]:
+    cases, free = problem.inputs, np.full(problem.inputs.up_mw.shape, np.inf)
+    yield "the units' limits", build(replace(cases, up_mw=free, down_mw=free), without_ramps=True)
+    yield "up_mw and down_mw", build(cases, without_ramps=True)
+    committed = problem.model.integer is not None
+    yield "the units' commitment rules and ramp limits" if committed else "the ramp limits", problem
+
+
+def _stuck_unit(problem: Reliability) -> str | None:
+    """A unit whose own limits move faster than it can."""
+    grid, ramps, model = problem.inputs.bid_in, problem.across[:2], problem.model
+    alone = replace(model, rows=model.rows[:1], lazy_rows=[], lazy_columns=None)
+    answer = replace(problem, model=alone).solve(relax=ramps)
+    excess = np.abs(answer.excess[ramps[0]].toarray()[0])
+    if answer.status.any() or excess.max() <= MISSED_MW:
+        return None
+    snapshot, unit = np.argwhere(problem.ramped)[excess.argmax()]
+    return (
+        f"In snapshot {grid.snapshots[snapshot]}, the ramp limit of {name(grid.units.index[unit])} "
+        f"is {megawatts(excess.max())} short of following its own limits. Raise it, or widen them."
+    )
