@@ -7,7 +7,9 @@ from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 from types import FrameType, ModuleType
-from typing import Any
+from typing import Any, TypeVar
+
+Kind = TypeVar("Kind")
 
 
 class SeamsError(Exception):
@@ -156,6 +158,13 @@ def megawatts(value: float) -> str:
     """Power as a message shows it, with no trailing zeros and never rounded to nothing."""
     text = f"{value:,.3f}".rstrip("0").rstrip(".") if abs(value) >= 1e-3 else f"{value:.2g}"
     return f"{text} MW"
+
+
+def expect(given: Any, kind: type[Kind], takes: str) -> Kind:
+    """The argument, if it is of this kind. `takes` starts the error: "f takes a Clearing"."""
+    if not isinstance(given, kind):
+        raise InputError(f"{takes}, not a {type(given).__name__}.")
+    return given
 
 
 def require(module: str, extra: str) -> ModuleType:

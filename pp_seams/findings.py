@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import InitVar, dataclass, field
 from typing import Any, NamedTuple
 
-from pp_seams.errors import InputError, SeamsWarning, warn
+from pp_seams.errors import InputError, SeamsWarning, listing, warn
 
 SEVERITIES = ("error", "warning", "note")
 
@@ -31,6 +31,19 @@ class Finding(NamedTuple):
 def fault(problem: str, remedy: str, elements: Iterable[Element] = ()) -> Finding:
     """A finding that stops a clearing."""
     return Finding("error", tuple(elements), problem, remedy)
+
+
+def faults_of(
+    ids: Any, faulty: Any, problem: str, remedy: str, table: str = "", severity: str = "error"
+) -> list[Finding]:
+    """One finding for those `ids` that the mask `faulty` marks, or none if it marks none.
+
+    They are listed in place of `<ids>` in the problem. Without a `table`, each is an `Element`.
+    """
+    if not faulty.any():
+        return []
+    elements = tuple(rows_of(table, ids[faulty]) if table else ids[faulty])
+    return [Finding(severity, elements, problem.replace("<ids>", listing(ids[faulty])), remedy)]
 
 
 def rows_of(table: str, ids: Iterable[Any]) -> Iterator[Element]:

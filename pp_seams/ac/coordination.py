@@ -79,11 +79,7 @@ def coordinate(
     """
     _check_arguments(curvature, tolerance, max_rounds, start)
     study = open_study(net, schedule, flow_limit)
-    if len(study.grid.network.areas) < 2:
-        raise InputError(
-            "Coordination needs two or more areas, and this network has one. Label its buses with "
-            "seams.set_areas(net, areas) or --areas, or use run_ac_opf."
-        )
+    study.grid.network.need_two_areas("Coordination needs", ", or use run_ac_opf")
     operators = operators_of(study)
     private = np.any([operator.private() for operator in operators], axis=0)
     platform = Platform(study.model, private, curvature)

@@ -1,4 +1,4 @@
-"""Cost curves of the OPF's outputs: joined, withheld, and read at a solution."""
+"""Cost curves of the OPF's outputs: joined, and withheld."""
 
 from collections.abc import Sequence
 
@@ -38,14 +38,3 @@ def replaced(curves: CostCurves, which: Bools, slope: Floats, quadratic: Floats)
 def has_slope(curves: CostCurves) -> Bools:
     """Whether each output's cost depends on it."""
     return curves.by_owner @ (abs(curves.slope[0]) + curves.quadratic[0]) > 0
-
-
-def marginal_cost(curves: CostCurves, output: Floats, price: Floats, within: float) -> Floats:
-    """Each output's marginal cost. `within` MW of a kink, it is the price clipped to the slopes."""
-    at = output[curves.owner]
-    slope = curves.marginal(curves.fill(output[None]))[0]
-    below, above = (
-        curves.by_owner @ np.where((curves.start <= side) & (side < curves.end), slope, 0)
-        for side in (at - within, at + within)
-    )
-    return np.clip(price, below, above)

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.ac.curves import linear
-from pp_seams.ac.model import AcModel, Outputs
+from pp_seams.ac.model import AcModel, Outputs, named
 from pp_seams.ac.solver import solve
 from pp_seams.ac.study import Study
 from pp_seams.errors import InfeasibleError, NotConvergedError, SeamsError, listing, megawatts
@@ -50,7 +50,7 @@ def explain(study: Study, failure: str, history: pd.DataFrame | None = None) -> 
                 "Raise the limits on flows, voltages or units there, or change the load."
             )
         if missed is None and (charged := _overcharged(model)).any():
-            branches = listing(study.named(network.branches[charged]))
+            branches = listing(named(network.branches[charged], study.from_case))
             return InfeasibleError(
                 f"{failure} The charging of {branches} alone is more than its rating. Raise the "
                 "rating, or limit active power only: flow_limit 'mw'."

@@ -12,7 +12,15 @@ from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, components
 
 Phasors: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
+_IN_A_CASE = {"line": "branch", "trafo": "branch", "ext_grid": "gen", "sgen": "gen", "load": "gen"}
 FLOW_LIMITS = ("mva", "mw", "current")
+
+
+def named(index: pd.MultiIndex, from_case: bool) -> pd.MultiIndex:
+    """A net's elements as the user calls them: by MATPOWER's names if the net came from a case."""
+    elements, *others = map(index.get_level_values, range(index.nlevels))
+    renamed = elements.map(lambda element: _IN_A_CASE.get(element, element))
+    return pd.MultiIndex.from_arrays([renamed, *others], names=index.names) if from_case else index
 
 
 @dataclass(frozen=True, eq=False)

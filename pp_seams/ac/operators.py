@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pp_seams.ac.central_platform import Platform, Publication
-from pp_seams.ac.curves import has_slope, marginal_cost, replaced
+from pp_seams.ac.curves import has_slope, replaced
 from pp_seams.ac.model import AcModel
 from pp_seams.ac.solver import Optimum
 from pp_seams.ac.study import Study
@@ -62,7 +62,7 @@ class Operator:
     def _prices(self, optimum: Optimum) -> tuple[Floats, Floats]:
         """By output: what it earns, and its marginal cost."""
         price = optimum.price @ self.model.outputs.enters
-        return price, marginal_cost(self.own_costs, optimum.output, price, self._near_mw)
+        return price, self.own_costs.marginal_near(optimum.output[None], price, self._near_mw)[0]
 
 
 def operators_of(study: Study) -> list[Operator]:

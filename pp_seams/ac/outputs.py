@@ -1,7 +1,7 @@
 """A net's units, DC lines, schedules and interface limits as outputs of the OPF, with costs."""
 
 import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,6 @@ from pp_seams.grid.model import Dispatchable, Grid
 from pp_seams.hosts.pandapower.costs import costs_of
 from pp_seams.hosts.pandapower.elements import Elements
 from pp_seams.hosts.pandapower.injections import UNIT_SIGN
-
-_UNLIMITED = 1e9
-"""pandapower's own stand-in for no limit."""
 
 
 class _Group(NamedTuple):
@@ -46,10 +43,8 @@ def outputs_of(elements: Elements, grid: Grid, circuit: Circuit) -> tuple[Output
     def in_mw(of: Dispatchable, bus: Ints, enters: Sparse) -> _Group:
         return _Group(of.index, "p_mw", of.min_mw[0], of.max_mw[0], area[bus], enters, of.cost)
 
-    def in_mvar(
-        index: pd.MultiIndex, quantity: str, bus: Ints, ends: tuple[Floats, Floats]
-    ) -> _Group:
-        return _Group(index, quantity, *ends, area[bus], reactive(bus))
+    def in_mvar(index: pd.MultiIndex, quantity: str, bus: Ints, ends: Any) -> _Group:
+        return _Group(index, quantity, ends[0], ends[1], area[bus], reactive(bus))
 
     least, most, free, mvar_per_mw, sign = _reactive_ranges(elements, units.index)
     mvar_costs = _reactive_costs(elements, units.index, sign, free)
@@ -96,7 +91,7 @@ def _reactive_ranges(
             continue
         ids = elements.ids(element)
         row = ids.get_indexer(index.get_level_values("id")[mine])
-        lower, upper = _range(elements, element, "q_mvar")
+        lower, upper = np.vstack(elements.bounds(element, "q_mvar"))
         if element in ("gen", "sgen") and (c := capability_mvar(elements.net, element)) is not None:
             lower = c["min_q_mvar"].reindex(ids).fillna(pd.Series(lower, ids)).to_numpy()
             upper = c["max_q_mvar"].reindex(ids).fillna(pd.Series(upper, ids)).to_numpy()
@@ -114,16 +109,9 @@ def _reactive_ranges(
     return least, most, free, ratio, signs
 
 
-def _range(elements: Elements, element: str, quantity: str) -> tuple[Floats, Floats]:
-    lower, upper = (elements.number(element, f"{end}_{quantity}")[0] for end in ("min", "max"))
-    lower = np.where(lower > -_UNLIMITED, lower, -np.inf)
-    return lower, np.where(upper < _UNLIMITED, upper, np.inf)
-
-
-def _link_mvar(elements: Elements, side: str) -> tuple[Floats, Floats]:
+def _link_mvar(elements: Elements, side: str) -> Floats:
     live = elements.in_service("dcline", "from_bus", "to_bus")
-    lower, upper = _range(elements, "dcline", f"q_{side}_mvar")
-    return lower[live], upper[live]
+    return np.vstack(elements.bounds("dcline", f"q_{side}_mvar"))[:, live]
 
 
 def _reactive_costs(

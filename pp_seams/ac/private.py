@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.ac.model import Circuit, Phasors
-from pp_seams.ac.names import Naming
+from pp_seams.ac.model import Circuit, Phasors, named
 from pp_seams.ac.problem import Problem
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, Ints
@@ -29,7 +28,7 @@ _SWITCH_RX_RATIO = 2
 class PassiveNet:
     """A working copy of a net without its units, and pandapower's model of it."""
 
-    def __init__(self, elements: Elements, grid: Grid, named: Naming) -> None:
+    def __init__(self, elements: Elements, grid: Grid, from_case: bool) -> None:
         from pandapower.auxiliary import _init_runopp_options
         from pandapower.pd2ppc import _pd2ppc
 
@@ -46,7 +45,7 @@ class PassiveNet:
                 f"pandapower cannot build this net's AC model ({type(error).__name__}: {error}). "
                 "Correct the net so that pandapower.runpp runs on it."
             ) from error
-        self.circuit = self._circuit(grid, named)
+        self.circuit = self._circuit(grid, from_case)
 
     def tables(self, state: Floats, power: Phasors) -> dict[str, pd.DataFrame]:
         """The result tables, from the nodes' angles and magnitudes and the terminals' power."""
@@ -66,7 +65,7 @@ class PassiveNet:
         names = (f"res_{element}" for element in get_relevant_elements("opf"))
         return {name: self.net[name] for name in names}
 
-    def _circuit(self, grid: Grid, named: Naming) -> Circuit:
+    def _circuit(self, grid: Grid, from_case: bool) -> Circuit:
         from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, SHIFT, T_BUS
         from pandapower.pypower.idx_bus import BS, GS, PD, QD
         from pandapower.pypower.makeYbus import branch_vectors
@@ -83,7 +82,7 @@ class PassiveNet:
         with np.errstate(all="ignore"):
             unusable = ~np.isfinite(1 / impedance)
         if unusable.any():
-            branches = named(grid.network.branches[np.append(unusable, False)[row]])
+            branches = named(grid.network.branches[np.append(unusable, False)[row]], from_case)
             raise InputError(
                 f"The impedance of {listing(branches) or 'a branch'} is zero or not a number. Give "
                 "it one, or in pandapower replace it by a closed switch."
@@ -137,13 +136,10 @@ def _without_units(elements: Elements, grid: Grid) -> Any:
     for table in net.load, net.motor, net.asymmetric_load, net.asymmetric_sgen:
         table["scaling"] = table["scaling"].fillna(1.0)
 
-    network = grid.network
-    bus = network.reference[grid.energised[network.reference]]
-    datum, live = np.zeros(len(network.buses)), elements.in_service("ext_grid")
-    datum[elements.bus("ext_grid")[live]] = elements.number("ext_grid", "va_degree", 0.0)[0, live]
-    net["ext_grid"] = pd.DataFrame(
-        {"bus": net.bus.index[bus], "va_degree": datum[bus], "in_service": True}
-    ).assign(vm_pu=1.0, slack_weight=1.0)
+    live = grid.energised[grid.network.reference]
+    buses, datum = net.bus.index[grid.network.reference[live]], elements.angle_datum(grid.network)
+    fixed_columns = {"in_service": True, "vm_pu": 1.0, "slack_weight": 1.0}
+    net["ext_grid"] = pd.DataFrame({"bus": buses, "va_degree": datum[live]} | fixed_columns)
     return net
 
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pp_seams.ac.model import FLOW_LIMITS, AcModel, AngleLimits, Circuit, Outputs
-from pp_seams.ac.names import Naming, as_in_a_case, as_in_a_net
+from pp_seams.ac.model import FLOW_LIMITS, AcModel, AngleLimits, Circuit, Outputs, named
 from pp_seams.ac.outputs import outputs_of
 from pp_seams.ac.private import PassiveNet
 from pp_seams.errors import InfeasibleError, InputError, listing, megawatts, warn
@@ -33,7 +32,6 @@ class Study:
     elements: Elements
     from_case: bool
     """Whether the net was made from a MATPOWER case."""
-    named: Naming
     grid: Grid
     passive: PassiveNet
     model: AcModel
@@ -63,15 +61,14 @@ def open_study(net: Any, schedule: Mapping[Any, float] | None, flow_limit: str) 
         if from_case:  # the case itself has the same fault, under the names that the user knows
             host_of(net).grid(with_bids=False)
         raise
-    named = as_in_a_case if from_case else as_in_a_net
     grid = make_rules("jed").prepare(grid, schedule)
     _refuse_load_without_supply(grid)
-    passive = PassiveNet(elements, grid, named)
+    passive = PassiveNet(elements, grid, from_case)
     circuit = passive.circuit
     _check_circuit(grid, circuit)
 
     outputs, costs = outputs_of(elements, grid, circuit)
-    _check_ranges(outputs, named)
+    _check_ranges(outputs, from_case)
     demand = circuit.demand.copy()
     np.add.at(demand, circuit.node[grid.links.to_bus], grid.links.standing_loss)
     rating, known = np.full(circuit.branches, np.inf), circuit.branch >= 0
@@ -93,7 +90,7 @@ def open_study(net: Any, schedule: Mapping[Any, float] | None, flow_limit: str) 
         angles=_angle_limits(elements, grid, circuit),
         base_mw=_base_mw(grid),
     )
-    return Study(elements, from_case, named, grid, passive, model, costs)
+    return Study(elements, from_case, grid, passive, model, costs)
 
 
 def _warn_of_capability_curves(case: MatpowerCase) -> None:
@@ -149,11 +146,12 @@ def _check_circuit(grid: Grid, circuit: Circuit) -> None:
         )
 
 
-def _check_ranges(outputs: Outputs, named: Naming) -> None:
+def _check_ranges(outputs: Outputs, from_case: bool) -> None:
     if (empty := ~(outputs.lower <= outputs.upper)).any():
         raise InputError(
-            f"The range of {listing(named(outputs.index[empty]))} is empty: the minimum is above "
-            "the maximum, or a value is missing. Correct the limits or the set point."
+            f"The range of {listing(named(outputs.index[empty], from_case))} is empty: the "
+            "minimum is above the maximum, or a value is missing.",
+            "Correct the limits or the set point.",
         )
 
 

@@ -8,10 +8,12 @@ import pandas as pd
 
 from pp_seams.ac.central_platform import Publication
 from pp_seams.ac.equations import Equations, terminals
+from pp_seams.ac.model import named
 from pp_seams.ac.prices import PARTS, price_parts
 from pp_seams.ac.solver import Optimum
 from pp_seams.ac.study import Study
 from pp_seams.grid.arrays import Floats
+from pp_seams.market.tables import TABLES
 
 _PRICE_TOLERANCE = 1e-5
 """A limit's price below this is only the interior point's distance from it."""
@@ -60,7 +62,7 @@ class Solved:
     def publications(self, log: Sequence[Publication]) -> pd.DataFrame:
         """A platform's log: a row for each published output, and one for each bus's LMP."""
         outputs, network, node = self.study.model.outputs, self.network, self.circuit.node
-        element = self.study.named(outputs.index).get_level_values("element").to_numpy()
+        element = named(outputs.index, self.study.from_case).get_level_values(0).to_numpy()
         ids, is_mw = outputs.index.get_level_values("id").to_numpy(), outputs.are("p_mw")
         parts = []
         for said in log:
@@ -81,7 +83,7 @@ class Solved:
         return table.reindex(columns=["p_mw", "q_mvar", "marginal_cost", "lmp"])
 
     def _labelled(self, columns: dict[str, Any], index: pd.MultiIndex) -> pd.DataFrame:
-        table = pd.DataFrame(columns, self.study.named(index))
+        table = pd.DataFrame(columns, named(index, self.study.from_case))
         return table.sort_index() if self.study.from_case else table
 
     def _buses(self) -> pd.DataFrame:
@@ -97,14 +99,8 @@ class Solved:
         )
 
     def _units(self) -> pd.DataFrame:
-        network, units = self.network, self.grid.units
-        columns = {
-            "bus": network.bus_ids(units.bus),
-            "area": network.areas[network.area[units.bus]],
-            "p_mw": self.unit_mw,
-            "q_mvar": self.unit_mvar,
-        }
-        return self._labelled(columns, units.index)
+        _, index, columns = TABLES["unit"].describe(self.grid)
+        return self._labelled(columns | {"p_mw": self.unit_mw, "q_mvar": self.unit_mvar}, index)
 
     def _ties(self) -> pd.DataFrame:
         network, links, equations = self.network, self.grid.links, Equations(self.study.model)

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import listing, name
-from pp_seams.findings import FAIL_FAST, Element, Findings
+from pp_seams.findings import FAIL_FAST, Element, Findings, faults_of
 from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, membership
 
 ROUNDING_DIP = 1e-4
 """A slope may fall by this fraction from one segment to the next and still count as convex."""
+_CONVEX = "Use a cost whose slope does not fall as output rises."
 
 
 class Piecewise(NamedTuple):
@@ -57,6 +58,15 @@ class CostCurves:
         """Each segment's marginal cost at its fill."""
         return self.slope + 2 * self.quadratic * fill
 
+    def marginal_near(self, output: Floats, price: Floats, within: float) -> Floats:
+        """Each element's marginal cost. `within` MW of a kink, the price clipped to its slopes."""
+        slope, at = self.marginal(self.fill(output)), output[:, self.owner]
+        below, above = (
+            np.where((self.start <= side) & (side < self.end), slope, 0) @ self.by_owner.T
+            for side in (at - within, at + within)
+        )
+        return np.clip(price, below, above)
+
     def cost(self, output: Floats) -> Floats:
         """Each element's cost per hour."""
         fill = self.fill(output)
@@ -72,20 +82,11 @@ def cost_curves(
     """Curves from the linear, quadratic and constant terms, or else from points."""
     linear, quadratic, constant = (np.array(term, dtype=float, ndmin=2) for term in terms)
     unknown = ~np.isfinite(linear + quadratic + constant).all(axis=0)
-    if unknown.any():
-        found.error(
-            f"The cost of {listing(labels[unknown])} has a term that is not a finite number.",
-            "Use 0 for a term that does not apply.",
-            labels[unknown],
-        )
-    concave = (quadratic < 0).any(axis=0)
-    if concave.any():
-        found.error(
-            f"The cost of {listing(labels[concave])} is not convex: its quadratic term is "
-            "negative.",
-            "Use a cost whose slope does not fall as output rises.",
-            labels[concave],
-        )
+    problem = "The cost of <ids> has a term that is not a finite number."
+    remedy = "Use 0 for a term that does not apply."
+    found.report(faults_of(labels, unknown, problem, remedy))
+    problem = "The cost of <ids> is not convex: its quadratic term is negative."
+    found.report(faults_of(labels, (quadratic < 0).any(axis=0), problem, _CONVEX))
 
     curves = {at: _convex(labels[at], curve, found) for at, curve in (piecewise or {}).items()}
     count = np.ones(len(labels), dtype=int)
@@ -125,7 +126,7 @@ def _convex(label: Element, curve: Piecewise, found: Findings) -> tuple[Piecewis
         found.error(
             f"The cost of {name(label)} is not convex: its slope falls from "
             f"{slopes[at] + dip[at]:g} to {slopes[at]:g} at {curve.mw[at]:g} MW.",
-            "Use a cost whose slope does not fall as output rises.",
+            _CONVEX,
             [label],
         )
     if dip.any():

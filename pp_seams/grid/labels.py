@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing
-from pp_seams.findings import Findings, rows_of
+from pp_seams.errors import InputError
+from pp_seams.findings import Findings, faults_of
 from pp_seams.grid.arrays import Bools, Ints
 
 ONLY_AREA = "system"
@@ -65,17 +65,11 @@ def number_areas(
         tidied = [None if label is None else str(label) for label in tidied]
     areas = pd.Index(sorted({label for label in tidied if label is not None}), name="area")
     area = np.append(areas.get_indexer(pd.Index(tidied, dtype=object)), -1)[codes]
-    if (unlabelled := in_service & (area < 0)).any():
-        found.error(
-            f"Bus {listing(labels.index[unlabelled])} has no area.",
-            "Give every bus in service one, with set_areas or --areas.",
-            rows_of("bus", labels.index[unlabelled]),
-        )
-    if (alike := areas.map(lambda x: spelling(x).casefold()).duplicated(keep=False)).any():
-        found.warning(
-            f"The areas {listing(areas[alike])} differ only in their spelling, and count as "
-            "different areas.",
-            "If they are one, spell them alike.",
-            rows_of("area", areas[alike]),
-        )
+    problem = "Bus <ids> has no area."
+    remedy = "Give every bus in service one, with set_areas or --areas."
+    found.report(faults_of(labels.index, in_service & (area < 0), problem, remedy, "bus"))
+    alike = areas.map(lambda x: spelling(x).casefold()).duplicated(keep=False)
+    problem = "The areas <ids> differ only in their spelling, and count as different areas."
+    remedy = "If they are one, spell them alike."
+    found.report(faults_of(areas, alike, problem, remedy, "area", "warning"))
     return areas, area

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import listing
-from pp_seams.findings import Checked, Finding, fault, rows_of
+from pp_seams.findings import Checked, Finding, fault, faults_of
 from pp_seams.grid.arrays import (
     Bools,
     Floats,
@@ -38,13 +38,13 @@ class Dispatchable(Checked):
     def faults(self) -> Iterator[Finding]:
         """The elements that have no MW to choose from."""
         usable = (self.min_mw <= self.max_mw) & (self.min_mw < np.inf) & (self.max_mw > -np.inf)
-        if not usable.all():
-            yield fault(
-                f"The power range of {listing(self.index[~usable.all(axis=0)])} is empty: the "
-                "minimum is above the maximum, or a value is missing.",
-                "Correct the limits or the set point.",
-                self.index[~usable.all(axis=0)],
-            )
+        yield from faults_of(
+            self.index,
+            ~usable.all(axis=0),
+            "The power range of <ids> is empty: the minimum is above the maximum, or a value is "
+            "missing.",
+            "Correct the limits or the set point.",
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +68,9 @@ class Links(Dispatchable):
         """The links that have no MW to choose from, or no known losses."""
         yield from super().faults()
         unknown = ~np.isfinite(self.efficiency + self.standing_loss).all(axis=0)
-        if unknown.any():
-            yield fault(
-                f"The losses of {listing(self.index[unknown])} are not a finite number.",
-                "Use 0 for a link without losses.",
-                self.index[unknown],
-            )
+        problem = "The losses of <ids> are not a finite number."
+        remedy = "Use 0 for a link without losses."
+        yield from faults_of(self.index, unknown, problem, remedy)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,20 +100,13 @@ class Grid(Checked):
             yield fault("Every snapshot's weight is zero.", "Give each its hours.")
         # The solvers take a number far beyond this for infinity.
         unknown = ~((self.load_mw < 1e15) & (self.load_mw > -1e15)).all(axis=0)
-        if unknown.any():
-            yield fault(
-                f"The load at bus {listing(self.network.buses[unknown])} is not a finite number.",
-                "Give each load and shunt there its MW, or take it out of service.",
-                rows_of("bus", self.network.buses[unknown]),
-            )
+        problem = "The load at bus <ids> is not a finite number."
+        remedy = "Give each load and shunt there its MW, or take it out of service."
+        yield from faults_of(self.network.buses, unknown, problem, remedy, "bus")
         negative = ~(self.rating_mw >= 0).all(axis=0)
-        if negative.any():
-            yield fault(
-                f"The rating of {listing(self.network.branches[negative])} is negative or not a "
-                "number.",
-                "Give a positive rating, or remove the limit.",
-                self.network.branches[negative],
-            )
+        problem = "The rating of <ids> is negative or not a number."
+        remedy = "Give a positive rating, or remove the limit."
+        yield from faults_of(self.network.branches, negative, problem, remedy)
 
     def at_buses(self, buses: Ints, weight: Floats | float = 1.0) -> Sparse:
         """Buses × elements, for elements that stand at these buses."""

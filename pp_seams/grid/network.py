@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import listing
-from pp_seams.findings import Checked, Finding, fault
+from pp_seams.errors import InputError
+from pp_seams.findings import Checked, Finding, faults_of
 from pp_seams.grid.arrays import (
     Bools,
     Floats,
@@ -53,19 +53,19 @@ class Network(Checked):
     def faults(self) -> Iterator[Finding]:
         """The branches whose flow the DC model cannot give."""
         broken = ~np.isfinite(self.reactance) | ~np.isfinite(self.shift)
-        if broken.any():
-            yield fault(
-                f"The reactance or phase shift of {listing(self.branches[broken])} is not a finite "
-                "number.",
-                "Complete the branch's data, or take it out of service.",
-                self.branches[broken],
-            )
+        problem = "The reactance or phase shift of <ids> is not a finite number."
+        remedy = "Complete the branch's data, or take it out of service."
+        yield from faults_of(self.branches, broken, problem, remedy)
         forced = (self.reactance == 0) & (self.shift != 0)
-        if forced.any():
-            yield fault(
-                f"{listing(self.branches[forced])} shifts the phase but has no reactance.",
-                "Give it a reactance.",
-                self.branches[forced],
+        problem = "<ids> shifts the phase but has no reactance."
+        yield from faults_of(self.branches, forced, problem, "Give it a reactance.")
+
+    def need_two_areas(self, who_needs: str, otherwise: str = "") -> None:
+        """Refuse a network that is one area. `otherwise` is another remedy, as a clause."""
+        if len(self.areas) < 2:
+            raise InputError(
+                f"{who_needs} two or more areas, and this network has one.",
+                f"Label its buses with seams.set_areas(net, areas) or --areas{otherwise}.",
             )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -86,11 +86,6 @@ class Network(Checked):
     def reference(self) -> Ints:
         """The angle reference of each island. No price, flow or share depends on it."""
         return first_of_each(self.island, preferred=self.slack)
-
-    @cached_property
-    def by_island(self) -> Sparse:
-        """Islands × buses."""
-        return membership(self.island, len(self.reference))
 
     @cached_property
     def by_area(self) -> Sparse:

@@ -60,6 +60,7 @@ class Host(Protocol):
 
     def coupled(self) -> CoupledHost | None:
         """The host's own model if its snapshots depend on each other, and None if they do not."""
+        return None
 
     def set_areas(self, labels: pd.Series) -> None:
         """Store a label for each bus."""
@@ -70,6 +71,7 @@ class Host(Protocol):
 
     def new_bid_ids(self, bids: pd.DataFrame) -> pd.Index:
         """Ids for these bids that no other has."""
+        return stored.next_ids(self.bids().index, len(bids))
 
     def add_bids(self, bids: pd.DataFrame) -> None:
         """Store more bids, which are already checked."""

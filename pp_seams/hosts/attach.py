@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import FAIL_FAST, Findings, rows_of
+from pp_seams.findings import FAIL_FAST, Findings, faults_of
 from pp_seams.grid.arrays import Ints
 from pp_seams.grid.bids import boundary_ends, boundary_pairs
 from pp_seams.grid.labels import locate, tidy
@@ -52,30 +52,21 @@ def label_buses(host: Host, areas: Mapping[Any, Any] | pd.Series | str) -> None:
     check_unique(buses.index, "bus")
     given = _labels_by_bus(buses, areas)
     position = find_rows(buses, given.index)
-    if (position < 0).any():
-        host.found.error(
-            f"The areas name bus {listing(given.index[position < 0])}, which does not exist.",
-            f"The network's bus ids are {listing(buses.index, 5)}.",
-            rows_of("bus", given.index[position < 0]),
-        )
-        given, position = given[position >= 0], position[position >= 0]
+    problem = "The areas name bus <ids>, which does not exist."
+    remedy = f"The network's bus ids are {listing(buses.index, 5)}."
+    host.found.report(faults_of(given.index, position < 0, problem, remedy, "bus"))
+    given, position = given[position >= 0], position[position >= 0]
     labels = pd.Series([tidy(label) for label in given], position, dtype=object).dropna()
     if any(isinstance(label, str) for label in labels.unique()):
         labels = labels.map(str)
-    areas_by_bus = labels.groupby(level=0).nunique()
-    if len(ambiguous := buses.index[areas_by_bus.index[areas_by_bus > 1]]):
-        host.found.error(
-            f"Bus {listing(ambiguous)} is in more than one area.",
-            "Give each bus one area.",
-            rows_of("bus", ambiguous),
-        )
+    count = labels.groupby(level=0).nunique().reindex(range(len(buses)), fill_value=0)
+    problem = "Bus <ids> is in more than one area."
+    host.found.report(faults_of(buses.index, count > 1, problem, "Give each bus one area.", "bus"))
     labels = labels[~labels.index.duplicated()].reindex(range(len(buses))).set_axis(buses.index)
-    if (unlabelled := labels.isna() & host.bus_in_service()).any():
-        host.found.error(
-            f"Bus {listing(buses.index[unlabelled])} has no area.",
-            "Give every bus in service one.",
-            rows_of("bus", buses.index[unlabelled]),
-        )
+    unlabelled = labels.isna() & host.bus_in_service()
+    problem = "Bus <ids> has no area."
+    remedy = "Give every bus in service one."
+    host.found.report(faults_of(buses.index, unlabelled, problem, remedy, "bus"))
     host.set_areas(labels.infer_objects())
 
 
@@ -150,11 +141,7 @@ def create_boundary_bids(net: Any, price: float = 0.0, max_p_mw: float = np.inf)
 def add_boundary_bids(host: Host, price: float = 0.0, max_p_mw: float = np.inf) -> pd.Index:
     """`create_boundary_bids` on a host."""
     network = host.network()
-    if len(network.areas) < 2:
-        raise InputError(
-            "Boundary bids need two or more areas, and this network has one.",
-            "Label its buses with seams.set_areas(net, areas) or --areas.",
-        )
+    network.need_two_areas("Boundary bids need")
     buy, sell = map(network.bus_ids, boundary_pairs(network))
     columns = {"name": None, "buy_bus": buy, "sell_bus": sell}
     return _add(host, network, pd.DataFrame(columns | {"price": price, "max_p_mw": max_p_mw}))

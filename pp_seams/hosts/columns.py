@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import Findings, rows_of
+from pp_seams.findings import Findings, faults_of, rows_of
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.labels import locate, spelling
 
@@ -78,12 +78,9 @@ def numbers(column: pd.Series, element: str, found: Findings) -> Floats:
     if column.dtype == float:
         return column.to_numpy()
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
-    if (text := np.isnan(values) & column.notna().to_numpy()).any():
-        found.error(
-            f"{column.name} of {element} {listing(column.index[text])} is not a number.",
-            "Correct it.",
-            rows_of(element, column.index[text]),
-        )
+    text = np.isnan(values) & column.notna().to_numpy()
+    problem = f"{column.name} of {element} <ids> is not a number."
+    found.report(faults_of(column.index, text, problem, "Correct it.", element))
     return values
 
 
@@ -101,11 +98,7 @@ def flags(table: pd.DataFrame, element: str, name: str, default: bool, found: Fi
         return column.to_numpy()
     words = column.astype(str).str.strip().str.lower()
     yes, no, blank = (words.isin(spellings).to_numpy() for spellings in (_TRUE, _FALSE, [""]))
-    if (unclear := ~(yes | no | blank | column.isna().to_numpy())).any():
-        found.error(
-            f"{column.name} of {element} {listing(column.index[unclear])} is neither True nor "
-            "False.",
-            "Correct it.",
-            rows_of(element, column.index[unclear]),
-        )
+    unclear = ~(yes | no | blank | column.isna().to_numpy())
+    problem = f"{column.name} of {element} <ids> is neither True nor False."
+    found.report(faults_of(column.index, unclear, problem, "Correct it.", element))
     return yes | (~no & default)

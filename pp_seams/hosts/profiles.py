@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import FAIL_FAST, Findings, rows_of
+from pp_seams.findings import FAIL_FAST, Findings, faults_of
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.bids import Bids, place_bids
 from pp_seams.grid.labels import locate
@@ -87,13 +87,9 @@ class Profiles:
 
     def check_in_service(self, key: Key, ids: pd.Index, live: Bools) -> None:
         """Refuse a profile for an element that takes no part."""
-        if (idle := self.covers(key, ids) & ~live).any():
-            self.found.error(
-                f"The profile {key!r} names {key[0]} {listing(ids[idle])}, which is out of "
-                "service.",
-                "Put it in service, or remove its column.",
-                rows_of(key[0], ids[idle]),
-            )
+        problem = f"The profile {key!r} names {key[0]} <ids>, which is out of service."
+        remedy = "Put it in service, or remove its column."
+        self.found.report(faults_of(ids, self.covers(key, ids) & ~live, problem, remedy, key[0]))
 
     def over(self, key: Key, ids: pd.Index, static: Floats) -> Floats:
         """A column as snapshots × elements. Those without a profile keep their `static` value."""
@@ -119,12 +115,9 @@ class Profiles:
         columns = frame.columns
         position = locate(ids, columns)
         if (position < 0).any():
-            self.found.error(
-                f"The profile {key!r} names {key[0]} {listing(columns[position < 0])}, which does "
-                "not exist.",
-                f"The ids are {listing(ids, 5)}.",
-                rows_of(key[0], columns[position < 0]),
-            )
+            problem = f"The profile {key!r} names {key[0]} <ids>, which does not exist."
+            remedy = f"The ids are {listing(ids, 5)}."
+            self.found.report(faults_of(columns, position < 0, problem, remedy, key[0]))
             self._frames[key] = frame.loc[:, position >= 0]
             return self._columns(key, ids)
         if (twice := pd.Index(position).duplicated()).any():

@@ -15,15 +15,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import listing, megawatts, name
-from pp_seams.grid.arrays import (
-    Floats,
-    Ints,
-    Sparse,
-    dense,
-    first_of_each,
-    membership,
-    product,
-)
+from pp_seams.grid.arrays import Floats, Ints, Sparse, dense, first_of_each, membership, product
 from pp_seams.grid.model import Grid
 
 LINKS, BIDS = "link_mw", "bid_mw"

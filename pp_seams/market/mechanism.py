@@ -95,11 +95,3 @@ class Mechanism(ABC):
     def sections(self, result: Clearing) -> list[Section]:
         """What it adds to the summary of its `Clearing`."""
         return []
-
-    def _need_two_areas(self, grid: Grid) -> None:
-        if len(grid.network.areas) < 2:
-            raise InputError(
-                f"{self.title} needs two or more areas, and this network has one.",
-                "Label its buses with seams.set_areas(net, areas) or --areas, or use the method "
-                "'jed'.",
-            )

@@ -13,17 +13,8 @@ from pp_seams.grid.arrays import Floats, Ints, during, product, take
 from pp_seams.grid.model import Dispatchable, Grid
 from pp_seams.market.blocks import BIDS, LINKS, Block, Written
 from pp_seams.market.solution import Rules, Solution
-from pp_seams.solver import (
-    Answer,
-    Columns,
-    LazyRows,
-    Model,
-    Rows,
-    Status,
-    Terms,
-    solve,
-    solve_together,
-)
+from pp_seams.solver import Answer, Columns, LazyRows, Model, Rows, Status, Terms, solve
+from pp_seams.solver.horizon import solve_together
 
 
 class Case:

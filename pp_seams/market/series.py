@@ -74,14 +74,13 @@ def assemble(grid: Grid, rules: Rules, chunks: Mapping[int, Chunk]) -> Solution:
         )
         grid = take(grid, np.delete(np.arange(len(grid.snapshots)), list(causes)))
     parts = [chunk.arrays for _, chunk in ordered if chunk.arrays]
-    arrays: dict[str, Any] = {}
-    for name, first in parts[0].items():
-        blocks = [part[name] for part in parts]
-        if sparse.issparse(first):
-            arrays[name] = sparse.vstack(blocks, "csr")
-        else:
-            arrays[name] = np.asfortranarray(np.concat(blocks))
+    arrays = {name: _stacked([part[name] for part in parts]) for name in parts[0]}
     return Solution.of(grid, rules, arrays, infeasible=infeasible)
+
+
+def _stacked(blocks: list[Any]) -> Any:
+    is_sparse = sparse.issparse(blocks[0])
+    return sparse.vstack(blocks, "csr") if is_sparse else np.asfortranarray(np.concat(blocks))
 
 
 def _on_cluster(

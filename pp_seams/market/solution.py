@@ -331,11 +331,7 @@ class Solution:
     @cached_property
     def link_multiplier(self) -> Floats:
         """By link: the cost saved by one more MW of its own limit, signed with the flow."""
-        cost, near = self.grid.links.cost, 1e-6
-        marginal, output = cost.marginal(cost.fill(self.link_mw)), self.link_mw[:, cost.owner]
-        below = marginal * ((cost.start < output - near) & (output - near <= cost.end))
-        above = marginal * ((cost.start <= output + near) & (output + near < cost.end))
-        own_cost = self.link_value.clip(below @ cost.by_owner.T, above @ cost.by_owner.T)
+        own_cost = self.grid.links.cost.marginal_near(self.link_mw, self.link_value, 1e-6)
         return self.link_value - own_cost
 
     @cached_property

@@ -21,6 +21,8 @@ from pp_seams.market.solution import Rules
 
 FORMAT = 1
 _MANIFEST, _ARRAYS = "manifest.json", "grid.npz"
+_COLUMNS = {"row": ("row", np.int32), "element": ("col", np.int32), "value": ("data", float)}
+"""Those of a chunk's file: the part of a sparse array that each holds, and its type."""
 
 
 @dataclass(frozen=True)
@@ -90,8 +92,6 @@ class Store:
                 grid, rules = restore(Grid, self.manifest["grid"], arrays), self.manifest["rules"]
                 mechanism = restore(type(look_up(rules["method"]["value"])), rules, arrays)
                 return grid, Rules(mechanism, rules["value_of_lost_load"]["value"])
-        except InputError:
-            raise
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(
                 f"The inputs in the store {self.folder} are damaged ({error}). "
@@ -107,19 +107,11 @@ class Store:
         arrow, parquet = require("pyarrow", "cluster"), require("pyarrow.parquet", "cluster")
         entries = [sparse.coo_array(values) for values in chunk.arrays.values()]
         which = np.repeat(np.arange(len(entries), dtype=np.int8), [part.nnz for part in entries])
-        columns = {
-            "quantity": arrow.DictionaryArray.from_arrays(
-                which, arrow.array(list(chunk.arrays), "string")
-            )
-        }
-        for column, part, kind in (
-            ("row", "row", np.int32),
-            ("element", "col", np.int32),
-            ("value", "data", float),
-        ):
-            columns[column] = np.concat(
-                [np.zeros(0, kind), *(getattr(e, part) for e in entries)], dtype=kind
-            )
+        names = arrow.array(list(chunk.arrays), "string")
+        columns = {"quantity": arrow.DictionaryArray.from_arrays(which, names)}
+        for column, (part, kind) in _COLUMNS.items():
+            parts = (getattr(entry, part) for entry in entries)
+            columns[column] = np.concat([np.zeros(0, kind), *parts], dtype=kind)
         about = {
             "start": start,
             "fingerprint": self.manifest["fingerprint"],
@@ -146,14 +138,11 @@ class Store:
             raise InputError(f"{file} belongs to another store. {remedy}")
         long, arrays = table.to_pandas(), {}
         for name, form in about["arrays"].items():
-            row, element, value = (
-                long[c][long["quantity"] == name] for c in ("row", "element", "value")
-            )
+            row, element, value = (long[c][long["quantity"] == name] for c in _COLUMNS)
             values = sparse.csr_array((value, (row, element)), shape=form["shape"])
             arrays[name] = values if form["sparse"] else values.toarray()
-        return about["start"], Chunk(
-            arrays, {int(at): why for at, why in about["infeasible"].items()}
-        )
+        causes = {int(at): why for at, why in about["infeasible"].items()}
+        return about["start"], Chunk(arrays, causes)
 
 
 def _flat(grid: Grid, rules: Rules) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -29,7 +29,7 @@ class Gcts(JointDispatch):
 
     def prepare(self, grid: Grid, schedule: Schedule | None) -> Grid:
         """Warn of boundary buses that the bids leave out."""
-        self._need_two_areas(grid)
+        grid.network.need_two_areas(f"{self.title} needs", ", or use the method 'jed'")
         _warn_of_gaps_in_bids(grid)
         return super().prepare(grid, schedule)
 

@@ -90,11 +90,8 @@ def loop_flows_figure(branch: pd.DataFrame, split: pd.DataFrame) -> Figure:
 
 def scheduled_and_real(result: Clearing) -> pd.DataFrame:
     """`scheduled_mw` and `p_mw` by pair of areas, each pair in the direction of its real flow."""
-    table = (
-        result.interface[["scheduled_mw", "p_mw"]]
-        if len(result.interface)
-        else _between_areas(result)
-    )
+    table = result.interface[["scheduled_mw", "p_mw"]]
+    table = table if len(table) else _between_areas(result)
     back = np.where(table.p_mw == 0, table.scheduled_mw, table.p_mw) < 0
     one, other = (table.index.get_level_values(level) for level in (0, 1))
     ends = one.where(~back, other), other.where(~back, one)

@@ -7,8 +7,9 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
+from pp_seams import errors
 from pp_seams.display import HALF_CENT
-from pp_seams.errors import InputError, name, require
+from pp_seams.errors import name, require
 
 Figure: TypeAlias = Any
 """A `plotly.graph_objects.Figure`. plotly is imported only when one is drawn."""
@@ -149,8 +150,4 @@ def out_of(shown: int, count: int, what: str) -> str:
 
 def expect(given: Any, kind: type[T], caller: str, source: str) -> T:
     """The argument, if it is the kind of result that the figure shows."""
-    if not isinstance(given, kind):
-        raise InputError(
-            f"plot.{caller} takes the result of seams.{source}, not a {type(given).__name__}."
-        )
-    return given
+    return errors.expect(given, kind, f"plot.{caller} takes the result of seams.{source}")

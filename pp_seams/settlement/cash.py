@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.display import HALF_CENT, Result, Section
-from pp_seams.errors import InputError, warn
+from pp_seams.errors import expect, warn
 from pp_seams.grid.arrays import Floats, Sparse
 from pp_seams.market.blocks import BIDS, LINKS
 from pp_seams.market.clearing import Clearing
@@ -135,11 +135,7 @@ def settle_market(result: Clearing) -> Settlement:
 
 def solution_of(result: Clearing, caller: str) -> Solution:
     """The arrays behind a `Clearing`, or a clear error for anything else."""
-    if not isinstance(result, Clearing):
-        raise InputError(
-            f"{caller} takes the result of seams.clear(net), not a {type(result).__name__}."
-        )
-    return result._solution
+    return expect(result, Clearing, f"{caller} takes the result of seams.clear(net)")._solution
 
 
 def _area_books(solution: Solution) -> dict[str, Floats]:

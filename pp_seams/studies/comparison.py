@@ -77,11 +77,7 @@ def compare(
     """
     host, joint = host_of(net), make_rules(JointDispatch(), value_of_lost_load)
     grid = host.grid(True, profiles)
-    if len(grid.network.areas) < 2:
-        raise InputError(
-            "A comparison needs two or more areas, and this network has one. "
-            "Label its buses with seams.set_areas(net, areas) or --areas."
-        )
+    grid.network.need_two_areas("A comparison needs")
     designs = Isolated(), Cts(proxy_buses), TieOptimisation(proxy_buses), Gcts(), joint.mechanism
     prepared = []
     for design in designs:

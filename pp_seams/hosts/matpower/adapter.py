@@ -97,14 +97,8 @@ class MatpowerHost(Host):
             found=self.found,
         )
 
-    def coupled(self) -> None:
-        return None
-
     def set_areas(self, labels: pd.Series) -> None:
         stored.store_areas(self.case.bus, labels)
-
-    def new_bid_ids(self, bids: pd.DataFrame) -> pd.Index:
-        return stored.next_ids(self.case.interface_bid.index, len(bids))
 
     def add_bids(self, bids: pd.DataFrame) -> None:
         self.case.interface_bid = stored.appended(self.case.interface_bid, bids)

@@ -6,8 +6,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing
-from pp_seams.findings import FAIL_FAST, Findings, fault, rows_of
+from pp_seams.errors import InputError
+from pp_seams.findings import FAIL_FAST, Findings, faults_of
 from pp_seams.hosts.columns import check_columns, check_unique
 from pp_seams.hosts.stored import stored_bids, stored_limits
 
@@ -140,10 +140,9 @@ def check_tables(case: MatpowerCase, found: Findings) -> None:
             values, is_state = table[column], column in ("status", "type")
             if values.dtype.kind in "iub" or (values.dtype.kind == "f" and not is_state):
                 continue
-            if (bad := pd.to_numeric(values, "coerce").isna() & (values.notna() | is_state)).any():
-                ids = table.index[bad]
-                problem = f"{column} of {element} {listing(ids)} is not a number."
-                faults.append(fault(problem, "Correct it.", rows_of(element, ids)))
+            bad = pd.to_numeric(values, "coerce").isna() & (values.notna() | is_state)
+            problem = f"{column} of {element} <ids> is not a number."
+            faults += faults_of(table.index, bad, problem, "Correct it.", element)
     found.report(faults)
     # No network can be built from text, so the first of these also ends a check.
     FAIL_FAST.report(faults)

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import listing
-from pp_seams.findings import FAIL_FAST, Findings, rows_of
+from pp_seams.findings import FAIL_FAST, Findings, faults_of
 from pp_seams.grid.arrays import Floats
 from pp_seams.grid.costs import Piecewise
 from pp_seams.hosts.matpower.case import COST_COLUMNS, PIECEWISE, POLYNOMIAL
@@ -20,22 +19,18 @@ def cost_terms(
     needed = np.where(model == PIECEWISE, 2 * count, count)
     used = np.arange(values.shape[1]) < needed[:, None]
     complete = (count >= 0) & (count % 1 == 0) & ((used & ~np.isnan(values)).sum(axis=1) == needed)
-    if (broken := ~(np.isin(model, (PIECEWISE, POLYNOMIAL)) & complete)).any():
-        found.error(
-            f"{element} {listing(ids[broken])} has no complete row in {element}cost.",
-            "Give each a row with model 1 and n points, or with model 2 and n coefficients.",
-            rows_of(element, ids[broken]),
-        )
-        model = np.where(broken, np.nan, model)
+    broken = ~(np.isin(model, (PIECEWISE, POLYNOMIAL)) & complete)
+    problem = f"{element} <ids> has no complete row in {element}cost."
+    remedy = "Give each a row with model 1 and n points, or with model 2 and n coefficients."
+    found.report(faults_of(ids, broken, problem, remedy, element))
+    model = np.where(broken, np.nan, model)
 
     power = count[:, None] - 1 - np.arange(values.shape[1])
     coefficient = np.where(used & (model == POLYNOMIAL)[:, None], values, 0)
-    if (steep := ((power > 2) & (coefficient != 0)).any(axis=1)).any():
-        found.error(
-            f"The cost of {element} {listing(ids[steep])} is cubic or higher.",
-            "Use a linear, quadratic or piecewise linear cost.",
-            rows_of(element, ids[steep]),
-        )
+    steep = ((power > 2) & (coefficient != 0)).any(axis=1)
+    problem = f"The cost of {element} <ids> is cubic or higher."
+    remedy = "Use a linear, quadratic or piecewise linear cost."
+    found.report(faults_of(ids, steep, problem, remedy, element))
     terms = np.array([np.where(power == p, coefficient, 0).sum(axis=1) for p in (1, 2, 0)])
     curves = {
         int(at): Piecewise(*values[at, used[at]].reshape(-1, 2).T)

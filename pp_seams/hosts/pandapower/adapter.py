@@ -72,9 +72,6 @@ class PandapowerHost(Host):
             found=self.found,
         )
 
-    def coupled(self) -> None:
-        return None
-
     def set_areas(self, labels: pd.Series) -> None:
         stored.store_areas(self.net.bus, labels)
         self.net["seams_format"] = stored.FORMAT
@@ -84,9 +81,6 @@ class PandapowerHost(Host):
         if len(bids) and FORMER_ID in self.net.bus:
             _refuse_renumbered(self.net.bus[FORMER_ID], bids)
         return bids
-
-    def new_bid_ids(self, bids: pd.DataFrame) -> pd.Index:
-        return stored.next_ids(self.bids().index, len(bids))
 
     def add_bids(self, bids: pd.DataFrame) -> None:
         self.net["interface_bid"] = stored.appended(self.net.get("interface_bid"), bids)

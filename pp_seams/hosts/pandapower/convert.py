@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, require
+from pp_seams.errors import expect, require
 from pp_seams.grid.arrays import Ints
 from pp_seams.grid.costs import Piecewise
 from pp_seams.hosts import stored
@@ -54,8 +54,7 @@ def to_pandapower(case: MatpowerCase) -> Any:
         >>> net.line.index.tolist(), net.load["p_mw"].tolist()
         ([1], [50.0])
     """
-    if not isinstance(case, MatpowerCase):
-        raise InputError(f"to_pandapower takes a MatpowerCase, not a {type(case).__name__}.")
+    expect(case, MatpowerCase, "to_pandapower takes a MatpowerCase")
     pandapower, source = require("pandapower", "pandapower"), MatpowerHost(case)
     island = source.network().island
     net = pandapower.create_empty_network(case.name, sn_mva=case.base_mva)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import listing, name
-from pp_seams.findings import Findings, rows_of
+from pp_seams.errors import name
+from pp_seams.findings import Findings, faults_of
 from pp_seams.grid.arrays import Bools, Ints, membership
 from pp_seams.grid.costs import FREE, CostCurves, Piecewise, cost_curves
 from pp_seams.hosts.pandapower.elements import Elements
@@ -40,12 +40,8 @@ def costs_of(
     ]
     poly[~np.vstack(terms).any(axis=0)] = -1
     count = np.bincount(np.r_[poly, pwl] + 1, minlength=len(index) + 1)[1:]
-    if (count > 1).any():
-        elements.found.error(
-            f"{listing(index[count > 1])} has more than one cost in poly_cost and pwl_cost.",
-            "Keep one of them.",
-            index[count > 1],
-        )
+    problem = "<ids> has more than one cost in poly_cost and pwl_cost."
+    elements.found.report(faults_of(index, count > 1, problem, "Keep one of them."))
 
     by_element = [term @ membership(poly, len(index)).T for term in terms]
     constant, points = elements.number("pwl_cost", "cp0_eur", 0.0)[0], net.pwl_cost["points"]
@@ -64,13 +60,9 @@ def check_owners(elements: Elements) -> None:
         owned = np.zeros(len(costs), dtype=bool)
         for element in PRICED if len(costs) else ():
             owned |= costs["et"].isin([element]).to_numpy() & np.isin(ids, elements.ids(element))
-        if not owned.all():
-            elements.found.warning(
-                f"{table} {listing(costs.index[~owned])} belongs to no element of the net, and is "
-                "left out.",
-                "Correct its et and element, or remove it.",
-                rows_of(table, costs.index[~owned]),
-            )
+        problem = f"{table} <ids> belongs to no element of the net, and is left out."
+        remedy = "Correct its et and element, or remove it."
+        elements.found.report(faults_of(costs.index, ~owned, problem, remedy, table, "warning"))
 
 
 def _owners(elements: Elements, table: str, index: pd.MultiIndex, priced: Bools) -> Ints:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Bools, Floats, Ints
+from pp_seams.grid.network import Network
 from pp_seams.hosts.columns import bus_positions, check_columns, check_unique, flags, numbers
 from pp_seams.hosts.profiles import Profiles
 
@@ -76,6 +77,17 @@ class Elements:
             return np.full(len(table), default)
         values = numbers(table[column], element, self.found)
         return np.where(np.isnan(values), default, values)
+
+    def bounds(self, element: str, quantity: str = "p_mw") -> Any:
+        """The columns `min_<quantity>` and `max_<quantity>`. For pandapower, 1e9 is no limit."""
+        lower, upper = (self.number(element, f"{end}_{quantity}") for end in ("min", "max"))
+        return np.where(lower > -1e9, lower, -np.inf), np.where(upper < 1e9, upper, np.inf)
+
+    def angle_datum(self, network: Network) -> Floats:
+        """By island: the angle in degrees that an ext_grid sets at its reference, or else 0."""
+        datum, live = np.zeros(len(network.buses)), self.in_service("ext_grid")
+        datum[self.bus("ext_grid")[live]] = self.static("ext_grid", "va_degree", 0.0)[live]
+        return datum[network.reference]
 
     def bus(self, element: str, column: str = "bus") -> Ints:
         """The positions of the buses in a column."""

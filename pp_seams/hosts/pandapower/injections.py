@@ -12,9 +12,6 @@ from pp_seams.hosts.pandapower.elements import Elements
 UNIT_SIGN = {"ext_grid": 1, "gen": 1, "sgen": 1, "storage": -1, "load": -1}
 """The injection for one MW of each element's `p_mw`."""
 
-_UNLIMITED_MW = 1e9
-"""pandapower's own stand-in for no limit."""
-
 
 def fixed_demand(elements: Elements) -> dict[str, Floats]:
     """The MW that each element which is not a unit draws, by table. Out of service, it draws 0."""
@@ -52,7 +49,7 @@ def units(elements: Elements) -> Units:
     for element, sign in UNIT_SIGN.items():
         free, live = dispatchable(elements, element), elements.in_service(element)
         live = live & free if element == "load" else live
-        lower, upper = _bounds(elements, element)
+        lower, upper = elements.bounds(element)
         if not free[live].all():
             fixed = _set_point(elements, element)
             lower, upper = np.where(free, lower, fixed), np.where(free, upper, fixed)
@@ -114,18 +111,10 @@ def dispatchable(elements: Elements, element: str) -> Bools:
     return elements.flag(element, "controllable", element == "gen") | (element == "ext_grid")
 
 
-def _bounds(elements: Elements, element: str) -> tuple[Floats, Floats]:
-    lower, upper = (elements.number(element, c, np.nan) for c in ("min_p_mw", "max_p_mw"))
-    return (
-        np.where(lower > -_UNLIMITED_MW, lower, -np.inf),
-        np.where(upper < _UNLIMITED_MW, upper, np.inf),
-    )
-
-
 def _set_point(elements: Elements, element: str) -> Floats:
     mw = elements.number(element, "p_mw")
     if element == "sgen":
-        mw = np.clip(mw, *_bounds(elements, element))
+        mw = np.clip(mw, *elements.bounds(element))
     return mw * elements.number(element, "scaling", 1.0)
 
 

@@ -41,12 +41,9 @@ class _ResultColumns:
         network = grid.network
         self.bus = result.bus.reindex(network.buses)
         injection = self.bus["injection_mw"].fillna(0).to_numpy()
-        datum = np.zeros(len(injection))
-        live = elements.in_service("ext_grid")
-        datum[elements.bus("ext_grid")[live]] = elements.static("ext_grid", "va_degree", 0.0)[live]
         angle = np.rad2deg(network.angles(injection[None])[0])
         self.voltage = np.where(grid.energised, 1.0, np.nan)
-        self.angle = self.voltage * (angle + datum[network.reference][network.island])
+        self.angle = self.voltage * (angle + elements.angle_datum(network)[network.island])
 
     def buses(self) -> Columns:
         count = len(self.net.bus)

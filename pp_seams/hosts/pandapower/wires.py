@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing
-from pp_seams.findings import rows_of
+from pp_seams.errors import InputError
+from pp_seams.findings import faults_of
 from pp_seams.grid.arrays import Bools, Floats, Ints, element_index, side_by_side
 from pp_seams.grid.labels import number_areas
 from pp_seams.grid.network import Network
@@ -83,13 +83,11 @@ def _rating(elements: Elements, element: str, group: _Branches) -> Floats:
     if key not in elements.profiles.given:
         return rating[None]
     profiled, percent = elements.profiles.covers(key, group.ids), elements.number(*key)
-    if (unrated := profiled & np.isinf(rating)).any():
-        elements.found.error(
-            f"The profile {key!r} names {element} {listing(group.ids[unrated])}, which has no "
-            "limit in the net.",
-            "Set its max_loading_percent to 100 there.",
-            rows_of(element, group.ids[unrated]),
-        )
+    problem = f"The profile {key!r} names {element} <ids>, which has no limit in the net."
+    remedy = "Set its max_loading_percent to 100 there."
+    elements.found.report(
+        faults_of(group.ids, profiled & np.isinf(rating), problem, remedy, element)
+    )
     ratio = np.divide(percent, elements.static(*key), out=np.ones_like(percent), where=profiled)
     return rating * np.where(ratio == 0, np.inf, ratio)
 
@@ -98,13 +96,11 @@ def _refuse_what_is_not_modelled(elements: Elements) -> None:
     if elements.net.bus.empty:
         raise InputError("The net has no buses.", "Add some.")
     for element in _NOT_MODELLED:
-        if element in elements.net and (live := elements.flag(element, "in_service", True)).any():
-            elements.found.error(
-                f"{element} {listing(elements.ids(element)[live])} carries power, but has no place "
-                "in pandapower's DC OPF.",
-                "Replace it by a dcline or an impedance, or take it out of service.",
-                rows_of(element, elements.ids(element)[live]),
-            )
+        if element in elements.net:
+            ids, live = elements.net[element].index, elements.flag(element, "in_service", True)
+            problem = f"{element} <ids> carries power, but has no place in pandapower's DC OPF."
+            remedy = "Replace it by a dcline or an impedance, or take it out of service."
+            elements.found.report(faults_of(ids, live, problem, remedy, element))
 
 
 def _branch_groups(elements: Elements) -> dict[str, _Branches]:

@@ -50,7 +50,7 @@ class Cts(Mechanism):
 
     def prepare(self, grid: Grid, schedule: Schedule | None) -> Grid:
         """Add the proxies, a limit on each interface's schedule, and the bids that count."""
-        self._need_two_areas(grid)
+        grid.network.need_two_areas(f"{self.title} needs", ", or use the method 'jed'")
         grid = with_interfaces(grid, self.proxy_buses)
         bids = bids_between_neighbours(grid) if self.reads_bids else bids_between_proxies(grid)
         return super().prepare(replace(grid, bids=bids), schedule)
