@@ -86,12 +86,8 @@ class PypsaHost(Host):
             found=self.found,
         )
 
-    def couplings(self) -> dict[str, list[str]]:
-        """Each kind of coupling that the network has, with the elements that have it."""
-        return couplings(self.parts)
-
     def coupled(self) -> CoupledNetwork | None:
-        kinds = tuple(self.couplings())
+        kinds = tuple(couplings(self.parts))
         self._coupled = CoupledNetwork(self.n, kinds) if kinds else None
         return self._coupled
 
