@@ -96,8 +96,6 @@ class Grid(Checked):
         """The weights, loads and ratings that cannot be used. Each part checks itself."""
         if not (np.isfinite(self.weights) & (self.weights >= 0)).all():
             yield fault("A snapshot's weight is negative or missing.", "Give each its hours.")
-        elif not self.weights.any():
-            yield fault("Every snapshot's weight is zero.", "Give each its hours.")
         # The solvers take a number far beyond this for infinity.
         unknown = ~((self.load_mw < 1e15) & (self.load_mw > -1e15)).all(axis=0)
         problem = "The load at bus <ids> is not a finite number."

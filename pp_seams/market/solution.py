@@ -51,6 +51,8 @@ class Rules:
             raise InputError(
                 "The network has no unit and no load in service.", "Add some to clear it."
             )
+        if not grid.weights.any():
+            raise InputError("Every snapshot's weight is zero.", "Give each its hours.")
         if proxy_buses is None:
             return self.mechanism.prepare(grid, schedule)
         return self.mechanism.with_proxies(proxy_buses).prepare(grid, schedule)

@@ -38,14 +38,16 @@ class Settlement(Result):
             `from_links`: what DC links pay it.
             `surplus`: `from_loads − to_generators + from_bids + from_links`.
             `rent_covered`: the congestion rent that falls to it, which equals `surplus`.
+            `normal_rent`, `potential_rent`: its two parts, after a reliability dispatch only.
         bid: By bid id.
             `buy_bus`, `sell_bus`, and `p_mw` (MW): what cleared.
             `revenue` (money): the gap in prices that it earns, `rent_covered + bid_cost + margin`.
             `bid_cost` (money): its own price times its energy.
             `margin` (money): what it earns beyond that price, which is 0 unless it is at its cap.
             `rent_covered` (money): the congestion rent that falls to it.
+            `normal_rent`, `potential_rent` (money): its two parts, after a reliability dispatch.
         interface: By `(buy_area, sell_area)`: the sums of the bids' `p_mw`, `revenue`, `bid_cost`,
-            `margin` and `rent_covered`.
+            `margin` and `rent_covered`, and of any `normal_rent` and `potential_rent`.
         shares: A row for each congested flow and each who loads it. It is empty under CTS and TO,
             whose rents are not those of the real flows.
             `element`, `id`: the branch, schedule or interface limit.
@@ -53,10 +55,8 @@ class Settlement(Result):
             `payer`: the id of that area, bid, branch or link.
             `flow_mw` (MW): its part of the flow.
             `rent` (money): its part of the rent, which is negative where it relieves the flow.
+            `normal_rent`, `potential_rent` (money): its two parts, after a reliability dispatch.
         residual: The largest mismatch in the accounting identities, in money.
-
-    After a reliability dispatch, each table also splits the rent covered into `normal_rent` and
-    `potential_rent` (money).
 
     Example:
         >>> import pp_seams as seams

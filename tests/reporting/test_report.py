@@ -85,7 +85,7 @@ def test_a_page_works_each_table_out_once(case, series, tmp_path, monkeypatch):
     finally:
         sys.setprofile(None)
     tables = [
-        *["gap_to_joint_dispatch", "settle_market", "Settlement._rent_by_payer"],
+        *["_gap_to_joint_dispatch", "settle_market", "Settlement._rent_by_payer"],
         *["_by_flow_and_payer", "loop_flows", "scheduled_and_real", "by_snapshot", "worst"],
         *["bus_names", "bus_coordinates", "MapData.nodes", "MapData.edges"],
     ]

@@ -47,7 +47,7 @@ def spoil_answers(monkeypatch, count):
 
 def test_an_inexact_answer_gives_way_to_the_next_method(model, monkeypatch):
     spoil_answers(monkeypatch, 1)
-    assert optimise.optimise(model)
+    assert linopy_model.LinopyModel(model).optimise()
     assert model.variables["cheap"].solution.item() == approx(50)
 
 
