@@ -7,4 +7,4 @@ lock() {
     --no-header --no-annotate --output-file "requirements/$1.lock" "${@:2}"
 }
 lock all --extra all --extra dev
-lock pypsa --extra pypsa --extra report --extra cluster --extra dev
+lock pypsa --extra pypsa --extra report --extra cluster --extra formats --extra dev

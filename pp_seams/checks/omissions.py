@@ -38,6 +38,9 @@ _NOTES = {
 
 def omissions(host: Host, grid: Grid | None) -> Iterator[Finding]:
     """A note on each topic that the network has data for."""
+    if host.unread:
+        problem = f"The network was read without its {listing(host.unread, 30)}."
+        yield Finding("warning", (), problem, "State what matters of these in the case's tables.")
     for topic, tables in host.omitted.items():
         stated: list[Element] = []
         for name, columns in tables.items():

@@ -41,6 +41,11 @@ class Host(Protocol):
     cost_column: str = COST_COLUMN
     """The column of the branch costs, where no table has `COST_COLUMN`."""
 
+    @property
+    def unread(self) -> tuple[str, ...]:
+        """What its file has that could change a result, and that was not read."""
+        return ()
+
     def table(self, element: str) -> Any:
         """One of the host's own tables, or None if the network lacks it."""
 

@@ -140,6 +140,7 @@ def test_a_bid_at_a_tie_out_of_service_clears_nothing(host):
 
 @linopy_on_request
 @pytest.mark.parametrize("slacks", [0, 2])
+@pytest.mark.filterwarnings("ignore:Bus 10, 700 are angle references")
 def test_a_slack_in_each_area_or_in_none(host, slacks):
     net = fresh("plain", host)
     if host == "matpower":

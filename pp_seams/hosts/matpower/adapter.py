@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.findings import FAIL_FAST, Findings
-from pp_seams.grid.arrays import Bools, Floats, Ints, element_index
+from pp_seams.findings import FAIL_FAST, Findings, faults_of
+from pp_seams.grid.arrays import Bools, Floats, Ints, element_index, side_by_side
 from pp_seams.grid.bids import Bids
-from pp_seams.grid.costs import cost_curves
+from pp_seams.grid.costs import NO_COSTS, cost_curves
 from pp_seams.grid.dynamics import Dynamics, steady_ramps
 from pp_seams.grid.labels import number_areas
 from pp_seams.grid.model import Grid, Links, Units
 from pp_seams.grid.network import Network
 from pp_seams.hosts import Host, stored
 from pp_seams.hosts.angles import warn_of_wide_angles
-from pp_seams.hosts.columns import bus_positions, numbers_or
+from pp_seams.hosts.columns import bus_positions, flags, numbers_or
 from pp_seams.hosts.interface_limits import connection_table, place_limits
 from pp_seams.hosts.matpower.case import ISOLATED, OMITTED, SLACK, MatpowerCase, check_tables
-from pp_seams.hosts.matpower.costs import cost_terms
+from pp_seams.hosts.matpower.costs import cost_terms, unit_costs
 from pp_seams.hosts.power_flow import PowerFlow
 from pp_seams.hosts.profiles import BID_KEYS, Profiles
 from pp_seams.io.profiles import Key
@@ -43,47 +43,65 @@ class MatpowerHost(Host):
         ("dcline", "max_p_mw"),
         *BID_KEYS,
     )
-    omitted, branch_elements = OMITTED, ("branch", "dcline")
+    omitted, branch_elements = OMITTED, ("branch", "switch", "dcline")
 
     def __init__(self, case: MatpowerCase, found: Findings = FAIL_FAST) -> None:
         self.case, self.found, self._profiles = case, found, Profiles()
         check_tables(case, found)
 
+    @property
+    def unread(self) -> tuple[str, ...]:
+        return self.case.unread
+
     def table(self, element: str) -> Any:
         return vars(self.case).get(element)
 
+    @property
+    def buses(self) -> pd.DataFrame:
+        return self.case.bus[~self._star] if self._star.any() else self.case.bus
+
     def bus_in_service(self) -> Bools:
+        return self.live_buses[~self._star]
+
+    @property
+    def live_buses(self) -> Bools:
+        """By row of the case's bus table, star points included."""
         return self.case.bus["type"].to_numpy(float) != ISOLATED
 
     def network(self) -> Network:
-        case = self.case
-        live, ends = self._branches
-        branch = case.branch[live]
-        areas, area = number_areas(stored.stored_areas(case.bus), self.bus_in_service(), self.found)
+        case, (live, ends), (closed, switch_ends) = self.case, self._branches, self._switches
+        branch, none = case.branch[live], np.zeros(closed.sum())
+        labels = stored.stored_areas(self.buses)
+        areas, area = number_areas(labels, self.bus_in_service(), self.found)
         tap = branch["tap"].astype(float).replace(0.0, 1.0)
+        reactance = (branch["x_pu"].astype(float) * tap).to_numpy(float) / case.base_mva
+        from_bus, to_bus = np.hstack([ends[:, live], switch_ends[:, closed]])
         return Network(
             buses=case.bus.index,
-            star=np.zeros(len(area), dtype=bool),
+            star=self._star,
             slack=case.bus["type"].to_numpy(float) == SLACK,
             areas=areas,
-            area=area,
-            branches=element_index({"branch": branch.index}),
-            from_bus=ends[0, live],
-            to_bus=ends[1, live],
-            reactance=(branch["x_pu"].astype(float) * tap).to_numpy(float) / case.base_mva,
-            shift=np.deg2rad(branch["shift_degree"].to_numpy(float)),
-            coupler=np.zeros(len(branch), dtype=bool),
-            open_ends=ends[:, ~live],
+            area=area[self._home(area)],
+            branches=element_index({"branch": branch.index, "switch": case.switch.index[closed]}),
+            from_bus=from_bus,
+            to_bus=to_bus,
+            reactance=np.r_[reactance, none],
+            shift=np.r_[np.deg2rad(branch["shift_degree"].to_numpy(float)), none],
+            coupler=np.arange(len(from_bus)) >= len(branch),
+            open_ends=np.hstack([ends[:, ~live], switch_ends[:, ~closed]]),
             found=self.found,
         )
 
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
         self._profiles = Profiles(profiles, self.profile_keys, vars(self.case), self.found)
-        network, links, on = self.network(), self._links(), self.bus_in_service()
+        network, links, on = self.network(), self._links(), self.live_buses
         demand = self._column("bus", "load_mw", on)
         demand += self.case.bus["shunt_mw"].to_numpy(float)
         demand[:, ~on] = 0
         rating = self._column("branch", "rate_a_mva", self._branches[0])[:, self._branches[0]]
+        switches = self.case.switch["rate_a_mva"].to_numpy(float)[None, self._switches[0]]
+        rating = side_by_side([rating, switches])
+        self._warn_of_references(network)
         return Grid(
             network=network,
             snapshots=self._profiles.snapshots,
@@ -98,7 +116,8 @@ class MatpowerHost(Host):
         )
 
     def set_areas(self, labels: pd.Series) -> None:
-        stored.store_areas(self.case.bus, labels)
+        home = self._home(pd.factorize(labels)[0])
+        stored.store_areas(self.case.bus, labels.iloc[home].set_axis(self.case.bus.index))
 
     def add_bids(self, bids: pd.DataFrame) -> None:
         self.case.interface_bid = stored.appended(self.case.interface_bid, bids)
@@ -116,7 +135,8 @@ class MatpowerHost(Host):
     def write(self, result: Clearing) -> None:
         """A case has no result tables. But MATPOWER would enforce its angle limits: say so."""
         branch = self.case.branch[self._branches[0]]
-        least, most = branch[["min_angle_degree", "max_angle_degree"]].to_numpy(float).T
+        limits = branch[["min_angle_degree", "max_angle_degree"]].to_numpy(float)
+        least, most = np.pad(limits, ((0, self._switches[0].sum()), (0, 0))).T
         none = (least == 0) & (most == 0)
         least = np.where(none | (least <= -360), -np.inf, least)
         warn_of_wide_angles(result._solution, least, np.where(none | (most >= 360), np.inf, most))
@@ -131,7 +151,7 @@ class MatpowerHost(Host):
 
     def power_flow(self) -> PowerFlow:
         """The flows that the saved voltages give, by the AC model or else by the DC model."""
-        case, network, on = self.case, self.network(), self.bus_in_service()
+        case, network, on = self.case, self.network(), self.live_buses
         running, gen_bus = self.in_service("gen", "bus")
         linked, link_ends = self.in_service("dcline", "from_bus", "to_bus")
         bus, line = case.bus, case.dcline[linked]
@@ -139,16 +159,18 @@ class MatpowerHost(Host):
         magnitude = bus["vm_pu"].to_numpy(float)
         load, shunt = (np.where(on, bus[c].to_numpy(float), 0.0) for c in ("load_mw", "shunt_mw"))
         sent, delivered = line[["p_from_mw", "p_to_mw"]].to_numpy(float).T
-        branch = case.branch.loc[network.branches.get_level_values("id")]
-        r, x, tap = (branch[column].to_numpy(float) for column in ("r_pu", "x_pu", "tap"))
+        branch = case.branch[self._branches[0]][["r_pu", "x_pu", "tap"]].to_numpy(float)
+        # A switch's flow is found later, from the balance at its buses.
+        r, x, tap = np.vstack([branch, np.tile([0, 1, 0], (network.coupler.sum(), 1))]).T
 
         # What is not finite will not balance.
         with np.errstate(divide="ignore", invalid="ignore"):
             dc_mw = (network.incidence @ angle - network.shift)[None] / network.reactance
+            dc_mw[:, network.coupler] = 0
             voltage = magnitude * np.exp(1j * angle)
             ratio = np.where(tap == 0, 1, tap) * np.exp(1j * network.shift)
             near, far = voltage[network.from_bus] / ratio, voltage[network.to_bus]
-            current = case.base_mva * np.conj((near - far) / (r + 1j * x))
+            current = case.base_mva * np.conj((near - far) / (r + 1j * x)) * ~network.coupler
             ac = PowerFlow(
                 network=network,
                 weights=np.ones(1),
@@ -169,14 +191,52 @@ class MatpowerHost(Host):
         """Which rows of a table are in service, and the buses that its columns name."""
         table = self.table(element)
         buses = np.array(
-            [bus_positions(self.buses.index, table[c], element, self.found) for c in columns]
+            [bus_positions(self.case.bus.index, table[c], element, self.found) for c in columns]
         )
-        connected = self.bus_in_service()[buses].all(axis=0)
+        connected = self.live_buses[buses].all(axis=0)
         return (table["status"].to_numpy(float) > 0) & connected, buses
 
     @cached_property
     def _branches(self) -> tuple[Bools, Ints]:
         return self.in_service("branch", "from_bus", "to_bus")
+
+    @cached_property
+    def _switches(self) -> tuple[Bools, Ints]:
+        if self.case.switch.empty:
+            return np.zeros(0, dtype=bool), np.zeros((2, 0), dtype=int)
+        live, ends = self.in_service("switch", "from_bus", "to_bus")
+        return live & (self.case.switch["closed"].to_numpy(float) > 0), ends
+
+    @cached_property
+    def _star(self) -> Bools:
+        """They stay star points while they come last, and nothing stands on them."""
+        case = self.case
+        if not (star := flags(case.bus, "bus", "star", False, self.found)).any():
+            return star
+        used = [*case.gen["bus"], *case.dcline["from_bus"], *case.dcline["to_bus"]]
+        star = star & ~case.bus.index.isin(used) & (case.bus["load_mw"] == 0).to_numpy()
+        return np.logical_and.accumulate(star[::-1])[::-1]
+
+    def _home(self, area: Ints) -> Ints:
+        """By bus: the bus whose area it has. A star point has that of most of its terminals."""
+        home = np.where(self._star, 0, np.arange(len(self._star)))
+        if self._star.any():
+            terminal, star = np.sort(self._branches[1], axis=0)
+            ends = pd.DataFrame({"star": star, "terminal": terminal, "area": area[home[terminal]]})
+            ends = ends[self._star[star] & ~self._star[terminal] & (ends["area"] >= 0)]
+            votes = ends.groupby(["star", "area"])["area"].transform("size")
+            best = ends.iloc[np.argsort(-votes.to_numpy(), kind="stable")].drop_duplicates("star")
+            home[best["star"]] = best["terminal"]
+        return home
+
+    def _warn_of_references(self, network: Network) -> None:
+        references = np.bincount(network.island, network.slack)[network.island]
+        problem = (
+            "Bus <ids> are angle references in one island. Only the first has its angle fixed "
+            "here, and MATPOWER fixes them all, so its results can differ."
+        )
+        remedy, several = "Give the others the type 2.", network.slack & (references > 1)
+        self.found.report(faults_of(network.buses, several, problem, remedy, "bus", "warning"))
 
     def _column(self, element: str, column: str, live: Bools) -> Floats:
         """A column as snapshots × elements."""
@@ -188,7 +248,9 @@ class MatpowerHost(Host):
         live, buses = self.in_service("gen", "bus")
         gen = self.case.gen[live]
         index = element_index({"gen": gen.index})
-        terms, curves = cost_terms(self.case.gencost, gen.index, "gen", self.found)
+        if self.case.gencost.empty and len(gen):
+            self.found.warning(*NO_COSTS)
+        terms, curves = cost_terms(unit_costs(self.case), gen.index, "gen", self.found)
         least, most = (self._column("gen", c, live)[:, live] for c in ("min_p_mw", "max_p_mw"))
         is_load = (least < 0).any(axis=0) & (most <= 0).all(axis=0)
         cost = cost_curves(index, terms, curves, self.found)

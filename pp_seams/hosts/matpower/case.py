@@ -34,6 +34,7 @@ _CLEARED = {
     "branch": "from_bus to_bus x_pu rate_a_mva tap shift_degree status min_angle_degree "
     "max_angle_degree",
     "dcline": "from_bus to_bus status min_p_mw max_p_mw loss_mw loss_factor",
+    "switch": "from_bus to_bus closed rate_a_mva status",
     "gencost": " ".join(COST_COLUMNS),
     "dclinecost": " ".join(COST_COLUMNS),
 }
@@ -68,6 +69,7 @@ class MatpowerCase:
         bus: `type` (1 PQ, 2 PV, 3 reference, 4 out of service); `load_mw` and `shunt_mw` in MW;
             `load_mvar` and `shunt_mvar` in Mvar; the market `area`; `vm_pu`, `max_vm_pu` and
             `min_vm_pu` in per unit; `va_degree` in degrees; `base_kv` in kV; and the loss `zone`.
+            A column `star` marks the star points of three-winding transformers, which come last.
         gen: Its `bus`; `status` (in service if above 0); `p_mw`, `max_p_mw` and `min_p_mw` in MW;
             `q_mvar`, `max_q_mvar` and `min_q_mvar` in Mvar; `vm_pu` in per unit; `base_mva` in MVA;
             the capability curve `pc1` and `pc2` in MW, with `qc1_min`, `qc1_max`, `qc2_min` and
@@ -89,6 +91,9 @@ class MatpowerCase:
             `max_p_mw` in MW.
         interface_limit: By limit, from 0: `name`, `from_area`, `to_area`, `branches` as JSON text,
             and `min_p_mw` and `max_p_mw` in MW, with NaN for no bound.
+        switch: `from_bus` and `to_bus`; `closed` and `status`, which must both be above 0 for it to
+            conduct; and `rate_a_mva` in MVA, with 0 for no limit. It has no impedance.
+        unread: What the file has that could change a result, and that was not read.
 
     Example:
         >>> import pp_seams as seams
@@ -118,12 +123,19 @@ class MatpowerCase:
     dclinecost: pd.DataFrame
     interface_bid: pd.DataFrame = field(default_factory=lambda: stored_bids(None))
     interface_limit: pd.DataFrame = field(default_factory=lambda: stored_limits(None))
+    switch: pd.DataFrame = field(default_factory=lambda: no_switches())
+    unread: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return (
             f"MATPOWER case {self.name}: {len(self.bus):,} buses, {len(self.branch):,} branches, "
             f"{len(self.gen):,} generators, {len(self.interface_bid):,} interface bids"
         )
+
+
+def no_switches() -> pd.DataFrame:
+    """The table `switch` of a case that has none."""
+    return pd.DataFrame(columns=_CLEARED["switch"].split(), dtype=int).astype({"rate_a_mva": float})
 
 
 def check_tables(case: MatpowerCase, found: Findings) -> None:
@@ -137,7 +149,7 @@ def check_tables(case: MatpowerCase, found: Findings) -> None:
         check_unique(table.index, element)
         for column in table.columns if "cost" in element else names.split():
             # Elsewhere a NaN is left to the clearing, which knows if it matters.
-            values, is_state = table[column], column in ("status", "type")
+            values, is_state = table[column], column in ("status", "type", "closed")
             if values.dtype.kind in "iub" or (values.dtype.kind == "f" and not is_state):
                 continue
             bad = pd.to_numeric(values, "coerce").isna() & (values.notna() | is_state)

@@ -6,7 +6,15 @@ import pandas as pd
 from pp_seams.findings import FAIL_FAST, Findings, faults_of
 from pp_seams.grid.arrays import Floats
 from pp_seams.grid.costs import Piecewise
-from pp_seams.hosts.matpower.case import COST_COLUMNS, PIECEWISE, POLYNOMIAL
+from pp_seams.hosts.matpower.case import COST_COLUMNS, PIECEWISE, POLYNOMIAL, MatpowerCase
+
+
+def unit_costs(case: MatpowerCase) -> pd.DataFrame:
+    """The case's `gencost`. Without one, every unit costs 1 per MWh."""
+    if not case.gencost.empty:
+        return case.gencost
+    row = [POLYNOMIAL, 0.0, 0.0, 2, 1.0, 0.0]
+    return pd.DataFrame([row] * len(case.gen), case.gen.index, [*COST_COLUMNS, 0, 1], float)
 
 
 def cost_terms(

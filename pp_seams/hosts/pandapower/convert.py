@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import expect, require
+from pp_seams.errors import expect, listing, require, warn
 from pp_seams.grid.arrays import Ints
 from pp_seams.grid.costs import Piecewise
 from pp_seams.hosts import stored
@@ -60,6 +60,7 @@ def to_pandapower(case: MatpowerCase) -> Any:
     net = pandapower.create_empty_network(case.name, sn_mva=case.base_mva)
     _create_buses(net, source)
     create_branches(net, case.branch, case.base_mva)
+    _create_switches(net, source)
     kind = _create_units(net, source, island)
     _create_dclines(net, source)
     # pandapower's OPF writes the cost of a unit out of service over that of its last unit. With
@@ -91,14 +92,14 @@ def _arrays(table: pd.DataFrame, *columns: str) -> dict[str, Any]:
 
 
 def _create_buses(net: Any, source: MatpowerHost) -> None:
-    pandapower, bus = require("pandapower", "pandapower"), source.buses
+    pandapower, bus = require("pandapower", "pandapower"), source.case.bus
     pandapower.create_buses(
         net,
         len(bus),
         # A case in per unit needs no voltage, so any will do where it has none.
         vn_kv=bus["base_kv"].where(bus["base_kv"] > 0, 1.0).to_numpy(),
         index=bus.index.to_numpy(),
-        in_service=source.bus_in_service(),
+        in_service=source.live_buses,
         **_arrays(bus, "name", "zone", "min_vm_pu", "max_vm_pu"),
     )
     load = bus[(bus["load_mw"] != 0) | (bus["load_mvar"] != 0)]
@@ -109,6 +110,22 @@ def _create_buses(net: Any, source: MatpowerHost) -> None:
     if len(shunt):
         mw, mvar = shunt[["shunt_mw", "shunt_mvar"]].to_numpy().T
         create_shunts(net, shunt.index.to_numpy(), mw, -mvar)
+
+
+def _create_switches(net: Any, source: MatpowerHost) -> None:
+    if (switch := source.case.switch).empty:
+        return
+    source.in_service("switch", "from_bus", "to_bus")
+    if (rated := switch["rate_a_mva"] > 0).any():
+        warn(
+            f"pandapower's switches have no limit, so switch {listing(switch.index[rated])} loses "
+            "its rating.",
+            "To keep it, use an interface limit on that switch.",
+        )
+    closed = ((switch["closed"] > 0) & (switch["status"] > 0)).to_numpy()
+    require("pandapower", "pandapower").create_switches(
+        net, *switch[["from_bus", "to_bus"]].to_numpy().T, "b", closed, index=switch.index
+    )
 
 
 def _create_units(net: Any, source: MatpowerHost, island: Ints) -> pd.Series:

@@ -9,7 +9,7 @@ import pandas as pd
 from pp_seams.errors import name
 from pp_seams.findings import Findings, faults_of
 from pp_seams.grid.arrays import Bools, Ints, membership
-from pp_seams.grid.costs import FREE, CostCurves, Piecewise, cost_curves
+from pp_seams.grid.costs import FREE, NO_COSTS, CostCurves, Piecewise, cost_curves
 from pp_seams.hosts.pandapower.elements import Elements
 
 PRICED = ("ext_grid", "gen", "sgen", "storage", "load", "dcline")
@@ -26,10 +26,7 @@ def costs_of(
     net = elements.net
     if not len(index) or (net.poly_cost.empty and net.pwl_cost.empty):
         if default and priced.any():
-            elements.found.warning(
-                "The net has no costs, so every unit costs 1 per MWh.",
-                "Add some: create_poly_cost.",
-            )
+            elements.found.warning(*NO_COSTS)
         return cost_curves(index, np.outer([default, 0, 0], priced))
 
     poly, pwl = (_owners(elements, table, index, priced) for table in ("poly_cost", "pwl_cost"))

@@ -27,7 +27,7 @@ def clears_in_two_halves(net):
     net.bus["area"] = np.where(net.bus.index.isin(network.buses[near]), "near", "far")
     seams.create_boundary_bids(net)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The net has no costs")
+        warnings.filterwarnings("ignore", "The network has no costs")
         try:
             joint = seams.clear(net, "jed")
         except seams.InfeasibleError as error:
