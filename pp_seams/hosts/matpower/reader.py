@@ -10,9 +10,15 @@ from pp_seams.errors import InputError, listing, warn
 from pp_seams.grid.arrays import Floats
 from pp_seams.hosts.columns import check_unique
 from pp_seams.hosts.matpower.case import COLUMNS, COST_COLUMNS, MatpowerCase
-from pp_seams.hosts.matpower.syntax import assignments
+from pp_seams.hosts.matpower.statements import assignments
 from pp_seams.hosts.stored import stored_bids
 from pp_seams.io.text import read_text
+
+NEEDED = (
+    *("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost"),
+    *("switch", "interface_bid", "if.map", "if.lims"),
+)
+"""The fields that the model reads."""
 
 _REQUIRED_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "interface_bid": 4}
 _USUAL_COLUMNS = {"bus": (13, 17), "gen": (10, 21, 25), "branch": (11, 13, 17, 21)}
@@ -29,7 +35,7 @@ _INTEGER = {"bus", "type", "area", "zone", "from_bus", "to_bus", "buy_bus", "sel
 
 def read_m(path: Path) -> MatpowerCase:
     """Read a case that is written as MATLAB text."""
-    return case_from_fields(path, assignments(path, read_text(path)[0]))
+    return case_from_fields(path, assignments(path, read_text(path)[0], NEEDED))
 
 
 def read_mat(path: Path) -> MatpowerCase:

@@ -1,56 +1,186 @@
-"""The literal assignments of a MATPOWER `.m` file. Nothing in the file is executed."""
+"""The tokens of a MATPOWER `.m` file, and the limits on what a file may ask of its reader.
+
+Every repeat in these patterns is possessive, so none of them backtracks.
+"""
 
 import re
-from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
+MOST_TOKENS = 300_000
+"""Names, numbers and signs. Rows of plain numbers and lists of names do not count."""
+MOST_NESTING = 32
+"""For brackets, for `if` blocks, and for the fields of fields."""
+MOST_NUMBERS = 50_000_000
+"""All that the statements of one file calculate, copy or fill in."""
 
-from pp_seams.errors import InputError
-from pp_seams.grid.arrays import Floats
-from pp_seams.sizes import check_bytes
+SAVECASE = "Write the result as plain numbers, or save the case again with MATPOWER's savecase."
+SEPARATORS = (";", ",", "\n")
+END_OF_FILE = ""
 
 _CONTINUED = "\v"
 """Stands for a continued line's end: white space in a row, but a line in the count."""
 
-_STRING = r"""'(?:[^'\n]|'')*'|"[^"\n]*\""""
-_BLOCK_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
-_NOISE = re.compile(rf"(?=['\"%#.])(?:({_STRING})|[%#][^\n]*|(\.\.\.[^\n]*\n))")
-_HEADER = re.compile(r"\s*function\b[\s\[]*(\w+)([\w\s,]*+)\]?\s*=\s*[\w-]+[ \t]*(\([^)]*\))?")
-_HARMLESS = re.compile(r"(?:[\s;,]+|(?:end|endfunction|define_constants)\b)*")
-_LITERAL = rf"""\[[^\[\]]*\]|\{{(?:{_STRING}|[^{{}}'"])*+\}}|{_STRING}|[-+\d.eE]+"""
+# Straight after a value, an apostrophe transposes it and starts no text.
+_OPENING = r"""(?<![\w)\]}.'"])'"""
+STRING = rf"""{_OPENING}(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\""""
+_BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
+_NOISE = re.compile(rf"(?=['\"%#.])(?:({STRING})|[%#][^\n]*+|(\.\.\.[^\n]*+\n?))")
+_TOKEN = re.compile(
+    r"[^\S\n]*+(?:"
+    r"(?P<number>(?:[0-9]++(?:\.(?![*/\\^'])[0-9]*+)?+|\.[0-9]++)(?:[eEdD][-+]?+[0-9]++)?+)"
+    r"|(?P<name>\.?+[A-Za-z]\w*+(?:\.\w++)*+)"
+    rf"|(?P<text>{STRING})|(?P<unclosed>{_OPENING}|\")"
+    r"|(?P<line>\n\s*+)|(?P<mark>[=~!<>]=|\.[*/\\^']|.|\Z))"
+)
+_INERT = re.compile(rf"""(?:[^][(){{}}'"=~!<>]++|{STRING})*+""")
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
-def assignments(path: Path, text: str) -> dict[str, Any]:
-    """The fields of the case: matrices, the first column of cell arrays, and scalars as text."""
-    text = _without_block_comments(path, text)
-    text = _NOISE.sub(lambda found: found[1] or (_CONTINUED if found[2] else ""), text)
-    header = _HEADER.match(text)
-    case, at = (header[1], header.end()) if header else ("mpc", 0)
-    # Format version 1 returns each matrix on its own.
-    prefix = "" if header and header[2].strip() else rf"{case}\."
-    statement = re.compile(rf"{prefix}([\w.]+)\s*=\s*({_LITERAL})[ \t\v]*(?=[;,\n]|$)")
+class Refusal(Exception):
+    """What cannot be read, and where. Its line is counted only if it reaches the user."""
 
-    fields: dict[str, Any] = {}
-    while (at := _skip(text, at)) < len(text) and not re.match(r"return\b", text[at : at + 7]):
-        found = statement.match(text, at)
-        if found is None:
-            raise _not_data(path, text, at, case)
-        field, value = found.groups()
-        if value[0] == "[":
-            fields[field] = _matrix(path, field, value[1:-1])
-        elif value[0] == "{":
-            rows = re.findall(rf"({_STRING})(?:{_STRING}|[^;\n])*", value)
-            rows = re.findall(_STRING, value) if len(rows) == 1 else rows
-            fields[field] = [row[1:-1].replace("''", "'") for row in rows]
-        else:
-            fields[field] = value.strip("'\"")
-        at = found.end()
-    return fields
+    def __init__(self, at: int, problem: str, remedy: str = SAVECASE) -> None:
+        self.at, self.problem, self.remedy = at, problem, remedy
 
 
-def _without_block_comments(path: Path, text: str) -> str:
+class PastLimit(Refusal):
+    """A refusal that holds even in a field that is not read."""
+
+
+class Token(NamedTuple):
+    """`spaced` says whether white space comes before it, which matters between square brackets."""
+
+    kind: str
+    text: str
+    start: int
+    end: int
+    spaced: bool
+
+
+class Scanner:
+    """A text without its comments, and the one token that is next in it."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text.replace(_CONTINUED, " ")
+        self.token = Token("mark", END_OF_FILE, 0, 0, False)
+        self._tokens = self._numbers = 0
+
+    def start(self) -> None:
+        """Take out the comments, and go to the first token."""
+        text = _without_block_comments(self.text)
+        self.text = _NOISE.sub(lambda found: found[1] or (_CONTINUED if found[2] else ""), text)
+        self.seek(0)
+
+    def seek(self, at: int) -> None:
+        """Go to the first token from this position on."""
+        self._tokens += 1
+        if self._tokens > MOST_TOKENS:
+            raise PastLimit(
+                at, f"The statements hold more than {MOST_TOKENS:,} names, numbers and signs."
+            )
+        found = _TOKEN.match(self.text, at)
+        assert found is not None and found.lastgroup is not None
+        kind = found.lastgroup
+        start, end = found.span(kind)
+        if kind == "unclosed":
+            raise Refusal(start, "The text in quotes never ends.", "Close it on the same line.")
+        self.token = Token(kind, "\n" if kind == "line" else found[kind], start, end, start > at)
+
+    def take(self) -> Token:
+        """The next token, which is then behind us."""
+        token = self.token
+        self.seek(token.end)
+        return token
+
+    def accept(self, *texts: str) -> bool:
+        """Take the next token if it is one of these."""
+        if found := self.token.text in texts:
+            self.take()
+        return found
+
+    def expect(self, text: str) -> None:
+        """Take the next token, which must be this one."""
+        if not self.accept(text):
+            raise self.unexpected()
+
+    def at_statement_end(self) -> bool:
+        """Whether the next token ends a statement."""
+        return self.token.text in (*SEPARATORS, END_OF_FILE)
+
+    def unexpected(self) -> Refusal:
+        """The refusal of the next token."""
+        token = self.token
+        if self.at_statement_end():
+            return Refusal(token.start, "This is not a complete statement.", "Complete it.")
+        return Refusal(token.start, f"pp-seams does not read `{brief(token.text)}` here.")
+
+    def pass_token(self) -> list[Token]:
+        """Take a token unread, or a whole bracket. Gives any `=` in it that is not in a call."""
+        opened: list[Token] = []
+        equals = []
+        while True:
+            token = self.token
+            if token.text in _CLOSERS:
+                opened.append(token)
+                self.check_nesting(len(opened))
+            elif token.text in _CLOSERS.values():
+                if not opened or _CLOSERS[opened.pop().text] != token.text:
+                    raise Refusal(token.start, "The brackets do not pair up.", "Correct them.")
+            elif token.text == END_OF_FILE and opened:
+                raise never_closed(opened[-1])
+            elif token.text == "=" and not (opened and opened[-1].text == "("):
+                equals.append(token)
+            if not opened:
+                self.take()
+                return equals
+            inert = _INERT.match(self.text, token.end)
+            self.seek(inert.end() if inert else token.end)
+
+    def check_nesting(self, depth: int) -> None:
+        """Refuse what is nested too deeply."""
+        if depth > MOST_NESTING:
+            raise PastLimit(self.token.start, f"This is nested more than {MOST_NESTING} deep.")
+
+    def spend(self, numbers: int) -> None:
+        """Count numbers that are about to be made."""
+        self._numbers += numbers
+        if self._numbers > MOST_NUMBERS:
+            raise PastLimit(
+                self.token.start, f"The statements make more than {MOST_NUMBERS:,} numbers."
+            )
+
+    def place(self, at: int) -> str:
+        """The line of a position, and what is written around it."""
+        text = self.text
+        line = text.count("\n", 0, at) + text.count(_CONTINUED, 0, at) + 1
+        start = max(text.rfind("\n", 0, at) + 1, text.rfind(_CONTINUED, 0, at) + 1, at - 60)
+        shown = " ".join(text[start : start + 100].split("\n")[0].split())
+        return f"line {line}, `{shown}`" if shown else f"line {line}"
+
+
+def brief(text: str) -> str:
+    """A token, short enough for a message."""
+    return text if len(text) <= 40 else text[:40] + "..."
+
+
+def unquoted(text: str) -> str:
+    """What a text in quotes says."""
+    return text[1:-1].replace(text[0] * 2, text[0])
+
+
+def never_closed(bracket: Token) -> Refusal:
+    """The refusal of a bracket that is still open where the file ends."""
+    return Refusal(
+        bracket.start,
+        "This is not a complete statement: its bracket never closes.",
+        f"Close it with {_CLOSERS[bracket.text]}, and check that the file is not cut off.",
+    )
+
+
+def _without_block_comments(text: str) -> str:
     """The text with empty lines in place of its block comments, which can be nested."""
+    if "%{" not in text and "#{" not in text:
+        return text
     parts, depth, start = [], 0, 0
     for mark in _BLOCK_MARK.finditer(text):
         if mark[1] == "{" and (depth := depth + 1) == 1:
@@ -60,43 +190,5 @@ def _without_block_comments(path: Path, text: str) -> str:
             parts.append("\n" * text.count("\n", start, mark.end()))
             start = mark.end()
     if depth:
-        line = text.count("\n", 0, start) + 1
-        raise InputError(f"{path}, line {line}: the block comment never ends.", "Close it with %}.")
+        raise Refusal(start, "The block comment never ends.", "Close it with %}.")
     return "".join(parts) + text[start:]
-
-
-def _skip(text: str, at: int) -> int:
-    harmless = _HARMLESS.match(text, at)
-    return harmless.end() if harmless else at
-
-
-def _not_data(path: Path, text: str, at: int, case: str) -> InputError:
-    change = re.compile(rf"\b{case}\.\w+\s*\([^=\n]*\)\s*=(?!=)").search(text, at)
-    start = change.start() if change else at
-    line = text.count("\n", 0, start) + text.count(_CONTINUED, 0, start) + 1
-    shown = " ".join(text[start : start + 80].split("\n")[0].split())
-    problem = "changes a table by calculation" if change else "is not a complete, plain assignment"
-    return InputError(
-        f"{path}, line {line}: `{shown}` {problem}, and pp-seams runs no code from a case file.",
-        "Load the case in MATPOWER and write it out with savecase (format version 2).",
-    )
-
-
-def _matrix(path: Path, field: str, body: str) -> Floats:
-    """A matrix whose short rows end in NaN."""
-    # Python would read 1_000 as a number, and MATLAB would not.
-    lines = body.replace("_", "?").replace(",", " ").replace(";", "\n").split("\n")
-    rows = [cells for line in lines if (cells := line.split())]
-    width = max(map(len, rows), default=0)
-    check_bytes(path, len(rows) * width)
-    matrix = np.full((len(rows), width), np.nan)
-    for at, cells in enumerate(rows):
-        try:
-            matrix[at, : len(cells)] = cells
-        except ValueError as error:
-            raise InputError(
-                f"{path}, mpc.{field}, row {at + 1}: {str(error).rpartition(': ')[2]} is not a "
-                "number.",
-                "Write each value as a plain number.",
-            ) from error
-    return matrix
