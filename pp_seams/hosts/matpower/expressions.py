@@ -41,6 +41,8 @@ class Expressions:
         self.variables: dict[str, Any] = {}
         """A struct is a dict of its fields."""
         self.used: set[str] = set()
+        self._ragged: dict[int, Floats] = {}
+        """By id. A statement could fill their gaps, and so hide that a value is missing."""
 
     def value(self) -> Any:
         """The right side of an assignment: a text, the first column of a cell array, or numbers."""
@@ -71,10 +73,12 @@ class Expressions:
         value: Any = self.variables
         for part in name.text.split("."):
             value = value.get(part) if isinstance(value, dict) else None
+        shown = brief(name.text)
+        if id(value) in self._ragged:
+            raise Refusal(name.start, f"The rows of {shown} differ in length.", "Make them equal.")
         if isinstance(value, np.ndarray):
             self.used.add(name.text)
             return value
-        shown = brief(name.text)
         if value is not None:
             raise Refusal(name.start, f"{shown} holds no numbers that pp-seams could calculate.")
         if name.text in CONSTANTS:
@@ -244,6 +248,7 @@ class Expressions:
         matrix = np.full((len(rows), width), np.nan)
         for at, cells in enumerate(rows):
             matrix[at, : len(cells)] = cells
+        self._ragged[id(matrix)] = matrix
         return matrix
 
 

@@ -10,7 +10,9 @@ from pp_seams.errors import InputError, listing, warn
 from pp_seams.grid.arrays import Floats
 from pp_seams.hosts.columns import check_unique
 from pp_seams.hosts.matpower.case import COLUMNS, COST_COLUMNS, MatpowerCase
+from pp_seams.hosts.matpower.interfaces import interface_limits
 from pp_seams.hosts.matpower.statements import assignments
+from pp_seams.hosts.matpower.unread import unread_tables
 from pp_seams.hosts.stored import stored_bids
 from pp_seams.io.text import read_text
 
@@ -20,17 +22,21 @@ NEEDED = (
 )
 """The fields that the model reads."""
 
-_REQUIRED_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "interface_bid": 4}
-_USUAL_COLUMNS = {"bus": (13, 17), "gen": (10, 21, 25), "branch": (11, 13, 17, 21)}
-"""In format versions 1 and 2, and with the results of a power flow or an OPF."""
-_EXTENSIONS = {
-    "A": "extra constraints",
-    "N": "extra costs",
-    "if": "interface limits",
-    "reserves": "reserves",
-    "softlims": "soft limits",
+_COLUMNS = COLUMNS | {"switch": "from_bus to_bus p_mw q_mvar closed rate_a_mva status"}
+_REQUIRED_COLUMNS = {
+    "bus": 13,
+    "gen": 10,
+    "branch": 11,
+    "dcline": 17,
+    "interface_bid": 4,
+    "switch": 7,
 }
-_INTEGER = {"bus", "type", "area", "zone", "from_bus", "to_bus", "buy_bus", "sell_bus", "status"}
+_USUAL_COLUMNS = {"bus": (13, 17), "gen": (10, 21, 25), "branch": (11, 13, 17, 21)}
+"""Without and with the results of a power flow or an OPF."""
+_VERSION_1_COLUMNS = {"gen": (10, 14), "branch": (11, 15, 17)}
+"""Here results follow the required columns, where version 2 has ramps and angle limits."""
+_INTEGER = {"type", "area", "zone", "status", "closed"}
+_INTEGER |= {"bus", "from_bus", "to_bus", "buy_bus", "sell_bus"}
 
 
 def read_m(path: Path) -> MatpowerCase:
@@ -51,7 +57,8 @@ def read_mat(path: Path) -> MatpowerCase:
     cases = {k: v for k, v in saved.items() if isinstance(v, dict) and "bus" in v}
     if len(cases) > 1:
         raise InputError(f"{path} holds the cases {listing(cases)}.", "Save one case to a file.")
-    return case_from_fields(path, next(iter(cases.values()), saved))
+    separate = {"version": "1"} | {k: v for k, v in saved.items() if not k.startswith("__")}
+    return case_from_fields(path, next(iter(cases.values()), separate))
 
 
 def case_from_fields(path: Path, fields: dict[str, Any]) -> MatpowerCase:
@@ -63,20 +70,17 @@ def case_from_fields(path: Path, fields: dict[str, Any]) -> MatpowerCase:
         )
     base = _matrix(path, fields, "baseMVA")
     if base.size != 1 or not 0 < base[0, 0] < np.inf:
-        raise InputError(
-            f"{path}: mpc.baseMVA is {fields['baseMVA']}.", "Give one positive number."
-        )
-    tables = {field: _table(path, fields, field) for field in COLUMNS}
+        shown = listing(base.flat) or "empty"
+        raise InputError(f"{path}: mpc.baseMVA is {shown}.", "Give one positive number.")
+    version_1 = _is_version_1(path, fields)
+    tables = {field: _table(path, fields, field, version_1) for field in _COLUMNS}
+    tables["switch"] = tables["switch"].drop(columns=["p_mw", "q_mvar"])
     tables["bus"] = tables["bus"].set_index("bus")
     check_unique(tables["bus"].index, f"mpc.bus of {path}")
     tables["interface_bid"] = stored_bids(tables["interface_bid"].reset_index(drop=True))
 
-    present = {name.split(".")[0] for name, value in fields.items() if np.size(value)}
-    if unread := [f"{what} (mpc.{name})" for name, what in _EXTENSIONS.items() if name in present]:
-        warn(
-            f"{path} is read without its {listing(unread)}, so results can differ from MATPOWER's.",
-            "State what matters as ratings, costs or interface limits.",
-        )
+    members, bounds = (_matrix(path, fields, field) for field in ("if.map", "if.lims"))
+    limits = interface_limits(path, members, bounds, tables["branch"])
 
     costs, count = _costs(path, fields, "gencost"), len(tables["gen"])
     if len(costs) not in (0, count, 2 * count):
@@ -84,29 +88,55 @@ def case_from_fields(path: Path, fields: dict[str, Any]) -> MatpowerCase:
             f"{path}: mpc.gencost has {len(costs)} rows for {count} generators.",
             "Give one row for each, or two with reactive costs.",
         )
+    named = [f"{field}_name" for field, table in tables.items() if "name" in table]
+    if unread := unread_tables(fields, [*NEEDED, *named, *(["if"] if len(limits) else [])]):
+        warn(
+            f"{path} is read without its {listing(unread, 30)}, so results can differ from those "
+            "of the program that it was written for.",
+            "State what matters as loads, ratings, costs or interface limits.",
+        )
     return MatpowerCase(
         name=path.stem,
         base_mva=float(base[0, 0]),
         gencost=costs.iloc[:count].copy(),
         reactive_cost=costs.iloc[count:].rename(lambda row: row - count),
         dclinecost=_costs(path, fields, "dclinecost"),
+        interface_limit=limits,
+        unread=unread,
         **tables,
     )
 
 
+def _is_version_1(path: Path, fields: dict[str, Any]) -> bool:
+    """As the case says, or else by the widths of its tables."""
+    if "version" in fields:
+        return [str(cell) for cell in np.ravel(fields["version"])[:2]] in (["1"], ["1.0"])
+    layouts = _VERSION_1_COLUMNS.items()
+    return all(_matrix(path, fields, field).shape[1] in widths for field, widths in layouts)
+
+
 def _matrix(path: Path, fields: dict[str, Any], field: str) -> Floats:
+    value: Any = fields
+    for part in field.split("."):
+        value = value.get(part, []) if isinstance(value, dict) else []
     try:
-        matrix = np.array(fields.get(field, []), dtype=float, ndmin=2)
+        if np.iscomplexobj(value):
+            raise TypeError("NumPy would drop the imaginary parts.")
+        matrix = np.array(value, dtype=float, ndmin=2)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{path}: mpc.{field} must hold only numbers.", "Correct it.") from error
+        problem = f"{path}: mpc.{field} must hold only numbers, and no complex ones."
+        raise InputError(problem, "Correct it.") from error
     if matrix.ndim > 2:
         raise InputError(f"{path}: mpc.{field} has {matrix.ndim} dimensions.", "Give a matrix.")
     return matrix if matrix.size else np.zeros((0, 0))
 
 
-def _table(path: Path, fields: dict[str, Any], field: str) -> pd.DataFrame:
-    names, matrix = COLUMNS[field].split(), _matrix(path, fields, field)
-    table = _labelled(matrix, names)
+def _table(path: Path, fields: dict[str, Any], field: str, version_1: bool) -> pd.DataFrame:
+    names, matrix = _COLUMNS[field].split(), _matrix(path, fields, field)
+    usual, inputs = _USUAL_COLUMNS.get(field, ()), matrix
+    if version_1 and field in _VERSION_1_COLUMNS:
+        usual, inputs = _VERSION_1_COLUMNS[field], _without_results(path, field, matrix)
+    table = _labelled(inputs, names)
     for at, column in enumerate(names[: _REQUIRED_COLUMNS[field]]):
         values = table[column]
         bad = (values % 1 != 0) | (values.abs() > 2**53) if column in _INTEGER else values.isna()
@@ -122,23 +152,36 @@ def _table(path: Path, fields: dict[str, Any], field: str) -> pd.DataFrame:
                 f"{path}, mpc.{field}, row {bad.idxmax()} is too short.",
                 f"Give at least {at + 1} numbers, up to {column}.",
             )
-    _check_row_lengths(path, field, matrix)
+    _check_row_lengths(path, field, matrix, usual)
     table = table.astype(dict.fromkeys(_INTEGER & set(names), int))
     table = table.fillna(dict.fromkeys(names[_REQUIRED_COLUMNS[field] :], 0.0))
-    labels = np.array(fields.get(f"{field}_name", []), dtype=object, ndmin=1)
-    if len(labels) == len(table) > 0:
+    given = fields.get(f"{field}_name")
+    labels = np.array(given if isinstance(given, list | str | np.ndarray) else [], object, ndmin=1)
+    if len(labels) == len(table) and labels.size:
         table["name"] = labels.reshape(len(table), -1)[:, 0]
     return table
 
 
-def _check_row_lengths(path: Path, field: str, matrix: Floats) -> None:
+def _without_results(path: Path, field: str, matrix: Floats) -> Floats:
+    """The columns of a table in format version 1 that mean the same in version 2."""
+    inputs, rest = np.hsplit(matrix, [_REQUIRED_COLUMNS[field]])
+    stated = ~(np.isnan(rest) | np.isin(rest, (0, -360, 360)))
+    if matrix.shape[1] not in _VERSION_1_COLUMNS[field] and stated.any():
+        warn(
+            f"{path} is in format version 1, so the columns of mpc.{field} after the first "
+            f"{inputs.shape[1]} are not read.",
+            "If they hold ramps or angle limits, save the case as a struct with version '2'.",
+        )
+    return inputs
+
+
+def _check_row_lengths(path: Path, field: str, matrix: Floats, usual: tuple[int, ...]) -> None:
     """A value too many or too few moves those after it, and a lost line end hides a whole row."""
     lengths = matrix.shape[1] - np.isnan(matrix[:, ::-1]).cumprod(axis=1).sum(axis=1)
     if len(set(lengths)) < 2:
         return
     common = np.bincount(lengths).argmax()
-    usual = _USUAL_COLUMNS.get(field, (common,))
-    for row in np.flatnonzero(~np.isin(lengths, [common, *usual]))[:1]:
+    for row in np.flatnonzero(~np.isin(lengths, [int(common), *usual]))[:1]:
         where = f"{path}, mpc.{field}, row {row + 1} has {lengths[row]} values"
         if lengths[row] >= 2 * common:
             raise InputError(f"{where}, enough for two rows.", "End each row with a semicolon.")

@@ -79,8 +79,8 @@ class Scanner:
                 at, f"The statements hold more than {MOST_TOKENS:,} names, numbers and signs."
             )
         found = _TOKEN.match(self.text, at)
-        assert found is not None and found.lastgroup is not None
-        kind = found.lastgroup
+        assert found is not None
+        kind = str(found.lastgroup)
         start, end = found.span(kind)
         if kind == "unclosed":
             raise Refusal(start, "The text in quotes never ends.", "Close it on the same line.")

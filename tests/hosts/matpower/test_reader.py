@@ -7,7 +7,8 @@ from scipy.io import savemat
 
 import pp_seams as seams
 from pp_seams.cases.catalogue import SHIPPED
-from pp_seams.hosts.matpower.syntax import assignments
+from pp_seams.hosts.matpower.reader import NEEDED
+from pp_seams.hosts.matpower.statements import assignments
 from tests.support.data import data_file, pglib_file
 
 TEXT = SHIPPED.read_text()
@@ -50,14 +51,13 @@ def test_spellings_of_one_case(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("text", "wanted"),
     [
-        (TEXT + "k = 1e3;\nmpc.bus(:, 3) = mpc.bus(:, 3) / k;\n", r"mpc\.bus\(:, 3\).* changes a"),
         (TEXT + "mpc = scale_load(2, mpc);\n", "scale_load.* runs no code"),
-        (TEXT.replace("21.7", "65/3"), "mpc.bus, row 2: '65/3' is not a number"),
+        (TEXT.replace("21.7", "21_7"), r"line \d+, `2 2 21_7 .*does not read `_`"),
         (TEXT.replace("21.7\t", ""), "mpc.bus, row 2"),
         (TEXT[: TEXT.index("mpc.branch") + 99], "mpc.branch.* not a complete"),
         ("", "has no mpc.baseMVA"),
     ],
-    ids=["conversion", "call", "fraction", "short row", "cut off", "empty"],
+    ids=["call", "no number", "short row", "cut off", "empty"],
 )
 def test_a_file_is_never_half_read(tmp_path, text, wanted):
     with pytest.raises(seams.InputError, match=wanted):
@@ -65,7 +65,7 @@ def test_a_file_is_never_half_read(tmp_path, text, wanted):
 
 
 def test_mat_file(tmp_path):
-    savemat(tmp_path / "case.mat", {"mpc": assignments(SHIPPED, TEXT)})
+    savemat(tmp_path / "case.mat", {"mpc": assignments(SHIPPED, TEXT, NEEDED)})
     assert seams.clear(seams.read(tmp_path / "case.mat")).cost == approx(COST, abs=1e-3)
 
 
@@ -121,9 +121,13 @@ def test_no_row_is_lost(tmp_path, text, wanted):
     ("text", "wanted"),
     [
         (with_first_row("branch", lambda row: row.rsplit(None, 1)[0] + ";"), "row 1 has 12 values"),
-        (TEXT + "mpc.if.map = [1 3];\nmpc.if.lims = [1 -5 5];\n", r"interface limits \(mpc\.if\)"),
+        (TEXT + "mpc.if.map = [1 3];\n", r"interfaces with no limits \(mpc\.if\)"),
+        (
+            version_1().replace("version = '2';", "").replace("-360", "-30"),
+            "columns of mpc.branch after the first 11 are not read",
+        ),
     ],
-    ids=["odd row", "extension"],
+    ids=["odd row", "no bounds", "angles in version 1"],
 )
 def test_what_may_be_misread_is_reported(tmp_path, text, wanted):
     with pytest.warns(seams.SeamsWarning, match=wanted):
