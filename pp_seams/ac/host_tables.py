@@ -43,8 +43,8 @@ def write_results(solved: Solved, result: AcResult) -> None:
     fill("dcline", links.index.get_level_values("id"), columns)
 
     count = len(net.bus)
-    at_buses = solved.grid.at_buses(np.r_[units.bus, links.from_bus, links.to_bus])
-    drawn = (at_buses @ np.r_[-solved.unit_mw - 1j * solved.unit_mvar, at_from, at_to])[:count]
+    # pandapower leaves the DC lines out of a bus's power, as it does the other branches.
+    drawn = (solved.grid.at_buses(units.bus) @ (-solved.unit_mw - 1j * solved.unit_mvar))[:count]
     bus = tables["res_bus"]
     tables["res_bus"] = bus.assign(
         p_mw=bus["p_mw"] + drawn.real,

@@ -19,6 +19,7 @@ from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.grid.model import Grid
 from pp_seams.hosts.pandapower.elements import Elements
+from pp_seams.hosts.pandapower.taps import restated_taps
 from pp_seams.hosts.pandapower.wires import WINDINGS
 
 _SWITCH_RX_RATIO = 2
@@ -127,6 +128,7 @@ def _without_units(elements: Elements, grid: Grid) -> Any:
         if isinstance(table, pd.DataFrame):
             unit = name in ("gen", "sgen", "storage", "dcline")
             net[name] = (table.iloc[:0] if unit else table).copy()
+    net.update(restated_taps(elements))
     net["_pd2ppc_lookups"] = {"ext_grid": None}
     for element, table in net.items():
         if isinstance(table, pd.DataFrame) and len(table) and "in_service" in table:

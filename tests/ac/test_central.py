@@ -180,3 +180,25 @@ def test_result_tables_are_those_of_runopp(pp):
         pd.testing.assert_frame_equal(
             ours[f"res_{element}"], theirs[f"res_{element}"], rtol=0, atol=0.01
         )
+
+
+def test_every_kind_of_element_has_the_results_of_runopp(pp):
+    ours = pytest.importorskip("tests.support.nets").every_element()
+    ours.bus[["min_vm_pu", "max_vm_pu"]] = 0.9, 1.1
+    for element in "gen", "sgen", "ext_grid", "storage", "load":
+        mvar = 0.0 if element in ("storage", "load") else 50.0
+        ours[element][["min_q_mvar", "max_q_mvar"]] = -mvar, mvar
+    for side in "from", "to":
+        ours.dcline[[f"min_q_{side}_mvar", f"max_q_{side}_mvar"]] = -5.0, 5.0
+    # A price on reactive power makes it unique. runopp would free the xward's voltage.
+    ours.poly_cost["cq2_eur_per_mvar2"] = 0.01 * ~ours.poly_cost.et.isin(["load", "storage"])
+    ours.xward["in_service"] = ours.gen.loc[2, "in_service"] = False
+    ours.trafo["shift_degree"] = ours.poly_cost["cp0_eur"] = 0.0
+    theirs = copy.deepcopy(ours)
+    seams.run_ac_opf(ours, flow_limit="current")
+    tight = {f"PDIPM_{name}TOL": 1e-9 for name in ("GRAD", "COMP", "COST", "FEAS")}
+    pp.runopp(theirs, numba=False, calculate_voltage_angles=True, **tight)
+    assert ours.res_dcline.p_from_mw[0] > 10
+    for name, table in theirs.items():
+        if name.startswith("res_") and isinstance(table, pd.DataFrame) and len(table):
+            pd.testing.assert_frame_equal(ours[name], table, rtol=0, atol=0.02, obj=name)

@@ -117,7 +117,7 @@ def test_islands_joined_by_a_lossy_dc_line(pp, pair, solve):
     assert free.loss_mw == approx(6, abs=1e-4)
     assert free.bus.lmp.to_list() == approx([10, 10.5, np.nan], abs=1e-4, nan_ok=True)
     assert pair.res_dcline.loc[0, ["p_from_mw", "p_to_mw"]].to_list() == approx([106, -100])
-    assert pair.res_bus.p_mw[[10, 3]].to_list() == approx([0, 0], abs=1e-5)
+    assert pair.res_bus.p_mw[[10, 3]].to_list() == approx([-106, 100], abs=1e-5)
     held = solve(pair, {"west": 85})
     assert held.cost == approx(850 + 20 * 30, abs=1e-3)
     assert held.area.schedule_price["west"] == approx(30 / 1.05 - 10, abs=1e-4)

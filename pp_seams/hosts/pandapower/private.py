@@ -10,12 +10,10 @@ import pandas as pd
 from pp_seams.errors import InputError
 from pp_seams.grid.arrays import Floats
 from pp_seams.hosts.pandapower.elements import Elements
+from pp_seams.hosts.pandapower.taps import restated_taps, tap_findings
 
 SWITCH_RX_RATIO = 0.5
 """The default of `rundcopp`."""
-
-_FLAGS = {"in_service": True, "tap_dependency_table": False, "tap_at_star_point": False}
-"""pandapower fails on a gap in these columns, so it is shown their defaults."""
 
 
 class BranchModel(NamedTuple):
@@ -40,10 +38,12 @@ def branch_models(elements: Elements) -> dict[str, BranchModel]:
     if not (isinstance(net.sn_mva, Real) and 0 < float(net.sn_mva) < np.inf):
         raise InputError(f"net.sn_mva is {net.sn_mva!r}.", "Give one positive number.")
     view = copy.copy(net)
+    elements.found.report(tap_findings(elements))
+    view.update(restated_taps(elements))
     for table in "bus", "line", "impedance":
         view[table] = _with_true_flags(elements, table)
     for table in "trafo", "trafo3w":
-        view[table] = _with_true_flags(elements, table).copy()
+        view[table]["in_service"] = elements.flag(table, "in_service", True)
     for table in "switch", "ext_grid", "gen", "xward", "ssc", "vsc":
         view[table] = _with_true_flags(elements, table).iloc[:0]
     none = np.zeros(0, dtype=bool)
@@ -71,8 +71,8 @@ def branch_models(elements: Elements) -> dict[str, BranchModel]:
 
 
 def _with_true_flags(elements: Elements, element: str) -> pd.DataFrame:
-    table = elements.net[element]
-    untyped = [column for column in _FLAGS if column in table and table[column].dtype != bool]
-    untyped += ["in_service"] * ("in_service" not in table and element != "switch")
-    filled = {column: elements.flag(element, column, _FLAGS[column]) for column in untyped}
-    return table.assign(**filled) if filled else table
+    """pandapower fails on a gap in these flags, so it is shown their default."""
+    table, flag = elements.net[element], "closed" if element == "switch" else "in_service"
+    if flag in table and table[flag].dtype == bool:
+        return table
+    return table.assign(**{flag: elements.flag(element, flag, True)})

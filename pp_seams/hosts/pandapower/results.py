@@ -48,8 +48,12 @@ class _ResultColumns:
     def buses(self) -> Columns:
         count = len(self.net.bus)
         bus = self.bus.iloc[:count]
-        drawn = np.where(self.elements.bus_in_service, 0.0 - bus["injection_mw"].fillna(0), np.nan)
-        prices = {"lam_p": bus["lmp"].to_numpy(), "lam_q": 0.0}
+        # pandapower leaves the DC lines out of a bus's power, as it does the other branches.
+        drawn = 0.0 - bus["injection_mw"].fillna(0).to_numpy()
+        for side, mw in self._dcline_mw().items():
+            drawn -= np.bincount(self.elements.bus("dcline", f"{side}_bus"), mw, count)
+        drawn = np.where(self.elements.bus_in_service, drawn, np.nan)
+        prices = {"lam_p": bus["lmp"].to_numpy(), "lam_q": 0.0 * self.voltage[:count]}
         return self._voltage(np.arange(count), "") | {"p_mw": drawn} | prices
 
     def injections(self) -> dict[str, Columns]:
@@ -59,15 +63,23 @@ class _ResultColumns:
         for element, sign in UNIT_SIGN.items():
             mw[element] = mw.get(element, 0.0) + sign * self._power(self.result.unit, element)
         columns: dict[str, Columns] = {element: {"p_mw": p} for element, p in mw.items()}
-        for element, side in ("gen", ""), ("xward", "_internal"):
-            columns[element] = columns.get(element, {}) | self._voltage(elements.bus(element), side)
+        for element, side, idle in ("gen", "", 0.0), ("xward", "_internal", np.nan):
+            live, voltage = elements.in_service(element), self._voltage(elements.bus(element), side)
+            voltage = {column: np.where(live, values, idle) for column, values in voltage.items()}
+            columns[element] = columns.get(element, {}) | voltage
 
-        link = self.result.link.reindex(self.net.dcline.index)[["p_mw", "loss_mw"]].fillna(0)
-        sent, lost = link.to_numpy().T
-        columns["dcline"] = {"p_from_mw": sent, "p_to_mw": lost - sent, "pl_mw": lost}
-        for side in "from", "to":
+        ends = self._dcline_mw()
+        columns["dcline"] = {"pl_mw": ends["from"] + ends["to"]}
+        for side, inflow in ends.items():
+            columns["dcline"][f"p_{side}_mw"] = inflow
             columns["dcline"] |= self._voltage(elements.bus("dcline", f"{side}_bus"), f"_{side}")
-        return columns
+        return columns | {element: {} for element in ("svc", "ssc") if element in self.net}
+
+    def _dcline_mw(self) -> dict[str, Floats]:
+        """What enters each DC line at either end."""
+        link = self.result.link.reindex(self.net.dcline.index)[["p_mw", "loss_mw"]].fillna(0)
+        sent, lost = link.to_numpy(float).T
+        return {"from": sent, "to": lost - sent}
 
     def branches(self) -> dict[str, Columns]:
         flow, number = self.result.branch, self.elements.static
@@ -115,7 +127,13 @@ class _ResultColumns:
                 current[here] = branches[element][f"i_{side}_ka"][row[here]]
         with np.errstate(divide="ignore", invalid="ignore"):
             loading = 100 * current / elements.number("switch", "in_ka")[0]
-        return {"p_from_mw": mw, "p_to_mw": -mw, "i_ka": current, "loading_percent": loading}
+        power = {
+            "p_from_mw": mw,
+            "p_to_mw": -mw,
+            "q_from_mvar": 0 * abs(mw),
+            "q_to_mvar": 0 * abs(mw),
+        }
+        return power | {"i_ka": current, "loading_percent": loading}
 
     def _served(self) -> dict[str, Floats]:
         """The fixed demand, less each element's share of what is shed at its bus."""

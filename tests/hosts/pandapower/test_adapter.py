@@ -17,26 +17,79 @@ from tests.support.nets import (
 )
 
 
+def with_idle_and_switched_elements():
+    net, off = every_element(), {"in_service": False}
+    pp.create_switch(net, 4, 0, "t", in_ka=1.0)
+    pp.create_switch(net, 4, behind := pp.create_bus(net, 110.0, area="B"), "b", z_ohm=2.0)
+    pp.create_load(net, behind, 3.0, controllable=False)
+    pp.create_gen(net, 4, 3.0, **off)
+    pp.create_ext_grid(net, 4, **off)
+    pp.create_shunt(net, 4, 1.0, 1.0, **off)
+    pp.create_xward(net, 4, 1, 1, 1, 1, 1, 1, 1, **off)
+    pp.create_svc(net, 4, 1, -10, 1.0, 90, **off)
+    pp.create_impedance(net, 7, 6, 0.01, 0.08, 40, **off)
+    pp.create_transformer(net, 4, 21, "63 MVA 110/20 kV", **off)
+    pp.create_transformer3w(net, 700, 20, 30, "63/25/38 MVA 110/20/10 kV", **off)
+    return net
+
+
 def test_every_result_table_equals_that_of_rundcopp():
-    net, theirs = every_element(), every_element()
+    net = with_idle_and_switched_elements()
+    theirs = copy.deepcopy(net)
     result = seams.clear(net, "jed")
     pp.rundcopp(theirs)
     assert (result.branch.shadow_price > 0).any()
     assert net.res_cost == approx(theirs.res_cost, abs=1e-4)
     compared = 0
     for table in (key for key in theirs if key.startswith("res_") and key != "res_cost"):
+        assert net[table].index.equals(theirs[table].index), table
         for column in theirs[table].columns.difference(["q_mvar"]):
-            known = theirs[table][column].dropna()
-            # pandapower counts a DC line's power in res_bus with the wrong sign.
-            known = known.drop([10, 4]) if (table, column) == ("res_bus", "p_mw") else known
+            # pandapower has no flow for a switch without impedance.
+            known = (
+                theirs[table][column].dropna() if table == "res_switch" else theirs[table][column]
+            )
             # It also keeps the far end of an open line alive.
             known = known.drop([5, 6], errors="ignore") if table == "res_line" else known
-            assert list(net[table][column][known.index]) == approx(list(known), abs=1e-4), (
-                table,
-                column,
-            )
+            ours = list(net[table][column][known.index])
+            assert ours == approx(list(known), abs=1e-4, nan_ok=True), (table, column)
             compared += len(known)
-    assert compared > 200
+    assert compared > 280
+
+
+def test_the_power_of_a_bus_leaves_out_its_dc_line():
+    net = two_buses()
+    net.load["p_mw"], net.gen["in_service"] = 80.0, False
+    pp.create_dcline(net, 0, 1, 30, 0, 0, 1.0, 1.0, max_p_mw=30)
+    seams.clear(net, "jed")
+    assert list(net.res_bus.p_mw) == approx([-80, 80])
+
+
+@pytest.mark.parametrize(
+    ("ends", "loss_percent", "cost", "ours", "theirs"),
+    [
+        ((0, 1), 0, {"cp1_eur_per_mw": 0, "cp2_eur_per_mw2": 0.1}, 1490, 1310),
+        ((0, 1), 0, {"points": [[0, 10, 5], [10, 30, 25]]}, 1850, 2200),
+        ((1, 0), 10, None, 1481.818, 1372.727),
+    ],
+    ids=["quadratic", "piecewise", "lossy and backwards"],
+)
+def test_dc_lines_that_rundcopp_misreads(ends, loss_percent, cost, ours, theirs):
+    net = two_buses()
+    pp.create_dcline(net, *ends, ends[1] - ends[0], loss_percent, 0, 1.0, 1.0, max_p_mw=30)
+    if cost:
+        (pp.create_pwl_cost if "points" in cost else pp.create_poly_cost)(net, 0, "dcline", **cost)
+    assert seams.clear(net, "jed").cost == approx(ours, abs=1e-3)
+    pp.rundcopp(net)
+    assert net.res_cost == approx(theirs, abs=1e-2)
+
+
+def test_a_constant_cost_counts_beside_a_piecewise_one():
+    net = two_buses()
+    net.poly_cost = net.poly_cost[:1].assign(cp0_eur=100.0)
+    pp.create_pwl_cost(net, 0, "gen", [[0, 200, 30]])
+    assert seams.clear(net, "jed").cost == approx(2100)
+    pp.rundcopp(net)
+    assert net.res_cost == approx(2000)
 
 
 @pytest.mark.parametrize("method", ["gcts", "jed"])
@@ -53,9 +106,11 @@ def test_flows_equal_rundcpp_and_no_input_changes(method):
         ("res_trafo3w", "p_mv_mw"),
         ("res_impedance", "p_from_mw"),
         ("res_ext_grid", "p_mw"),
-        ("res_bus", "p_mw"),
     ):
         assert list(net[table][column]) == approx(list(flow[table][column]), abs=1e-8, nan_ok=True)
+    # In that power flow, loads stand for the ends of the DC line.
+    flow.res_bus.loc[[10, 4], "p_mw"] -= net.res_dcline.loc[0, ["p_from_mw", "p_to_mw"]].to_numpy()
+    assert list(net.res_bus.p_mw) == approx(list(flow.res_bus.p_mw), abs=1e-8, nan_ok=True)
     assert seams.settle(result).residual < 1e-8
     assert net.res_interface_bid.p_mw.sum() == result.bid.p_mw.sum()
     assert net.res_area.equals(result.area)
