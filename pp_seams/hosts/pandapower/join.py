@@ -14,20 +14,23 @@ from pp_seams.hosts.attach import set_areas
 from pp_seams.hosts.columns import find_rows
 from pp_seams.hosts.pandapower.adapter import FORMER_ID
 from pp_seams.hosts.pandapower.branches import create_branches
+from pp_seams.hosts.pandapower.merging import append, renumber
 from pp_seams.io.tables import read_table
 
 _BASE_MVA = 100.0
 _ENDS = ["from_area", "from_bus", "to_area", "to_bus"]
 _NUMBERS = ["x_pu", "r_pu", "b_pu", "x_ohm", "r_ohm", "max_p_mw"]
 _OWN_TABLES = ["interface_bid", "interface_limit"]
+_QUANTITY = r"_(?:km|ka|kv|kw|mva|mw|mvar|percent|degree)$"
 
 
 def join(nets: Mapping[Hashable, Any], ties: Any) -> Any:
     """Join several pandapower nets by ties, into one new net in which each is an area.
 
     The given nets are not changed. A net whose bus ids clash with an earlier net's has them all
-    raised past those, and the column `source_bus` of the new bus table keeps the former ids. A tie
-    becomes a line, or a transformer if its ends differ in voltage.
+    raised past those, and the column `source_bus` of the new bus table keeps the former ids. Other
+    rows get new ids only where they clash, and all that refers to them follows. A tie becomes a
+    line, or a transformer if its ends differ in voltage.
 
     Args:
         nets: `{area: pandapower net}`. None may have interface bids or limits.
@@ -71,8 +74,15 @@ def join(nets: Mapping[Hashable, Any], ties: Any) -> Any:
     for area, net in nets.items():
         part = _as_part(net, area, joined)
         buses[area] = part.bus.index
-        joined = part if joined is None else _merged(joined, part)
+        if joined is None:
+            joined = part
+        else:
+            append(joined, part)
     assert joined is not None
+    for element in "line", "trafo", "shunt":
+        # pandapower rounds a new row's values to the type that each column has.
+        whole = joined[element].select_dtypes("integer").filter(regex=_QUANTITY)
+        joined[element] = joined[element].astype(dict.fromkeys(whole, float))
     set_areas(joined, buses)
     ends = {f"{side}_bus": _tie_buses(table, side, nets, buses) for side in ("from", "to")}
     create_branches(joined, _per_unit(table.assign(**ends), joined), _BASE_MVA, ties=True)
@@ -94,22 +104,8 @@ def _as_part(net: Any, area: Hashable, joined: Any) -> Any:
     if joined is not None:
         # Line charging is stated as a capacitance, so it would change with the frequency.
         part.line["c_nf_per_km"] *= part.f_hz / joined.f_hz
-        if part.bus.index.isin(joined.bus.index).any():
-            offset = joined.bus.index.max() + 1 - part.bus.index.min()
-            pandapower.toolbox.reindex_buses(part, {bus: bus + offset for bus in part.bus.index})
+    renumber(part, joined, area)
     return part
-
-
-def _merged(joined: Any, part: Any) -> Any:
-    # pandapower cannot merge a column of flags that only one net has, so the other gets defaults.
-    for one, other in (joined, part), (part, joined):
-        for element, table in one.items():
-            if isinstance(table, pd.DataFrame) and isinstance(other.get(element), pd.DataFrame):
-                for flag in table.select_dtypes(bool).columns.difference(other[element].columns):
-                    other[element][flag] = (element, flag) == ("gen", "controllable")
-    return require("pandapower", "pandapower").toolbox.merge_nets(
-        joined, part, validate=False, merge_results=False, net2_reindex_log_level="debug"
-    )
 
 
 def _tie_table(ties: Any) -> pd.DataFrame:
