@@ -1,7 +1,9 @@
 """The `pp-seams` command: arguments in, one library call, results out."""
 
+import io
 import os
 import pkgutil
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -47,18 +49,33 @@ def _options(
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Show our warnings as one line each, and none of the hosts' own."""
+    """Show each of our warnings once, as one line, and none of the hosts' own."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: Any) -> None:
+        if (text := str(message)) not in shown:
+            shown.add(text)
+            typer.echo(f"Warning: {text}", err=True)
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        warnings.simplefilter("default", SeamsWarning)
-        warnings.showwarning = lambda message, *_: typer.echo(f"Warning: {message}", err=True)
+        warnings.simplefilter("always", SeamsWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
         yield
+
+
+def _escape_what_cannot_be_encoded() -> None:
+    """Windows writes redirected output in a code page, which may lack the letters of a label."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _register(command: Callable[..., None]) -> None:
     """Add a command, with its groups of options spread out and its errors as one line each."""
 
     def guarded(**options: Any) -> None:
+        _escape_what_cannot_be_encoded()
         try:
             with _plain_warnings():
                 call_with(command, options)

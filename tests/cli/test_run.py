@@ -50,6 +50,17 @@ def test_bids_along_the_ties_alone_cost_more(tmp_path):
     assert json.loads(done.stdout)["cost"] == approx(30_079, abs=0.5)
 
 
+def test_a_misspelt_area_and_scientific_ids_in_a_code_page(tmp_path):
+    names = ["łódź"] + ["Łódź"] * 13 + ["B"] * 9 + ["C"] * 5
+    rows = "".join(f"{bus:.1E},{name}\n" for bus, name in enumerate(names, 1))
+    (tmp_path / "a.csv").write_text("bus,area\n" + rows, "utf-8")
+    options = ["ieee14-9-5", "--areas", str(tmp_path / "a.csv"), "--bid-price", "0"]
+    for command, *more in ["run"], ["run", "--json"], ["surplus"], ["check"]:
+        done = CliRunner(charset="cp1252").invoke(app, [command, *options, *more])
+        assert done.exit_code == 0
+        assert done.output.count("Bus 1 is in the area '\\u0142ód\\u017a'") == 1
+
+
 def test_out_writes_every_table_and_keeps_text_as_text(tmp_path):
     areas = pd.DataFrame({"bus": range(1, 29), "area": ["=1+1"] * 14 + ["NA"] * 9 + ["C"] * 5})
     areas.to_csv(tmp_path / "areas.csv", index=False)
