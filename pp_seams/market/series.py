@@ -1,8 +1,6 @@
 """Many independent snapshots: in chunks, here or on a Dask cluster, in memory or in a store."""
 
-import warnings
-from collections.abc import Iterator, Mapping
-from itertools import islice
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,12 +8,13 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.display import progress_bar
-from pp_seams.errors import InfeasibleError, InputError, listing, require, warn
+from pp_seams.errors import InfeasibleError, listing, warn
 from pp_seams.grid.arrays import take
 from pp_seams.grid.model import Grid
 from pp_seams.market.engine import Chunk, clear_chunk
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.store import Store
+from pp_seams.market.workers import check_workers, on_cluster
 
 CHUNK_SNAPSHOTS = 336
 """Each chunk starts a cold solver, so that its answer is the same wherever and whenever it runs."""
@@ -29,8 +28,8 @@ def clear_grid(
     progress: bool | None = None,
 ) -> Solution:
     """The verified solution of the feasible snapshots, which also names the others."""
-    if client is not None and not isinstance(client, require("distributed", "cluster").Client):
-        raise InputError(f"client is a {type(client).__name__}. Pass a distributed.Client.")
+    if client is not None:
+        check_workers(client, grid, rules)
     store = None if folder is None else Store.prepare(folder, grid, rules, CHUNK_SNAPSHOTS)
     size, count = store.chunk_snapshots if store else CHUNK_SNAPSHOTS, len(grid.snapshots)
     chunks = store.chunks() if store else {}
@@ -42,7 +41,7 @@ def clear_grid(
     cleared = (
         ((start, clear_chunk(part, rules)) for start, part in work)
         if client is None
-        else _on_cluster(client, work, rules)
+        else on_cluster(client, work, rules)
     )
     total = sum(min(size, count - start) for start in waiting)
     with progress_bar(
@@ -81,26 +80,3 @@ def assemble(grid: Grid, rules: Rules, chunks: Mapping[int, Chunk]) -> Solution:
 def _stacked(blocks: list[Any]) -> Any:
     is_sparse = sparse.issparse(blocks[0])
     return sparse.vstack(blocks, "csr") if is_sparse else np.asfortranarray(np.concat(blocks))
-
-
-def _on_cluster(
-    client: Any, work: Iterator[tuple[int, Grid]], rules: Rules
-) -> Iterator[tuple[int, Chunk]]:
-    """Each task carries its own inputs, so the scheduler can run it again if its worker dies."""
-    finished, running = require("distributed", "cluster").as_completed(), {}
-
-    def submit(count: int) -> None:
-        for start, part in islice(work, count):
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                future = client.submit(clear_chunk, part, rules, pure=False)
-            running[future] = start
-            finished.add(future)
-
-    try:
-        submit(2 * max(1, sum(client.nthreads().values())))
-        for future in finished:
-            yield running.pop(future), future.result()
-            submit(1)
-    finally:
-        client.cancel(list(running))
