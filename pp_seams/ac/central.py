@@ -9,6 +9,7 @@ from pp_seams.ac.result import AcResult
 from pp_seams.ac.solver import solve
 from pp_seams.ac.study import open_study
 from pp_seams.ac.tables import Solved
+from pp_seams.market.losses import warn_of_made_energy
 
 
 def run_ac_opf(
@@ -50,6 +51,7 @@ def run_ac_opf(
     if optimum is None:
         raise explain(study, "The AC OPF found no solution.")
     solved = Solved(study, optimum)
+    warn_of_made_energy(study.grid, solved.link_mw[None], "the AC OPF")
     result = AcResult(**solved.fields(study.costs.cost(optimum.output[None])[0]))
     write_results(solved, result)
     return result

@@ -19,6 +19,7 @@ from pp_seams.ac.study import Study, open_study
 from pp_seams.ac.tables import Solved
 from pp_seams.errors import InputError, NotConvergedError, counted, megawatts, warn
 from pp_seams.grid.labels import locate
+from pp_seams.market.losses import warn_of_made_energy
 
 _HISTORY = ["cost", "lmp_change", "lmp_gap", "dispatch_gap_mw", "iterations", "seconds"]
 
@@ -195,6 +196,7 @@ def _conclude(
     history: pd.DataFrame,
 ) -> Coordination:
     solved = Solved(study, optimum)
+    warn_of_made_energy(study.grid, solved.link_mw[None], "the coordination")
     cost = np.sum([operator.cost(optimum.output) for operator in operators], axis=0)
     result = Coordination(
         **solved.fields(cost),

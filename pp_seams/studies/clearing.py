@@ -9,6 +9,7 @@ from pp_seams.grid.model import Grid
 from pp_seams.hosts import Host, host_of
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.coupled import clear_coupled
+from pp_seams.market.losses import warn_of_made_energy
 from pp_seams.market.mechanism import Mechanism
 from pp_seams.market.series import assemble, clear_grid
 from pp_seams.market.solution import Rules, Solution
@@ -81,6 +82,18 @@ def solve_on(
     host: Host, grid: Grid, rules: Rules, client: Any, store: Any, progress: bool | None
 ) -> Solution:
     """Solve a prepared grid by the route that its host needs. The network is not changed."""
+    return _with_warnings(_by_its_route(host, grid, rules, client, store, progress))
+
+
+def _with_warnings(solution: Solution) -> Solution:
+    study = f"the {solution.rules.mechanism.name.upper()} clearing"
+    warn_of_made_energy(solution.grid, solution.link_mw, study)
+    return solution
+
+
+def _by_its_route(
+    host: Host, grid: Grid, rules: Rules, client: Any, store: Any, progress: bool | None
+) -> Solution:
     if (coupled := host.coupled()) is None:
         return clear_grid(grid, rules, client, store, progress)
     reason = "The network's snapshots are coupled, so they are solved in one piece"
@@ -117,4 +130,4 @@ def open_store(folder: str | os.PathLike[str]) -> Clearing:
             f"The store {folder} lacks {len(missing)} of its {len(starts)} chunks, the first from "
             f"snapshot {grid.snapshots[missing[0]]} on. Run the same clearing again to finish it."
         )
-    return Clearing._of(assemble(grid, rules, chunks))
+    return Clearing._of(_with_warnings(assemble(grid, rules, chunks)))

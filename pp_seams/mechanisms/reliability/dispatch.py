@@ -10,6 +10,7 @@ import numpy as np
 from pp_seams.errors import NotConvergedError, listing, megawatts, name
 from pp_seams.market.diagnose import MISSED_MW, first_miss
 from pp_seams.market.engine import clear_all, solve_all
+from pp_seams.market.losses import warn_of_made_energy
 from pp_seams.mechanisms.reliability.cases import Cases
 from pp_seams.mechanisms.reliability.commitment import build_with_commitment
 from pp_seams.mechanisms.reliability.outcome import Outcome
@@ -18,6 +19,13 @@ from pp_seams.mechanisms.reliability.problem import Reliability, build
 
 def clear_cases(cases: Cases, gap: float) -> Outcome:
     """The verified dispatch of both cases, with its prices at a fixed commitment."""
+    outcome = _outcome(cases, gap)
+    for case, load in (outcome.bid_in, "bid-in"), (outcome.forecast, "forecast"):
+        warn_of_made_energy(case.grid, case.link_mw, f"the {load} case")
+    return outcome
+
+
+def _outcome(cases: Cases, gap: float) -> Outcome:
     if (commitment := cases.dynamics.commitment) is None:
         problem = build(cases)
         return clear_all(problem, partial(_why_infeasible, problem))
