@@ -37,7 +37,6 @@ class Commitment:
     """Per hour."""
     min_up: Ints
     min_down: Ints
-    was_on: Bools
     held: Ints
     """The snapshots for which a unit must stay as it was."""
 
@@ -50,6 +49,8 @@ class Dynamics:
     fall: Ramp
     initial_mw: Floats
     """By unit: its output before the first snapshot, or NaN if that is not known."""
+    was_on: Bools
+    """By unit: whether it was on before the first snapshot."""
     commitment: Commitment | None = None
 
 
@@ -58,7 +59,7 @@ def steady_ramps(units: pd.Index, mw_per_hour: Floats, hours: Floats) -> Dynamic
     refuse_units(units[~(mw_per_hour >= 0)], "has a ramp rate that is negative or not a number")
     step = hours[:, None] * mw_per_hour
     ramp = Ramp(step, np.zeros_like(step))
-    return Dynamics(ramp, ramp, np.full(len(units), np.nan))
+    return Dynamics(ramp, ramp, np.full(len(units), np.nan), np.ones(len(units), dtype=bool))
 
 
 def refuse_units(units: pd.Index, fault: str) -> None:

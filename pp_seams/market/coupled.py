@@ -17,7 +17,7 @@ from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, ever_outside, first_of_e
 from pp_seams.grid.model import Grid
 from pp_seams.market import diagnose
 from pp_seams.market.blocks import BIDS, LINKS, Block, Formulation, Written, or_shed
-from pp_seams.market.problem import Problem, need_weights
+from pp_seams.market.problem import Problem
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.verify import TOLERANCE, verify
 from pp_seams.solver import Status, standard
@@ -65,7 +65,6 @@ class CoupledHost(Protocol):
 
 def clear_coupled(host: CoupledHost, grid: Grid, rules: Rules) -> Solution:
     """The verified solution. Lazy rows are dense, so each comes in only once it is broken."""
-    need_weights(grid)
     rows = Translation(grid, rules)
     real = rows.formulation.flows.real
     while True:
@@ -129,7 +128,9 @@ class Translation:
 
     def read(self, model: LinopyModel, host: HostAnswer) -> Solution:
         """The answer, once the host's nodal prices agree with those of the blocks' duals."""
-        grid, hours, duals = host.grid, self.grid.weights[:, None], {}
+        grid, weights, duals = host.grid, self.grid.weights, {}
+        # A dual over a weight of zero is no price, and is held as 0.
+        hours = np.where(weights > 0, weights, np.inf)[:, None]
         for block, rows in self._rows.items():
             dual = np.zeros((len(hours), len(block.labels)))
             if self._is_real(block):
@@ -154,10 +155,10 @@ class Translation:
                 "answer is withheld. Look for extreme reactances, costs or limits."
             )
         running, capital = model.cost_by_snapshot()
-        other = running / grid.weights - solution.money["cost"]
-        return replace(
-            solution, other_cost=np.c_[other, np.full(len(hours), capital / hours.sum())]
-        )
+        # A start is paid even where the weight is zero. The other snapshots share its cost.
+        shared = np.array([running[weights == 0].sum(), capital]) / weights.sum()
+        own = np.where(weights > 0, running / hours[:, 0] - solution.money["cost"], 0)
+        return replace(solution, other_cost=np.c_[own, 0 * own] + shared, unpriced=weights == 0)
 
     def bring_in_broken(self, solution: Solution) -> bool:
         """Take in the lazy rows that a solution breaks, and tell whether there were any."""

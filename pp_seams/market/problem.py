@@ -146,7 +146,13 @@ class Problem:
         if not any(map(len, self.across)):
             return solve(self.model, relax)
         grid = self.cases[0].grid
-        need_weights(grid)
+        if not grid.weights.all():
+            raise InputError(
+                f"Snapshot {listing(grid.snapshots[grid.weights == 0], 3)} has the weight 0. Ramps "
+                "or commitment tie it to the others, so neither its dispatch nor its rent is "
+                "defined.",
+                "Give it a positive weight, or leave it out.",
+            )
         return solve_together(self.model, grid.weights, self.across, relax)
 
     def read(self, answer: Answer) -> Any:
@@ -156,16 +162,6 @@ class Problem:
         if answer.status.any():
             solution = take(solution, np.flatnonzero(answer.status == Status.OPTIMAL))
         return case.rules.mechanism.break_ties(solution)
-
-
-def need_weights(grid: Grid) -> None:
-    """Refuse a snapshot without weight, for a problem whose snapshots are solved as one."""
-    if not grid.weights.all():
-        raise InputError(
-            f"Snapshot {listing(grid.snapshots[grid.weights == 0], 3)} has the weight 0, and so no "
-            "price in a coupled model.",
-            "Give it a positive weight.",
-        )
 
 
 def _segments(elements: Dispatchable) -> Columns:

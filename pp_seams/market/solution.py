@@ -11,6 +11,7 @@ from scipy import sparse
 
 from pp_seams.errors import InputError
 from pp_seams.grid.arrays import (
+    Bools,
     Floats,
     Ints,
     Sparse,
@@ -93,6 +94,8 @@ class Solution:
     """The causes of the snapshots that are left out of `grid`."""
     coupling: tuple[str, ...] = ()
     """What ties snapshots or units together, so that a unit need not price at its marginal cost."""
+    unpriced: Timed[Bools] = field(default_factory=lambda: np.zeros(1, dtype=bool))
+    """The coupled snapshots of weight zero. They have no price, and their duals are held as 0."""
 
     @classmethod
     def of(cls, grid: Grid, rules: Rules, arrays: Mapping[str, Any], **more: Any) -> Self:
@@ -140,6 +143,10 @@ class Solution:
         """
         weights = self.grid.weights if self.grid.weights.any() else self.grid.weights + 1
         return weights / weights.sum()
+
+    def where_priced(self, prices: Floats) -> Floats:
+        """Prices as the user sees them: NaN in the snapshots that have none."""
+        return np.where(self.unpriced[:, None], np.nan, prices) if self.unpriced.any() else prices
 
     def mean(self) -> Self:
         """One snapshot with the weighted means. It is good only for what is linear in them."""

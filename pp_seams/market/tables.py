@@ -166,7 +166,7 @@ def summarise(
         for name, table in tables.items():
             for column, derive in table.columns.items():
                 weights = part.grid.weights if is_money(column) else part.share
-                values = derive(mean if mean and column in _LINEAR else part)
+                values = _shown(mean if mean and column in _LINEAR else part, column, derive)
                 sums[name, column] += weighted_sum(weights, values)
     frames = {}
     for name, table in tables.items():
@@ -189,10 +189,19 @@ def over_time(
     shown, ids, _ = tables[table].describe(source.grid)
     values, done = np.empty((len(source.grid.snapshots), len(ids))), 0
     for part in source.parts():
-        values[done : (done := done + len(part.share))] = dense(columns[column](part)[:, shown])
+        derived = _shown(part, column, columns[column])
+        values[done : (done := done + len(part.share))] = dense(derived[:, shown])
     if is_money(column):
         values *= source.grid.weights[:, None]
     return pd.DataFrame(values, source.grid.snapshots, ids, copy=False)
+
+
+def _shown(part: Any, column: str, derive: Callable[[Any], Floats | Sparse]) -> Floats | Sparse:
+    """A column's values. A price that the market sets is NaN in a snapshot that has none."""
+    is_price = column == "lmp" or column.endswith("_price")
+    if is_price and isinstance(part, Solution) and part.unpriced.any():
+        return part.where_priced(dense(derive(part)))
+    return derive(part)
 
 
 def is_money(column: str) -> bool:

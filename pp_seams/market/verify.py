@@ -45,6 +45,8 @@ def conditions(solution: Solution) -> Iterator[Condition]:
     """Kirchhoff's current law, and the Karush-Kuhn-Tucker conditions of the mechanism's blocks."""
     grid, network, formulation = solution.grid, solution.grid.network, solution.formulation
     scale = np.maximum(1, np.abs(solution.lmp).max(axis=1, keepdims=True) / 100)
+    # In a snapshot without a price, no gain counts, but every limit does.
+    scale = np.where(solution.unpriced[:, None], np.inf, scale)
 
     mismatch = solution.branch_mw @ network.incidence
     mismatch -= solution.injection_mw

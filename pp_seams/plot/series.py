@@ -43,7 +43,8 @@ def price_duration(result: Clearing) -> Figure:
     count = buses.sum(axis=1)
     areas = np.flatnonzero(count)
     shown = np.sort(areas[np.argsort(-result.area.load_mw.to_numpy()[areas])[:_MOST_AREAS]])
-    lmp = np.vstack([part.lmp @ buses[shown].T for part in result._solution.parts()]) / count[shown]
+    parts = result._solution.parts()
+    lmp = np.vstack([part.where_priced(part.lmp @ buses[shown].T) for part in parts]) / count[shown]
     traces = [
         _duration(prices, grid.weights)
         | {"name": f"Area {text(network.areas[area], 24)}"}
@@ -116,8 +117,8 @@ def by_snapshot(result: Clearing) -> pd.DataFrame:
             {
                 "hours": part.grid.weights,
                 "rent_per_hour": part.money["congestion_rent"],
-                "lmp_min": part.lmp[:, grid.priced].min(axis=1),
-                "lmp_max": part.lmp[:, grid.priced].max(axis=1),
+                "lmp_min": part.where_priced(part.lmp)[:, grid.priced].min(axis=1),
+                "lmp_max": part.where_priced(part.lmp)[:, grid.priced].max(axis=1),
                 "load_mw": part.load_mw.sum(axis=1),
                 "shed_mw": part.shed_mw.sum(axis=1),
             }
@@ -137,5 +138,6 @@ def worst(hours: pd.DataFrame) -> list[int]:
 
 def _duration(prices: Floats, weights: Floats) -> dict[str, object]:
     order = np.argsort(-prices, kind="stable")
-    steps = np.r_[prices[order], prices[order[-1]]]
+    order = order[~np.isnan(prices[order])]
+    steps = np.r_[prices[order], prices[order[-1:]]]
     return style.scatter(np.r_[0, weights[order].cumsum()], steps, "lines")

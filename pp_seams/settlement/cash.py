@@ -159,6 +159,7 @@ def _bid_books(solution: Solution) -> dict[str, Sparse]:
     bids, cleared = solution.grid.bids, solution.bid_mw.tocoo()
     when, bid, mw = cleared.row, cleared.col, cleared.data
     price, size = (np.broadcast_to(a, cleared.shape)[when, bid] for a in (bids.price, bids.max_mw))
+    price = np.where(np.broadcast_to(solution.unpriced, cleared.shape[0])[when], 0, price)
     used, at = np.unique(bid, return_inverse=True)
     earned = solution.earned(BIDS, used)[when, at] if len(used) else price
     revenue, covered = solution.rules.mechanism.bid_books(solution, when, bid)

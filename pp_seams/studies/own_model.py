@@ -46,4 +46,4 @@ def add_gcts_constraints(n: Any, snapshots: Any = None) -> None:
     rules = make_rules("gcts")
     grid = rules.prepare(host.grid(with_bids=True))
     grid = take(grid, grid.snapshots.get_indexer(modelled))
-    Translation(grid, rules).add_to(host_model(n.model, grid))
+    Translation(grid, rules).add_to(host_model(n, grid))

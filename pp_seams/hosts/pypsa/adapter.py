@@ -18,6 +18,7 @@ from pp_seams.hosts.angles import warn_of_wide_angles
 from pp_seams.hosts.interface_limits import connection_table, place_limits
 from pp_seams.hosts.power_flow import PowerFlow
 from pp_seams.hosts.pypsa import model, solved
+from pp_seams.hosts.pypsa.carriers import warn_of_carriers
 from pp_seams.hosts.pypsa.components import BID_CARRIER, BRANCHES, OMITTED, Components, quietly
 from pp_seams.hosts.pypsa.coupled import CoupledNetwork
 from pp_seams.hosts.pypsa.couplings import couplings, refuse_what_is_not_modelled
@@ -73,6 +74,7 @@ class PypsaHost(Host):
                 "To count its conductance, add a load.",
             )
         (network, rating), links = model.wires(parts), model.links(parts)
+        warn_of_carriers(parts, network)
         return Grid(
             network=network,
             snapshots=self.n.snapshots,
@@ -161,7 +163,9 @@ class PypsaHost(Host):
         return dynamics(self.parts, grid)
 
     def power_flow(self) -> PowerFlow:
-        return solved.power_flow(self.parts, self.network())
+        network = self.network()
+        warn_of_carriers(self.parts, network)
+        return solved.power_flow(self.parts, network)
 
     def branch_costs(self, element: str, column: str, cleared: Grid | None) -> pd.Series:
         if column == self.cost_column:

@@ -1,6 +1,7 @@
 """A network's components as arrays, and the one place that touches PyPSA's private attributes."""
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing
+from pp_seams.errors import InputError, listing, require
 from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.grid.labels import locate
@@ -137,6 +138,12 @@ class Components:
         finally:
             for component, table in saved.items():
                 self.n.components[component].static = table
+
+
+def before_release(major: int, minor: int) -> bool:
+    """Whether the installed PyPSA is older than this."""
+    numbers = re.findall(r"\d+", require("pypsa", "pypsa").__version__)
+    return tuple(map(int, numbers[:2])) < (major, minor)
 
 
 def working_copy(n: Any) -> Any:

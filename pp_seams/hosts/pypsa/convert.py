@@ -55,7 +55,8 @@ def to_pypsa(net: Any, profiles: Mapping[Key, Any] | None = None) -> Any:
     with quietly():
         n = pypsa.Network(name=getattr(net, "name", "") or "converted")
         n.set_snapshots(grid.snapshots)
-        n.snapshot_weightings.loc[:, :] = grid.weights[:, None]
+        for column in n.snapshot_weightings.columns:
+            n.snapshot_weightings[column] = grid.weights
         builder = _Builder(n, grid)
         builder.add_network()
         builder.add_injections()

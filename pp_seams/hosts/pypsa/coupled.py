@@ -12,6 +12,7 @@ from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats
 from pp_seams.grid.model import Grid
 from pp_seams.hosts.pypsa import model as parts_of
+from pp_seams.hosts.pypsa.carriers import of_other_carrier
 from pp_seams.hosts.pypsa.components import (
     BRANCHES,
     NOMINAL,
@@ -39,7 +40,7 @@ class CoupledNetwork:
     def build(self, grid: Grid, rules: Rules, ratings: bool, relaxed: bool = False) -> HostModel:
         if not ratings:
             _refuse_extendable_branches(Components(self.n), rules)
-        self.work = work = _prepared(self.n)
+        self.work = work = _prepared(self.n, grid)
         if relaxed:
             unlimited = np.full((1, len(grid.network.buses)), np.inf)
             _add_at_buses(work, _SHED, unlimited, marginal_cost=1.0)
@@ -50,12 +51,12 @@ class CoupledNetwork:
             with warnings.catch_warnings():
                 # linopy warns of how PyPSA writes its ramps, which the user can do nothing about.
                 warnings.filterwarnings("ignore", "Variable .* has absent slots")
-                model = work.optimize.create_model(include_objective_constant=False)
+                work.optimize.create_model(include_objective_constant=False)
         except (ValueError, KeyError) as error:
             raise InputError(
                 f"PyPSA cannot build this network's model ({error}).", "Make n.optimize run on it."
             ) from error
-        built = host_model(model, grid)
+        built = host_model(work, grid)
         if not ratings:
             built.model.remove_rows(
                 *(f"{c}-fix-s-{s}" for c in BRANCHES for s in ("lower", "upper"))
@@ -115,7 +116,7 @@ def _refuse_extendable_branches(parts: Components, rules: Rules) -> None:
             )
 
 
-def _prepared(n: Any) -> Any:
+def _prepared(n: Any, grid: Grid) -> Any:
     """A copy without the bids and the inactive elements."""
     work = working_copy(n)
     parts = Components(work)
@@ -124,9 +125,13 @@ def _prepared(n: Any) -> Any:
         names = parts.static(component).index
         if len(idle := names.difference(parts.active(component).index)):
             work.remove(component, idle)
+    other, kind = of_other_carrier(parts, grid.network), grid.network.branches.get_level_values(0)
     for component in BRANCHES:
+        table = parts.static(component)
         # The fast path has no angle limits, and the two routes must agree.
-        parts.static(component)["v_ang_max"] = np.inf
+        table["v_ang_max"] = np.inf
+        # PyPSA cannot write these branches' voltage law with no resistance. It is replaced anyway.
+        table["r"] = table["r"].mask(other[kind == component], 1.0)
     return work
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.hosts.pypsa.components import NOMINAL, Components
+from pp_seams.grid.arrays import Bools
+from pp_seams.hosts.pypsa.components import NOMINAL, Components, before_release
 
 
 def couplings(parts: Components) -> dict[str, list[str]]:
@@ -22,8 +23,7 @@ def couplings(parts: Components) -> dict[str, list[str]]:
         if component in ("StorageUnit", "Store"):
             note("storage", component, rows.index)
         if component in ("Generator", "Link"):
-            ramps = [parts.values(component, rows, f"ramp_limit_{way}") for way in ("up", "down")]
-            note("ramp limits", component, rows.index[np.isfinite(np.vstack(ramps)).any(axis=0)])
+            note("ramp limits", component, rows.index[_ramped(parts, component, rows)])
             note("unit commitment", component, rows.index[rows["committable"].astype(bool)])
             if "maintainable" in rows:
                 note("maintenance", component, rows.index[rows["maintainable"].astype(bool)])
@@ -65,6 +65,30 @@ def refuse_what_is_not_modelled(parts: Components) -> None:
                 f"{component} {listing(names)} {feature}, which pp-seams does not model.",
                 "Simplify it, or make it inactive.",
             )
+
+
+def _ramped(parts: Components, component: str, rows: pd.DataFrame) -> Bools:
+    """The rows whose ramps `optimize` limits.
+
+    A limit on starts or stops alone makes PyPSA limit every other step to `p_nom`. That can bind
+    on a range wider than `p_nom`, or on the step from a known output before the first snapshot.
+    """
+
+    def given(*attributes: str) -> Bools:
+        values = np.vstack([parts.values(component, rows, name) for name in attributes])
+        return np.isfinite(values).any(axis=0)
+
+    least, most = (parts.values(component, rows, f"p_{side}_pu") for side in ("min", "max"))
+    wide = most.max(axis=0) - least.min(axis=0) > 1
+    can_bind = wide | given("p_init") | ~was_on(rows)
+    switching = given("ramp_limit_start_up", "ramp_limit_shut_down")
+    return given("ramp_limit_up", "ramp_limit_down") | (switching & can_bind)
+
+
+def was_on(rows: pd.DataFrame) -> Bools:
+    """Whether the installed PyPSA takes each generator or link as on before the first snapshot."""
+    up, down = (rows[f"{way}_time_before"].to_numpy(float) > 0 for way in ("up", "down"))
+    return up if before_release(1, 4) else ~rows["committable"].to_numpy(bool) | (up & ~down)
 
 
 def _piecewise(parts: Components, component: str, attribute: str) -> pd.Index:

@@ -7,7 +7,7 @@ from pp_seams.grid.arrays import Floats
 from pp_seams.grid.dynamics import Commitment, Dynamics, Ramp, refuse_units
 from pp_seams.grid.model import Grid
 from pp_seams.hosts.pypsa.components import Components
-from pp_seams.hosts.pypsa.couplings import couplings
+from pp_seams.hosts.pypsa.couplings import couplings, was_on
 
 
 def dynamics(parts: Components, grid: Grid) -> Dynamics:
@@ -35,6 +35,8 @@ def dynamics(parts: Components, grid: Grid) -> Dynamics:
         limited = (np.isfinite(steady) | np.isfinite(switch)) & np.isfinite(nominal)
         size = np.where(limited, np.abs(sign) * nominal, 0)
         steady, switch = (size * np.where(np.isfinite(a), a, 1) for a in (steady, switch))
+        # PyPSA allows for a start or a stop only in a model that commits some generator.
+        switch = switch * committable.any()
         parts_mw = (steady - switch, switch) if running == "up" else (switch, steady - switch)
         return Ramp(np.where(limited, parts_mw[0], np.inf), parts_mw[1])
 
@@ -42,10 +44,18 @@ def dynamics(parts: Components, grid: Grid) -> Dynamics:
     rise = Ramp(*np.where(sign > 0, up, down))
     fall = Ramp(*np.where(sign > 0, down, up))
     on_for, off_for = (gens[f"{way}_time_before"].to_numpy(int) for way in ("up", "down"))
-    was_on = ~committable | ((on_for > 0) & (off_for <= 0))
-    initial = np.where(was_on, sign * gens["p_init"].to_numpy(float), 0.0)
+    on_before = was_on(gens)
+    if (both := on_before & committable & (off_for > 0)).any():
+        parts.found.warning(
+            f"{listing(index[both])} has both up_time_before and down_time_before. It starts off "
+            "here, but before PyPSA 1.4, optimize and clear take it as on.",
+            "Set its up_time_before to 0.",
+            index[both],
+        )
+        on_before = on_before & ~both
+    initial = np.where(on_before, sign * gens["p_init"].to_numpy(float), 0.0)
     if not committable.any():
-        return Dynamics(rise, fall, initial)
+        return Dynamics(rise, fall, initial, on_before)
 
     refuse_units(
         index[committable & (gens["p_nom_mod"] > 0)], "is committed in modules (p_nom_mod)"
@@ -63,7 +73,7 @@ def dynamics(parts: Components, grid: Grid) -> Dynamics:
         index[unit[~usable]], "has a start, stop or stand-by cost that is missing or negative"
     )
     min_up, min_down = (gens[f"min_{way}_time"].to_numpy(int) for way in ("up", "down"))
-    held = np.where(was_on, min_up - on_for, np.where(off_for > 0, min_down - off_for, 0))
+    held = np.where(on_before, min_up - on_for, np.where(off_for > 0, min_down - off_for, 0))
     commitment = Commitment(
         unit=unit,
         min_mw=np.where(sign[unit] > 0, one, other),
@@ -73,7 +83,6 @@ def dynamics(parts: Components, grid: Grid) -> Dynamics:
         standby_cost=costs[2],
         min_up=min_up[unit],
         min_down=min_down[unit],
-        was_on=was_on[unit],
         held=held[unit],
     )
-    return Dynamics(rise, fall, initial, commitment)
+    return Dynamics(rise, fall, initial, on_before, commitment)

@@ -10,6 +10,7 @@ from pp_seams.grid.labels import number_areas
 from pp_seams.grid.model import Links, Units
 from pp_seams.grid.network import Network
 from pp_seams.hosts.columns import flags
+from pp_seams.hosts.pypsa.carriers import island_carriers
 from pp_seams.hosts.pypsa.components import BRANCHES, COUPLER, STAR, UNITS, Components
 from pp_seams.hosts.stored import stored_areas
 
@@ -20,23 +21,23 @@ def wires(parts: Components) -> tuple[Network, Floats]:
     if buses.empty:
         raise InputError("The network has no buses.", "Add some.")
     areas, area = number_areas(stored_areas(buses), np.ones(len(buses), dtype=bool), parts.found)
-    direct_current = (buses["carrier"] == "DC").to_numpy()
-    ids, ends, open_ends, reactance, shift, rating, switch = {}, [], [], [], [], [], []
+    ids, ends, open_ends, impedance, shift, rating, switch = {}, [], [], [], [], [], []
     for component, table in parts.branch_tables().items():
         both = np.array([parts.bus(component, table, column) for column in ("bus0", "bus1")])
         live = table["active"].to_numpy(bool)
         rows, ids[component] = table[live], table.index[live]
         ends.append(both[:, live])
         open_ends.append(both[:, ~live])
-        # Lines between DC buses share the flow by their resistance.
-        resistive = direct_current[both[0, live]]
-        reactance.append(np.where(resistive, rows["r_pu_eff"], rows["x_pu_eff"]))
+        impedance.append(rows[["r_pu_eff", "x_pu_eff"]].to_numpy(float))
         shifts = component == "Transformer"
         degrees = parts.values(component, rows, "phase_shift")[0] if shifts else np.zeros(len(rows))
         shift.append(degrees)
         rating.append(parts.scaled(component, rows, "s_max_pu"))
         switch.append(flags(rows, component, COUPLER, False, parts.found))
     from_bus, to_bus = np.hstack(ends)
+    # The lines of a DC island share the flow by their resistance.
+    resistive = island_carriers(buses, from_bus, to_bus).eq("DC").to_numpy(bool)[from_bus]
+    reactance = np.where(resistive, *np.vstack(impedance).T)
     network = Network(
         buses=buses.index,
         star=_star_points(parts),
@@ -46,9 +47,9 @@ def wires(parts: Components) -> tuple[Network, Floats]:
         branches=element_index(ids),
         from_bus=from_bus,
         to_bus=to_bus,
-        reactance=np.concat(reactance).astype(float),
+        reactance=reactance,
         shift=np.deg2rad(np.concat(shift)),
-        coupler=np.concat(switch) & (np.concat(reactance) == 0),
+        coupler=np.concat(switch) & (reactance == 0),
         open_ends=np.hstack(open_ends),
         found=parts.found,
     )

@@ -58,7 +58,11 @@ def _series(parts: Components, solution: Solution) -> dict[tuple[str, str], pd.D
             tables[component, attribute] = pd.DataFrame(block, grid.snapshots, names, copy=False)
             start += len(names)
 
-    put(("Bus",), "marginal_price", np.where(grid.energised, solution.lmp, np.nan))
+    put(
+        ("Bus",),
+        "marginal_price",
+        solution.where_priced(np.where(grid.energised, solution.lmp, np.nan)),
+    )
     put(("Bus",), "p", solution.injection_mw)
     put(("Bus",), "v_ang", network.angles(solution.injection_mw))
     put(UNITS, "p", solution.unit_mw / unit_signs(parts))
@@ -68,7 +72,7 @@ def _series(parts: Components, solution: Solution) -> dict[tuple[str, str], pd.D
         (BRANCHES, solution.branch_mw, solution.branch_mw, solution.multiplier.toarray()),
         (("Link",), solution.link_mw, solution.delivered_mw, solution.link_multiplier),
     ):
-        dual = -multiplier * grid.weights[:, None]
+        dual = solution.where_priced(-multiplier * grid.weights[:, None])
         put(components, "p0", flow)
         put(components, "p1", -far_end)
         put(components, "mu_upper", dual.clip(max=0))

@@ -9,12 +9,15 @@ from scipy import sparse
 from pp_seams.grid.arrays import Ints
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
+from pp_seams.hosts.pypsa.carriers import of_other_carrier
+from pp_seams.hosts.pypsa.components import BRANCHES, Components
 from pp_seams.market.coupled import HostModel
 from pp_seams.solver.linopy_model import LinopyModel
 
 
-def host_model(model: Any, grid: Grid) -> HostModel:
-    """The model, with its branch flows made to obey the phase shifts."""
+def host_model(n: Any, grid: Grid) -> HostModel:
+    """The network's model, with its branch flows made to be those of `lpf`."""
+    model, network = n.model, grid.network
     ours = LinopyModel(model)
 
     def variables(index: pd.MultiIndex, attribute: str) -> Ints:
@@ -25,14 +28,21 @@ def host_model(model: Any, grid: Grid) -> HostModel:
             found.append(labels.sel(name=list(names)).transpose("snapshot", "name").to_numpy())
         return np.hstack(found)
 
-    flows = variables(grid.network.branches, "s")
-    if grid.network.shift.any():
-        _restate_voltage_law(ours, grid.network, flows)
+    flows = variables(network.branches, "s")
+    parts = Components(n)
+    has_inactive = sum(len(parts.static(c)) for c in BRANCHES) > len(network.branches)
+    differs = network.shift.any() or has_inactive or of_other_carrier(parts, network).any()
+    if differs and network.reactance.any():
+        _restate_voltage_law(ours, network, flows)
     return HostModel(ours, flows, variables(grid.links.index, "p"))
 
 
 def _restate_voltage_law(model: LinopyModel, network: Network, flows: Ints) -> None:
-    """`from angle − to angle − x f = shift`, since PyPSA before 1.3 leaves the shift out."""
+    """`from angle − to angle − x f = shift`.
+
+    PyPSA takes resistance for a carrier that is not AC. Before 1.3, it also leaves the shift out,
+    and keeps an inactive branch in its cycles.
+    """
     model.remove_rows("Kirchhoff-Voltage-Law")
     free = np.full((1, len(network.buses)), np.inf)
     free[0, network.reference] = 0

@@ -44,10 +44,7 @@ class Cases:
     @cached_property
     def was_on(self) -> Bools:
         """The commitment in the snapshot before."""
-        first = np.ones(self.on.shape[1], dtype=bool)
-        if (commitment := self.dynamics.commitment) is not None:
-            first[commitment.unit] = commitment.was_on
-        return np.vstack([first, self.on[:-1]])
+        return np.vstack([self.dynamics.was_on, self.on[:-1]])
 
     @cached_property
     def step_range(self) -> tuple[Floats, Floats]:

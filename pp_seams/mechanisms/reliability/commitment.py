@@ -28,14 +28,15 @@ def build_with_commitment(cases: Cases, commitment: Commitment, gap: float) -> R
     problem = build(cases, np.isin(np.arange(len(grid.units.index)), commitment.unit))
     count, hours = len(grid.snapshots), grid.weights[:, None]
     held, one = np.arange(count)[:, None] < commitment.held, np.ones((1, len(commitment.unit)))
-    least, most = 1.0 * (held & commitment.was_on), 1.0 * (~held | commitment.was_on)
+    was_on = cases.dynamics.was_on[commitment.unit]
+    least, most = 1.0 * (held & was_on), 1.0 * (~held | was_on)
     status = Columns(commitment.standby_cost, least, most, 0 * one)
     # A start is paid once, however long its snapshot is.
     starts, stops = (
         Columns.linear(cost / np.where(hours > 0, hours, 1), one)
         for cost in (commitment.start_cost, commitment.stop_cost)
     )
-    across = [*problem.across, *_switching_rows(commitment, status, starts, stops)]
+    across = [*problem.across, *_switching_rows(commitment, was_on, status, starts, stops)]
     for case in problem.cases:
         own = {block: matrix[commitment.unit] for block, matrix in case.output.items()}
         across += _output_rows(cases, commitment, own, status)
@@ -45,11 +46,11 @@ def build_with_commitment(cases: Cases, commitment: Commitment, gap: float) -> R
 
 
 def _switching_rows(
-    commitment: Commitment, status: Columns, starts: Columns, stops: Columns
+    commitment: Commitment, on_before: Bools, status: Columns, starts: Columns, stops: Columns
 ) -> Iterator[Rows]:
     """`u − u_before = start − stop`. A recent start keeps a unit on, and a recent stop off."""
     count, width = commitment.min_mw.shape
-    now, was_on = earlier(count, width, 0), _at_first(1.0 * commitment.was_on, count)
+    now, was_on = earlier(count, width, 0), _at_first(1.0 * on_before, count)
     yield Rows({status: now - earlier(count, width), starts: -now, stops: now}, was_on, was_on)
     for switches, lasting, sign, bound in (
         (starts, commitment.min_up, -1, 0.0),
@@ -85,7 +86,7 @@ def _output_rows(
         if_was_on = np.where(limited, own.before, 0)
         allowed = _scaled(if_was_on, count) @ before + _scaled(own.now, count)
         terms = over_time(sign * (now - before), output, count) | {status: -allowed}
-        most = _at_first(sign * initial + if_was_on[0] * commitment.was_on, count)
+        most = _at_first(sign * initial + if_was_on[0] * dynamics.was_on[unit], count)
         at = np.flatnonzero(limited)
         yield _at_most({block: matrix[at] for block, matrix in terms.items()}, most[:, at])
 

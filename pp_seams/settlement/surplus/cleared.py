@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import listing, warn
+from pp_seams.errors import InputError, listing, warn
 from pp_seams.grid.arrays import Floats
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
@@ -56,6 +56,11 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
     """
     solution = solution_of(result, "allocate_surplus")
     check_form_4(form_4)
+    if solution.unpriced.all():
+        raise InputError(
+            f"Snapshot {listing(result.snapshots)} has the weight 0, and so no price.",
+            "Take another snapshot, or the whole result.",
+        )
     grid, network = solution.grid, solution.grid.network
     # Proxy prices are not made of the real flows' multipliers.
     by_cause = solution.formulation.flows.real
@@ -67,7 +72,7 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
     for part in solution.parts(_RUN_CELLS // sources):
         usage = usage_of(part)
         energy, no_marginal_unit = energy_prices(part, usage.load_mw)
-        unpriced += list(part.grid.snapshots[no_marginal_unit])
+        unpriced += list(part.grid.snapshots[no_marginal_unit & ~part.unpriced])
         traced = trace(usage)
         settled, books = _settle(part, traced, energy, form_4)
         exchange = _added(exchange, settled)

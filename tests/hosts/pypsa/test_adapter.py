@@ -159,14 +159,6 @@ def test_storage_moves_energy_through_the_tie_when_it_has_room():
         seams.recover_prices(result)
 
 
-def test_a_snapshot_without_weight_has_no_price_in_a_coupled_model():
-    n = two_buses()
-    n.add("StorageUnit", "battery", bus="east", p_nom=10.0)
-    n.snapshot_weightings["objective"] = [1.0, 0.0]
-    with pytest.raises(seams.InputError, match="01:00:00 has the weight 0"):
-        seams.clear(n)
-
-
 def test_commitment_is_fixed_for_prices():
     n = two_buses()
     columns = ["committable", "p_min_pu", "start_up_cost", "up_time_before"]
