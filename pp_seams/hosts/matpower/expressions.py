@@ -9,6 +9,7 @@ import numpy as np
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.hosts.matpower.column_names import CONSTANTS
 from pp_seams.hosts.matpower.syntax import (
+    CONTINUED,
     END_OF_FILE,
     STRING,
     Refusal,
@@ -63,8 +64,13 @@ class Expressions:
         scanner.check_nesting(depth)
         value = self._product(depth, in_row)
         while (sign := scanner.token).text in _SIGNS:
-            if in_row and sign.spaced and not scanner.text[sign.end : sign.end + 1].isspace():
-                break
+            if in_row and sign.spaced:
+                after = scanner.text[sign.end : sign.end + 1]
+                if after == CONTINUED:
+                    problem = f"`{sign.text}...` could start a new value or continue the last one."
+                    raise Refusal(sign.start, problem, "Put that value in round brackets.")
+                if not after.isspace():
+                    break
             value = self._operate(scanner.take(), value, self._product(depth, in_row))
         return value
 

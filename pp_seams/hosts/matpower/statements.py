@@ -116,11 +116,20 @@ class _Statements:
             while scanner.accept(*_BRANCHES):
                 self._pass_branch()
             return
-        if first.text in ("end", "endif" if self.open_ifs else "endfunction"):
-            scanner.take()
-            del self.open_ifs[-1:]
+        if self.open_ifs and scanner.accept("end", "endif"):
+            self.open_ifs.pop()
+        elif first.text in ("end", "endfunction"):
+            while scanner.accept("end", "endfunction", "return", *SEPARATORS):
+                pass
+            if scanner.token.text != END_OF_FILE:
+                raise Refusal(
+                    scanner.token.start,
+                    "This stands after the end of the case's function.",
+                    "Delete it, or delete the `end` before it.",
+                )
         elif scanner.accept("define_constants"):
-            self.variables |= {name: np.array([[1.0 * at]]) for name, at in CONSTANTS.items()}
+            scalars = np.fromiter(CONSTANTS.values(), float).reshape(-1, 1, 1)
+            self.variables.update(zip(CONSTANTS, scalars, strict=True))
         elif first.text == "[":
             self._column_names()
         elif first.kind == "name" and first.text not in _KEYWORDS and first.text[0] != ".":

@@ -17,7 +17,7 @@ SAVECASE = "Write the result as plain numbers, or save the case again with MATPO
 SEPARATORS = (";", ",", "\n")
 END_OF_FILE = ""
 
-_CONTINUED = "\v"
+CONTINUED = "\v"
 """Stands for a continued line's end: white space in a row, but a line in the count."""
 
 # Straight after a value, an apostrophe transposes it and starts no text.
@@ -61,14 +61,14 @@ class Scanner:
     """A text without its comments, and the one token that is next in it."""
 
     def __init__(self, text: str) -> None:
-        self.text = text.replace(_CONTINUED, " ")
+        self.text = text.replace(CONTINUED, " ")
         self.token = Token("mark", END_OF_FILE, 0, 0, False)
         self._tokens = self._numbers = 0
 
     def start(self) -> None:
         """Take out the comments, and go to the first token."""
         text = _without_block_comments(self.text)
-        self.text = _NOISE.sub(lambda found: found[1] or (_CONTINUED if found[2] else ""), text)
+        self.text = _NOISE.sub(lambda found: found[1] or (CONTINUED if found[2] else ""), text)
         self.seek(0)
 
     def seek(self, at: int) -> None:
@@ -152,8 +152,8 @@ class Scanner:
     def place(self, at: int) -> str:
         """The line of a position, and what is written around it."""
         text = self.text
-        line = text.count("\n", 0, at) + text.count(_CONTINUED, 0, at) + 1
-        start = max(text.rfind("\n", 0, at) + 1, text.rfind(_CONTINUED, 0, at) + 1, at - 60)
+        line = text.count("\n", 0, at) + text.count(CONTINUED, 0, at) + 1
+        start = max(text.rfind("\n", 0, at) + 1, text.rfind(CONTINUED, 0, at) + 1, at - 60)
         shown = " ".join(text[start : start + 100].split("\n")[0].split())
         return f"line {line}, `{shown}`" if shown else f"line {line}"
 
