@@ -1,6 +1,6 @@
-"""Read each of MATPOWER's own cases, and clear it by JED where that is affordable.
+"""Read each of MATPOWER's own cases, and clear it by JED.
 
-    python benchmarks/matpower_cases.py [--most-buses N] [--octave PROGRAM]
+    python benchmarks/matpower_cases.py [--octave PROGRAM]
 
 With `--octave`, GNU Octave runs each file through MATPOWER's `loadcase`, and the tables must equal
 ours. It prints a line for each case and the counts, and exits with 1 if a case is refused, differs,
@@ -36,10 +36,8 @@ def equals_octave(case: seams.MatpowerCase, path: Path, octave: str) -> bool:
     return same and case.base_mva == theirs["base_mva"]
 
 
-def clear(case: seams.MatpowerCase, most_buses: int) -> tuple[str, str]:
+def clear(case: seams.MatpowerCase) -> tuple[str, str]:
     """The outcome, and its cost or its reason."""
-    if len(case.bus) > most_buses:
-        return "too large to clear", f"{len(case.bus):,} buses"
     start = time.perf_counter()
     try:
         cost = seams.clear(case, "jed").cost
@@ -54,7 +52,6 @@ def clear(case: seams.MatpowerCase, most_buses: int) -> tuple[str, str]:
 def main() -> None:
     """The folder's other files are contingency tables and scenarios, and not cases."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--most-buses", type=int, default=30_000)
     parser.add_argument("--octave")
     options, counts = parser.parse_args(), Counter[str]()
     warnings.simplefilter("ignore", seams.SeamsWarning)
@@ -64,7 +61,7 @@ def main() -> None:
         except seams.InputError as error:
             outcomes, detail = ["REFUSED"], str(error)
         else:
-            outcome, detail = clear(case, options.most_buses)
+            outcome, detail = clear(case)
             outcomes = ["read", outcome]
             if options.octave:
                 same = equals_octave(case, path, options.octave)
