@@ -9,7 +9,8 @@ is the weighted total, and prices and MW are weighted means.
    `to_pypsa` convert, and `cases` has built-in systems.
 2. Describe its seams with `set_areas`, `create_interface_bid`, `create_boundary_bids` and
    `create_interface_limit`. Look at them with `ties`, `boundary_buses`, `interface_bids` and
-   `interface_limits`. `check` lists every problem of the input at once.
+   `interface_limits`. `suggest_areas` finds areas for a grid that has none. `check` lists every
+   problem of the input at once.
 3. Clear it. `clear` gives a `Clearing`, by one of five methods: joint economic dispatch ("jed"),
    generalized coordinated transaction scheduling ("gcts"), coordinated transaction scheduling
    ("cts"), tie optimization ("to"), or each area by itself ("isolated"). `compare` sets them side
@@ -63,6 +64,7 @@ from pp_seams.hosts.matpower.case import MatpowerCase
 from pp_seams.hosts.pandapower.convert import to_pandapower
 from pp_seams.hosts.pandapower.join import join
 from pp_seams.hosts.pypsa.convert import to_pypsa
+from pp_seams.hosts.suggestion import suggest_areas
 from pp_seams.market.clearing import Clearing
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.settlement.cash import Settlement
@@ -123,6 +125,7 @@ __all__ = [
     "set_areas",
     "settle",
     "split_exchange_surplus",
+    "suggest_areas",
     "ties",
     "to_pandapower",
     "to_pypsa",

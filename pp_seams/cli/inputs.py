@@ -1,18 +1,21 @@
 """The arguments that say which network to study, shared by the commands."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from pp_seams.cases.catalogue import CATALOGUE
-from pp_seams.errors import InputError, listing
+from pp_seams.errors import InputError, counted, listing
 from pp_seams.findings import FAIL_FAST, Findings
-from pp_seams.hosts import host_of
+from pp_seams.hosts import Host, host_of
 from pp_seams.hosts.attach import add_bids, add_boundary_bids, label_buses
 from pp_seams.hosts.files import read
+from pp_seams.hosts.suggestion import suggest_areas
 from pp_seams.io.profiles import Key, profile_files, read_profiles
 from pp_seams.io.tables import read_areas, read_bids
 
@@ -22,8 +25,9 @@ Case = Annotated[
 Areas = Annotated[
     str | None,
     typer.Option(
-        metavar="FILE|COLUMN",
-        help="A table with the columns bus and area, or a bus column such as zone.",
+        metavar="FILE|COLUMN|N",
+        help="A table with the columns bus and area, a bus column such as zone, or a number of "
+        "areas to suggest.",
     ),
 ]
 Bids = Annotated[
@@ -70,10 +74,8 @@ class Source:
         net = _open_network(self.case)
         host = host_of(net, found)
         if self.areas is not None:
-            file = Path(self.areas).expanduser()
-            is_file = self.areas not in host.buses and (file.exists() or bool(file.suffix))
             with found.step():
-                label_buses(host, read_areas(file, found) if is_file else self.areas)
+                self._attach_areas(self.areas, net, host)
         if self.bids is not None or self.bid_price is not None:
             host.drop_bids()
         with found.step():
@@ -92,6 +94,28 @@ class Source:
         if not host.profile_keys:
             raise InputError("A PyPSA network has its own time series.", "Leave out --profiles.")
         return Inputs(net, read_profiles(self.profiles, host.profile_keys, found) or None)
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """What `open` made up, and every summary and report must therefore say."""
+        return []
+
+    def _attach_areas(self, areas: str, net: Any, host: Host) -> None:
+        """A bus column comes before a file of the same name, and both before a number."""
+        file, is_column = Path(areas).expanduser(), areas in host.buses
+        if is_column or file.is_file() or not re.fullmatch(r"\s*[+-]?[0-9]{1,18}\s*", areas):
+            is_file = not is_column and (file.exists() or bool(file.suffix))
+            label_buses(host, read_areas(file, host.found) if is_file else areas)
+            return
+        label_buses(host, suggest_areas(net, int(areas)))
+        self.cautions.append(
+            f"The areas were suggested from the shape of the grid (--areas {int(areas)}). They "
+            "are not those of a real market."
+        )
+        if self.bids is None and self.bid_price is None and (own := len(host.bids())):
+            host.drop_bids()
+            left_out = f"Left out the case's {counted(own, 'bid')}, made for other borders."
+            typer.echo(left_out, err=True)
 
     def files(self, *others: object) -> list[Path]:
         """The files that these options and some others name, whether or not they can be read."""

@@ -1,7 +1,7 @@
 """The options that say where results go, shared by the commands."""
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,11 +9,12 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
+from pp_seams.cli.inputs import Source
 from pp_seams.display import Result
 from pp_seams.market.clearing import Clearing
 from pp_seams.reporting.files import refuse_to_overwrite, write_tables
 from pp_seams.settlement.cash import Settlement
-from pp_seams.studies.report import report, report_path
+from pp_seams.studies.report import report_path, write_report
 
 _BY_SNAPSHOT = ("bus", "lmp"), ("area", "export_mw")
 
@@ -29,7 +30,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, not t
 
 @dataclass(frozen=True)
 class Output:
-    """Where a command's results go. The files in `keep` are its inputs, and are never replaced."""
+    """Where a command's results go. They never replace a file of its `source` or `other_inputs`."""
 
     out: Out = None
     report: Report = None
@@ -41,7 +42,11 @@ class Output:
             report_path(self.report)
 
     def deliver(
-        self, results: Mapping[str, Result], keep: Collection[Path], cleared: Clearing | None = None
+        self,
+        results: Mapping[str, Result],
+        source: Source,
+        cleared: Clearing | None = None,
+        other_inputs: Iterable[object] = (),
     ) -> None:
         """Send results. Each key is the prefix of its result's files.
 
@@ -62,7 +67,8 @@ class Output:
         if cleared is not None and cleared not in reported:
             reported.append(cleared)
         summary = "\n\n".join(map(repr, results.values()))
-        self.send(summary, totals, {"summary": pd.DataFrame([totals]), **tables}, reported, keep)
+        tables = {"summary": pd.DataFrame([totals]), **tables}
+        self.send(summary, totals, tables, reported, source, other_inputs)
         if left_out:
             raise typer.Exit(3)
 
@@ -72,19 +78,23 @@ class Output:
         data: Mapping[str, Any],
         tables: Mapping[str, pd.DataFrame],
         reported: Sequence[Any],
-        keep: Collection[Path],
+        source: Source,
+        other_inputs: Iterable[object] = (),
     ) -> None:
         """Print the summary or the data, and write the tables and the report that are wanted."""
+        keep = source.files(*other_inputs)
         if self.report is not None:
             refuse_to_overwrite(self.report.expanduser(), keep)
         if self.out is not None:
             write_tables(tables, self.out.expanduser(), keep)
+        for caution in source.cautions:
+            typer.echo(caution if self.as_json else f"{caution}\n", err=self.as_json)
         typer.echo(json.dumps(data, default=_plain) if self.as_json else summary)
         if self.out is not None:
             what = f"{len(tables)} tables" if len(tables) > 1 else f"{next(iter(tables))}.csv"
             typer.echo(f"\nWrote {what} to {self.out}.", err=True)
         if self.report is not None:
-            report(reported, self.report)
+            write_report(reported, self.report, cautions=source.cautions)
             typer.echo(f"Wrote the report to {self.report}.", err=True)
 
 

@@ -124,7 +124,8 @@ def _refusal(network: Network, faulty: pd.DataFrame, reason: str) -> Finding:
     remedy = (
         f"A bid joins boundary buses of two areas: {'; '.join(valid)}."
         if valid
-        else "There are no boundary buses: set two or more areas that share a tie, with set_areas."
+        else "There are no boundary buses: set two or more areas that share a tie, with set_areas. "
+        "suggest_areas can find some."
     )
     return fault(
         f"Interface bid {title} from bus {bid['buy_bus']} to bus {bid['sell_bus']} "

@@ -65,7 +65,8 @@ class Network(Checked):
         if len(self.areas) < 2:
             raise InputError(
                 f"{who_needs} two or more areas, and this network has one.",
-                f"Label its buses with seams.set_areas(net, areas) or --areas{otherwise}.",
+                "Label its buses with seams.set_areas(net, areas) or --areas, or have areas found "
+                f"by seams.suggest_areas(net, count) or --areas N{otherwise}.",
             )
 
     def __getstate__(self) -> dict[str, Any]:

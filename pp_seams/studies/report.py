@@ -2,6 +2,8 @@
 
 import os
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -43,11 +45,22 @@ def report(result: Any, path: str | os.PathLike[str], *, title: str | None = Non
         >>> seams.report(result, "study.html", title="Two areas").name
         'study.html'
     """
+    return write_report(result, path, title)
+
+
+def write_report(
+    result: Any,
+    path: str | os.PathLike[str],
+    title: str | None = None,
+    cautions: Sequence[str] = (),
+) -> Path:
+    """`report`, with cautions of the caller's own in its first section."""
     file = report_path(path)
     results = result if isinstance(result, list | tuple) else [result]
     if not results:
         raise InputError("There is nothing to report. Give a result, such as seams.clear(net).")
     chapters = list(map(chapter_of, results))
+    chapters[0] = replace(chapters[0], cautions=[*cautions, *chapters[0].cautions])
     if file.suffix.lower() == ".xlsx":
         write_workbook(chapters, file)
     else:

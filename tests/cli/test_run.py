@@ -61,6 +61,28 @@ def test_a_misspelt_area_and_scientific_ids_in_a_code_page(tmp_path):
         assert done.output.count("Bus 1 is in the area '\\u0142ód\\u017a'") == 1
 
 
+@pytest.mark.parametrize("command", ["run", "compare", "check"])
+def test_the_summary_and_the_report_say_that_areas_were_suggested(command, tmp_path):
+    pytest.importorskip("openpyxl")
+    done = invoke(command, "ieee14-9-5", "--areas", 2, "--report", tmp_path / "r.xlsx")
+    assert done.exit_code == 0
+    assert done.stdout.startswith("The areas were suggested")
+    assert "Left out the case's" in done.stderr
+    assert pd.read_excel(tmp_path / "r.xlsx").note.str.contains("areas were suggested").any()
+
+
+def test_a_file_that_is_called_like_a_number_gives_the_areas(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    done = run("ieee14-9-5", "--areas", 2, "--json")
+    assert "areas were suggested" in done.stderr
+    assert json.loads(done.stdout)["cost"] > 0
+    (tmp_path / "2").write_text("bus,area\n" + "".join(f"{bus},All\n" for bus in range(1, 29)))
+    done = run("ieee14-9-5", "--areas", 2, "--bid-price", 0)
+    assert done.exit_code == 2
+    assert "this network has one" in done.stderr
+    assert "suggest_areas(net, count) or --areas N" in done.stderr
+
+
 def test_out_writes_every_table_and_keeps_text_as_text(tmp_path):
     areas = pd.DataFrame({"bus": range(1, 29), "area": ["=1+1"] * 14 + ["NA"] * 9 + ["C"] * 5})
     areas.to_csv(tmp_path / "areas.csv", index=False)

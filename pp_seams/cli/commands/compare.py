@@ -32,7 +32,7 @@ def compare(
             client=client,
         )
     rows = table.astype(object).where(table.notna(), None).to_dict("index")
-    output.send(repr(_Summary(table)), rows, {"comparison": table}, [table], source.files())
+    output.send(repr(_Summary(table)), rows, {"comparison": table}, [table], source)
     if table["cost"].isna().all():
         raise typer.Exit(3)
 

@@ -52,4 +52,4 @@ def coordinate(
             max_rounds=max_rounds,
             progress=not quiet,
         )
-    output.deliver({"": result}, source.files())
+    output.deliver({"": result}, source)

@@ -64,7 +64,7 @@ def costs(
     allocation = allocate_costs(
         cleared or inputs.net, cost, method, area_methods=area_methods, tie_method=tie_method
     )
-    output.deliver({"": allocation}, source.files(cost), cleared)
+    output.deliver({"": allocation}, source, cleared, [cost])
 
 
 def _number_or_text(text: str | None) -> float | str | None:

@@ -63,7 +63,9 @@ def reliability(
     result = clear_reliability(
         inputs.net, **values, profiles=inputs.profiles, commitment_gap=commitment_gap
     )
-    output.deliver({"": result, "settlement_": settle(result)}, source.files(*options.values()))
+    output.deliver(
+        {"": result, "settlement_": settle(result)}, source, other_inputs=options.values()
+    )
 
 
 def _read(option: str, text: str) -> float | pd.Series | pd.DataFrame:

@@ -9,4 +9,4 @@ from pp_seams.studies.settling import settle
 def run(*, source: Source, method: Method = "gcts", market: Market, output: Output) -> None:
     """Clear and settle a network."""
     result = market.clear(market.open(source, method), method)
-    output.deliver({"": result, "settlement_": settle(result)}, source.files(), result)
+    output.deliver({"": result, "settlement_": settle(result)}, source, result)

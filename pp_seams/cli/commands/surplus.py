@@ -32,4 +32,4 @@ def surplus(
     check_form_4(form_4)
     result = market.clear(market.open(source, method), method)
     allocation = allocate_surplus(result, form_4=form_4)
-    output.deliver({"": result, "surplus_": allocation}, source.files(), result)
+    output.deliver({"": result, "surplus_": allocation}, source, result)
