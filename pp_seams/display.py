@@ -1,5 +1,6 @@
 """How a result shows itself, in a terminal and in Jupyter."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
@@ -118,5 +119,10 @@ def _cell(value: Any) -> str:
 
 
 def printable(text: str) -> str:
-    """Users' labels without the control characters that a terminal would act on."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+    """Users' labels without the control characters that a terminal would act on.
+
+    A letter that standard output cannot encode becomes an escape, such as `\\u0141`.
+    """
+    plain = "".join(letter if letter.isprintable() else " " for letter in text)
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return plain.encode(encoding, "backslashreplace").decode(encoding)

@@ -44,7 +44,7 @@ def suggest_areas(net: Any, count: int) -> pd.Series:
         >>> import pp_seams as seams
         >>> net = seams.cases.ieee14_9_5()
         >>> areas = seams.suggest_areas(net, 2)
-        >>> areas.value_counts().to_dict()
+        >>> areas.value_counts().sort_index().to_dict()
         {'suggested_1': 14, 'suggested_2': 14}
         >>> seams.set_areas(net, areas)
         >>> len(seams.ties(net))

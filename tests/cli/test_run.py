@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from typer.testing import CliRunner
 import pp_seams as seams
 from pp_seams.cli import app
 from tests.support.data import pglib_file
+from tests.support.grids import two_areas
 
 
 def invoke(*arguments):
@@ -81,6 +83,13 @@ def test_a_file_that_is_called_like_a_number_gives_the_areas(tmp_path, monkeypat
     assert done.exit_code == 2
     assert "this network has one" in done.stderr
     assert "suggest_areas(net, count) or --areas N" in done.stderr
+
+
+def test_a_result_prints_in_a_code_page(monkeypatch):
+    case = two_areas()
+    seams.set_areas(case, {1: "Łódź", 2: "B"})
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert b"\\u0141\xf3d\\u017a" in repr(seams.clear(case, "jed")).encode("cp1252")
 
 
 def test_out_writes_every_table_and_keeps_text_as_text(tmp_path):
