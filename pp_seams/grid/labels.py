@@ -62,6 +62,8 @@ def locate(index: pd.Index, labels: Iterable[Any]) -> Ints:
 
 def _look_up(known: dict[str, int], text: str) -> int:
     """An id is no fraction, so a mark in `1,003` can only set off thousands."""
+    if text not in known and text.isdecimal():  # East Asian keyboards type digits in full width
+        text = unicodedata.normalize("NFKC", text)
     if text not in known and re.fullmatch(r"[1-9]\d{0,2}(?![.,]000$)([\s.,']\d{3})+", text):
         text = re.sub(r"\D", "", text)
     if text not in known and (number := _scientific(text)) is not None:

@@ -47,6 +47,10 @@ def test_like_names_of_two_large_areas_are_no_slip():
     assert warnings_for(["Ireland"] * 9 + ["Iceland"] * 4) == []
 
 
+def test_an_id_in_full_width_digits():
+    assert locate(pd.Index([1, 10]), ["\uff11\uff10"]).tolist() == [1]
+
+
 def test_ids_in_scientific_notation():
     ids = pd.Index([10, 11, 200, 1000, 1004])
     written = ["1.0E+01", "1,10e+01", "2.0E+02", "1.004E+03", "1.00E+03", "1.05E+01", "1.0E+99"]
