@@ -6,7 +6,7 @@ prices are per MWh, and money is in the currency of the network's costs. Over ma
 is the weighted total, and prices and MW are weighted means.
 
 1. Get a network. `read` opens a file, `join` makes one net of several, `to_pandapower` and
-   `to_pypsa` convert, and `cases` has built-in systems.
+   `to_pypsa` convert, and `cases` has built-in systems. `set_costs` prices its units.
 2. Describe its seams with `set_areas`, `create_interface_bid`, `create_boundary_bids` and
    `create_interface_limit`. Look at them with `ties`, `boundary_buses`, `interface_bids` and
    `interface_limits`. `suggest_areas` finds areas for a grid that has none. `check` lists every
@@ -65,6 +65,7 @@ from pp_seams.hosts.pandapower.convert import to_pandapower
 from pp_seams.hosts.pandapower.join import join
 from pp_seams.hosts.pypsa.convert import to_pypsa
 from pp_seams.hosts.suggestion import suggest_areas
+from pp_seams.hosts.unit_costs import set_costs
 from pp_seams.market.clearing import Clearing
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.settlement.cash import Settlement
@@ -123,6 +124,7 @@ __all__ = [
     "report",
     "run_ac_opf",
     "set_areas",
+    "set_costs",
     "settle",
     "split_exchange_surplus",
     "suggest_areas",

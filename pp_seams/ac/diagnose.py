@@ -50,7 +50,7 @@ def explain(study: Study, failure: str, history: pd.DataFrame | None = None) -> 
                 "Raise the limits on flows, voltages or units there, or change the load."
             )
         if missed is None and (charged := _overcharged(model)).any():
-            branches = listing(named(network.branches[charged], study.from_case))
+            branches = listing(named(network.branches[charged], study.case))
             return InfeasibleError(
                 f"{failure} The charging of {branches} alone is more than its rating. Raise the "
                 "rating, or limit active power only: flow_limit 'mw'."

@@ -14,7 +14,7 @@ from pp_seams.hosts.pandapower.injections import UNIT_SIGN
 def write_results(solved: Solved, result: AcResult) -> None:
     """Fill the net's result tables, all at once. A MATPOWER case has none."""
     study = solved.study
-    if study.from_case:
+    if study.case:
         return
     net, units, links = study.elements.net, study.grid.units, study.grid.links
     tables: dict[str, Any] = study.passive.tables(solved.state, solved.power)

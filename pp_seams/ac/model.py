@@ -9,6 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, components
+from pp_seams.hosts.matpower.case import MatpowerCase
+from pp_seams.hosts.matpower.numbering import own_id
 
 Phasors: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
@@ -16,11 +18,14 @@ _IN_A_CASE = {"line": "branch", "trafo": "branch", "ext_grid": "gen", "sgen": "g
 FLOW_LIMITS = ("mva", "mw", "current")
 
 
-def named(index: pd.MultiIndex, from_case: bool) -> pd.MultiIndex:
-    """A net's elements as the user calls them: by MATPOWER's names if the net came from a case."""
-    elements, *others = map(index.get_level_values, range(index.nlevels))
+def named(index: pd.MultiIndex, case: MatpowerCase | None) -> pd.MultiIndex:
+    """A net's elements as the user calls them: as in the case, if the net came from one."""
+    if case is None:
+        return index
+    elements, ids, *others = map(index.get_level_values, range(index.nlevels))
     renamed = elements.map(lambda element: _IN_A_CASE.get(element, element))
-    return pd.MultiIndex.from_arrays([renamed, *others], names=index.names) if from_case else index
+    own = [own_id(case, element, id) for element, id in zip(renamed, ids, strict=True)]
+    return pd.MultiIndex.from_arrays([renamed, own, *others], names=index.names)
 
 
 @dataclass(frozen=True, eq=False)

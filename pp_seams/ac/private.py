@@ -18,6 +18,7 @@ from pp_seams.ac.problem import Problem
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.grid.model import Grid
+from pp_seams.hosts.matpower.case import MatpowerCase
 from pp_seams.hosts.pandapower.elements import Elements
 from pp_seams.hosts.pandapower.taps import restated_taps
 from pp_seams.hosts.pandapower.wires import WINDINGS
@@ -29,7 +30,7 @@ _SWITCH_RX_RATIO = 2
 class PassiveNet:
     """A working copy of a net without its units, and pandapower's model of it."""
 
-    def __init__(self, elements: Elements, grid: Grid, from_case: bool) -> None:
+    def __init__(self, elements: Elements, grid: Grid, case: MatpowerCase | None) -> None:
         from pandapower.auxiliary import _init_runopp_options
         from pandapower.pd2ppc import _pd2ppc
 
@@ -46,7 +47,7 @@ class PassiveNet:
                 f"pandapower cannot build this net's AC model ({type(error).__name__}: {error}). "
                 "Correct the net so that pandapower.runpp runs on it."
             ) from error
-        self.circuit = self._circuit(grid, from_case)
+        self.circuit = self._circuit(grid, case)
 
     def tables(self, state: Floats, power: Phasors) -> dict[str, pd.DataFrame]:
         """The result tables, from the nodes' angles and magnitudes and the terminals' power."""
@@ -66,7 +67,7 @@ class PassiveNet:
         names = (f"res_{element}" for element in get_relevant_elements("opf"))
         return {name: self.net[name] for name in names}
 
-    def _circuit(self, grid: Grid, from_case: bool) -> Circuit:
+    def _circuit(self, grid: Grid, case: MatpowerCase | None) -> Circuit:
         from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, SHIFT, T_BUS
         from pandapower.pypower.idx_bus import BS, GS, PD, QD
         from pandapower.pypower.makeYbus import branch_vectors
@@ -83,7 +84,7 @@ class PassiveNet:
         with np.errstate(all="ignore"):
             unusable = ~np.isfinite(1 / impedance)
         if unusable.any():
-            branches = named(grid.network.branches[np.append(unusable, False)[row]], from_case)
+            branches = named(grid.network.branches[np.append(unusable, False)[row]], case)
             raise InputError(
                 f"The impedance of {listing(branches) or 'a branch'} is zero or not a number. Give "
                 "it one, or in pandapower replace it by a closed switch."

@@ -1,7 +1,7 @@
 """A user's network as an AC OPF: checked, and read into a model and its costs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,8 +30,8 @@ class Study:
     """One network, for the length of one call."""
 
     elements: Elements
-    from_case: bool
-    """Whether the net was made from a MATPOWER case."""
+    case: MatpowerCase | None
+    """What the net was made from, if it was."""
     grid: Grid
     passive: PassiveNet
     model: AcModel
@@ -45,10 +45,10 @@ def open_study(net: Any, schedule: Mapping[Any, float] | None, flow_limit: str) 
         raise InputError(
             f"There is no flow limit {flow_limit!r}. Choose from {listing(FLOW_LIMITS)}."
         )
-    from_case = isinstance(net, MatpowerCase)
-    if from_case:
+    case = net if isinstance(net, MatpowerCase) else None
+    if case:
         _warn_of_capability_curves(net)
-    host = host_of(to_pandapower(net) if from_case else net)
+    host = host_of(to_pandapower(net) if case else net)
     if not isinstance(host, PandapowerHost):
         raise InputError(
             f"The AC OPF takes a pandapower net or a MatpowerCase, not a {type(net).__name__}."
@@ -58,17 +58,20 @@ def open_study(net: Any, schedule: Mapping[Any, float] | None, flow_limit: str) 
     try:
         grid = host.grid(with_bids=False)
     except InputError:
-        if from_case:  # the case itself has the same fault, under the names that the user knows
+        if case:  # the case itself has the same fault, under the names that the user knows
             host_of(net).grid(with_bids=False)
         raise
+    if case:
+        buses = {"buses": case.bus.index, "star": host_of(case).network().star}
+        grid = replace(grid, network=replace(grid.network, **buses))
     grid = make_rules("jed").prepare(grid, schedule)
     _refuse_load_without_supply(grid)
-    passive = PassiveNet(elements, grid, from_case)
+    passive = PassiveNet(elements, grid, case)
     circuit = passive.circuit
     _check_circuit(grid, circuit)
 
     outputs, costs = outputs_of(elements, grid, circuit)
-    _check_ranges(outputs, from_case)
+    _check_ranges(outputs, case)
     demand = circuit.demand.copy()
     np.add.at(demand, circuit.node[grid.links.to_bus], grid.links.standing_loss)
     rating, known = np.full(circuit.branches, np.inf), circuit.branch >= 0
@@ -90,7 +93,7 @@ def open_study(net: Any, schedule: Mapping[Any, float] | None, flow_limit: str) 
         angles=_angle_limits(elements, grid, circuit),
         base_mw=_base_mw(grid),
     )
-    return Study(elements, from_case, grid, passive, model, costs)
+    return Study(elements, case, grid, passive, model, costs)
 
 
 def _warn_of_capability_curves(case: MatpowerCase) -> None:
@@ -146,10 +149,10 @@ def _check_circuit(grid: Grid, circuit: Circuit) -> None:
         )
 
 
-def _check_ranges(outputs: Outputs, from_case: bool) -> None:
+def _check_ranges(outputs: Outputs, case: MatpowerCase | None) -> None:
     if (empty := ~(outputs.lower <= outputs.upper)).any():
         raise InputError(
-            f"The range of {listing(named(outputs.index[empty], from_case))} is empty: the "
+            f"The range of {listing(named(outputs.index[empty], case))} is empty: the "
             "minimum is above the maximum, or a value is missing.",
             "Correct the limits or the set point.",
         )

@@ -62,8 +62,8 @@ class Solved:
     def publications(self, log: Sequence[Publication]) -> pd.DataFrame:
         """A platform's log: a row for each published output, and one for each bus's LMP."""
         outputs, network, node = self.study.model.outputs, self.network, self.circuit.node
-        element = named(outputs.index, self.study.from_case).get_level_values(0).to_numpy()
-        ids, is_mw = outputs.index.get_level_values("id").to_numpy(), outputs.are("p_mw")
+        labels, is_mw = named(outputs.index, self.study.case), outputs.are("p_mw")
+        element, ids = (labels.get_level_values(level).to_numpy() for level in (0, 1))
         parts = []
         for said in log:
             at, bus = said.outputs, np.flatnonzero(np.isin(node, said.nodes))
@@ -83,8 +83,8 @@ class Solved:
         return table.reindex(columns=["p_mw", "q_mvar", "marginal_cost", "lmp"])
 
     def _labelled(self, columns: dict[str, Any], index: pd.MultiIndex) -> pd.DataFrame:
-        table = pd.DataFrame(columns, named(index, self.study.from_case))
-        return table.sort_index() if self.study.from_case else table
+        table = pd.DataFrame(columns, named(index, self.study.case))
+        return table.sort_index() if self.study.case else table
 
     def _buses(self) -> pd.DataFrame:
         network = self.network

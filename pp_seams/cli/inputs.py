@@ -16,6 +16,7 @@ from pp_seams.hosts import Host, host_of
 from pp_seams.hosts.attach import add_bids, add_boundary_bids, label_buses
 from pp_seams.hosts.files import read
 from pp_seams.hosts.suggestion import suggest_areas
+from pp_seams.hosts.unit_costs import price_units
 from pp_seams.io.profiles import Key, profile_files, read_profiles
 from pp_seams.io.tables import read_areas, read_bids
 
@@ -43,6 +44,12 @@ BidPrice = Annotated[
         metavar="P", help="Use unlimited bids at this price between all boundary buses instead."
     ),
 ]
+Costs = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="A table with unit and price, and perhaps quadratic and constant."
+    ),
+]
 ProfileFolder = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="A folder of tables by snapshot, named like load.p_mw.csv."),
@@ -66,6 +73,7 @@ class Source:
     bids: Bids = None
     bid_price: BidPrice = None
     profiles: ProfileFolder = None
+    costs: Costs = None
 
     def open(self, needs_bids: bool = False, found: Findings = FAIL_FAST) -> Inputs:
         """Open the case and attach what the options give. Areas or bids left out stay its own."""
@@ -76,6 +84,9 @@ class Source:
         if self.areas is not None:
             with found.step():
                 self._attach_areas(self.areas, net, host)
+        if self.costs is not None:
+            with found.step():
+                price_units(net, self.costs, found)
         if self.bids is not None or self.bid_price is not None:
             host.drop_bids()
         with found.step():
@@ -119,7 +130,7 @@ class Source:
 
     def files(self, *others: object) -> list[Path]:
         """The files that these options and some others name, whether or not they can be read."""
-        named = self.case, self.areas, self.bids, *others
+        named = self.case, self.areas, self.bids, self.costs, *others
         paths = [Path(text).expanduser() for text in named if isinstance(text, str | Path)]
         if self.profiles is not None:
             with suppress(InputError):

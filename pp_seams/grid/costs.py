@@ -14,11 +14,8 @@ from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, membership
 
 ROUNDING_DIP = 1e-4
 """A slope may fall by this fraction from one segment to the next and still count as convex."""
-NO_COSTS = (
-    "The network has no costs, so every unit costs 1 per MWh, and the prices mean nothing.",
-    "Add a table of costs, with seams.set_costs(net, table) or --costs.",
-)
-"""The problem and its remedy."""
+NO_COSTS = "The network has no costs, so every unit costs {} per MWh, and the prices mean nothing."
+ADD_COSTS = "Add a table of costs, with seams.set_costs(net, table) or --costs."
 _CONVEX = "Use a cost whose slope does not fall as output rises."
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, counted, listing
+from pp_seams.errors import name as label_of
 from pp_seams.findings import Finding, Findings, faults_of, rows_of
 from pp_seams.grid.arrays import Bools, Ints
 
@@ -82,6 +83,22 @@ def _scientific(text: str) -> Decimal | None:
         return None
     number = Decimal(text.replace(",", "."))
     return number if number == int(number) else None
+
+
+def locate_units(index: pd.MultiIndex, labels: list[Any], names: Iterable[Any] = ()) -> Ints:
+    """Units by `("gen", 3)` or `"gen 3"`, or by an id or one of `names` that only one unit has."""
+    ids = pd.Index([spelling(label) for label in index.get_level_values(1)])
+    words = pd.Series(list(names), dtype=object).map(spelling, na_action="ignore").dropna()
+    words = words[pd.to_numeric(words, errors="coerce").isna()].drop_duplicates(keep=False)
+    known = {word: at for at, word in words.items()}
+    known |= {ids[at]: at for at in np.flatnonzero(~ids.duplicated(keep=False)).tolist()}
+    known |= {spelling(label_of(label)): at for at, label in enumerate(index)}
+    texts = [spelling(label_of(label)) for label in labels]
+    for text in set(ids[ids.duplicated()]).intersection(texts):
+        raise InputError(
+            f"The id {text} may mean {listing(index[ids == text])}.", "Give (element, id) instead."
+        )
+    return np.array([known.get(text, -1) for text in texts], dtype=int)
 
 
 def number_areas(

@@ -38,6 +38,8 @@ class Host(Protocol):
     """For each note of `check`: by table, the columns in which a value other than 0 prompts it."""
     branch_elements: Collection[str]
     """The tables of the branches and DC links."""
+    unit_elements: Collection[str]
+    """The tables of the units."""
     cost_column: str = COST_COLUMN
     """The column of the branch costs, where no table has `COST_COLUMN`."""
 
@@ -69,6 +71,13 @@ class Host(Protocol):
 
     def set_areas(self, labels: pd.Series) -> None:
         """Store a label for each bus."""
+
+    def unit_tables(self) -> dict[str, pd.DataFrame]:
+        """The tables of the `unit_elements`."""
+        return {element: self.table(element) for element in self.unit_elements}
+
+    def set_costs(self, terms: pd.DataFrame) -> None:
+        """Store the `price`, `quadratic` and `constant` of some units' injections."""
 
     def bids(self) -> pd.DataFrame:
         """The stored bids, with the columns of `stored.BID_COLUMNS`."""

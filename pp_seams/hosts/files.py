@@ -1,10 +1,16 @@
 """Open a network file with the host that it belongs to."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from pp_seams.errors import InputError, listing
+from pp_seams.hosts.formats.cgmes import read_cgmes
+from pp_seams.hosts.formats.powerworld import read_aux, read_pwb
+from pp_seams.hosts.formats.pslf import read_epc
+from pp_seams.hosts.formats.psse import read_raw, read_rawx
+from pp_seams.hosts.formats.ucte import read_ucte
 from pp_seams.hosts.matpower.reader import read_m, read_mat
 from pp_seams.hosts.pandapower.reader import read_excel, read_json
 from pp_seams.hosts.pypsa.reader import read_network
@@ -16,6 +22,15 @@ _READERS = {
     ".json": read_json,
     ".xlsx": read_excel,
     ".nc": read_network,
+    ".raw": read_raw,
+    ".rawx": read_rawx,
+    ".uct": read_ucte,
+    ".ucte": read_ucte,
+    ".zip": read_cgmes,
+    ".xml": read_cgmes,
+    ".aux": read_aux,
+    ".pwb": read_pwb,
+    ".epc": read_epc,
 }
 
 
@@ -27,14 +42,18 @@ def read(path: str | os.PathLike[str]) -> Any:
 
     Args:
         path: A MATPOWER `.m` or `.mat` file, a pandapower `.json` or `.xlsx` file, or a PyPSA
-            `.nc` file or folder of CSV files.
+            `.nc` file or folder of CSV files. With the extra `formats`, also a PSS/E `.raw`
+            (revisions 32 to 35) or `.rawx` file, a UCTE-DEF `.uct` file, a CGMES model as a `.zip`
+            file or a folder, a PowerWorld `.aux` or `.pwb` file, or a PSLF `.epc` file.
 
     Returns:
-        A `MatpowerCase`, a pandapower net or a PyPSA network, by the kind of file.
+        A `MatpowerCase`, a pandapower net or a PyPSA network, by the kind of file. The formats of
+        the extra give a `MatpowerCase` with the file's own ids, and its areas or countries. Most
+        hold no costs: add them with `set_costs`.
 
     Raises:
         InputError: The file is missing, damaged, of another kind or larger than 2 GB, a `.m` file
-            calculates its tables, or the host that the file needs is not installed.
+            has MATLAB outside a small subset, or the host that the file needs is not installed.
 
     Example:
         >>> import pp_seams as seams
@@ -49,7 +68,7 @@ def read(path: str | os.PathLike[str]) -> Any:
     try:
         if not file.exists():
             raise InputError(f"There is no file {file}.", "Check the path.")
-        reader = read_network if file.is_dir() else _READERS.get(file.suffix.lower())
+        reader = _folder_reader(file) if file.is_dir() else _READERS.get(file.suffix.lower())
         if reader is None:
             raise InputError(
                 f"{file} is not a kind of file that pp-seams reads.",
@@ -59,3 +78,9 @@ def read(path: str | os.PathLike[str]) -> Any:
         return reader(file)
     except OSError as error:
         raise InputError(f"{file} cannot be read: {error.strerror or error}.") from error
+
+
+def _folder_reader(folder: Path) -> Callable[[Path], Any]:
+    kinds = {file.suffix.lower() for file in folder.iterdir()}
+    is_cgmes = kinds & {".xml", ".zip"} and not (folder / "buses.csv").exists()
+    return read_cgmes if is_cgmes else read_network

@@ -21,6 +21,8 @@ from pp_seams.io import dates, numerals
 from pp_seams.io.sheets import Sheet, sheets
 from pp_seams.sizes import check_snapshots
 
+COST_TERMS = ["price", "quadratic", "constant"]
+KNOWN_TERMS = f"A cost has the terms {listing(COST_TERMS)}."
 _HEADER_WITHIN = 30
 _MOST_LISTED = 50
 """Of the cells that have the same fault. A file in the wrong format can have millions."""
@@ -213,6 +215,30 @@ def read_bids(path: str | os.PathLike[str], found: Findings = FAIL_FAST) -> pd.D
         }
     )
     return table.readable(bids)
+
+
+def read_unit_costs(path: str | os.PathLike[str], found: Findings = FAIL_FAST) -> pd.DataFrame:
+    """A costs file, as the `COST_TERMS` by unit. `element` and `id` can stand for `unit`."""
+    table = read_table(path, ["price"], ["unit", "element", "id", *COST_TERMS[1:]], found)
+    keys = (
+        ["unit"] if "unit" in table.cells else table.cells.columns.intersection(["element", "id"])
+    )
+    if not {"unit", "id"} & set(keys) or table.cells.empty:
+        problem = "no rows" if table.cells.empty else "no column unit"
+        raise InputError(f"{path} has {problem}.", "It needs a unit and its price in each row.")
+    if table.unread_columns:
+        found.warning(
+            f"{path}: the column {listing(table.unread_columns)} is not read.",
+            KNOWN_TERMS,
+        )
+    terms = {
+        term: table.numbers(term, None if term == "price" else 0.0) if term in table.cells else 0.0
+        for term in COST_TERMS
+    }
+    unit = pd.DataFrame({key: table.labels(key).map(spelling) for key in keys}).agg(
+        " ".join, axis=1
+    )
+    return table.readable(pd.DataFrame({"unit": unit} | terms)).set_index("unit")
 
 
 def heading(cell: str) -> str:

@@ -10,7 +10,7 @@ from pp_seams.market.solution import Solution
 from pp_seams.settlement.cash import solution_of
 
 
-def loop_flows(result: Clearing, *, by_area: bool = False) -> pd.DataFrame:
+def loop_flows(result: Clearing, *, by_area: bool = False, imports: str = "demand") -> pd.DataFrame:
     """Split each branch's flow into internal, loop, exchange and phase-shifter parts.
 
     An area's injections are its net export and a balanced rest. The rest's flow is internal on the
@@ -20,6 +20,8 @@ def loop_flows(result: Clearing, *, by_area: bool = False) -> pd.DataFrame:
     Args:
         result: A clearing by any method. Over many snapshots, the parts are weighted means.
         by_area: Return the loop flow alone, with one column for each area that can cause it.
+        imports: Where an area takes its net import: pro rata to its `"demand"`, or in place of its
+            `"generation"`, as PowSyBl's flow decomposition has it.
 
     Returns:
         A row for each of `result.branch`. The columns are in MW, and sum to its `p_mw`.
@@ -28,7 +30,7 @@ def loop_flows(result: Clearing, *, by_area: bool = False) -> pd.DataFrame:
         `phase_shifter_mw` from phase shifters.
 
     Raises:
-        InputError: `result` is not a `Clearing`.
+        InputError: `result` is not a `Clearing`, or `imports` is neither of the two.
 
     Example:
         >>> import pp_seams as seams
@@ -42,10 +44,12 @@ def loop_flows(result: Clearing, *, by_area: bool = False) -> pd.DataFrame:
         raise InputError(
             f"by_area is {by_area!r}. Give True, and pick an area from the columns of the table."
         )
+    if not (isinstance(imports, str) and imports in ("demand", "generation")):
+        raise InputError(f"imports is {imports!r}.", 'Give "demand" or "generation".')
     grid, network = solution.grid, solution.grid.network
     exported, rest = np.zeros((2, len(network.buses)))
     for part in solution.parts():
-        weights, export = part.share, _net_exports(part)
+        weights, export = part.share, _net_exports(part, imports)
         exported += weights @ export
         rest += weights @ (part.injection_mw - export)
 
@@ -65,7 +69,7 @@ def loop_flows(result: Clearing, *, by_area: bool = False) -> pd.DataFrame:
     return pd.DataFrame(parts, result.branch.index) + 0.0
 
 
-def _net_exports(solution: Solution) -> Floats:
+def _net_exports(solution: Solution, imports: str) -> Floats:
     """By bus: its part of its zone's export, pro rata to supply, or of its import, to demand."""
     grid, links = solution.grid, solution.grid.links
     supply = (
@@ -78,6 +82,7 @@ def _net_exports(solution: Solution) -> Floats:
     # No AC power leaves an island, so an area has one net export in each island that it is in.
     zone, by_zone = grid.network.zone, grid.network.by_zone.T
     export = (solution.injection_mw @ by_zone)[:, zone]
-    key = np.where(export > 0, supply, demand)
+    generates = (supply @ by_zone)[:, zone] > 0
+    key = np.where((export > 0) | (generates & (imports == "generation")), supply, demand)
     total = (key @ by_zone)[:, zone]
     return export * np.divide(key, total, out=np.zeros_like(key), where=total > 0)

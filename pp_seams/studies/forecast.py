@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing, name
+from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, Ints
-from pp_seams.grid.labels import locate, spelling
+from pp_seams.grid.labels import locate, locate_units
 from pp_seams.grid.model import Grid
 from pp_seams.hosts.profiles import Profiles
 
@@ -67,7 +67,7 @@ def by_unit(grid: Grid, argument: str, given: Any, default: Floats) -> Floats:
         values[:] = given
     elif isinstance(given, Mapping | pd.Series):
         labels = list(given.keys())
-        at = _locate_units(index, labels)
+        at = locate_units(index, labels)
         _check_names(argument, "unit", pd.Index(labels, tupleize_cols=False), at, index)
         numbers = pd.Series([value for _, value in given.items()], dtype=object)
         values[:, at] = pd.to_numeric(numbers, errors="coerce").to_numpy(float)
@@ -99,20 +99,6 @@ def _rows(given: pd.Index, snapshots: pd.Index) -> Ints:
             f"snapshots {listing(snapshots, 3)}. Remove it."
         )
     return rows
-
-
-def _locate_units(index: pd.MultiIndex, labels: list[Any]) -> Ints:
-    """Units by `("gen", 3)` or `"gen 3"`, or by the id alone where only one unit has it."""
-    ids = pd.Index([spelling(label) for label in index.get_level_values(1)])
-    known = {ids[at]: at for at in np.flatnonzero(~ids.duplicated(keep=False)).tolist()}
-    shared = set(ids) - set(known)
-    known |= {spelling(name(label)): at for at, label in enumerate(index)}
-    texts = [spelling(name(label)) for label in labels]
-    for text in shared.intersection(texts):
-        raise InputError(
-            f"The id {text} may mean {listing(index[ids == text])}. Give (element, id) instead."
-        )
-    return np.array([known.get(text, -1) for text in texts], dtype=int)
 
 
 def _check_names(what: str, kind: str, labels: pd.Index, at: Ints, valid: pd.Index) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from pp_seams.ac import central, coordination
-from pp_seams.cli.inputs import Areas, Case, Source
+from pp_seams.cli.inputs import Areas, Case, Costs, Source
 from pp_seams.cli.market import Schedule, parse_schedule
 from pp_seams.cli.outputs import Output
 
@@ -28,6 +28,7 @@ def coordinate(
     *,
     case: Case,
     areas: Areas = None,
+    costs: Costs = None,
     schedule: Schedule = None,
     flow_limit: FlowLimit = "mva",
     curvature: Curvature = None,
@@ -38,7 +39,7 @@ def coordinate(
     output: Output,
 ) -> None:
     """Reach the joint AC optimum with operators who keep their costs to themselves."""
-    source = Source(case, areas)
+    source = Source(case, areas, costs=costs)
     exports, net = parse_schedule(schedule), source.open().net
     if centrally:
         result = central.run_ac_opf(net, exports, flow_limit=flow_limit)

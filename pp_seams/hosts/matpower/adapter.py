@@ -11,7 +11,7 @@ import pandas as pd
 from pp_seams.findings import FAIL_FAST, Findings, faults_of
 from pp_seams.grid.arrays import Bools, Floats, Ints, element_index, side_by_side
 from pp_seams.grid.bids import Bids
-from pp_seams.grid.costs import NO_COSTS, cost_curves
+from pp_seams.grid.costs import ADD_COSTS, NO_COSTS, cost_curves
 from pp_seams.grid.dynamics import Dynamics, steady_ramps
 from pp_seams.grid.labels import number_areas
 from pp_seams.grid.model import Grid, Links, Units
@@ -21,7 +21,7 @@ from pp_seams.hosts.angles import warn_of_wide_angles
 from pp_seams.hosts.columns import bus_positions, flags, numbers_or
 from pp_seams.hosts.interface_limits import connection_table, place_limits
 from pp_seams.hosts.matpower.case import ISOLATED, OMITTED, SLACK, MatpowerCase, check_tables
-from pp_seams.hosts.matpower.costs import cost_terms, unit_costs
+from pp_seams.hosts.matpower.costs import cost_terms, unit_costs, with_costs
 from pp_seams.hosts.power_flow import PowerFlow
 from pp_seams.hosts.profiles import BID_KEYS, Profiles
 from pp_seams.io.profiles import Key
@@ -44,6 +44,7 @@ class MatpowerHost(Host):
         *BID_KEYS,
     )
     omitted, branch_elements = OMITTED, ("branch", "switch", "dcline")
+    unit_elements = ("gen",)
 
     def __init__(self, case: MatpowerCase, found: Findings = FAIL_FAST) -> None:
         self.case, self.found, self._profiles = case, found, Profiles()
@@ -119,6 +120,9 @@ class MatpowerHost(Host):
         home = self._home(pd.factorize(labels)[0])
         stored.store_areas(self.case.bus, labels.iloc[home].set_axis(self.case.bus.index))
 
+    def set_costs(self, terms: pd.DataFrame) -> None:
+        self.case.gencost = with_costs(self.case, terms.droplevel(0))
+
     def add_bids(self, bids: pd.DataFrame) -> None:
         self.case.interface_bid = stored.appended(self.case.interface_bid, bids)
 
@@ -133,7 +137,12 @@ class MatpowerHost(Host):
         self.case.interface_limit = stored.appended(self.case.interface_limit, limits)
 
     def write(self, result: Clearing) -> None:
-        """A case has no result tables. But MATPOWER would enforce its angle limits: say so."""
+        """A case has no result tables, but it can have names, and angle limits to warn of."""
+        if "name" in self.case.bus:
+            result.bus["name"] = self.case.bus["name"]
+        for shown, elements in (result.unit, ["gen"]), (result.branch, ["branch", "switch"]):
+            if names := {e: self.table(e)["name"] for e in elements if "name" in self.table(e)}:
+                shown["name"] = pd.concat(names).reindex(shown.index)
         branch = self.case.branch[self._branches[0]]
         limits = branch[["min_angle_degree", "max_angle_degree"]].to_numpy(float)
         least, most = np.pad(limits, ((0, self._switches[0].sum()), (0, 0))).T
@@ -249,7 +258,7 @@ class MatpowerHost(Host):
         gen = self.case.gen[live]
         index = element_index({"gen": gen.index})
         if self.case.gencost.empty and len(gen):
-            self.found.warning(*NO_COSTS)
+            self.found.warning(NO_COSTS.format(1), ADD_COSTS)
         terms, curves = cost_terms(unit_costs(self.case), gen.index, "gen", self.found)
         least, most = (self._column("gen", c, live)[:, live] for c in ("min_p_mw", "max_p_mw"))
         is_load = (least < 0).any(axis=0) & (most <= 0).all(axis=0)

@@ -152,6 +152,8 @@ def check_tables(case: MatpowerCase, found: Findings) -> None:
             values, is_state = table[column], column in ("status", "type", "closed")
             if values.dtype.kind in "iub" or (values.dtype.kind == "f" and not is_state):
                 continue
+            if str(column).endswith("bus") and case.bus.index.dtype.kind not in "iuf":
+                continue  # UCTE-DEF and CGMES name their buses
             bad = pd.to_numeric(values, "coerce").isna() & (values.notna() | is_state)
             problem = f"{column} of {element} <ids> is not a number."
             faults += faults_of(table.index, bad, problem, "Correct it.", element)

@@ -17,6 +17,21 @@ def unit_costs(case: MatpowerCase) -> pd.DataFrame:
     return pd.DataFrame([row] * len(case.gen), case.gen.index, [*COST_COLUMNS, 0, 1], float)
 
 
+def with_costs(case: MatpowerCase, terms: pd.DataFrame) -> pd.DataFrame:
+    """The case's `gencost`, with new rows for the units of `terms`."""
+    old = case.gencost
+    if old.empty:  # what cannot move needs no cost
+        held = case.gen.index[case.gen["min_p_mw"] == case.gen["max_p_mw"]]
+        terms = terms.reindex(terms.index.union(held, sort=False), fill_value=0.0)
+    rows = terms[["quadratic", "price", "constant"]].set_axis(range(3), axis=1)
+    rows[["startup", "shutdown"]] = old[["startup", "shutdown"]].reindex(rows.index).fillna(0.0)
+    rows[["model", "n"]] = float(POLYNOMIAL), 3.0
+    parts = [part for part in (old.drop(rows.index, errors="ignore"), rows) if len(part)]
+    table = pd.concat(parts)
+    columns = [*COST_COLUMNS, *range(table.shape[1] - len(COST_COLUMNS))]
+    return table.reindex(case.gen.index[case.gen.index.isin(table.index)], columns=columns)
+
+
 def cost_terms(
     table: pd.DataFrame, ids: pd.Index, element: str, found: Findings = FAIL_FAST
 ) -> tuple[Floats, dict[int, Piecewise]]:

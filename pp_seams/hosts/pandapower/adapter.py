@@ -17,6 +17,7 @@ from pp_seams.hosts import Host, stored
 from pp_seams.hosts.columns import numbers_or
 from pp_seams.hosts.interface_limits import connection_table, members, place_limits
 from pp_seams.hosts.pandapower import injections, solved
+from pp_seams.hosts.pandapower.costs import store_costs
 from pp_seams.hosts.pandapower.elements import OMITTED, Elements
 from pp_seams.hosts.pandapower.profiles import PROFILE_KEYS, check_profiles
 from pp_seams.hosts.pandapower.results import result_tables
@@ -37,6 +38,7 @@ class PandapowerHost(Host):
 
     profile_keys, omitted = PROFILE_KEYS, OMITTED
     branch_elements = ("line", "trafo", "trafo3w", "impedance", "switch", "dcline")
+    unit_elements = ("ext_grid", "gen", "sgen", "storage", "load")
 
     def __init__(self, net: Any, found: Findings = FAIL_FAST) -> None:
         stored.check_format(net.get("seams_format"))
@@ -75,6 +77,16 @@ class PandapowerHost(Host):
     def set_areas(self, labels: pd.Series) -> None:
         stored.store_areas(self.net.bus, labels)
         self.net["seams_format"] = stored.FORMAT
+
+    def unit_tables(self) -> dict[str, pd.DataFrame]:
+        """A load or a store that is not controllable is no unit, and its id is not in the way."""
+        tables = super().unit_tables()
+        for element in "load", "storage":
+            tables[element] = tables[element][self.elements.flag(element, "controllable", False)]
+        return tables
+
+    def set_costs(self, terms: pd.DataFrame) -> None:
+        store_costs(self.net, terms)
 
     def bids(self) -> pd.DataFrame:
         bids = super().bids()

@@ -13,6 +13,7 @@ from pp_seams.hosts.interface_limits import Member, carried_over, check_members
 from pp_seams.hosts.matpower.adapter import MatpowerHost
 from pp_seams.hosts.matpower.case import POLYNOMIAL, SLACK, MatpowerCase
 from pp_seams.hosts.matpower.costs import cost_terms
+from pp_seams.hosts.matpower.numbering import numbered
 from pp_seams.hosts.pandapower.adapter import PandapowerHost
 from pp_seams.hosts.pandapower.branches import create_branches, create_shunts
 
@@ -57,6 +58,10 @@ def to_pandapower(case: MatpowerCase) -> Any:
     expect(case, MatpowerCase, "to_pandapower takes a MatpowerCase")
     pandapower, source = require("pandapower", "pandapower"), MatpowerHost(case)
     island = source.network().island
+    source.in_service("gen", "bus")
+    if len(limits := source.limits()):
+        check_members(limits, source.connections())
+    source = MatpowerHost(case := numbered(case))
     net = pandapower.create_empty_network(case.name, sn_mva=case.base_mva)
     _create_buses(net, source)
     create_branches(net, case.branch, case.base_mva)
@@ -66,14 +71,16 @@ def to_pandapower(case: MatpowerCase) -> Any:
     # pandapower's OPF writes the cost of a unit out of service over that of its last unit. With
     # those rows first, the last unit's own cost comes later and stands.
     kind = kind.iloc[np.argsort(source.in_service("gen", "bus")[0], kind="stable")]
+    kind = kind[kind.index.isin(case.gencost.index) | (case.gen["status"] > 0)[kind.index]]
     _create_costs(net, case.gencost, case.reactive_cost, kind, "gen")
     _create_costs(
         net, case.dclinecost, case.dclinecost[:0], pd.Series("dcline", case.dcline.index), "dcline"
     )
 
-    target, areas = PandapowerHost(net), stored.stored_areas(case.bus)
+    target, areas = PandapowerHost(net), stored.stored_areas(source.buses)
     if areas is not None:
-        target.set_areas(areas)
+        source.set_areas(areas)  # which gives the star points theirs
+        target.set_areas(stored.stored_areas(case.bus))
     if len(case.interface_bid):
         target.add_bids(case.interface_bid.copy())
 
@@ -82,7 +89,6 @@ def to_pandapower(case: MatpowerCase) -> Any:
         return [(branch if old.element == "branch" else old.element, old.id)]
 
     if len(limits := source.limits()):
-        check_members(limits, source.connections())
         target.add_limits(carried_over(limits, target.connections(), successors))
     return net
 

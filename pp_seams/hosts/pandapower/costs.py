@@ -9,8 +9,9 @@ import pandas as pd
 from pp_seams.errors import name
 from pp_seams.findings import Findings, faults_of
 from pp_seams.grid.arrays import Bools, Ints, membership
-from pp_seams.grid.costs import FREE, NO_COSTS, CostCurves, Piecewise, cost_curves
+from pp_seams.grid.costs import ADD_COSTS, FREE, NO_COSTS, CostCurves, Piecewise, cost_curves
 from pp_seams.hosts.pandapower.elements import Elements
+from pp_seams.hosts.stored import appended, next_ids
 
 PRICED = ("ext_grid", "gen", "sgen", "storage", "load", "dcline")
 
@@ -26,7 +27,7 @@ def costs_of(
     net = elements.net
     if not len(index) or (net.poly_cost.empty and net.pwl_cost.empty):
         if default and priced.any():
-            elements.found.warning(*NO_COSTS)
+            elements.found.warning(NO_COSTS.format(1), ADD_COSTS)
         return cost_curves(index, np.outer([default, 0, 0], priced))
 
     poly, pwl = (_owners(elements, table, index, priced) for table in ("poly_cost", "pwl_cost"))
@@ -48,6 +49,25 @@ def costs_of(
         if at >= 0
     }
     return cost_curves(index, [by_element[0] * sign, *by_element[1:]], curves, elements.found)
+
+
+def store_costs(net: Any, terms: pd.DataFrame) -> None:
+    """Write some units' costs of active power, and keep those of their reactive power."""
+    et, element = (terms.index.get_level_values(level) for level in (0, 1))
+
+    def theirs(table: pd.DataFrame) -> Ints:
+        return terms.index.get_indexer(pd.MultiIndex.from_frame(table[["et", "element"]]))
+
+    net.pwl_cost = net.pwl_cost[(theirs(net.pwl_cost) < 0) | (net.pwl_cost["power_type"] == "q")]
+    new = ~np.isin(np.arange(len(terms)), theirs(net.poly_cost))
+    rows = pd.DataFrame({"et": et[new], "element": element[new]})
+    rows = rows.reindex(columns=net.poly_cost.columns, fill_value=0.0)
+    rows = rows.astype(net.poly_cost.dtypes).set_axis(next_ids(net.poly_cost.index, len(rows)))
+    poly = appended(net.poly_cost, rows) if len(rows) else net.poly_cost.copy()
+    at, sign = theirs(poly), np.where(et.isin(["load", "storage"]), -1, 1)
+    values = np.c_[sign * terms["price"], terms[["quadratic", "constant"]]]
+    poly.loc[at >= 0, ["cp1_eur_per_mw", "cp2_eur_per_mw2", "cp0_eur"]] = values[at[at >= 0]]
+    net.poly_cost = poly
 
 
 def check_owners(elements: Elements) -> None:

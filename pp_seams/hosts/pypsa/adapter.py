@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.findings import FAIL_FAST, Findings
+from pp_seams.findings import FAIL_FAST, Findings, faults_of
 from pp_seams.grid.arrays import Bools
 from pp_seams.grid.bids import Bids, place_bids
+from pp_seams.grid.costs import ADD_COSTS, NO_COSTS
 from pp_seams.grid.dynamics import Dynamics
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
@@ -19,7 +20,14 @@ from pp_seams.hosts.interface_limits import connection_table, place_limits
 from pp_seams.hosts.power_flow import PowerFlow
 from pp_seams.hosts.pypsa import model, solved
 from pp_seams.hosts.pypsa.carriers import warn_of_carriers
-from pp_seams.hosts.pypsa.components import BID_CARRIER, BRANCHES, OMITTED, Components, quietly
+from pp_seams.hosts.pypsa.components import (
+    BID_CARRIER,
+    BRANCHES,
+    OMITTED,
+    UNITS,
+    Components,
+    quietly,
+)
 from pp_seams.hosts.pypsa.coupled import CoupledNetwork
 from pp_seams.hosts.pypsa.couplings import couplings, refuse_what_is_not_modelled
 from pp_seams.hosts.pypsa.dynamics import dynamics
@@ -37,6 +45,7 @@ class PypsaHost(Host):
 
     profile_keys, omitted = (), OMITTED
     branch_elements, cost_column = (*BRANCHES, "Link"), "capital_cost"
+    unit_elements = UNITS
 
     def __init__(self, n: Any, found: Findings = FAIL_FAST) -> None:
         stored.check_format(n.meta.get("seams_format"))
@@ -75,6 +84,8 @@ class PypsaHost(Host):
             )
         (network, rating), links = model.wires(parts), model.links(parts)
         warn_of_carriers(parts, network)
+        if model.has_no_costs(parts):
+            self.found.warning(NO_COSTS.format(0), ADD_COSTS)
         return Grid(
             network=network,
             snapshots=self.n.snapshots,
@@ -96,6 +107,21 @@ class PypsaHost(Host):
     def set_areas(self, labels: pd.Series) -> None:
         stored.store_areas(self.buses, labels)
         self.n.meta["seams_format"] = stored.FORMAT
+
+    def set_costs(self, terms: pd.DataFrame) -> None:
+        """A price replaces the unit's series, and its curve in pieces."""
+        problem = "PyPSA has no constant cost for <ids>."
+        self.found.report(faults_of(terms.index, terms["constant"] != 0, problem, "Leave it out."))
+        for element, rows in terms.groupby(level=0):
+            component, ids = self.n.components[element], rows.index.get_level_values(1)
+            sign = component.static.loc[ids, "sign"].to_numpy(float)
+            costs = sign * rows["price"].to_numpy(), sign**2 * rows["quadratic"].to_numpy()
+            for attribute, values in zip(model.MARGINAL_COSTS, costs, strict=True):
+                component.static.loc[ids, attribute] = values
+                for series in component.dynamic, getattr(component, "piecewise", {}):
+                    if attribute in series:
+                        theirs = series[attribute].columns.get_level_values(0).isin(ids)
+                        series[attribute] = series[attribute].loc[:, ~theirs]
 
     def bids(self) -> pd.DataFrame:
         rows = self._bid_rows()

@@ -14,6 +14,8 @@ from pp_seams.hosts.pypsa.carriers import island_carriers
 from pp_seams.hosts.pypsa.components import BRANCHES, COUPLER, STAR, UNITS, Components
 from pp_seams.hosts.stored import stored_areas
 
+MARGINAL_COSTS = ("marginal_cost", "marginal_cost_quadratic")
+
 
 def wires(parts: Components) -> tuple[Network, Floats]:
     """The network as `lpf` sees it, and the ratings of its branches."""
@@ -128,8 +130,22 @@ def links(parts: Components) -> Links:
     )
 
 
+def has_no_costs(parts: Components) -> bool:
+    """Whether there are generators, and nothing at all costs money to run, start or build."""
+    for component in *UNITS, "Link", *BRANCHES:
+        rows = parts.active(component)
+        curves = getattr(parts.n.components[component], "piecewise", {})
+        tables = [rows.filter(regex="_cost(_quadratic|_storage)?$")]
+        tables += [
+            t for key, t in (*parts.dynamic(component).items(), *curves.items()) if "cost" in key
+        ]
+        if any(table.fillna(0).to_numpy().any() for table in tables):
+            return False
+    return not parts.active("Generator").empty
+
+
 def _cost(parts: Components, component: str, rows: pd.DataFrame) -> list[Floats]:
-    return [parts.values(component, rows, f"marginal_cost{order}") for order in ("", "_quadratic")]
+    return [parts.values(component, rows, attribute) for attribute in MARGINAL_COSTS]
 
 
 def _range(parts: Components, component: str, rows: pd.DataFrame) -> tuple[Floats, Floats]:

@@ -1,0 +1,165 @@
+"""What powerio makes of a file, as tables."""
+
+import io
+import json
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing, require, warn
+
+RATINGS = ["rate_a", "rate_b", "rate_c"]
+_BRANCH = "from to r x b rate_a rate_b rate_c tap shift in_service name uid extras"
+_COLUMNS = {
+    "buses": "id kind vm va base_kv vmax vmin area zone name uid extras",
+    "loads": "bus p q in_service uid",
+    "shunts": "bus g b in_service",
+    "generators": "bus pg qg pmax pmin qmax qmin vg mbase in_service cost uid",
+    "branches": _BRANCH,
+    "switches": "from to closed thermal_rating current_rating uid extras",
+    "hvdc": "from to in_service pf pt qf qt pmin pmax uid extras",
+}
+_TYPES: dict[str, type] = dict.fromkeys(["id", "bus", "from", "to", "area", "zone"], int)
+_TYPES |= dict.fromkeys(["kind", "name", "uid", "extras", "cost"], object)
+_TYPES |= dict.fromkeys(["in_service", "closed"], bool)
+_LEAST_X_PU = 1e-6
+"""A winding's share of the reactance can be nothing, and it must still carry a flow of its own."""
+
+
+@dataclass(eq=False)
+class Model:
+    """A grid under powerio's names. Each format adds the file's own ids, in a column `label`."""
+
+    path: Path
+    data: dict[str, Any]
+    """All that powerio read."""
+    remarks: list[str]
+    """What powerio says of the file."""
+    base_mva: float
+    buses: pd.DataFrame
+    """By powerio's number. `border` marks the X-nodes."""
+    loads: pd.DataFrame
+    shunts: pd.DataFrame
+    generators: pd.DataFrame
+    branches: pd.DataFrame
+    switches: pd.DataFrame
+    hvdc: pd.DataFrame
+    windings: pd.DataFrame
+    """Branches to star points, with the `transformer` that each is part of, and its `winding`."""
+    unread: list[str] = field(default_factory=list)
+
+    def details(self, *tables: str) -> list[dict[str, Any]]:
+        """Records that powerio keeps beside its bus-branch model."""
+        kept = self.data.get("detailed_connectivity") or {}
+        return [row for table in tables for row in kept.get(table, [])]
+
+    def report(self, skipped: str, harmless: str) -> None:
+        """Pass on powerio's remarks. The group in `skipped` names a section that it left out."""
+        remarks = [text for text in self.remarks if not re.search(harmless, text, re.IGNORECASE)]
+        matches = {text: re.search(skipped, text) for text in remarks}
+        self.unread += [f"{match[1]} data" for match in matches.values() if match]
+        if others := [text for text, match in matches.items() if not match]:
+            shown = listing((f"[{text}]" for text in others), 3)
+            warn(f"{self.path} is not read as it stands: {shown}.", "Check these records.")
+
+
+def parse(path: Path, kind: str, text: str | None = None) -> Model:
+    """Read a file, or `text` in its place. `kind` is powerio's name for the format."""
+    powerio = require("powerio", "formats")
+    try:
+        module = powerio.parse(path if text is None else io.StringIO(text), format=kind)
+        data = json.loads(powerio.serialize(module).text, object_hook=_unwrapped)["value"]["data"]
+    except powerio.PowerIOError as error:
+        cause = re.sub(r"^[A-Z_.]+: ", "", str(error))
+        raise damaged(path, cause) from error
+    if not data["buses"]:
+        raise damaged(path, "it has no buses")
+    tables = {name: table_of(data.get(name, []), names) for name, names in _COLUMNS.items()}
+    tables["buses"] = tables["buses"].set_index("id", drop=False).rename_axis(None)
+    tables["buses"]["border"] = False
+    tables["hvdc"]["label"] = tables["hvdc"]["uid"]
+    remarks = [remark.message for remark in module.diagnostics]
+    return Model(path, data, remarks, data["base_mva"], windings=_windings(data), **tables)
+
+
+def _unwrapped(record: dict[str, Any]) -> Any:
+    """powerio wraps a record that its older releases would misread, such as an open winding."""
+    return record["value"] if record.keys() == {"type", "value"} else record
+
+
+def damaged(path: Path, cause: str) -> InputError:
+    """The error for a file that cannot be read as its format."""
+    return InputError(
+        f"{path} cannot be read: {cause.rstrip('.')}.",
+        "Correct that, or export the case again from the program that wrote it.",
+    )
+
+
+def table_of(rows: list[dict[str, Any]], names: str) -> pd.DataFrame:
+    """Records as a table with just these columns, of the same types even if it is empty."""
+    table = pd.DataFrame(rows, columns=names.split())
+    return table.astype({column: _TYPES.get(column, float) for column in table})
+
+
+def _windings(data: dict[str, Any]) -> pd.DataFrame:
+    rows = []
+    for at, unit in enumerate(data.get("transformers_3w", [])):
+        pairs = np.array([[pair["r"], pair["x"]] for pair in unit["z"]], dtype=float)
+        live = unit["extras"].get("winding_in_service", [True] * 3)
+        for side, winding in enumerate(unit["windings"]):
+            # The pairs are 1-2, 2-3 and 3-1, so the next one is the pair without this winding.
+            r, x = pairs.sum(axis=0) / 2 - pairs[(side + 1) % 3]
+            ends = {"from": winding["bus"], "to": 0, "transformer": at, "winding": side + 1}
+            own = {"r": r, "x": x if abs(x) > _LEAST_X_PU else _LEAST_X_PU, "b": 0.0}
+            own |= {
+                "in_service": unit["in_service"] and live[side],
+                "mva": unit["z"][0]["base_mva"],
+            }
+            rows.append(unit | winding | ends | own)
+    table = table_of(rows, f"{_BRANCH} transformer winding mva star_vm star_va")
+    return table.astype({"transformer": int, "winding": int})
+
+
+def extra(table: pd.DataFrame, key: str, default: Any = None) -> pd.Series:
+    """A field of the file that powerio keeps beside its own, or `default` where it does not."""
+    return pd.Series([row.get(key, default) for row in table["extras"]], table.index, object)
+
+
+def joined(*parts: Any, between: str = "-") -> list[str]:
+    """Ids such as "L-1-5-1", from columns and single words."""
+    rows = zip(
+        *np.broadcast_arrays(*(np.asarray(part, dtype=object) for part in parts)), strict=True
+    )
+    return [between.join(str(part).strip() for part in row) for row in rows]
+
+
+def label_by_numbers(model: Model, circuit: str) -> None:
+    """Ids for a format with numbered buses, where the extra `circuit` tells parallels apart.
+
+    The first letter keeps a spreadsheet from taking an id for a date. A unit gets its place among
+    those at its bus, after a "#", until the format supplies its own id.
+    """
+    branch, winding, gen, link = model.branches, model.windings, model.generators, model.hvdc
+    model.buses["label"] = model.buses.index
+    kind = np.where(branch["tap"] == 0, "L", "T")
+    branch["label"] = joined(kind, branch["from"], branch["to"], extra(branch, circuit, "1"))
+    terminals = np.repeat(winding["from"].to_numpy().reshape(-1, 3), 3, axis=0)
+    winding["label"] = joined("T", *terminals.T, extra(winding, circuit, "1"))
+    gen["label"] = joined(joined("G", gen["bus"]), gen.groupby("bus").cumcount() + 1, between="#")
+    link["label"] = joined("DC", link["from"], link["to"])
+    model.switches["label"] = joined("S", model.switches["uid"])
+
+
+def refer_to_buses(table: pd.DataFrame, rows: Any, near: Any, far: Any, scale: Any = 1.0) -> None:
+    """Restate transformers that have a ratio at each end, with one tap at the from end.
+
+    `near` and `far` are the windings' voltages in per unit of their buses', and `scale` takes the
+    impedance to the system's MVA base.
+    """
+    table.loc[rows, "tap"] = np.asarray(near / far)
+    for column in "r", "x":
+        table.loc[rows, column] *= np.asarray(scale * far**2)
