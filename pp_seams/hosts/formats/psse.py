@@ -65,7 +65,9 @@ def _with_named_sections(path: Path, text: str) -> str:
     lines = text.split("\n")
     start = next((at for at, line in enumerate(lines) if line.strip()[:2] not in ("", "@!")), 0)
     header = re.split(r"\s*,\s*|\s+", lines[start].split("/")[0].strip())
-    revision = header[2].split(".")[0] if len(header) > 2 else "unstated"
+    if len(header) < 2:
+        raise damaged(path, "its first line has no MVA base")
+    revision = header[2].split(".")[0] if len(header) > 2 else "30 or earlier"
     if revision not in ("32", "33", "34", "35") or header[0] == "1":
         kind = "a change to another case" if header[0] == "1" else f"of revision {revision}"
         raise InputError(

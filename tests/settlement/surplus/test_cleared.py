@@ -94,6 +94,7 @@ def two_islands():
 
 
 @pytest.mark.parametrize("seed", [0, 1, 3, None])
+@pytest.mark.filterwarnings("ignore:.* are angle references in one island")
 def test_nothing_depends_on_the_reference_bus(seed):
     case = two_islands() if seed is None else random_case(seed)
     one = allocated(case)
