@@ -62,7 +62,10 @@ def read_epc(path: Path) -> MatpowerCase:
     _three_windings(model)
     label_by_numbers(model, "pslf_circuit")
     # The sections of one circuit are in series, though each names the circuit's two ends.
-    model.branches = in_series(model.branches, ["label"])
+    # Records with the same section number too are parallels that were not told apart.
+    section = extra(model.branches, "pslf_section_id", 1.0)
+    parallel = model.branches.groupby(["label", section], sort=False).cumcount()
+    model.branches = in_series(model.branches.assign(parallel=parallel), ["label", "parallel"])
     model.report(r"^(.+) data: \d+ record", _HARMLESS)
     return assemble(model)
 

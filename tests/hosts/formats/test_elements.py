@@ -63,6 +63,11 @@ def test_switching_devices_of_revision_34(tmp_path):
     assert case.branch.loc["S-3-4-3", ["x_pu", "rate_a_mva"]].tolist() == [0.01, 70]
 
 
+def test_only_different_sections_of_a_circuit_are_in_series(tmp_path):
+    case = seams.read(saved(tmp_path, "grid.epc", formats.epc().replace('"2 " 2 ""', '"2 " 1 ""')))
+    assert case.branch.x_pu.filter(like="L-2-4").to_dict() == {"L-2-4-2": 0.03, "L-2-4-2#2": -0.01}
+
+
 def test_zones_can_be_the_areas(tmp_path):
     case = from_raw(tmp_path)
     seams.set_areas(case, "zone")
