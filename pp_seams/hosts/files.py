@@ -72,7 +72,7 @@ def read(path: str | os.PathLike[str]) -> Any:
         if reader is None:
             raise InputError(
                 f"{file} is not a kind of file that pp-seams reads.",
-                f"Save the network as one of {listing(_READERS)}.",
+                f"Save the network as one of {listing(_READERS, len(_READERS))}.",
             )
         check_file(file)
         return reader(file)

@@ -21,6 +21,7 @@ class Clearing(Result):
     Print it for a summary. Money is in the currency of the costs. Over many snapshots, money is
     the weighted total, and prices and MW are weighted means; `series` and `at` give single ones.
     Tables carry the network's own ids, and leave out what is out of service or has no supply.
+    If a `MatpowerCase` has names, `clear` adds them to `bus`, `unit` and `branch`, as `name`.
 
     Attributes:
         method: `"gcts"`, `"jed"`, `"cts"`, `"to"` or `"isolated"`.
@@ -214,6 +215,8 @@ class Clearing(Result):
             areas["schedule_price"] = self.area.schedule_price
 
         congested = self.branch[self.branch.shadow_price > 0].drop(columns="limit_mw")
+        if "name" in congested and congested["name"].isna().all():
+            congested = congested.drop(columns="name")
         if "overload_mw" in congested:  # there is no room for these beside the modelled flow
             congested = congested.drop(columns=["tie", "overload_mw"])
         return [

@@ -1,32 +1,21 @@
 """CGMES models: a folder or a zip archive with the profiles of one grid."""
 
-import io
-import zipfile
-import zlib
 from collections import defaultdict
-from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
-from xml.etree import ElementTree
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pp_seams import sizes
 from pp_seams.errors import InputError
 from pp_seams.hosts.formats.assemble import assemble
-from pp_seams.hosts.formats.model import Model, damaged, parse, refer_to_buses, table_of
+from pp_seams.hosts.formats.cgmes_facts import Facts, read_facts
+from pp_seams.hosts.formats.model import Model, parse, refer_to_buses, table_of
 from pp_seams.hosts.formats.ties import halves, join_ties
 from pp_seams.hosts.matpower.case import MatpowerCase
 
-_WANTED = {
-    "PowerTransformerEnd.PowerTransformer", "PowerTransformerEnd.ratedU",
-    "TransformerEnd.endNumber", "Substation.Region", "SubGeographicalRegion.Region",
-    "IdentifiedObject.name", "EnergyConsumer.p", "RotatingMachine.p", "SvPowerFlow.p",
-}  # fmt: skip
-"""The properties that are needed, and that powerio does not pass on."""
 _SKIPPED = r"^\d+ (\w+) object\(s\)"
 _HARMLESS = (
     r"FullModel|mRID|BaseFrequency|value\(s\) that no field|angle reference|BaseVoltage|SvVoltage|"
@@ -37,9 +26,6 @@ _HARMLESS = (
     r"Location|System|Fuel|Plant|Pump|TieFlow|Curve|Network|Island) object"
 )
 
-Facts = dict[str, dict[str, str]]
-"""By property, and then by object."""
-
 
 def read_cgmes(path: Path) -> MatpowerCase:
     """Read the EQ, TP, SSH and SV profiles, and the boundary. The regions are the areas."""
@@ -48,7 +34,7 @@ def read_cgmes(path: Path) -> MatpowerCase:
             f"{path} can hold just one profile of a CGMES model.",
             "Give the folder or the zip archive that has them all, with the boundary files.",
         )
-    facts = _facts(path)
+    facts = read_facts(path)
     model = parse(path, "cgmes")
     if not any(facts[f"{kind}.p"] for kind in ("EnergyConsumer", "RotatingMachine", "SvPowerFlow")):
         raise InputError(f"{path} states no load and no output.", "Add its SSH profile.")
@@ -73,55 +59,6 @@ def read_cgmes(path: Path) -> MatpowerCase:
 
 def _id(row: dict[str, Any], key: str = "component") -> Any:
     return (row.get(key) or {}).get("local_id")
-
-
-def _documents(path: Path) -> Iterator[IO[bytes]]:
-    """Each XML file, also within archives, one archive deep within another."""
-
-    def unpacked(source: Any, depth: int) -> Iterator[IO[bytes]]:
-        with zipfile.ZipFile(source) as archive:
-            sizes.check_bytes(path, sum(member.file_size for member in archive.infolist()))
-            for name in archive.namelist():
-                if name.lower().endswith(".xml") and not name.startswith("__MACOSX"):
-                    yield archive.open(name)
-                elif name.lower().endswith(".zip") and depth:
-                    yield from unpacked(io.BytesIO(archive.read(name)), depth - 1)
-
-    for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-        if file.suffix.lower() == ".zip":
-            yield from unpacked(file, 1)
-        elif file.suffix.lower() == ".xml":
-            sizes.check_bytes(file, file.stat().st_size)
-            yield file.open("rb")
-
-
-def _facts(path: Path) -> Facts:
-    def reference(element: ElementTree.Element) -> str:
-        stated = next(iter(element.attrib.values()), "")
-        return stated.removeprefix("urn:uuid:").removeprefix("#").removeprefix("_")
-
-    facts: Facts = defaultdict(dict)
-    try:
-        for document in _documents(path):
-            with document:
-                for thing in ElementTree.parse(document).getroot():
-                    if thing.tag.endswith("}EquivalentInjection"):
-                        facts["EquivalentInjection"][reference(thing)] = ""
-                    for part in thing:
-                        if (name := part.tag.rpartition("}")[2]) in _WANTED:
-                            facts[name][reference(thing)] = (part.text or "").strip() or reference(
-                                part
-                            )
-    except (
-        ElementTree.ParseError, zipfile.BadZipFile, zlib.error, EOFError, LookupError,
-        RuntimeError, ValueError,
-    ) as error:  # fmt: skip
-        if isinstance(error, InputError):
-            raise
-        raise damaged(path, str(error)) from error
-    if not facts:
-        raise InputError(f"{path} holds no CGMES profile.", "Give the model's XML files in it.")
-    return facts
 
 
 def _areas(model: Model, facts: Facts) -> None:

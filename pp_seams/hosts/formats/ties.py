@@ -64,7 +64,7 @@ def join_ties(model: Model) -> None:
     ties["from"], ties["to"] = (pairs["far"].to_numpy()[side::2] for side in (0, 1))
     ties["label"] = joined(one["label"], other["label"], between=" + ")
     kept = model.branches.drop(model.branches.index[pairs["row"]])
-    model.branches = pd.concat([ties, kept][: 1 + bool(len(kept))][::-1], ignore_index=True)
+    model.branches = pd.concat([kept, ties], ignore_index=True) if len(kept) else ties
     model.buses = bus.drop(pairs["node"])
 
 
