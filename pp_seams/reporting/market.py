@@ -65,6 +65,12 @@ def of_reliability(result: ReliabilityClearing) -> Chapter:
         Fact("Potential rent", result.potential_rent, "Of limits that bind with the forecast."),
         _who_covers(settlement._rent_by_payer()),
     ]
+    for label, cost in (
+        ("Shed bid-in load", result.shedding_cost),
+        ("Shed forecast", result.forecast_shedding_cost),
+    ):
+        if cost:
+            facts.append(Fact(label, cost, "At the value of lost load, and part of the cost."))
     rents = Exhibit(
         "Normal and potential rent",
         f"They sum to the whole rent, {result.whole_rent:z,.2f}.",

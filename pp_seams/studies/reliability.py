@@ -11,8 +11,9 @@ from pp_seams.errors import InputError, warn
 from pp_seams.grid.bids import Bids
 from pp_seams.hosts import host_of, is_pypsa
 from pp_seams.hosts.columns import ids_of
+from pp_seams.market.schedules import Schedule
 from pp_seams.mechanisms import make_rules
-from pp_seams.mechanisms.reliability.cases import Cases, free_of_cost
+from pp_seams.mechanisms.reliability.cases import Cases, free_of_cost, without_schedules
 from pp_seams.mechanisms.reliability.dispatch import clear_cases
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.studies.forecast import by_unit, forecast_load, is_number, with_snapshots_of
@@ -29,6 +30,8 @@ def clear_reliability(
     *,
     profiles: Mapping[tuple[str, str], Any] | None = None,
     commitment_gap: float = 1e-9,
+    schedule: Schedule | None = None,
+    value_of_lost_load: float | None = None,
 ) -> ReliabilityClearing:
     """Clear the bid-in load so that, with the units moved by `Δp`, the grid carries the forecast.
 
@@ -46,6 +49,9 @@ def clear_reliability(
         price: The cost per MWh of upward `Δp`: a number, or `{unit: price}`.
         profiles: The bid-in case by snapshot, as for `clear`.
         commitment_gap: The share of the cost by which a commitment may miss the best one.
+        schedule: Net exports in MW, as for `clear`. They bind the bid-in case only.
+        value_of_lost_load: The price per MWh at which either case sheds load. Each case pays for
+            its own, so a MW that both lack costs twice this. By default no load is shed.
 
     Returns:
         A `ReliabilityClearing`, with the normal and the potential congestion rent.
@@ -65,8 +71,8 @@ def clear_reliability(
     if not (is_number(commitment_gap) and 0 <= commitment_gap < 1):
         raise InputError(f"commitment_gap is {commitment_gap!r}. Give a share, such as 0.0001.")
     host = host_of(net)
-    rules = make_rules("jed" if host.bids().empty else "gcts")
-    grid = rules.prepare(host.grid(rules.mechanism.reads_bids, profiles))
+    rules = make_rules("jed" if host.bids().empty else "gcts", value_of_lost_load)
+    grid = host.grid(rules.mechanism.reads_bids, profiles)
     if isinstance(forecast, pd.DataFrame):
         forecast = forecast.set_axis(ids_of(host.buses, forecast.columns), axis=1)
     elif isinstance(forecast, Mapping | pd.Series):
@@ -75,6 +81,7 @@ def clear_reliability(
     has_series = profiles is not None or is_pypsa(net)
     if isinstance(forecast, pd.DataFrame) and not (has_series or forecast.empty):
         grid = with_snapshots_of(forecast, grid)
+    grid = rules.prepare(grid, schedule)
     dynamics, shape = host.dynamics(grid), (len(grid.snapshots), len(grid.units.index))
     prices = by_unit(grid, "price", price, np.zeros((1, shape[1])))
     if np.isinf(prices).any():
@@ -87,6 +94,7 @@ def clear_reliability(
             units=free_of_cost(grid.units),
             links=free_of_cost(grid.links),
             bids=Bids.none(),
+            limits=without_schedules(grid.limits),
         ),
         rules=rules,
         up_mw=by_unit(grid, "up_mw", up_mw, dynamics.rise.limit()),
@@ -96,7 +104,7 @@ def clear_reliability(
         on=np.ones(shape, dtype=bool),
     )
     outcome = clear_cases(cases, commitment_gap)
-    if not outcome.cases.tied:
+    if not (outcome.cases.tied or outcome.forecast.shed_mw.count_nonzero()):
         warn(
             "Nothing ties the forecast case to the bid-in case, so the potential rent must be "
             "zero: every unit can move over its whole range for free. Give up_mw, down_mw or price."

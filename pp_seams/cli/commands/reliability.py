@@ -8,6 +8,7 @@ import pandas as pd
 import typer
 
 from pp_seams.cli.inputs import Source
+from pp_seams.cli.market import LostLoad, Schedule, parse_schedule
 from pp_seams.cli.outputs import Output
 from pp_seams.errors import InputError
 from pp_seams.io.tables import read_table, read_wide_table
@@ -52,6 +53,8 @@ def reliability(
     down_mw: DownMw = None,
     price: Price = "0",
     commitment_gap: Gap = 1e-9,
+    schedule: Schedule = None,
+    value_of_lost_load: LostLoad = None,
     output: Output,
 ) -> None:
     """Clear the bid-in load so that the grid can also carry a forecast, and settle both rents."""
@@ -61,7 +64,12 @@ def reliability(
         option: _read(option, text) for option, text in options.items() if text is not None
     }
     result = clear_reliability(
-        inputs.net, **values, profiles=inputs.profiles, commitment_gap=commitment_gap
+        inputs.net,
+        **values,
+        profiles=inputs.profiles,
+        commitment_gap=commitment_gap,
+        schedule=parse_schedule(schedule),
+        value_of_lost_load=value_of_lost_load,
     )
     output.deliver(
         {"": result, "settlement_": settle(result)}, source, other_inputs=options.values()

@@ -8,6 +8,7 @@ import numpy as np
 
 from pp_seams.grid.arrays import Bools, Floats
 from pp_seams.grid.dynamics import Commitment, Dynamics
+from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Dispatchable, Grid
 from pp_seams.market.solution import Rules
 
@@ -20,7 +21,7 @@ class Cases:
 
     bid_in: Grid
     forecast: Grid
-    """The same grid with the forecast as its load, and with no bids and no costs."""
+    """The same grid with the forecast as its load, and with no bids, schedules or costs."""
     rules: Rules
     up_mw: Floats
     down_mw: Floats
@@ -80,6 +81,13 @@ class Cases:
         on, was_on = self.on[:, commitment.unit], self.was_on[:, commitment.unit]
         once = commitment.start_cost * (on & ~was_on) + commitment.stop_cost * (was_on & ~on)
         return (commitment.standby_cost * on).sum(axis=1) + once.sum(axis=1) / self.bid_in.weights
+
+
+def without_schedules(limits: Limits) -> Limits:
+    """A schedule loses its bounds but keeps its row, so that the cases' prices can be added."""
+    free = limits.index.get_level_values("element") == "schedule"
+    least, most = np.where(free, -np.inf, limits.min_mw), np.where(free, np.inf, limits.max_mw)
+    return replace(limits, min_mw=least, max_mw=most)
 
 
 def free_of_cost(elements: Elements) -> Elements:

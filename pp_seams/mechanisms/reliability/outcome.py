@@ -72,6 +72,8 @@ class Outcome:
             "generation_cost": own["generation_cost"] + self.cases.commitment_cost,
             "bid_cost": own["bid_cost"],
             "delta_cost": (self.cases.price * self.delta_mw.clip(min=0)).sum(axis=1),
+            "shedding_cost": own["shedding_cost"],
+            "forecast_shedding_cost": self.forecast.money["shedding_cost"],
         }
         rents = {"normal_rent": own["congestion_rent"], "potential_rent": potential}
         return costs | rents | {"cost": sum(costs.values()), "whole_rent": sum(rents.values())}

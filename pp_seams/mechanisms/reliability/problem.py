@@ -33,13 +33,15 @@ class Reliability(Problem):
         steps = np.zeros((2, *self.ramped.shape))
         if self.ramped.any():
             steps[:, self.ramped] = [answer.duals[rows].toarray()[0] for rows in self.across[:2]]
-        if not self.inputs.tied:
+        if not (self.inputs.tied or forecast.shed_mw.count_nonzero()):
             # The forecast case then costs nothing, so zero is always among its multipliers.
             none = sparse.csr_array(forecast.multiplier.shape)
             forecast = replace(forecast, energy_price=0 * forecast.energy_price, multiplier=none)
             steps[1] = 0
         if not self.inputs.price.any():
-            forecast = replace(forecast, **_least_movement(self.inputs, bid_in.unit_mw))
+            served = forecast.grid.load_mw - forecast.shed_mw.toarray()
+            cases = replace(self.inputs, forecast=replace(forecast.grid, load_mw=served))
+            forecast = replace(forecast, **_least_movement(cases, bid_in.unit_mw))
         bid_in, forecast = (replace(case, coupling=_COUPLING) for case in (bid_in, forecast))
         return Outcome(self.inputs, bid_in, forecast, (steps[0], steps[1]))
 
@@ -57,7 +59,8 @@ def build(cases: Cases, without_ramps: Bools = False) -> Reliability:
     )
     raised, lowered = Columns.linear(cases.price, up), Columns.linear(0 * cases.price[:1], down)
     each = sparse.eye_array(len(units.index), format="csr")
-    forecast = Case(cases.forecast, _JOINT, {**bid_in.output, raised: each, lowered: -each})
+    joint = replace(cases.rules, mechanism=_JOINT.mechanism)
+    forecast = Case(cases.forecast, joint, {**bid_in.output, raised: each, lowered: -each})
 
     first = bid_in.model
     model = replace(

@@ -19,6 +19,20 @@ def _bus_rent(outcome: Outcome) -> Floats:
     return -outcome.forecast.lmp * outcome.bid_in.injection_mw
 
 
+def _normal_bus_rent(outcome: Outcome) -> Floats:
+    return -outcome.bid_in.lmp * outcome.bid_in.injection_mw
+
+
+def _of_schedule(column: str) -> Callable[[Outcome], Floats | Sparse]:
+    return lambda outcome: TABLES["area"].columns[column](outcome.bid_in)
+
+
+_RESIDUALS: Derived = {
+    "residual_mw": lambda o: o.grid.monitored_range[1] - o.bid_in.monitored_mw,
+    "reverse_residual_mw": lambda o: o.bid_in.monitored_mw - o.grid.monitored_range[0],
+    "forecast_residual_mw": lambda o: o.grid.monitored_range[1] - o.forecast.monitored_mw,
+    "forecast_reverse_residual_mw": lambda o: o.forecast.monitored_mw - o.grid.monitored_range[0],
+}
 _RENTS: Derived = {
     "whole_rent": lambda o: o.bid_in.rent + o.potential.rent,
     "normal_rent": lambda o: o.bid_in.rent,
@@ -38,20 +52,26 @@ _COLUMNS: dict[str, Derived] = {
         "forecast_mw": lambda o: o.cases.forecast.load_mw,
         "injection_mw": lambda o: o.bid_in.injection_mw,
         "potential_rent": _bus_rent,
+        "normal_rent": _normal_bus_rent,
+        "shed_mw": lambda o: o.bid_in.shed_mw,
+        "forecast_shed_mw": lambda o: o.forecast.shed_mw,
     },
     "unit": {
         "p_mw": lambda o: o.bid_in.unit_mw,
         "delta_mw": lambda o: o.delta_mw,
         "committed": lambda o: 1.0 * o.cases.on,
     },
-    "branch": {**_FLOWS, "limit_mw": lambda o: o.cases.bid_in.rating_mw, **_RENTS},
+    "branch": {**_FLOWS, "limit_mw": lambda o: o.cases.bid_in.rating_mw, **_RENTS, **_RESIDUALS},
     "bid": {"price": lambda o: o.cases.bid_in.bids.price, "p_mw": lambda o: o.bid_in.bid_mw},
     "area": {
         "export_mw": lambda o: o.bid_in.export_mw,
         "forecast_export_mw": lambda o: o.forecast.export_mw,
         "potential_rent": lambda o: _bus_rent(o) @ o.cases.bid_in.network.by_area.T,
+        "normal_rent": lambda o: _normal_bus_rent(o) @ o.cases.bid_in.network.by_area.T,
+        "schedule_price": _of_schedule("schedule_price"),
+        "schedule_rent": _of_schedule("schedule_rent"),
     },
-    "limit": {**_FLOWS, **_RENTS},
+    "limit": {**_FLOWS, **_RENTS, **_RESIDUALS},
     "link": {
         "p_mw": lambda o: o.bid_in.link_mw,
         "forecast_mw": lambda o: o.forecast.link_mw,
@@ -70,13 +90,15 @@ class ReliabilityClearing(Result):
 
     Attributes:
         method: How the bid-in case cleared: `"gcts"` or `"jed"`.
-        cost: `generation_cost + bid_cost + delta_cost`, in money.
+        cost: The sum of the five costs below, in money.
         generation_cost: The cost of the bid-in output, with starts, stops and standing by.
         bid_cost: The cleared interface bids times their prices.
         delta_cost: The argument `price` times the upward moves for the forecast.
+        shedding_cost: The load that the bid-in case sheds, times `value_of_lost_load`.
+        forecast_shedding_cost: The same, for the forecast case.
         whole_rent: `normal_rent + potential_rent`, in money.
         normal_rent: The bid-in case's multipliers times the bid-in flows, which are then at their
-            limits.
+            limits. It includes the schedules' rent.
         potential_rent: The forecast case's multipliers times the bid-in flows.
         bus: By bus id.
             `area`.
@@ -85,6 +107,8 @@ class ReliabilityClearing(Result):
             `load_mw`, `forecast_mw` (MW): the fixed load in each case.
             `injection_mw` (MW): the net injection into the AC grid in the bid-in case.
             `potential_rent` (money): `forecast_price` times the bid-in net withdrawal.
+            `normal_rent` (money): `lmp − forecast_price` times that withdrawal.
+            `shed_mw`, `forecast_shed_mw` (MW): the load that is shed in each case.
         unit: By `(element, id)`.
             `bus`, `area`.
             `p_mw` (MW): the bid-in output.
@@ -96,14 +120,20 @@ class ReliabilityClearing(Result):
             `shadow_price`, `forecast_shadow_price` (per MWh): the value of a MW of rating in each.
             `limit_mw` (MW): the rating, or `inf`.
             `whole_rent`, `normal_rent`, `potential_rent` (money).
+            `residual_mw`, `reverse_residual_mw` (MW): how much more the bid-in case could send
+            towards `to_bus`, and towards `from_bus`.
+            `forecast_residual_mw`, `forecast_reverse_residual_mw` (MW): the same, for the forecast.
         bid: By bid id.
             `buy_bus`, `sell_bus`, `price` (per MWh), and `p_mw` (MW): what cleared.
         area: By area.
             `export_mw`, `forecast_export_mw` (MW): the net export in each case.
-            `potential_rent` (money): the sum over its buses.
+            `potential_rent`, `normal_rent` (money): the sums over its buses.
+            `schedule_price` (per MWh): if it has a schedule, the cost saved by one more MW of it.
+            `schedule_rent` (money): that price times the export.
         limit: By id of the interface limit. Its columns are those of `branch`: `p_mw`,
-            `forecast_mw`, `shadow_price`, `forecast_shadow_price`, `whole_rent`, `normal_rent` and
-            `potential_rent`.
+            `forecast_mw`, `shadow_price`, `forecast_shadow_price`, `whole_rent`, `normal_rent`,
+            `potential_rent`, `residual_mw`, `reverse_residual_mw`, `forecast_residual_mw` and
+            `forecast_reverse_residual_mw`.
         link: By id of the DC link.
             `from_bus`, `to_bus`.
             `p_mw`, `forecast_mw` (MW): what enters at `from_bus` in each case.
@@ -123,6 +153,8 @@ class ReliabilityClearing(Result):
     generation_cost: float
     bid_cost: float
     delta_cost: float
+    shedding_cost: float
+    forecast_shedding_cost: float
     whole_rent: float
     normal_rent: float
     potential_rent: float
@@ -185,6 +217,8 @@ class ReliabilityClearing(Result):
             "  generation": self.generation_cost,
             "  interface bids": self.bid_cost,
             "  upward moves": self.delta_cost,
+            "  shed bid-in load": self.shedding_cost,
+            "  shed forecast": self.forecast_shedding_cost,
         }
         money = {
             "Cost": self.cost,
@@ -197,11 +231,17 @@ class ReliabilityClearing(Result):
         congested = branch[(branch.shadow_price > 0) | (branch.forecast_shadow_price > 0)]
         shown = congested[["from_bus", "to_bus", "p_mw", "forecast_mw", *_RENTS]]
         moved = self.unit[self.unit.delta_mw.abs() >= 0.005].drop(columns="committed")
+        areas = self.area[["export_mw", "forecast_export_mw", "normal_rent", "potential_rent"]]
+        if self.area.schedule_price.any():
+            areas = areas.assign(schedule_price=self.area.schedule_price)
+        shed = self.bus[["area", "shed_mw", "forecast_shed_mw", "lmp"]]
+        shed = shed[(shed.shed_mw + shed.forecast_shed_mw) >= 0.005]
         return [
             Section("", pd.Series(money)),
-            Section("Areas", self.area, most=25),
+            Section("Areas", areas, most=25),
+            Section("Load that is shed", shed, by="forecast_shed_mw"),
             Section("Congested branches", shown, by="whole_rent", empty="none"),
             Section("Units that move for the forecast", moved, by="delta_mw"),
-            Section("Interface limits", self.limit, by="whole_rent"),
+            Section("Interface limits", self.limit.drop(columns=list(_RESIDUALS)), by="whole_rent"),
             Section("DC links", self.link, by="rent"),
         ]
