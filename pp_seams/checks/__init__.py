@@ -11,6 +11,7 @@ from pp_seams.checks.omissions import omissions
 from pp_seams.findings import SEVERITIES, Finding, Findings
 from pp_seams.grid.model import Grid
 from pp_seams.hosts import host_of
+from pp_seams.market.schedules import Schedule
 from pp_seams.mechanisms import make_rules
 
 
@@ -19,7 +20,7 @@ def check(
     method: str = "gcts",
     *,
     profiles: Mapping[tuple[str, str], Any] | None = None,
-    schedule: Mapping[Any, float] | None = None,
+    schedule: Schedule | None = None,
     proxy_buses: Any = None,
     value_of_lost_load: float | None = None,
 ) -> pd.DataFrame:
@@ -33,7 +34,8 @@ def check(
         net: A pandapower net, a PyPSA network or a `MatpowerCase`.
         method: The mechanism, as for `clear`: `"gcts"`, `"jed"`, `"isolated"`, `"cts"` or `"to"`.
         profiles: `{(element, column): DataFrame of snapshots × ids}`, for pandapower and MATPOWER.
-        schedule: `{area: net export in MW}`, for some areas or all.
+        schedule: `{area: net export in MW}`, for some areas or all. For exports that vary, a
+            DataFrame of snapshots × areas, or a Series by snapshot as an area's value.
         proxy_buses: For CTS and TO: a list of buses, `{area: bus}`, or
             `{(area, neighbour): (bus, neighbour's bus)}`.
         value_of_lost_load: The price per MWh at which fixed load may be shed.

@@ -111,6 +111,11 @@ class Source:
         """What `open` made up, and every summary and report must therefore say."""
         return []
 
+    @cached_property
+    def other_files(self) -> list[str]:
+        """The values of other options that may name an input, which no output may replace."""
+        return []
+
     def _attach_areas(self, areas: str, net: Any, host: Host) -> None:
         """A bus column comes before a file of the same name, and both before a number."""
         file, is_column = Path(areas).expanduser(), areas in host.buses
@@ -130,7 +135,7 @@ class Source:
 
     def files(self, *others: object) -> list[Path]:
         """The files that these options and some others name, whether or not they can be read."""
-        named = self.case, self.areas, self.bids, self.costs, *others
+        named = self.case, self.areas, self.bids, self.costs, *self.other_files, *others
         paths = [Path(text).expanduser() for text in named if isinstance(text, str | Path)]
         if self.profiles is not None:
             with suppress(InputError):

@@ -1,5 +1,6 @@
 """The options that say how a network is cleared, shared by the commands."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ import typer
 from pp_seams.cli.cluster import Workers, local_client
 from pp_seams.cli.inputs import Inputs, Source
 from pp_seams.errors import InputError
+from pp_seams.io.tables import read_wide_table
 from pp_seams.market.clearing import Clearing
 from pp_seams.mechanisms import make_rules
 from pp_seams.studies.clearing import clear
@@ -22,7 +24,11 @@ ProxyBuses = Annotated[
 ]
 Schedule = Annotated[
     list[str] | None,
-    typer.Option(metavar="AREA=MW", help="Fix an area's net export. Repeat it for more areas."),
+    typer.Option(
+        metavar="AREA=MW|FILE",
+        help="Fix an area's net export. Repeat it for more areas, or give a table of snapshots "
+        "with a column for each area.",
+    ),
 ]
 LostLoad = Annotated[
     float | None, typer.Option(metavar="P", help="Shed load at this price per MWh if need be.")
@@ -59,6 +65,7 @@ class Market(Terms):
 
     def open(self, source: Source, method: str) -> Inputs:
         """The case, with bids if the method needs them."""
+        source.other_files.extend(self.schedule or ())
         return source.open(make_rules(method, self.value_of_lost_load).mechanism.reads_bids)
 
     def clear(self, inputs: Inputs, method: str) -> Clearing:
@@ -75,18 +82,33 @@ class Market(Terms):
             )
 
 
-def parse_schedule(entries: list[str] | None) -> dict[str, float] | None:
-    """`--schedule A=100 --schedule B=-40` as `{area: MW}`."""
-    schedule: dict[str, float] = {}
+def parse_schedule(entries: list[str] | None) -> dict[str, Any] | None:
+    """`--schedule A=100 --schedule hours.csv` as `{area: MW, or a Series of MW by snapshot}`."""
+    schedule: dict[str, Any] = {}
     for entry in entries or ():
-        area, _, mw = entry.rpartition("=")
-        try:
-            value = float(mw)
-        except ValueError:
-            area = ""
-        if not area or area in schedule:
-            raise InputError(
-                f"--schedule {entry}: give AREA=MW, such as 1=250, once for each area."
-            )
-        schedule[area] = value
+        for area, export in _exports_in(entry):
+            if area in schedule:
+                raise InputError(
+                    f"--schedule {entry}: area {area} already has a schedule.",
+                    "Give AREA=MW, or a column of a table, once for each area.",
+                )
+            schedule[area] = export
     return schedule or None
+
+
+def _exports_in(entry: str) -> list[tuple[Any, Any]]:
+    area, _, mw = entry.rpartition("=")
+    with suppress(ValueError):
+        if area:
+            return [(area, float(mw))]
+    file = Path(entry).expanduser()
+    if not (file.is_file() or (not area and file.suffix[1:].isalpha())):
+        raise InputError(
+            f"--schedule {entry}: give AREA=MW, such as 1=250, once for each area, or a table of "
+            "snapshots with a column for each area."
+        )
+    if (table := read_wide_table(file)).empty:
+        raise InputError(
+            f"{file} has no exports.", "Give it a column of snapshots, and one for each area."
+        )
+    return list(table.items())

@@ -2,59 +2,108 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing, megawatts
-from pp_seams.grid.arrays import element_index, first_of_each
+from pp_seams.grid.arrays import Floats, element_index, first_of_each, membership, side_by_side
 from pp_seams.grid.labels import locate
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Grid
 
-Schedule = Mapping[Any, float]
-"""`{area: net export in MW}`."""
+Schedule: TypeAlias = Mapping[Any, Any] | pd.DataFrame
+"""Net exports in MW: `{area: a number, or a Series by snapshot}`, or snapshots × areas."""
 
 
 def with_schedule(grid: Grid, schedule: Schedule) -> Grid:
     """The grid with an equality on each scheduled area's net export."""
-    network = grid.network
-    if not isinstance(schedule, Mapping | pd.Series):
-        raise InputError(f"The schedule is {schedule!r}.", "Give it as {area: export in MW}.")
-    export = np.full(len(network.areas), np.nan)
-    for (label, value), area in zip(
-        schedule.items(), locate(network.areas, schedule.keys()), strict=True
-    ):
-        if area < 0:
-            raise InputError(
-                f"The schedule names area {label!r}, but the areas are {listing(network.areas)}."
-            )
-        if not np.isfinite(as_number(value)) or not np.isnan(export[area]):
-            raise InputError(
-                f"The schedule gives area {label} the export {value!r}.",
-                "Give each area at most one export, as a finite number of MW.",
-            )
-        export[area] = as_number(value)
-
-    group = grid.area_group
-    total = np.bincount(group, export)
-    if (unbalanced := np.abs(total) > 1e-6).any():
-        at = unbalanced.argmax()
-        raise InputError(
-            f"The scheduled exports of area {listing(network.areas[group == at])} sum to "
-            f"{megawatts(total[at])}, and no tie or link leads elsewhere.",
-            "Make them sum to zero, or leave one area out.",
-        )
+    export, group = scheduled_exports(grid, schedule), grid.area_group
     # Where all of a group are scheduled, the last export follows from the rest. That area gets no
     # row, so the others' schedule prices are measured against it.
-    last = len(export) - 1 - first_of_each(group[::-1])
-    export[last[~np.isnan(total)]] = np.nan
-    held = np.flatnonzero(~np.isnan(export))
+    last = len(group) - 1 - first_of_each(group[::-1])
+    export[:, last[~np.isnan(np.bincount(group, export[0]))]] = np.nan
+    held = np.flatnonzero(~np.isnan(export[0]))
     branches, links = grid.exports
-    index = element_index({"schedule": network.areas[held]})
-    limits = Limits(index, branches[held], links[held], export[None, held], export[None, held])
+    index = element_index({"schedule": grid.network.areas[held]})
+    limits = Limits(index, branches[held], links[held], export[:, held], export[:, held])
     return replace(grid, limits=grid.limits.followed_by(limits))
+
+
+def scheduled_exports(grid: Grid, schedule: Schedule) -> Floats:
+    """A checked schedule as snapshots × areas, with NaN for the areas that it leaves free."""
+    areas = grid.network.areas
+    if not isinstance(schedule, Mapping | pd.Series | pd.DataFrame):
+        raise InputError(
+            f"The schedule is {schedule!r}.",
+            "Give it as {area: export in MW}, or as a DataFrame of snapshots × areas.",
+        )
+    if isinstance(schedule, pd.DataFrame) and not len(schedule.columns):
+        raise InputError("The schedule has no columns.", "Give it one for each scheduled area.")
+    columns: dict[int, Floats] = {}
+    for (label, value), area in zip(schedule.items(), locate(areas, schedule.keys()), strict=True):
+        if area < 0:
+            raise InputError(
+                f"The schedule names area {label!r}, but the areas are {listing(areas)}."
+            )
+        if isinstance(value, pd.Series):
+            if area in columns:
+                raise InputError(f"The schedule has area {label} twice.", "Keep one.")
+            columns[area] = _by_snapshot(label, value, grid.snapshots)
+        elif area in columns or not np.isfinite(as_number(value)):
+            raise InputError(
+                f"The schedule gives area {label} the export {value!r}.",
+                "Give each area at most one export, as a finite number of MW or a Series by "
+                "snapshot.",
+            )
+        else:
+            columns[area] = np.array([as_number(value)])
+    free = np.array([np.nan])
+    export = side_by_side([columns.get(area, free)[:, None] for area in range(len(areas))])
+    _check_sums(grid, export)
+    return export
+
+
+def _by_snapshot(area: Any, exports: pd.Series, snapshots: pd.Index) -> Floats:
+    """Rows are matched by their labels, never by their order."""
+    labels, whose = exports.index, f"The schedule of area {area}"
+    if labels.has_duplicates:
+        repeated = listing(labels[labels.duplicated()], 3)
+        raise InputError(f"{whose} repeats the snapshot {repeated}.", "Keep one row for each.")
+    row = labels.get_indexer(snapshots)
+    if (row < 0).any() and (text := labels.map(str)).is_unique:
+        row = np.where(row < 0, text.get_indexer(snapshots.map(str)), row)
+    if (row < 0).any() or len(labels) > len(snapshots):
+        others = labels.delete(row[row >= 0])
+        faults = [f"lacks the snapshot {listing(snapshots[row < 0], 3)}"] * bool((row < 0).any())
+        faults += [f"has the unknown snapshot {listing(others, 3)}"] * bool(len(others))
+        if len(snapshots) == 1 < len(labels):
+            faults = [f"has {len(labels):,} snapshots, but the network has only one"]
+        raise InputError(
+            f"{whose} {', and '.join(faults)}.",
+            "Give it the same rows as the profiles, or as a PyPSA network's snapshots.",
+        )
+    mw = np.array([as_number(value) for value in exports.iloc[row]])
+    if (missing := ~np.isfinite(mw)).any():
+        raise InputError(
+            f"{whose} has no finite number in snapshot {listing(snapshots[missing], 3)}.",
+            "Give its export in every snapshot, or leave the area out.",
+        )
+    return mw
+
+
+def _check_sums(grid: Grid, export: Floats) -> None:
+    group = grid.area_group
+    total = export @ membership(group, group.max() + 1).T
+    if len(unbalanced := np.argwhere(np.abs(total) > 1e-6)):
+        snapshot, at = unbalanced[0]
+        when = f" in snapshot {grid.snapshots[snapshot]}" * (len(export) > 1)
+        raise InputError(
+            f"The scheduled exports of area {listing(grid.network.areas[group == at])} sum to "
+            f"{megawatts(total[snapshot, at])}{when}, and no tie or link leads elsewhere.",
+            "Make them sum to zero, or leave one area out.",
+        )
 
 
 def as_number(value: Any) -> float:

@@ -11,6 +11,7 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.market.coupled import clear_coupled
 from pp_seams.market.losses import warn_of_made_energy
 from pp_seams.market.mechanism import Mechanism
+from pp_seams.market.schedules import Schedule
 from pp_seams.market.series import assemble, clear_grid
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.store import Store
@@ -22,7 +23,7 @@ def clear(
     method: str | Mechanism = "gcts",
     *,
     profiles: Mapping[tuple[str, str], Any] | None = None,
-    schedule: Mapping[Any, float] | None = None,
+    schedule: Schedule | None = None,
     proxy_buses: Any = None,
     value_of_lost_load: float | None = None,
     client: Any = None,
@@ -45,7 +46,8 @@ def clear(
             the whole grid, and `"isolated"` is that with no area exporting. `"cts"` clears the bids
             at proxy buses, and `"to"` is that with free, unlimited bids.
         profiles: `{(element, column): DataFrame of snapshots × ids}`, for pandapower and MATPOWER.
-        schedule: `{area: net export in MW}`, for some areas or all.
+        schedule: `{area: net export in MW}`, for some areas or all. For exports that vary, a
+            DataFrame of snapshots × areas, or a Series by snapshot as an area's value.
         proxy_buses: For CTS and TO: a list of buses, `{area: bus}`, or
             `{(area, neighbour): (bus, neighbour's bus)}`. By default, the ends of the largest tie.
         value_of_lost_load: The price per MWh at which fixed load may be shed.

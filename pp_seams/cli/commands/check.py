@@ -28,7 +28,7 @@ def check(*, source: Source, method: Method = "gcts", terms: Terms, output: Outp
     counts = counts_of(table)
     data = counts | {"findings": table.to_dict("records")}
     tables = {"findings": spelt_out(table)}
-    output.send(_listed(table, counts), data, tables, [table], source)
+    output.send(_listed(table, counts), data, tables, [table], source, terms.schedule or ())
     if counts["errors"]:
         raise typer.Exit(2)
 
