@@ -7,12 +7,13 @@ Each function reads a result, changes nothing, and returns a `plotly.graph_objec
   `price_duration` and `worst_hours`.
 - Of the table from `compare`: `comparison`.
 - Of a `ReliabilityClearing`: `reliability_rents`.
-- Of a `SurplusAllocation`: `surplus`. Of a `CostAllocation`: `cost_allocation`.
+- Of a `SurplusAllocation`: `surplus` and `surplus_by_exchange`.
+- Of a `CostAllocation`: `cost_allocation`.
 - Of an `AcResult`: `ac_prices`. Of a `Coordination`: also `rounds`.
 """
 
 from pp_seams.plot.ac import ac_prices, rounds
-from pp_seams.plot.allocations import cost_allocation, surplus
+from pp_seams.plot.allocations import cost_allocation, surplus, surplus_by_exchange
 from pp_seams.plot.flows import loop_flows, schedules
 from pp_seams.plot.maps import network
 from pp_seams.plot.methods import comparison
@@ -32,5 +33,6 @@ __all__ = [
     "rounds",
     "schedules",
     "surplus",
+    "surplus_by_exchange",
     "worst_hours",
 ]

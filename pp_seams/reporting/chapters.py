@@ -56,12 +56,22 @@ def _of_surplus(result: SurplusAllocation) -> Chapter:
         Fact("To generators", result.to_generators),
         Fact("To loads", result.to_loads),
     ]
+    if pd.notna(result.sensitivity):
+        note = "What changes sides if one unit joins or leaves the marginal ones."
+        facts.append(Fact("Sensitivity", result.sensitivity, note))
     gains = Exhibit(
         "Who gets the surplus",
         "Each exchange's surplus goes back to its generator and its load. It can be negative.",
         partial(plot.surplus, result),
     )
-    return Chapter(result._title(), "surplus_", facts, [gains], result._public(pd.DataFrame))
+    exchanges = Exhibit(
+        "Revenue and payment by exchange",
+        "At the LMPs, a load's payment and its generator's revenue differ. Afterwards they agree.",
+        partial(plot.surplus_by_exchange, result),
+        "exchange",
+    )
+    tables, cautions = result._public(pd.DataFrame), [result._caution] if result._caution else []
+    return Chapter(result._title(), "surplus_", facts, [gains, exchanges], tables, cautions)
 
 
 @lay_out.register

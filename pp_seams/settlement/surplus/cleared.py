@@ -1,6 +1,7 @@
 """The surplus of a clearing, allocated snapshot by snapshot and summed."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,17 @@ from pp_seams.grid.arrays import Floats
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
 from pp_seams.settlement.cash import solution_of
-from pp_seams.settlement.surplus.energy import energy_prices
+from pp_seams.settlement.surplus.energy import EnergyPrice
 from pp_seams.settlement.surplus.exchanges import Exchanges, surplus_by_cause, trace
 from pp_seams.settlement.surplus.forms import check_form_4, settle_exchanges
 from pp_seams.settlement.surplus.result import (
+    BEFORE_AND_AFTER,
     EXCHANGE_COLUMNS,
     SurplusAllocation,
     accounts,
     assemble,
 )
+from pp_seams.settlement.surplus.sensitivity import REMEDY, caution, sensitivity_by_unit
 from pp_seams.settlement.tracing import ratio, usage_of
 
 _RUN_CELLS = 4_000_000
@@ -32,7 +35,8 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
     It traces who supplies whom by proportional sharing of the real flows, and settles each exchange
     at one price, which leaves no surplus. Each snapshot is allocated by itself, and nothing is
     changed. The energy price comes from the marginal units' LMPs. If no unit is marginal, it is the
-    load-weighted mean LMP, with a warning.
+    load-weighted mean LMP, with a warning. The price jumps when a unit joins or leaves the marginal
+    ones, so there is also a warning if the result's `sensitivity` is above 5% of the surplus.
 
     Args:
         result: What `clear` returned, by any method.
@@ -71,10 +75,11 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
     sources = len(np.unique(grid.units.bus)) + len(grid.links.index) + 1
     for part in solution.parts(_RUN_CELLS // sources):
         usage = usage_of(part)
-        energy, no_marginal_unit = energy_prices(part, usage.load_mw)
-        unpriced += list(part.grid.snapshots[no_marginal_unit & ~part.unpriced])
+        energy = EnergyPrice(part, usage.load_mw)
+        unpriced += list(part.grid.snapshots[energy.no_marginal_unit & ~part.unpriced])
         traced = trace(usage)
-        settled, books = _settle(part, traced, energy, form_4)
+        settled, books = _settle(part, traced, energy.by_bus, form_4)
+        sums["sensitivity"] += sensitivity_by_unit(energy, traced, form_4)
         exchange = _added(exchange, settled)
         for column, values in books.items():
             sums[column] += part.share @ values
@@ -94,7 +99,9 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
         return accounts(bus[["area"]], mw, before * hours, delta * hours)[mw > 0]
 
     unit = result.unit[["bus", "area"]]
-    return assemble(
+    at_stake = pd.Series(sums["sensitivity"] * hours, unit.index)
+    allocation = assemble(
+        sensitivity=float(at_stake.sum()),
         generator=side("generator"),
         load=side("load"),
         areas=network.areas,
@@ -105,6 +112,9 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
         ),
         branch=_branch_table(solution, causes),
     )
+    if fragile := caution(at_stake, allocation.surplus):
+        warn(fragile, REMEDY)
+    return replace(allocation, _caution=fragile)
 
 
 def _settle(
@@ -114,8 +124,9 @@ def _settle(
     lmp, usage, when = solution.lmp, traced.usage, traced.when
     at_generator, at_load = lmp[when, traced.generator], lmp[when, traced.load]
     hourly = settle_exchanges(traced.mw, at_generator, at_load, energy[when, traced.load], form_4)
-    form, price = hourly.pop("form"), hourly.pop("price")
-    hourly |= {"p_mw": traced.mw, "paid": traced.mw * price}
+    form = hourly.pop("form")
+    del hourly["price"]
+    hourly["p_mw"] = traced.mw
     (pair, keys), share = traced.pairs, solution.share[when]
     row = 4 * pair + form - 1
     totals = {c: np.bincount(row, share * values, 4 * len(keys)) for c, values in hourly.items()}
@@ -151,8 +162,10 @@ def _ends(solution: Solution, keys: Any) -> dict[str, pd.Index]:
 def _exchange_table(solution: Solution, means: Any) -> pd.DataFrame:
     keys, form = np.divmod(means.index.to_numpy(int), 4)
     table = means.reset_index(drop=True)
-    table[["surplus", "generator_delta", "load_delta"]] *= solution.grid.weights.sum()
-    table = (table + 0.0).assign(form=form + 1, price=table["paid"] / table["p_mw"] + 0.0)
+    price = table["load_after"] / table["p_mw"] + 0.0
+    money = ["surplus", "generator_delta", "load_delta", *BEFORE_AND_AFTER]
+    table[money] *= solution.grid.weights.sum()
+    table = (table + 0.0).assign(form=form + 1, price=price)
     return table.assign(**_ends(solution, keys))[EXCHANGE_COLUMNS]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pp_seams.errors import InputError
 from pp_seams.grid.arrays import Floats
 
-_SAME_PRICE = 1e-6
+SAME_PRICE = 1e-6
 """Prices this close count as equal, so that a solver's rounding does not choose the form."""
 
 
@@ -25,9 +25,9 @@ def settle_exchanges(
 ) -> dict[str, Any]:
     """Each exchange's form, price and money per hour, from its two LMPs and the energy price."""
     cases = [
-        at_load < at_generator - _SAME_PRICE,
-        at_generator >= energy - _SAME_PRICE,
-        at_load > energy + _SAME_PRICE,
+        at_load < at_generator - SAME_PRICE,
+        at_generator >= energy - SAME_PRICE,
+        at_load > energy + SAME_PRICE,
     ]
     last = at_load if form_4 == "load" else at_generator
     price = np.select(cases, [at_load, at_generator, energy], last)
@@ -37,4 +37,8 @@ def settle_exchanges(
         "price": price,
         "generator_delta": mw * (price - at_generator) + 0.0,
         "load_delta": mw * (price - at_load) + 0.0,
+        "generator_before": mw * at_generator + 0.0,
+        "generator_after": mw * price + 0.0,
+        "load_before": mw * at_load + 0.0,
+        "load_after": mw * price + 0.0,
     }

@@ -36,7 +36,8 @@ def split_exchange_surplus(
             reading of the paper by Ehsani, Akbari Foroud and Soofiabadi.
 
     Returns:
-        A `SurplusAllocation` with one area, "system". Its tables `unit` and `branch` have no rows.
+        A `SurplusAllocation` with one area, "system". Its tables `unit` and `branch` have no rows,
+        and its `sensitivity` is NaN.
 
     Raises:
         InputError: An exchange is negative or not a number, one of its buses has no LMP, a bus has
@@ -69,6 +70,7 @@ def split_exchange_surplus(
         sides[side] = accounts(bus[["area"]], total, total * values, delta).iloc[np.unique(at)]
     nothing, no_units = np.zeros(0), element_index({"gen": []})
     return assemble(
+        sensitivity=np.nan,
         areas=pd.Index([ONLY_AREA], name="area"),
         bus=bus.assign(congestion_price=prices - energy[0]),
         exchange=table,

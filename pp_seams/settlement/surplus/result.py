@@ -9,7 +9,9 @@ from pp_seams.errors import counted, name
 from pp_seams.grid.arrays import Floats
 
 PAIR = ["generator_bus", "load_bus"]
-EXCHANGE_COLUMNS = [*PAIR, "p_mw", "surplus", "form", "price", "generator_delta", "load_delta"]
+BEFORE_AND_AFTER = ["generator_before", "generator_after", "load_before", "load_after"]
+_SETTLED = ["p_mw", "surplus", "form", "price", "generator_delta", "load_delta"]
+EXCHANGE_COLUMNS = [*PAIR, *_SETTLED, *BEFORE_AND_AFTER]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +35,8 @@ class SurplusAllocation(Result):
             LMP at the load, and settles at that. Otherwise, form 2 has both LMPs at or above the
             energy price, and settles at the generator's. Form 3 has one on each side of the energy
             price, and settles at it. Form 4 has neither above it, and settles as `form_4` says.
+            In money, `generator_before` and `load_before` are the revenue and the payment at the
+            LMPs. `generator_after` and `load_after` are those at `price`, and so are equal.
         generator: By bus that generates. `area` is its area, and `p_mw` its generation, in MW. In
             money, `before` is its revenue at the LMP, `delta` the change, and `after` their sum.
         load: By bus that draws power. `area` is its area, and `p_mw` its load, in MW. In money,
@@ -45,6 +49,10 @@ class SurplusAllocation(Result):
             `surplus`, in money. `element` and `id` name a congested branch, schedule or interface
             limit, a DC link, or "seam" for the gap in boundary prices. It is empty under CTS and
             TO.
+        sensitivity: The most money that moves between `to_generators` and `to_loads` if one unit
+            joins or leaves the marginal units, which set the energy price. Only units within 0.1 MW
+            of a bound or kink, and 0.1 per MWh of their LMP, are tried. Over many snapshots it is
+            the sum of each one's most. It is NaN where the energy price was given.
 
     Example:
         >>> import pp_seams as seams
@@ -64,6 +72,9 @@ class SurplusAllocation(Result):
     unit: pd.DataFrame
     area: pd.DataFrame
     branch: pd.DataFrame
+    sensitivity: float
+    _caution: str
+    """Why the allocation is fragile, if it is."""
 
     def _title(self) -> str:
         count = len(self.exchange.drop_duplicates(PAIR))
@@ -74,16 +85,20 @@ class SurplusAllocation(Result):
             "Surplus": self.surplus,
             "  to generators": self.to_generators,
             "  to loads": self.to_loads,
+            "Sensitivity to one unit": self.sensitivity,
         }
         causes = self.branch.groupby(["element", "id"], sort=False)[["surplus"]].sum()
         causes.index = pd.Index([name(cause).removesuffix(" seam") for cause in causes.index])
         exchanges = self.exchange[self.exchange.surplus.abs() >= HALF_CENT]
         exchanges = exchanges.set_index(PAIR)
         return [
-            Section("", pd.Series(money)),
+            Section("", pd.Series(money).dropna()),
             Section("Areas", self.area, most=25),
             Section("Causes", causes, by="surplus"),
-            Section("Exchanges, by generator bus and load bus", exchanges, by="surplus"),
+            Section("Exchanges, by generator bus and load bus", exchanges[_SETTLED], by="surplus"),
+            Section(
+                "Their revenue and payment", exchanges[["surplus", *BEFORE_AND_AFTER]], by="surplus"
+            ),
             Section("Generators' revenue", self.generator, by="delta"),
             Section("Loads' payments", self.load, by="delta"),
         ]
@@ -96,7 +111,11 @@ def accounts(rows: pd.DataFrame, mw: Floats, before: Floats, delta: Floats) -> p
 
 
 def assemble(
-    generator: pd.DataFrame, load: pd.DataFrame, areas: pd.Index, **tables: pd.DataFrame
+    generator: pd.DataFrame,
+    load: pd.DataFrame,
+    areas: pd.Index,
+    sensitivity: float,
+    **tables: pd.DataFrame,
 ) -> SurplusAllocation:
     """Add the totals and the sums by area."""
     sums = [
@@ -111,5 +130,7 @@ def assemble(
         generator=generator,
         load=load,
         area=pd.concat([part.reindex(areas, fill_value=0.0) for part in sums], axis=1),
+        sensitivity=sensitivity,
+        _caution="",
         **tables,
     )

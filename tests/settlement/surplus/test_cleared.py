@@ -10,6 +10,7 @@ from pytest import approx
 import pp_seams as seams
 from pp_seams.market.series import clear_grid
 from pp_seams.settlement.surplus import cleared, exchanges
+from pp_seams.settlement.surplus.result import BEFORE_AND_AFTER
 from tests.support.grids import DISTINCT_DRAWS, make_case, random_case, two_areas
 
 PAIR = ["generator_bus", "load_bus"]
@@ -67,6 +68,10 @@ def test_the_books_of_random_grids(seed, method):
     assert allocation.generator.after.sum() == approx(allocation.load.after.sum(), abs=1e-6)
     paid = exchange.p_mw * exchange.price
     assert same(paid.groupby(exchange.load_bus).sum(), allocation.load.after)
+    for side in "generator", "load":
+        sums = exchange.groupby(f"{side}_bus").sum()
+        for column in "before", "after":
+            assert same(sums[f"{side}_{column}"], getattr(allocation, side)[column])
     assert same(allocation.unit.groupby("bus").after.sum(), allocation.generator.after)
     assert same(allocation.area.load_before, (lmp * load).groupby(result.bus.area).sum())
     assert same(allocation.branch.groupby(PAIR).surplus.sum(), exchange.set_index(PAIR).surplus)
@@ -202,7 +207,11 @@ def test_a_series_is_the_sum_of_its_snapshots(seed, cells, monkeypatch):
         [seams.allocate_surplus(result.at(t)) for t in range(3)],
     )
     for table, key, money in (
-        ("exchange", [*PAIR, "form"], ["surplus", "generator_delta", "load_delta"]),
+        (
+            "exchange",
+            [*PAIR, "form"],
+            ["surplus", "generator_delta", "load_delta", *BEFORE_AND_AFTER],
+        ),
         ("branch", [*PAIR, "element", "id"], ["surplus"]),
         ("load", ["bus"], ["before", "after"]),
     ):

@@ -40,6 +40,12 @@ def test_table_7(paper):
     assert exchange.load_delta.to_list() == approx(load_delta)
     after = [1583.1273, 1305.9585, 1228.794, 768.2248, 2184.7608, 3826.557, 3696.7627]
     assert (exchange.p_mw * exchange.price).to_list() == approx(after, abs=1e-3)
+    revenue = [1583.12736, 1305.9585, 1228.794, 970.144832, 1592.2608, 2788.80764, 2694.21276]
+    payment = [2194.00236, 2045.04859, 2429.974, 768.224832, 3192.0108, 6317.15784, 7706.96276]
+    money = exchange[["generator_before", "load_before", "generator_after", "load_after"]]
+    assert approx(np.array([revenue, payment, after, after]), abs=1e-3) == money.to_numpy().T
+    drawn = [sorted(trace.x) for trace in seams.plot.surplus_by_exchange(paper).data]
+    assert np.array(drawn) == approx(np.sort([revenue, payment, after]), abs=1e-3)
 
 
 def test_tables_8_and_9(paper):
