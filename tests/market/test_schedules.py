@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 import pp_seams as seams
 from pp_seams.cli import app
+from pp_seams.cli.cluster import local_client
 
 pytest.importorskip("pandapower")
 
@@ -58,6 +59,21 @@ def test_chunks_and_stores_keep_each_snapshots_schedule(tmp_path, monkeypatch):
         seams.clear(net, "jed", profiles=profiles, schedule=EXPORTS + 1, store=tmp_path)
 
 
+def test_workers_keep_each_snapshots_schedule(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("pp_seams.market.series.CHUNK_SNAPSHOTS", 2)
+    net, profiles = day()
+    with local_client(1) as client:
+        assert_held(seams.clear(net, profiles=profiles, schedule=EXPORTS, client=client))
+
+
+def test_the_reliability_dispatch_holds_it_also_over_the_forecasts_snapshots():
+    net, profiles = day()
+    forecast = 1.01 * profiles["load", "p_mw"].set_axis(net.load.bus, axis=1)
+    for given in profiles, None:
+        assert_held(seams.clear_reliability(net, forecast, 200, profiles=given, schedule=EXPORTS))
+
+
 @pytest.mark.parametrize("coupled", [False, True])
 def test_both_pypsa_routes_hold_it(coupled):
     pypsa = pytest.importorskip("pypsa")
@@ -72,6 +88,8 @@ def test_both_pypsa_routes_hold_it(coupled):
     result = seams.clear(n, "jed", schedule={"west": EXPORTS[1]})
     assert np.allclose(n.lines_t.p0["tie"], EXPORTS[1])
     assert result.cost == pytest.approx(10 * 250 + 30 * 200)
+    reliable = seams.clear_reliability(n, 1.1, up_mw=20, schedule={"west": EXPORTS[1]})
+    assert np.allclose(reliable.series("area", "export_mw")["west"], EXPORTS[1])
 
 
 def test_a_snapshot_whose_schedule_cannot_be_met_is_named():
@@ -112,17 +130,22 @@ def test_it_needs_snapshots_to_apply_to(study):
         seams.clear(study[0], "jed", schedule=EXPORTS)
 
 
-def test_the_command_line_reads_it_and_never_replaces_it(tmp_path, study):
+@pytest.mark.parametrize("command", ["run", "reliability --forecast 1.01 --up-mw 50"])
+def test_the_command_line_reads_it_and_never_replaces_it(tmp_path, study, command):
     (tmp_path / "day").mkdir()
-    study[1]["load", "p_mw"].to_csv(tmp_path / "day" / "load.p_mw.csv")
+    # On the command line this case is the MATPOWER file, whose loads go by bus.
+    loads = study[1]["load", "p_mw"].set_axis(study[0].load.bus, axis=1)
+    loads.to_csv(tmp_path / "day" / "bus.load_mw.csv")
     EXPORTS[[1]].to_csv(file := tmp_path / "area.csv")
 
     def run(*more):
-        arguments = ["run", "ieee14-9-5", "--profiles", tmp_path / "day", "--schedule", file, *more]
-        return CliRunner().invoke(app, list(map(str, arguments)))
+        arguments = ["ieee14-9-5", "--profiles", tmp_path / "day", "--schedule", file, *more]
+        return CliRunner().invoke(app, [*command.split(), *map(str, arguments)])
 
     assert run("--schedule", "2=-20", "--out", tmp_path / "out").exit_code == 0
-    exports = pd.read_csv(tmp_path / "out" / "area_export_mw_by_snapshot.csv")
-    assert np.allclose(exports[["1", "2"]], EXPORTS[[1]].assign(second=-20))
+    assert np.allclose(pd.read_csv(tmp_path / "out" / "area.csv").export_mw[:2], [250 / 3, -20])
+    if command == "run":
+        exports = pd.read_csv(tmp_path / "out" / "area_export_mw_by_snapshot.csv")
+        assert np.allclose(exports[["1", "2"]], EXPORTS[[1]].assign(second=-20))
     assert "already has a schedule" in run("--schedule", "1=5").stderr
     assert "overwrite the input" in run("--out", tmp_path).stderr

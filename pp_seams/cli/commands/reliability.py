@@ -71,9 +71,8 @@ def reliability(
         schedule=parse_schedule(schedule),
         value_of_lost_load=value_of_lost_load,
     )
-    output.deliver(
-        {"": result, "settlement_": settle(result)}, source, other_inputs=options.values()
-    )
+    files = [*options.values(), *(schedule or ())]
+    output.deliver({"": result, "settlement_": settle(result)}, source, other_inputs=files)
 
 
 def _read(option: str, text: str) -> float | pd.Series | pd.DataFrame:
