@@ -7,7 +7,7 @@ import logging
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
-from time import perf_counter
+from time import perf_counter, process_time
 
 import pandas as pd
 import rts_gmlc
@@ -89,12 +89,25 @@ def memory(name: str) -> list[str]:
     return [name, f"{taken:.1f}", f"{peak_megabytes():,.0f}"]
 
 
+def memory_by_branch(method: str) -> list[str]:
+    """The row of one method's `by_branch()`, likewise."""
+    allocation = seams.allocate_costs(seams.clear(pglib("case10000_goc"), "jed"), 100, method)
+    start = process_time()
+    charges = allocation.by_branch()
+    taken, size = process_time() - start, charges.memory_usage().sum() / 1e6
+    figures = f"{len(charges):,}", f"{taken:.1f}", f"{size:,.0f}", f"{peak_megabytes():,.0f}"
+    return [method.upper(), *figures]
+
+
 def main() -> None:
     """Print the tables."""
     # First, because a new process starts with the peak memory of its parent.
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         header = ["case10000_goc", "Seconds", "Peak MB (target: under 2,000)"]
         print_table(header, pool.map(memory, ALLOCATIONS))
+        print()
+        header = ["case10000_goc, by_branch()", "Rows", "CPU seconds", "The table's MB", header[-1]]
+        print_table(header, pool.map(memory_by_branch, ["sa", "max", "mad"]))
     print()
     speed()
     print()

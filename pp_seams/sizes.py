@@ -11,6 +11,8 @@ BIDS = 10_000_000
 SNAPSHOTS = 1_000_000
 BUS_SNAPSHOTS = 1_000_000_000
 """Buses times snapshots. The load alone then takes 8 GB."""
+BRANCH_USERS = 100_000_000
+"""Branches times users, in one table of charges. It then takes about 2 GB."""
 
 
 def check_bytes(path: Path, size: int) -> None:
@@ -40,6 +42,16 @@ def check_bids(count: int) -> None:
         raise InputError(
             f"That makes {count:,} interface bids, and the limit is {BIDS:,}.",
             "Use fewer bids, or areas with fewer boundary buses.",
+        )
+
+
+def check_charges(branches: int, users: int) -> None:
+    """Refuse a table of each user's charge for each branch, if it could be too long."""
+    if branches * users > BRANCH_USERS:
+        raise InputError(
+            f"{branches:,} branches and {users:,} users make up to {branches * users:,} charges, "
+            f"and the limit for one table is {BRANCH_USERS:,}.",
+            f"Ask for {BRANCH_USERS // users:,} branches at a time, or for fewer buses.",
         )
 
 

@@ -157,6 +157,9 @@ def exchanges(net):
 
 
 TABLES = {
+    "seams.CostAllocation.by_branch": lambda net: seams.allocate_costs(
+        seams.clear(net), 1
+    ).by_branch(),
     "seams.CostAllocation.exchanges": exchanges,
     "seams.boundary_buses": seams.boundary_buses,
     "seams.check": seams.check,

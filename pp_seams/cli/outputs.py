@@ -47,6 +47,7 @@ class Output:
         source: Source,
         cleared: Clearing | None = None,
         other_inputs: Iterable[object] = (),
+        more_tables: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:
         """Send results. Each key is the prefix of its result's files.
 
@@ -67,7 +68,7 @@ class Output:
         if cleared is not None and cleared not in reported:
             reported.append(cleared)
         summary = "\n\n".join(map(repr, results.values()))
-        tables = {"summary": pd.DataFrame([totals]), **tables}
+        tables = {"summary": pd.DataFrame([totals]), **tables, **(more_tables or {})}
         self.send(summary, totals, tables, reported, source, other_inputs)
         if left_out:
             raise typer.Exit(3)

@@ -1,6 +1,6 @@
 """A host's power flow, with losses, as the lossless flows that are allocated."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,7 @@ class PowerFlow:
     """What each link takes at its from bus, and what it delivers at its to bus."""
     remedy: str
     """How to solve this network."""
+    snapshots: pd.Index = field(default_factory=lambda: pd.RangeIndex(1, name="snapshot"))
 
     @cached_property
     def energised(self) -> Bools:

@@ -8,12 +8,19 @@ Each function reads a result, changes nothing, and returns a `plotly.graph_objec
 - Of the table from `compare`: `comparison`.
 - Of a `ReliabilityClearing`: `reliability_rents`.
 - Of a `SurplusAllocation`: `surplus` and `surplus_by_exchange`.
-- Of a `CostAllocation`: `cost_allocation`.
+- Of a `CostAllocation`: `cost_allocation` and `charges_by_branch`, and for a series also
+  `charges_by_snapshot`.
 - Of an `AcResult`: `ac_prices`. Of a `Coordination`: also `rounds`.
 """
 
 from pp_seams.plot.ac import ac_prices, rounds
-from pp_seams.plot.allocations import cost_allocation, surplus, surplus_by_exchange
+from pp_seams.plot.allocations import (
+    charges_by_branch,
+    charges_by_snapshot,
+    cost_allocation,
+    surplus,
+    surplus_by_exchange,
+)
 from pp_seams.plot.flows import loop_flows, schedules
 from pp_seams.plot.maps import network
 from pp_seams.plot.methods import comparison
@@ -23,6 +30,8 @@ from pp_seams.plot.series import price_duration, worst_hours
 
 __all__ = [
     "ac_prices",
+    "charges_by_branch",
+    "charges_by_snapshot",
     "comparison",
     "cost_allocation",
     "loop_flows",

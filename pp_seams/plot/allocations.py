@@ -2,12 +2,15 @@
 
 import pandas as pd
 
+from pp_seams.errors import name
 from pp_seams.plot import style
+from pp_seams.plot.series import snapshot_axis
 from pp_seams.plot.style import Figure
 from pp_seams.settlement.surplus.result import PAIR, SurplusAllocation
+from pp_seams.tariffs.itemised import by_snapshot
 from pp_seams.tariffs.result import CostAllocation
 
-_MOST_EXCHANGES = 10
+_MOST_EXCHANGES, _MOST_BRANCHES, _MOST_AREAS = 10, 12, 6
 
 
 def surplus(allocation: SurplusAllocation) -> Figure:
@@ -98,6 +101,89 @@ def cost_allocation(allocation: CostAllocation) -> Figure:
         "Own network costs": area.network_cost,
     }
     return _by_area(money, "Charge or cost")
+
+
+def charges_by_branch(allocation: CostAllocation) -> Figure:
+    """Draw what each area's users pay for each of the costliest branches and DC links.
+
+    Under MAD, a tie's bar is its augmented cost, and any other branch's is what its own area's
+    users pay for it directly. Branches under an operator's own function are left out.
+
+    Args:
+        allocation: What `allocate_costs` returned.
+
+    Returns:
+        A plotly figure with stacked bars in money, for the 12 costliest. Beyond six areas, those
+        that pay least are shown together.
+
+    Raises:
+        InputError: `allocation` is not a `CostAllocation`, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.six_bus())
+        >>> figure = seams.plot.charges_by_branch(seams.allocate_costs(result))
+        >>> [trace.name for trace in figure.data]
+        ['Area 1', 'Area 2', 'Area 3', 'All users']
+    """
+    style.expect(allocation, CostAllocation, "charges_by_branch", "allocate_costs")
+    ledger = allocation._ledger
+    cost = pd.Series(ledger.cost + ledger.appended, ledger.assets.index)
+    cost = cost[(cost > 0) & pd.notna(ledger.use_mw)]
+    shown = cost.sort_values(ascending=False, kind="stable").head(_MOST_BRANCHES).index
+    if shown.empty or (charges := allocation.by_branch(branches=shown)).empty:
+        return style.nothing("No branch has a charge under a built-in method.")
+    paid = charges.groupby(["element", "id", "area"], sort=False, observed=True).charge.sum()
+    table = paid.unstack().reindex(index=shown, columns=allocation.area.index).fillna(0.0)
+    table = _largest_areas(table).set_axis([name(label) for label in shown])
+    left_out = style.out_of(len(shown), len(cost), "branches by cost")
+    return style.bars(table, f"Charge ({style.MONEY}){left_out}", "branches", total="All users")
+
+
+def charges_by_snapshot(allocation: CostAllocation) -> Figure:
+    """Draw what each area's generators and loads together are charged in each snapshot.
+
+    Args:
+        allocation: What `allocate_costs` returned.
+
+    Returns:
+        A plotly figure with a line for each area, in money for the snapshot's weight. Beyond six
+        areas, those that pay least are shown together.
+
+    Raises:
+        InputError: `allocation` is not a `CostAllocation`, or plotly is not installed.
+
+    Example:
+        >>> import pandas as pd
+        >>> import pp_seams as seams
+        >>> load = {("load", "p_mw"): pd.DataFrame({0: [10.0, 20.0, 30.0]})}
+        >>> result = seams.clear(seams.cases.ieee14_9_5(), profiles=load)
+        >>> figure = seams.plot.charges_by_snapshot(seams.allocate_costs(result, 100))
+        >>> [trace.name for trace in figure.data]
+        ['Area 1', 'Area 2', 'Area 3']
+    """
+    style.expect(allocation, CostAllocation, "charges_by_snapshot", "allocate_costs")
+    table = by_snapshot(allocation._study, allocation._ledger, "charge", by_area=True)
+    when, along = snapshot_axis(table.index)
+    mode = "lines" if len(table) > 48 else "lines+markers"
+    traces = [
+        style.scatter(when, charge.to_numpy().round(6), mode, name=style.text(area, 30))
+        for area, charge in _largest_areas(table).items()
+    ]
+    return style.figure(
+        traces,
+        showlegend=True,
+        hovermode="x unified",
+        xaxis_title=along,
+        yaxis={"title": f"Charge ({style.MONEY})", "hoverformat": ",.2f", "rangemode": "tozero"},
+    )
+
+
+def _largest_areas(money: pd.DataFrame) -> pd.DataFrame:
+    """A column for each of the areas that pay most, and one for all others."""
+    kept = money.sum().rank(method="first", ascending=False).to_numpy() <= _MOST_AREAS
+    table = money.loc[:, kept].rename(columns="Area {}".format)
+    return table if kept.all() else table.assign(**{"Other areas": money.loc[:, ~kept].sum(axis=1)})
 
 
 def _by_area(money: dict[str, pd.Series], axis: str) -> Figure:

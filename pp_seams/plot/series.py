@@ -1,5 +1,7 @@
 """Many snapshots: how long prices last, and the hours that hurt."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -89,8 +91,7 @@ def worst_hours(result: Clearing) -> Figure:
 
 def worst_hours_figure(hours: pd.DataFrame, marked: list[int]) -> Figure:
     """The figure of `worst_hours`, from the table of `by_snapshot` and its `worst` rows."""
-    dated = isinstance(hours.index, pd.DatetimeIndex)
-    when = hours.index.tz_localize(None).to_numpy() if dated else np.arange(len(hours))
+    when, along = snapshot_axis(hours.index)
     rent = hours.rent_per_hour.to_numpy()
     told = [
         f"{text(hour.Index)}<br>Rent {hour.rent_per_hour:z,.2f} per hour<br>LMP "
@@ -104,9 +105,16 @@ def worst_hours_figure(hours: pd.DataFrame, marked: list[int]) -> Figure:
         [line, marks | {"hoverinfo": "text", "hovertext": told}],
         340,
         showlegend=True,
-        xaxis_title="Time (date)" if dated else "Snapshot (number, from 0)",
+        xaxis_title=along,
         yaxis={"title": f"Congestion rent ({style.HOURLY})", "hoverformat": ",.2f"},
     )
+
+
+def snapshot_axis(snapshots: pd.Index) -> tuple[Any, str]:
+    """Each snapshot's place on an axis, and that axis's title."""
+    if isinstance(snapshots, pd.DatetimeIndex):
+        return snapshots.tz_localize(None).to_numpy(), "Time (date)"
+    return np.arange(len(snapshots)), "Snapshot (number, from 0)"
 
 
 def by_snapshot(result: Clearing) -> pd.DataFrame:

@@ -87,8 +87,24 @@ def _of_costs(result: CostAllocation) -> Chapter:
         partial(plot.cost_allocation, result),
         "transfers",
     )
+    augmented = (
+        " A tie's bar and rate also hold what imports, exports and wheeling owe for the areas' "
+        "branches. Its use is that of all ties between its two areas together."
+    )
+    branches = Exhibit(
+        "Who pays for each branch",
+        "A branch's rate is its cost per MWh of use." + augmented * (result.method == "mad"),
+        partial(plot.charges_by_branch, result),
+        "branch",
+    )
+    exhibits = [charges, branches]
+    if len(result._study.snapshots) > 1:
+        caption = "The costs are the same in every hour. Who pays them follows the dispatch."
+        exhibits.append(
+            Exhibit("Charges by snapshot", caption, partial(plot.charges_by_snapshot, result))
+        )
     title = f"{result.method.upper()} allocation of transmission costs"
-    return Chapter(title, "costs_", facts, [charges], result._public(pd.DataFrame))
+    return Chapter(title, "costs_", facts, exhibits, result._public(pd.DataFrame))
 
 
 @lay_out.register

@@ -33,7 +33,9 @@ def _safe(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its index as columns, and a quote before text that looks like a formula."""
     rows = flat(table)
     for at, kind in enumerate(rows.dtypes):
-        if kind.kind == "O":
+        if isinstance(kind, pd.CategoricalDtype):  # each label once, however long the table
+            rows.isetitem(at, rows.iloc[:, at].map(_quoted, na_action="ignore"))
+        elif kind.kind == "O":
             rows.isetitem(at, rows.iloc[:, at].astype(object).map(_quoted))
     return rows.rename(columns=_quoted)
 

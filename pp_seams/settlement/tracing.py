@@ -63,6 +63,14 @@ class Sharing:
         )
         return self._lu.solve(leaving.astype(float), "T").reshape(self._shape)
 
+    def rates_by_flow(self, branches: Ints, cost: Floats) -> Floats:
+        """`rates` for each of some branches alone, as branches × snapshots × buses."""
+        leaving = np.zeros((len(branches), self._shape[0] * self._shape[1]))
+        leaving[np.arange(len(branches)), self.tail[:, branches]] = (cost * self.traced)[
+            :, branches
+        ]
+        return self._lu.solve(leaving.T, "T").T.reshape(len(branches), *self._shape)
+
 
 def ratio(amount: Floats, base: Floats, otherwise: float = 0.0) -> Floats:
     """`amount / base` where the base is not zero."""

@@ -64,7 +64,7 @@ def allocate_costs(
         {1: 54.36, 2: 19.32, 3: 476.31}
     """
     method = check_method(method)
-    net, state, assets = _in_use(result_or_solved_net)
+    net, state, assets, snapshots = _in_use(result_or_solved_net)
     scheme = make_scheme(method, assets.network.areas, area_methods, tie_method)
     if (file := cost_file(branch_cost, net)) is not None:
         branch_cost = read_costs(file)
@@ -72,11 +72,11 @@ def allocate_costs(
         cleared = state.grid if isinstance(state, Solution) else None
         branch_cost = column_costs(net, branch_cost, assets.index[assets.live], cleared)
     return CostAllocation._of(
-        method, Study(state, assets, hourly_costs(assets, branch_cost), scheme)
+        method, Study(state, assets, hourly_costs(assets, branch_cost), scheme, snapshots)
     )
 
 
-def _in_use(given: Any) -> tuple[Any, Solution | Usage, Assets]:
+def _in_use(given: Any) -> tuple[Any, Solution | Usage, Assets, pd.Index]:
     if isinstance(given, Clearing):
         if len(given.infeasible):
             warn(
@@ -85,6 +85,7 @@ def _in_use(given: Any) -> tuple[Any, Solution | Usage, Assets]:
             )
         grid, links = given._solution.grid, given._solution.grid.links
         assets = Assets(grid.network, grid.energised, links.index, links.from_bus, links.to_bus)
-        return given._net, given._solution, assets
+        return given._net, given._solution, assets, grid.snapshots
     flow = power_flow(given)
-    return given, flow.usage(), Assets(flow.network, flow.energised, flow.links, *flow.link_ends)
+    assets = Assets(flow.network, flow.energised, flow.links, *flow.link_ends)
+    return given, flow.usage(), assets, flow.snapshots

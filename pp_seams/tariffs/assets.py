@@ -51,6 +51,11 @@ class Assets:
         return self.energised[self.ends[0]]
 
     @cached_property
+    def user_buses(self) -> Ints:
+        """The buses at which users can be: those with power, but no transformer's star point."""
+        return np.flatnonzero(self.energised & ~self.network.star)
+
+    @cached_property
     def tie(self) -> Bools:
         """By asset: whether it joins two areas."""
         return np.not_equal(*self.network.area[self.ends])
@@ -76,7 +81,10 @@ def hourly_costs(assets: Assets, given: Any) -> Floats:
             "column's name, a file, or one number."
         )
     costs = given if isinstance(given, pd.Series) else pd.Series(dict(given))
-    at = _positions(assets, costs.index)
+    remedy = (
+        "Index the costs by (element, id), as result.branch is. In a file, add the column element."
+    )
+    at = _positions(assets, costs.index, remedy)
     if (at < 0).any():
         raise InputError(
             f"A cost is given for {listing(costs.index[at < 0])}, which is not a branch or DC link "
@@ -97,6 +105,26 @@ def hourly_costs(assets: Assets, given: Any) -> Floats:
     return cost
 
 
+def select(assets: Assets, labels: Any) -> Ints:
+    """The live assets that some labels name, in the network's order. None names them all."""
+    if labels is None:
+        return np.flatnonzero(assets.live)
+    if pd.api.types.is_scalar(labels) or (isinstance(labels, tuple) and len(labels) == 2):
+        labels = [labels]
+    labels = list(labels)
+    at = np.full(len(labels), -1)
+    paired = np.array([isinstance(label, tuple) for label in labels], dtype=bool)
+    for kind in np.flatnonzero(paired), np.flatnonzero(~paired):
+        remedy = "Name each branch by its element and its id."
+        at[kind] = _positions(assets, pd.Index([labels[k] for k in kind]), remedy)
+    if (at < 0).any():
+        raise InputError(
+            f"The allocation has no branch {listing([labels[k] for k in np.flatnonzero(at < 0)])}.",
+            f"Choose from {listing(assets.index[assets.live])}.",
+        )
+    return np.unique(at)
+
+
 def groups(label: Ints) -> Iterator[tuple[int, Ints]]:
     """Each label that is not negative, and the positions that have it."""
     order = np.argsort(label, kind="stable")
@@ -105,7 +133,7 @@ def groups(label: Ints) -> Iterator[tuple[int, Ints]]:
     return ((int(key), at) for key, at in zip(found, members, strict=False) if key >= 0)
 
 
-def _positions(assets: Assets, labels: pd.Index) -> Ints:
+def _positions(assets: Assets, labels: pd.Index, remedy: str) -> Ints:
     """The live asset that each label names, or -1. An id alone will do where none is shared."""
     live = np.flatnonzero(assets.live)
     elements, ids = (assets.index.get_level_values(level)[live] for level in (0, 1))
@@ -120,8 +148,7 @@ def _positions(assets: Assets, labels: pd.Index) -> Ints:
         branches = ~assets.is_link[live]
         if ids[branches].has_duplicates:
             raise InputError(
-                f"Ids alone do not tell {listing(elements[branches].unique())} apart. Index the "
-                "costs by (element, id), as result.branch is. In a file, add the column element."
+                f"Ids alone do not tell {listing(elements[branches].unique())} apart.", remedy
             )
         at = np.r_[live[branches], -1][locate(ids[branches], labels)]
     return at

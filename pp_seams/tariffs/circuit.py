@@ -89,11 +89,19 @@ class Rates:
     """By snapshot: the part of the charges that is for wheeling, half on imports and exports."""
     unused: Bools
     """Snapshots × branches: whose cost was spread pro rata, because nobody uses them."""
+    use_mw: Floats
+    """Snapshots × branches: the MW over which the method spreads each branch's cost."""
 
     @classmethod
-    def alike(cls, source: Floats, sink: Floats, unused: Bools) -> Self:
+    def alike(cls, source: Floats, sink: Floats, unused: Bools, use_mw: Floats) -> Self:
         """Imports pay what generators pay, and exports what loads pay."""
-        return cls(source, sink, source, sink, np.zeros(len(source)), unused)
+        return cls(source, sink, source, sink, np.zeros(len(source)), unused, use_mw)
+
+
+def blocks(items: Ints, size: int) -> list[Ints]:
+    """The items in order, at most `size` at a time, and at least one."""
+    size = max(size, 1)
+    return [items[at : at + size] for at in range(0, len(items), size)]
 
 
 def pro_rata(amount: Floats, generation: Floats, load: Floats) -> tuple[Floats, Floats]:

@@ -8,11 +8,11 @@ import pandas as pd
 from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, components, first_of_each, membership
 from pp_seams.grid.network import Network
 from pp_seams.grid.usage import Usage
+from pp_seams.settlement.tracing import ratio
 from pp_seams.tariffs.assets import TIE_OPERATOR, groups
 from pp_seams.tariffs.circuit import Circuit
-from pp_seams.tariffs.ebe import ebe
 from pp_seams.tariffs.equivalent import fit_reactances, parallel_reactances
-from pp_seams.tariffs.ledger import EXPORTS, EXTERNAL, IMPORTS, LOCAL, WHEELING, Ledger, Run
+from pp_seams.tariffs.ledger import EXPORTS, EXTERNAL, IMPORTS, LOCAL, WHEELING, Ledger, Levy, Run
 from pp_seams.tariffs.methods import Method, postage_stamp, tracing
 
 
@@ -49,9 +49,8 @@ def _allocate_areas(run: Run, piece: Ints, ties: Ints, methods: Sequence[Method]
         buses = buses_of[label]
         area, circuit = network.area[buses[0]], run.circuit(buses, branches, trade)
         rates = methods[area](circuit)
-        if methods[area] is ebe:
-            run.by_ebe.append((network.areas[area], circuit))
-        run.note(branches, rates.unused, circuit.busy)
+        run.levies.append(Levy.direct(network.areas[area], methods[area], circuit, branches, buses))
+        run.note(branches, circuit, rates, slice(None))
         run.charge[LOCAL][:, :, buses] = [rates.generator, rates.load] * run.mw[:, :, buses]
         import_rate[:, buses], export_rate[:, buses] = rates.imports, rates.exports
         wheeling = share @ rates.wheeling
@@ -85,13 +84,14 @@ def _allocate_ties(run: Run, piece: Ints, ties: Ints, appended: Floats, method: 
             fitted, circling = fit_reactances(lower, higher, fitted[0], flow)
             ledger.circling_hours[members] += run.usage.weights @ circling
         none = np.zeros((len(flow), len(nodes)))
+        augmented = ledger.cost[members] + appended[:, mine]
         circuit = Circuit(
             buses=names[nodes],
             branches=pd.RangeIndex(len(pairs), name="tie"),
             from_bus=lower,
             to_bus=higher,
             reactance=fitted,
-            cost=(ledger.cost[members] + appended[:, mine]) @ membership(merged, len(pairs)).T,
+            cost=augmented @ membership(merged, len(pairs)).T,
             flow_mw=flow,
             generation_mw=totals[0][:, nodes],
             load_mw=totals[1][:, nodes],
@@ -99,12 +99,16 @@ def _allocate_ties(run: Run, piece: Ints, ties: Ints, appended: Floats, method: 
             export_mw=none,
         )
         rates = method(circuit)
-        if method is ebe:
-            run.by_ebe.append((TIE_OPERATOR, circuit))
+        part, buses = (
+            ratio(augmented, circuit.cost[:, merged]),
+            np.flatnonzero(system[piece] == label),
+        )
+        node = np.searchsorted(nodes, piece[buses])
+        run.levies.append(Levy(TIE_OPERATOR, method, circuit, members, merged, part, buses, node))
         rate[:, :, nodes] = rates.generator, rates.load
-        run.note(members, rates.unused[:, merged], circuit.busy)
+        run.note(members, circuit, rates, merged)
         # A phase shifter can keep ties loaded, and costs appended, while nobody has any load.
-        run.stranded[:, -1] += appended[:, mine].sum(axis=1) * ~circuit.busy
+        run.stranded[:, members] += appended[:, mine] * ~circuit.busy[:, None]
     run.charge[EXTERNAL] = rate[:, :, piece] * run.mw
 
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.settlement.tracing import ratio
-from pp_seams.tariffs.circuit import Circuit, Rates
+from pp_seams.tariffs.circuit import Circuit, Rates, blocks
 
 _SOLVE_CELLS, _SORT_CELLS = 200_000, 40_000
 _UNUSED = 1e-10
@@ -27,13 +27,14 @@ def ebe(circuit: Circuit, branches: Ints | None = None) -> Rates:
     mw = [np.ascontiguousarray(values[:, active].T) for values in users]
     # At each bus: the charge on one MW for its exchanges with generators, loads, imports, exports.
     towards = np.zeros((4, len(active), len(circuit.busy)))
-    unused = np.zeros(circuit.flow_mw.shape, dtype=bool)
+    unused, uses = np.zeros(circuit.flow_mw.shape, dtype=bool), np.zeros(circuit.flow_mw.shape)
     for block, ranked in _sorted_factors(circuit, branches, active):
         sorted_mw = [ranked.sort(values) for values in mw]
         spans = [ranked.spans(values) for values in sorted_mw]
         use = sum(np.einsum("lnt,lnt->lt", g, d) for g in sorted_mw[::2] for d in spans[1::2])
         used = (use > _UNUSED * circuit.volume) & circuit.busy
         price, unused[:, block] = ratio(circuit.cost[:, block].T, use * used), ~used.T
+        uses[:, block] = (use * used).T
         for kind, span in enumerate(spans):
             towards[kind] += ranked.total(span, price)
 
@@ -50,7 +51,25 @@ def ebe(circuit: Circuit, branches: Ints | None = None) -> Rates:
         exports=generators + imports / 2,
         wheeling=(circuit.import_mw * exports).sum(axis=1),
         unused=unused,
+        use_mw=ratio(uses, circuit.sink_mw.sum(axis=1, keepdims=True)),
     )
+
+
+def ebe_by_branch(circuit: Circuit, branches: Ints) -> Iterator[tuple[Ints, Floats]]:
+    """The generators' and the loads' rates for each branch: 2 × branches × snapshots × buses."""
+    active = np.flatnonzero((circuit.source_mw + circuit.sink_mw).any(axis=0))
+    cost = np.broadcast_to(circuit.cost, circuit.flow_mw.shape).T
+    for block, ranked in _sorted_factors(circuit, branches, active):
+        sources, sinks = (ranked.sort(mw.T[active]) for mw in (circuit.source_mw, circuit.sink_mw))
+        use = np.einsum("lnt,lnt->lt", sources, ranked.spans(sinks))
+        used = (use > _UNUSED * circuit.volume) & circuit.busy
+        price, stamp = ratio(cost[block], use * used), ratio(cost[block] * ~used, circuit.volume)
+        rates = np.zeros((2, len(block), *circuit.source_mw.shape))
+        for side, partners in enumerate([circuit.load_mw, circuit.generation_mw]):
+            spans = ranked.unsort(ranked.spans(ranked.sort(partners.T[active])))
+            rate = spans * price[:, None] + (stamp * partners.sum(axis=1))[:, None]
+            rates[side][:, :, active] = rate.transpose(0, 2, 1) / 2
+        yield block, rates
 
 
 def exchanges(circuit: Circuit, share: Floats) -> tuple[Ints, Ints, Floats, Floats]:
@@ -67,7 +86,7 @@ def exchanges(circuit: Circuit, share: Floats) -> tuple[Ints, Ints, Floats, Floa
     traded = (supply * ratio(share, demand.sum(axis=1))[:, None]).T @ demand
     charge, volume = np.zeros(traded.shape), circuit.volume
     cost = np.broadcast_to(circuit.cost, circuit.flow_mw.shape)
-    for block in _blocks(np.flatnonzero(cost.any(axis=0)), _SOLVE_CELLS // count):
+    for block in blocks(np.flatnonzero(cost.any(axis=0)), _SOLVE_CELLS // count):
         factors = np.broadcast_to(circuit.factors(block), (len(block), count, len(share)))
         for at in np.flatnonzero(circuit.busy):
             ranked = _SortedFactors(factors[:, :, at, None])
@@ -100,6 +119,12 @@ class _SortedFactors:
             return mw.take(self._order[:, :, 0], axis=0)
         return np.take_along_axis(mw[None], self._order, axis=1)
 
+    def unsort(self, values: Floats) -> Floats:
+        """From each branch's order back to that of the buses."""
+        unsorted = np.empty_like(values)
+        np.put_along_axis(unsorted, self._order, values, axis=1)
+        return unsorted
+
     def spans(self, sorted_mw: Floats) -> Floats:
         """`Σ_j w_j |S_i − S_j|`, in each branch's order."""
         below, moment = sorted_mw.cumsum(axis=1), (sorted_mw * self._steps).cumsum(axis=1)
@@ -114,9 +139,7 @@ class _SortedFactors:
         """Buses × snapshots: the sum over branches of the spans times each branch's price."""
         priced, (branches, buses, snapshots) = spans * price[:, None], spans.shape
         if not self._fixed:
-            unsorted = np.empty_like(priced)
-            np.put_along_axis(unsorted, self._order, priced, axis=1)
-            return unsorted.sum(axis=0)
+            return self.unsort(priced).sum(axis=0)
         if snapshots == 1:
             return np.bincount(self._order.ravel(), priced.ravel(), buses)[:, None] + 0.0
         cells = branches * buses
@@ -127,16 +150,10 @@ class _SortedFactors:
 def _sorted_factors(
     circuit: Circuit, branches: Ints | None, active: Ints
 ) -> Iterator[tuple[Ints, _SortedFactors]]:
-    """The branches that cost something, in blocks that fit the processor's cache."""
+    """Some branches, or all, in blocks that fit the processor's cache."""
     branches = np.arange(len(circuit.branches)) if branches is None else branches
-    branches = branches[circuit.cost[:, branches].any(axis=0)]
-    for solved in _blocks(branches, _SOLVE_CELLS // len(circuit.buses)) if len(active) else ():
+    for solved in blocks(branches, _SOLVE_CELLS // len(circuit.buses)) if len(active) else ():
         factors = circuit.factors(solved).take(active, axis=1)
         size = _SORT_CELLS // (len(active) * len(circuit.busy))
-        for rows in _blocks(np.arange(len(solved)), size):
+        for rows in blocks(np.arange(len(solved)), size):
             yield solved[rows], _SortedFactors(factors[rows[0] : rows[-1] + 1])
-
-
-def _blocks(items: Ints, size: int) -> list[Ints]:
-    size = max(size, 1)
-    return [items[at : at + size] for at in range(0, len(items), size)]

@@ -1,6 +1,7 @@
 """The methods from which an area or the tie operator chooses."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -8,34 +9,35 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Floats
+from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.labels import locate
 from pp_seams.settlement.tracing import Sharing, ratio
-from pp_seams.tariffs.circuit import Circuit, Rates, pro_rata
-from pp_seams.tariffs.ebe import ebe
+from pp_seams.tariffs.circuit import Circuit, Rates, blocks, pro_rata
+from pp_seams.tariffs.ebe import ebe, ebe_by_branch
 
 Method: TypeAlias = Callable[[Circuit], Rates]
 Choice: TypeAlias = str | Callable[[pd.DataFrame, pd.DataFrame], pd.DataFrame]
 """A method's name, or a user's function of a bus table and a branch table."""
 
 _CHARGES = {"generator_charge": "generation_mw", "load_charge": "load_mw"}
+_BLOCK_CELLS = 200_000
 
 
 def postage_stamp(circuit: Circuit) -> Rates:
     """One rate for all sources and one for all sinks, whatever the flows."""
     source, sink = _stamps(circuit, circuit.cost.sum(axis=1))
-    return Rates.alike(source, sink, np.zeros(circuit.flow_mw.shape, dtype=bool))
+    unused = np.zeros(circuit.flow_mw.shape, dtype=bool)
+    served = circuit.sink_mw.sum(axis=1) * circuit.busy
+    return Rates.alike(source, sink, unused, np.broadcast_to(served[:, None], unused.shape))
 
 
 def tracing(circuit: Circuit) -> Rates:
     """Half of a branch's cost falls on the sources of its flow, and half on where it ends."""
-    ends, busy = (circuit.from_bus, circuit.to_bus), circuit.busy[:, None]
-    upstream = Sharing(*ends, circuit.flow_mw, circuit.source_mw * busy)
-    downstream = Sharing(*ends, -circuit.flow_mw, circuit.sink_mw * busy)
-    used = upstream.traced & downstream.traced
+    upstream, downstream, used = _traced(circuit)
     source, sink = _stamps(circuit, (circuit.cost * ~used).sum(axis=1))
     half = circuit.cost * used / 2
-    return Rates.alike(source + upstream.rates(half), sink + downstream.rates(half), ~used)
+    source, sink = source + upstream.rates(half), sink + downstream.rates(half)
+    return Rates.alike(source, sink, ~used, np.abs(circuit.flow_mw) * used)
 
 
 METHODS: dict[str, Method] = {"ebe": ebe, "tracing": tracing, "postage_stamp": postage_stamp}
@@ -71,11 +73,67 @@ def choose_by_area(choices: Choice | Mapping[Any, Choice], areas: pd.Index) -> l
     return [choose(chosen.get(at, "ebe"), f"area {area}") for at, area in enumerate(areas)]
 
 
+def rates_by_branch(
+    method: Method, operator: str, circuit: Circuit, branches: Ints
+) -> Iterator[tuple[Ints, Floats]]:
+    """Some branches in blocks, with their rates: generator or load × block × snapshots × buses."""
+    if method is ebe:
+        yield from ebe_by_branch(circuit, branches)
+        return
+    if method not in (tracing, postage_stamp):
+        yield from _own_by_branch(method, operator, circuit, branches)
+        return
+    sides: list[Sharing] = []
+    used = np.zeros(circuit.flow_mw.shape, dtype=bool)
+    if method is tracing:
+        *sides, used = _traced(circuit)
+    stamped, half = (circuit.cost * ~used).T, circuit.cost * used / 2
+    for block in blocks(branches, _BLOCK_CELLS // circuit.source_mw.size):
+        rates = np.array(_stamps(circuit, stamped[block]))
+        for side, sharing in enumerate(sides):
+            rates[side] += sharing.rates_by_flow(block, half)
+        yield block, rates
+
+
+def _own_by_branch(
+    method: Method, operator: str, circuit: Circuit, branches: Ints
+) -> Iterator[tuple[Ints, Floats]]:
+    """Give a user's function one branch's cost at a time. The parts must add up to the whole."""
+    every = np.arange(len(circuit.branches))
+
+    def rates(kept: Bools) -> Floats:
+        found = method(replace(circuit, cost=circuit.cost * kept))
+        return np.array([found.generator, found.load])
+
+    left, others = rates(every >= 0), ~np.isin(every, branches)
+    if circuit.cost[:, others].any():
+        left -= rates(others)
+    for block in blocks(branches, 1):
+        left -= (own := rates(every == block[0]))
+        yield block, own[:, None]
+    gap = np.abs(left * [circuit.source_mw, circuit.sink_mw]).max()
+    if gap > 1e-8 * max(circuit.cost.sum(axis=1).max(), 1.0):
+        raise InputError(
+            f"The method of {operator} cannot be split by branch: its charges for one branch at a "
+            f"time miss those for all together by {gap:,.3g} per hour.",
+            "Make its charges linear in the branches' costs, or ask for other branches.",
+        )
+
+
+def _traced(circuit: Circuit) -> tuple[Sharing, Sharing, Bools]:
+    """The flows traced to their sources and to their sinks, and those that reach both."""
+    ends, busy = (circuit.from_bus, circuit.to_bus), circuit.busy[:, None]
+    upstream = Sharing(*ends, circuit.flow_mw, circuit.source_mw * busy)
+    downstream = Sharing(*ends, -circuit.flow_mw, circuit.sink_mw * busy)
+    return upstream, downstream, upstream.traced & downstream.traced
+
+
 def _stamps(circuit: Circuit, amount: Floats) -> tuple[Floats, Floats]:
+    """The rates that spread an amount by snapshot pro rata, with a last axis for the buses."""
     totals = circuit.source_mw.sum(axis=1), circuit.sink_mw.sum(axis=1)
     source, sink = pro_rata(amount * circuit.busy, *totals)
     everywhere = np.ones(len(circuit.buses))
-    return np.outer(source, everywhere), np.outer(sink, everywhere)
+    return source[..., None] * everywhere, sink[..., None] * everywhere
 
 
 def _own_method(function: Callable[..., Any], operator: str, circuit: Circuit) -> Rates:
@@ -98,7 +156,7 @@ def _own_method(function: Callable[..., Any], operator: str, circuit: Circuit) -
         base = np.array([mw[column] for column in _CHARGES.values()])
         charges = _checked(answer, operator, circuit.buses, base, cost[at].sum())
         rates[:, at] = ratio(charges, base)
-    return Rates.alike(rates[0], rates[1], np.zeros(shape, dtype=bool))
+    return Rates.alike(rates[0], rates[1], np.zeros(shape, dtype=bool), np.full(shape, np.nan))
 
 
 def _checked(answer: Any, operator: str, buses: pd.Index, mw: Floats, cost: float) -> Floats:

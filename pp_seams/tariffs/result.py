@@ -1,5 +1,6 @@
 """A cost allocation, as the user sees it."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,7 +8,8 @@ import pandas as pd
 
 from pp_seams.display import HALF_CENT, Result, Section
 from pp_seams.errors import warn
-from pp_seams.tariffs import tables
+from pp_seams.tariffs import itemised, tables
+from pp_seams.tariffs.ledger import Ledger
 from pp_seams.tariffs.study import Study
 
 
@@ -40,8 +42,14 @@ class CostAllocation(Result):
         transfers: A row for each payment among the areas and the "tie operator". `payer` pays
             `payee` the `amount`, in money.
         branch: By `(element, id)`. `cost` is in money. `unused_hours` are the hours in which nobody
-            used the branch, so that its cost was spread pro rata.
-        link: The DC links, by `(element, id)`, with `cost` and `unused_hours` as in `branch`.
+            used the branch, so that its cost was spread pro rata. `use_mw` is its use, in MW: under
+            EBE the sum of all exchanges' flows on it, counterflows too, under tracing the size of
+            its flow, and under a postage stamp all that its network supplies. It is NaN under a
+            function of your own. `rate` is the cost per MWh of use, and NaN where there is no use.
+            Under MAD, a tie's rate is that of its augmented cost, and ties that join the same two
+            areas all show the use of the one tie that stands for them.
+        link: The DC links, by `(element, id)`, with `cost`, `unused_hours`, `use_mw` and `rate` as
+            in `branch`. A link's use is the size of its flow, unless it is a tie under MAD.
             `generator_charge` and `load_charge` are the money that a link pays as a generator at
             one end and as a load at the other. The charges in `bus` include them.
 
@@ -63,6 +71,7 @@ class CostAllocation(Result):
     branch: pd.DataFrame
     link: pd.DataFrame
     _study: Study
+    _ledger: Ledger
 
     @classmethod
     def _of(cls, method: str, study: Study) -> Self:
@@ -84,6 +93,7 @@ class CostAllocation(Result):
             branch=tables.branches(ledger),
             link=tables.links(ledger),
             _study=study,
+            _ledger=ledger,
         )
 
     def exchanges(self) -> pd.DataFrame:
@@ -107,6 +117,64 @@ class CostAllocation(Result):
         """
         return tables.exchanges(self._study)
 
+    def by_branch(
+        self, *, branches: Iterable[Hashable] | None = None, buses: Iterable[Hashable] | None = None
+    ) -> pd.DataFrame:
+        """List each user's charge for each branch and DC link.
+
+        The allocation is run again, a block of branches at a time. A user's charges sum to those
+        in `bus`. Under SA and MAX, a branch's charges sum to its cost. Under MAD, users pay for
+        their own area's branches, and for the augmented ties, which hold the rest of those
+        branches' costs. An operator's own function is called with one branch's cost at a time.
+
+        Args:
+            branches: Only these branches and DC links, each as `(element, id)`, or as an id if no
+                two branches share one. By default all.
+            buses: Only the users at these buses. By default all.
+
+        Returns:
+            A row for each charge that is not zero. `element` and `id` name the branch. `bus`,
+            `area` and `side`, which is "generator" or "load", name the user. `charge` is the money
+            in total over the snapshots. With over a million rows, the labels are categorical.
+
+        Raises:
+            InputError: A branch or a bus is unknown. Branches times users exceed 100 million. An
+                operator's own function is not linear in the costs.
+
+        Example:
+            >>> import pp_seams as seams
+            >>> result = seams.clear(seams.cases.six_bus())
+            >>> charges = seams.allocate_costs(result, method="sa").by_branch(buses=[1])
+            >>> charges.charge.round(2).tolist()
+            [150.0, 46.86, 136.4, 42.65, 102.53]
+        """
+        return itemised.by_branch(self._study, self._ledger, branches, buses)
+
+    def series(self, column: str = "charge") -> pd.DataFrame:
+        """The charges at each bus, snapshot by snapshot.
+
+        The allocation is run again to find them. The cost of a snapshot that has no users shows
+        in the other snapshots, whose users pay it.
+
+        Args:
+            column: `"generator_charge"`, `"load_charge"`, or `"charge"` for their sum.
+
+        Returns:
+            Snapshots × buses, in money for the snapshot's weight. They sum to the charges in `bus`.
+
+        Raises:
+            InputError: There is no such column.
+
+        Example:
+            >>> import pandas as pd
+            >>> import pp_seams as seams
+            >>> load = {("load", "p_mw"): pd.DataFrame({0: [10.0, 20.0, 30.0]})}
+            >>> result = seams.clear(seams.cases.ieee14_9_5(), profiles=load)
+            >>> seams.allocate_costs(result, 100).series("load_charge").shape
+            (3, 28)
+        """
+        return itemised.by_snapshot(self._study, self._ledger, column)
+
     def _title(self) -> str:
         return f"{self.method.upper()} cost allocation: the books balance to {self.residual:.0e}"
 
@@ -121,13 +189,16 @@ class CostAllocation(Result):
         ties = self.tie if self.tie.circling_hours.any() else self.tie.iloc[:, :-1]
         transfers = self.transfers[self.transfers.amount.abs() >= HALF_CENT]
         pairs = [f"{payer} to {payee}" for payer, payee, _ in transfers.itertuples(index=False)]
+        unused = self.branch.loc[self.branch.unused_hours > 0, ["cost", "unused_hours"]]
+        rates = self.branch[["cost", "use_mw", "rate"]].dropna()
+        rates["cost"] += self.tie.appended.reindex(rates.index, fill_value=0.0)
+        augmented = ", with the ties' costs augmented" * bool(self.tie.appended.any())
         return [
             Section("", pd.Series(money)),
             Section("Areas", self.area[charges], most=25),
             Section("Refunds", refunds if len(self.tie) else refunds.iloc[:0], most=25),
             Section("Ties", ties, by="augmented"),
             Section("Transfers", transfers[["amount"]].set_axis(pairs), by="amount", most=12),
-            Section(
-                "Unused, so spread pro rata", self.branch[self.branch.unused_hours > 0], by="cost"
-            ),
+            Section(f"Branches by rate{augmented}", rates, by="rate"),
+            Section("Unused, so spread pro rata", unused, by="cost"),
         ]

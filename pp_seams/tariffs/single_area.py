@@ -7,7 +7,7 @@ from pp_seams.grid.usage import Usage
 from pp_seams.tariffs.assets import groups
 from pp_seams.tariffs.circuit import pro_rata
 from pp_seams.tariffs.ebe import ebe
-from pp_seams.tariffs.ledger import EXTERNAL, LOCAL, Ledger, Run
+from pp_seams.tariffs.ledger import EXTERNAL, LOCAL, Ledger, Levy, Run
 
 WHOLE_GRID = "whole grid"
 
@@ -17,19 +17,18 @@ def single_area(ledger: Ledger, usage: Usage, share: Floats) -> Run:
     assets, network = ledger.assets, usage.network
     run = Run(ledger, usage, share, ties=np.zeros(len(assets.links), dtype=bool))
     buses_of = dict(groups(network.island))
-    costed = ledger.cost[~assets.is_link] > 0
     for island, branches in groups(network.island[network.from_bus]):
         buses = buses_of[island]
         circuit = run.circuit(buses, branches)
-        run.by_ebe.append((WHOLE_GRID, circuit))
-        for owner, owned in groups(np.where(costed[branches], assets.owner[branches], -1)):
+        run.levies.append(Levy.direct(WHOLE_GRID, ebe, circuit, branches, buses))
+        for owner, owned in groups(np.where(assets.live[branches], assets.owner[branches], -1)):
             rates = ebe(circuit, owned)
             charge = np.array([rates.generator, rates.load]) * run.mw[:, :, buses]
             at_home = network.area[buses] == owner
             run.charge[LOCAL][:, :, buses] += charge * at_home
             run.charge[EXTERNAL][:, :, buses] += charge * ~at_home
             ledger.paid[:, owner] += network.by_area[:, buses] @ (share @ sum(charge))
-            run.note(branches[owned], rates.unused[:, owned], circuit.busy)
+            run.note(branches[owned], circuit, rates, owned)
     run.charge_links()
     return run
 
@@ -42,5 +41,6 @@ def multi_area_exact(ledger: Ledger, usage: Usage, share: Floats) -> Run:
     for kind in LOCAL, EXTERNAL:
         rates = np.array(pro_rata(run.charge[kind].sum(axis=0) @ by_zone, *totals))
         run.charge[kind] = rates[:, :, network.zone] * run.mw
+    run.pooled = True
     run.price_link_ends()
     return run

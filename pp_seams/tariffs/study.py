@@ -35,6 +35,7 @@ class Study:
     cost: Floats
     """By asset, per hour."""
     scheme: Scheme
+    snapshots: pd.Index
 
     def runs(self) -> Iterator[Run]:
         """Each run of snapshots, once it is recorded in the ledger that they all share."""

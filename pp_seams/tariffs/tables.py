@@ -21,7 +21,7 @@ _KINDS = np.array([["local", "export"], ["import", "wheeling"]], dtype=object)
 def buses(ledger: Ledger) -> pd.DataFrame:
     """Charges and rates by bus."""
     network = ledger.assets.network
-    shown = np.flatnonzero(ledger.assets.energised & ~network.star)
+    shown = ledger.assets.user_buses
     columns = _charges(ledger.charge[:, :, shown], ledger.mw[:, shown], ledger.hours)
     area = network.areas[network.area[shown]]
     return pd.DataFrame({"area": area} | columns, network.bus_ids(shown).rename("bus"))
@@ -61,15 +61,17 @@ def ties(ledger: Ledger) -> pd.DataFrame:
 
 
 def branches(ledger: Ledger) -> pd.DataFrame:
-    """The branches' costs."""
-    return _assets(ledger, np.flatnonzero(ledger.assets.live & ~ledger.assets.is_link))
+    """The branches' costs, uses and rates."""
+    shown = np.flatnonzero(ledger.assets.live & ~ledger.assets.is_link)
+    return _assets(ledger, shown).assign(**_uses(ledger, shown))
 
 
 def links(ledger: Ledger) -> pd.DataFrame:
     """The DC links' costs, and what their ends are charged."""
     generator, load = ledger.link_charge * ledger.hours
-    table = _assets(ledger, np.flatnonzero(ledger.assets.is_link))
-    return table.assign(generator_charge=generator, load_charge=load)
+    shown = np.flatnonzero(ledger.assets.is_link)
+    table = _assets(ledger, shown)
+    return table.assign(generator_charge=generator, load_charge=load, **_uses(ledger, shown))
 
 
 def transfer_matrix(ledger: Ledger, decoupled: bool) -> Floats:
@@ -104,7 +106,8 @@ def exchanges(study: Study) -> pd.DataFrame:
     """Every exchange of every operator who uses EBE, summed over the snapshots."""
     table = pd.DataFrame(columns=_EXCHANGE).assign(p_mw=np.zeros(0), charge=np.zeros(0))
     for run in study.runs():
-        found = [_exchanges(operator, circuit, run.share) for operator, circuit in run.by_ebe]
+        by_ebe = [levy for levy in run.levies if levy.method is ebe.ebe]
+        found = [_exchanges(levy.operator, levy.circuit, run.share) for levy in by_ebe]
         if blocks := [block for block in (table, *found) if len(block)]:
             table = pd.concat(blocks).groupby(_EXCHANGE, sort=False, as_index=False).sum()
     return table.assign(charge=table["charge"] * run.ledger.hours)
@@ -139,6 +142,11 @@ def _assets(ledger: Ledger, shown: Ints) -> pd.DataFrame:
     unused = ledger.unused_hours[shown] * (cost > 0)
     columns = {"cost": cost * ledger.hours, "unused_hours": unused}
     return pd.DataFrame(columns, ledger.assets.index[shown])
+
+
+def _uses(ledger: Ledger, shown: Ints) -> dict[str, Floats]:
+    use = ledger.use_mw[shown]
+    return {"use_mw": use, "rate": ratio((ledger.cost + ledger.appended)[shown], use, np.nan)}
 
 
 def _by_area(ledger: Ledger, values: Floats) -> Floats:

@@ -37,12 +37,28 @@ def test_the_command(tmp_path):
         (("--branch-cost", "1", "--area-method", "1=ebe", "--area-method", "1=ebe"), "once"),
         (("--branch-cost", "1", "--solved"), "it is not solved"),
         (("--branch-cost", "1", "--solved", "--bid-price", "1"), "--solved"),
+        (("--branch-cost", "1", "--by-snapshot"), "Add --out"),
+        (("--branch-cost", "1", "--bus", "1"), "Add --by-branch"),
     ],
 )
 def test_the_command_refuses_bad_input(arguments, message):
     done = costs(*arguments)
     assert done.exit_code == 2
     assert message in done.stderr
+
+
+def test_charges_by_branch_and_by_snapshot(tmp_path):
+    (tmp_path / "bus.load_mw.csv").write_text("snapshot,2\n0,21.7\n1,30\n")
+    out, chosen = tmp_path / "out", ["--branch", "branch:1", "--branch", 3]
+    arguments = "--branch-cost", 10, "--method", "sa", "--profiles", tmp_path, "--out", out
+    assert costs(*arguments, "--by-snapshot", "--by-branch", *chosen).exit_code == 0
+    charges = pd.read_csv(out / "charge_by_branch.csv")
+    assert charges.groupby("id").charge.sum().to_dict() == approx({1: 20, 3: 20})
+    series = pd.read_csv(out / "bus_load_charge_by_snapshot.csv", index_col=0)
+    assert series.shape == (2, 28)
+    assert series.sum().to_numpy() == approx(pd.read_csv(out / "bus.csv").load_charge)
+    assert costs(*arguments, "--by-branch", "--bus", 2).exit_code == 0
+    assert set(pd.read_csv(out / "charge_by_branch.csv").bus) == {2}
 
 
 def test_the_command_keeps_its_cost_file(tmp_path):

@@ -103,13 +103,14 @@ def test_a_snapshot_without_weight_has_its_means_and_no_money(case, tmp_path):
         costs, recovery = seams.allocate_costs(result, 10.0), seams.recover_prices(result)
         surplus = seams.allocate_surplus(result)
         yield from (costs.bus, costs.area, costs.tie, costs.branch, costs.exchanges())
+        yield costs.by_branch()
         yield from (surplus.bus, surplus.exchange, surplus.generator, surplus.load, surplus.unit)
         yield from (recovery.lmp.to_frame(), recovery.multipliers)
         yield from map(sheets(result, tmp_path).get, ["loop_flows", "schedules"])
 
     for found, of_an_hour in zip(tables(instant), tables(hour), strict=True):
         for column, values in of_an_hour.select_dtypes(float).items():
-            is_mean = column.endswith(("_mw", "_rate", "price", "lmp", "value"))
+            is_mean = column.endswith(("_mw", "rate", "price", "lmp", "value"))
             assert found[column].tolist() == approx((values * is_mean).tolist(), nan_ok=True)
     assert summary(instant, tmp_path).value["Gap to joint dispatch"] == approx(0)
     assert report(instant, tmp_path / "study.html").exists()

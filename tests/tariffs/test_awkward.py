@@ -154,7 +154,7 @@ def linked(far_area, most=80):
 def test_a_links_ends_are_a_load_and_a_generator_and_carry_its_cost(method, far_area):
     allocation = seams.allocate_costs(*linked(far_area), method)
     assert charges(allocation) == approx({1: 50, 2: 10 + 40 + 20, 3: 120 + 60, 4: 120})
-    assert allocation.link.iloc[0].to_list() == approx([80, 0, 180, 60])
+    assert allocation.link.iloc[0].to_list() == approx([80, 0, 180, 60, 40, 2])
 
 
 def test_under_mad_a_link_between_areas_is_a_tie():

@@ -58,6 +58,8 @@ def test_a_clearing_gives_what_pypsas_own_optimum_gives(method, cleared, optimum
         theirs = seams.allocate_costs(solved, "capital_cost", method)
         assert theirs.bus[CHARGES].to_numpy() == approx(ours.bus[CHARGES].to_numpy())
         assert list(theirs.link.index) == [("Link", "cd")]
+        assert theirs.series().index.equals(n.snapshots)
+        assert theirs.series().to_numpy() == approx(ours.series().to_numpy())
 
 
 def test_one_snapshot_bears_its_part_of_the_capital_cost(cleared):

@@ -12,6 +12,7 @@ from pp_seams.errors import InputError
 from pp_seams.grid.labels import spelling
 from pp_seams.hosts import host_of
 from pp_seams.studies.allocation import allocate_costs
+from pp_seams.tariffs.result import CostAllocation
 from pp_seams.tariffs.study import check_method
 
 BranchCost = Annotated[
@@ -38,6 +39,24 @@ ClearingMethod = Annotated[
 Solved = Annotated[
     bool, typer.Option("--solved", help="Do not clear. Use the power flow saved in the case.")
 ]
+ByBranch = Annotated[
+    bool,
+    typer.Option("--by-branch", help="Add each user's charge for each branch to the --out tables."),
+]
+Branch = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="[ELEMENT:]ID", help="With --by-branch, only this branch. Can be repeated."
+    ),
+]
+Bus = Annotated[
+    list[str] | None,
+    typer.Option(metavar="ID", help="With --by-branch, only this bus's users. Can be repeated."),
+]
+BySnapshot = Annotated[
+    bool,
+    typer.Option("--by-snapshot", help="Add the buses' charges by snapshot to the --out tables."),
+]
 
 
 def costs(
@@ -49,11 +68,19 @@ def costs(
     tie_method: TieMethod = None,
     solved: Solved = False,
     clearing: ClearingMethod = None,
+    by_branch: ByBranch = False,
+    branch: Branch = None,
+    bus: Bus = None,
+    by_snapshot: BySnapshot = False,
     market: Market,
     output: Output,
 ) -> None:
     """Share the cost of the wires among the generators and loads of all areas."""
     check_method(method)
+    if (branch or bus) and not by_branch:
+        raise InputError("--branch and --bus choose the rows of --by-branch.", "Add --by-branch.")
+    if (by_branch or by_snapshot) and output.out is None:
+        raise InputError("--by-branch and --by-snapshot write tables.", "Add --out DIR.")
     to_clear = clearing, source.bids, source.bid_price, source.profiles, *astuple(market)
     if solved and any(option is not None for option in to_clear):
         raise InputError("With --solved nothing is cleared. Leave out the options for a clearing.")
@@ -64,7 +91,20 @@ def costs(
     allocation = allocate_costs(
         cleared or inputs.net, cost, method, area_methods=area_methods, tie_method=tie_method
     )
-    output.deliver({"": allocation}, source, cleared, [cost])
+    tables = {}
+    if by_branch:
+        chosen = [_branch(entry, allocation) for entry in branch] if branch else None
+        tables["charge_by_branch"] = allocation.by_branch(branches=chosen, buses=bus or None)
+    for column in ("generator_charge", "load_charge") if by_snapshot else ():
+        tables[f"bus_{column}_by_snapshot"] = allocation.series(column)
+    output.deliver({"": allocation}, source, cleared, [cost], tables)
+
+
+def _branch(entry: str, allocation: CostAllocation) -> str | tuple[str, str]:
+    """`line:3` as `("line", "3")`. An id may hold a colon too."""
+    element, _, id_ = entry.partition(":")
+    elements = allocation._study.assets.index.unique(0).str.lower()
+    return (element, id_) if id_ and element.strip().lower() in elements else entry
 
 
 def _number_or_text(text: str | None) -> float | str | None:

@@ -55,6 +55,7 @@ def power_flow(parts: Components, network: Network) -> PowerFlow:
         link_ends=(one, other),
         link_mw=(result("Link", "p0", links.index), -result("Link", "p1", links.index)),
         remedy=_REMEDY,
+        snapshots=net.snapshots,
     )
 
 
