@@ -70,7 +70,7 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.settlement.cash import Settlement
 from pp_seams.settlement.loop_flows import loop_flows
-from pp_seams.settlement.recovery.result import Recovery, recover_prices
+from pp_seams.settlement.recovery.result import Recovery
 from pp_seams.settlement.surplus.cleared import allocate_surplus
 from pp_seams.settlement.surplus.given import split_exchange_surplus
 from pp_seams.settlement.surplus.result import SurplusAllocation
@@ -78,6 +78,7 @@ from pp_seams.studies.allocation import allocate_costs
 from pp_seams.studies.clearing import clear, open_store
 from pp_seams.studies.comparison import compare
 from pp_seams.studies.own_model import add_gcts_constraints
+from pp_seams.studies.recovery import recover_prices
 from pp_seams.studies.reliability import clear_reliability
 from pp_seams.studies.report import report
 from pp_seams.studies.settling import settle

@@ -14,6 +14,7 @@ from pp_seams.display import Result
 from pp_seams.market.clearing import Clearing
 from pp_seams.reporting.files import refuse_to_overwrite, write_tables
 from pp_seams.settlement.cash import Settlement
+from pp_seams.settlement.recovery.result import Recovery
 from pp_seams.studies.report import report_path, write_report
 
 _BY_SNAPSHOT = ("bus", "lmp"), ("area", "export_mw")
@@ -58,6 +59,10 @@ class Output:
         for prefix, result in results.items():
             totals |= result._public(str | float | int)
             tables |= {prefix + name: rows for name, rows in result._public(pd.DataFrame).items()}
+            if isinstance(result, Recovery):  # a message's arrays do not fit into a cell
+                tables[f"{prefix}messages"] = result.messages.drop(columns="content")
+                if self.out is not None and len(lmp := result.series()) > 1:
+                    tables[f"{prefix}lmp_by_snapshot"] = lmp
         # A clearing's chapter has its settlement already.
         reported = [result for result in results.values() if not isinstance(result, Settlement)]
         left_out = 0 if cleared is None else len(cleared.infeasible)

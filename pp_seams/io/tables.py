@@ -241,6 +241,18 @@ def read_unit_costs(path: str | os.PathLike[str], found: Findings = FAIL_FAST) -
     return table.readable(pd.DataFrame({"unit": unit} | terms)).set_index("unit")
 
 
+def read_megawatts(path: str | os.PathLike[str], key: str) -> pd.Series:
+    """A schedule's `p_mw` by the column `key`, for which `element` and `id` can stand."""
+    table = read_table(path, ["p_mw"], [key, "element", "id"])
+    keys = [key] if key in table.cells else [c for c in ("element", "id") if c in table.cells]
+    if not {key, "id"} & set(keys):
+        raise InputError(
+            f"{path} has no column {key}.", f"It needs a {key} and its p_mw in each row."
+        )
+    labels = pd.DataFrame({column: table.labels(column).map(spelling) for column in keys})
+    return table.numbers("p_mw").set_axis(labels.agg(" ".join, axis=1))
+
+
 def heading(cell: str) -> str:
     """What all spellings of a column's heading share."""
     return re.sub(r"[\s_-]+", "", _trimmed(cell).lower())

@@ -41,8 +41,11 @@ def _of_recovery(result: Recovery) -> Chapter:
         else Fact("Prices are unique", "No", undetermined),
         Fact("Messages", len(result.messages), f"With {result.messages.numbers.sum():,} numbers."),
     ]
+    if result.tolerance_mw:
+        note = "How far each unit's true output may be from the published one."
+        facts.append(Fact("Tolerance, MW", f"{result.tolerance_mw:g}", note))
     tables = {
-        "bus": pd.concat([result.lmp, result.determined], axis=1),
+        "bus": result.bus,
         "multipliers": result.multipliers,
         "messages": result.messages.drop(columns="content"),
     }

@@ -40,6 +40,11 @@ def solutions(equations: Equations) -> Solutions:
     return Solutions(point, right[rank:].T)
 
 
+def inverse(rows: Floats) -> Floats:
+    """The map from the values of some equations to the solution that `solutions` gives."""
+    return linalg.pinv(rows, atol=_NO_EFFECT, rtol=0)
+
+
 def moves(rows: Floats) -> Bools:
     """By row of effects, one for each direction: whether any is more than rounding."""
     return np.abs(rows).max(axis=1, initial=0) > 10 * _NO_EFFECT

@@ -16,6 +16,7 @@ from pp_seams.grid.model import Dispatchable
 from pp_seams.grid.network import Network
 from pp_seams.market.solution import Solution
 from pp_seams.market.verify import TOLERANCE
+from pp_seams.settlement.recovery.rounding import Rounding
 
 
 class Range(NamedTuple):
@@ -74,6 +75,7 @@ class OwnBids:
     price: Floats
     max_mw: Floats
     cleared_mw: Sparse
+    tolerance_mw: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,8 @@ class Area:
     """By bus: its terminal, or -1."""
     lmp: Range
     """By bus, from its units and its shed load."""
+    blur: float
+    """The widest range of marginal costs that the rounding of one output leaves."""
     inner: Branches
     ties: Branches
     binding: Sparse
@@ -119,7 +123,7 @@ def supporting_prices(mw: Floats, least: Floats, most: Floats, marginal: Floats 
     )
 
 
-def divide(solution: Solution, live: Bools) -> Division:
+def divide(solution: Solution, live: Bools, rounding: Rounding) -> Division:
     """Give each area its own part of the grid and of the schedule, at the `live` buses."""
     grid, network = solution.grid, solution.grid.network
     links, bids, count = grid.links, grid.bids, len(network.branches)
@@ -129,7 +133,10 @@ def divide(solution: Solution, live: Bools) -> Division:
     is_terminal = _terminals(network, is_node) & live
     terminal, node = _numbered(is_terminal), _numbered(is_node & live)
 
-    multiplier = supporting_prices(solution.monitored_mw, *grid.monitored_range, 0.0)
+    multiplier = Range(
+        supporting_prices(rounding.lowest_flow, *grid.monitored_range, 0.0).floor,
+        supporting_prices(rounding.highest_flow, *grid.monitored_range, 0.0).ceiling,
+    )
     binds: Bools = (multiplier.floor < multiplier.ceiling).any(axis=0)
     limits = count + np.flatnonzero(binds[count:])
     crossing = _numbered(area[links.from_bus] != area[links.to_bus])
@@ -140,7 +147,11 @@ def divide(solution: Solution, live: Bools) -> Division:
         int(sum(crossing >= 0)),
     )
 
-    lmp, link_value = _lmp_range(solution), _marginal_costs(links, solution.link_mw)
+    lmp = _lmp_range(solution, rounding.unit_mw)
+    link_value = marginal_costs(links, solution.link_mw, rounding.unit_mw)
+    curvature = np.zeros(len(live))
+    for cost, bus in (grid.units.cost, grid.units.bus), (links.cost, links.from_bus):
+        np.maximum.at(curvature, bus[cost.owner], cost.quadratic.max(axis=0))
     limit_links = grid.monitored_links[limits].toarray().T
     # A bus that is no node takes the last entry.
     node_of = np.append(node[network.boundary.bus], -1)[network.boundary.node]
@@ -161,6 +172,7 @@ def divide(solution: Solution, live: Bools) -> Division:
             buses=network.buses[buses],
             terminal=terminal[buses],
             lmp=lmp.of(buses),
+            blur=4 * rounding.unit_mw * float(curvature[buses].max()),
             inner=_branches(network, inner, local),
             ties=_branches(network, ties, terminal),
             binding=grid.monitored_branches[binding][:, branches],
@@ -182,6 +194,7 @@ def divide(solution: Solution, live: Bools) -> Division:
                 bids.price[:, bought],
                 bids.max_mw[:, bought],
                 solution.bid_mw[:, bought],
+                rounding.bid_mw,
             ),
         )
 
@@ -211,6 +224,14 @@ def _branches(network: Network, branches: Ints, number: Ints) -> Branches:
     return Branches(*ends, network.reactance[branches])
 
 
+def marginal_costs(elements: Dispatchable, output: Floats, tolerance: float) -> Range:
+    """By element: the prices that suit some output within the tolerance of this one."""
+    if not tolerance:
+        return _marginal_costs(elements, output)
+    below, above = (_marginal_costs(elements, output + by) for by in (-tolerance, tolerance))
+    return Range(below.floor, above.ceiling)
+
+
 def _marginal_costs(elements: Dispatchable, output: Floats) -> Range:
     """By element: its marginal cost just below its output and just above."""
     cost = elements.cost
@@ -219,9 +240,9 @@ def _marginal_costs(elements: Dispatchable, output: Floats) -> Range:
     return _in_common(segments, cost.owner, len(elements.index))
 
 
-def _lmp_range(solution: Solution) -> Range:
+def _lmp_range(solution: Solution, tolerance: float) -> Range:
     grid = solution.grid
-    units = _marginal_costs(grid.units, solution.unit_mw)
+    units = marginal_costs(grid.units, solution.unit_mw, tolerance)
     lmp = _in_common(units, grid.units.bus, len(grid.network.buses))
     if (lost_load := solution.rules.value_of_lost_load) is None:
         return lmp

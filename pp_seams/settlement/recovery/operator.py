@@ -20,15 +20,18 @@ from pp_seams.settlement.recovery.messages import Equations, Factors, Inequaliti
 from pp_seams.settlement.recovery.wires import View, equivalent, kron_weights
 
 _DENSE_CELLS = 50_000
+_EXACT_PRICE = 1e-5
+"""An equation that rounding can move by more than this weighs less, in proportion."""
 
 Conditions = tuple[Floats | Sparse, Floats, Floats]
 
 
 class Operator:
-    """Its steps are taken in the order in which they stand here, the last four by snapshot."""
+    """Its steps are taken in the order in which they stand here, from `begin` on by snapshot."""
 
     def __init__(self, area: Area, seam: Seam) -> None:
         self.name, self._area, self._seam = area.name, area, seam
+        self._narrow = area.blur + algebra.SAME_PRICE
         self._terminals = np.flatnonzero(area.terminal >= 0)
         self._weights = kron_weights(area, self._terminals)
         node = seam.node[area.terminal[self._terminals]]
@@ -82,22 +85,27 @@ class Operator:
     def begin(self, snapshot: int) -> None:
         """Turn to a snapshot."""
         self._conditions = list(self._conditions_at(snapshot))
+        parts = []
+        for block, floor, ceiling in self._conditions:
+            at = np.flatnonzero(ceiling - floor <= self._narrow)
+            width = ceiling[at] - floor[at]
+            error = np.where(width > algebra.SAME_PRICE, width / 2, 0.0)
+            weight = _EXACT_PRICE / (_EXACT_PRICE + error)
+            middle = (floor[at] + ceiling[at]) / 2
+            parts.append((dense(block[at]) * weight[:, None], middle * weight, error * weight))
+        self.equations = tuple(map(np.concatenate, zip(*parts, strict=True)))
+        """Of what is marginal here: rows, values, and how far rounding can move each value."""
 
     def add_equations(self, received: Equations) -> Equations:
         """The equations so far, with those of what is marginal here."""
-        rows, values = [], []
-        for block, floor, ceiling in self._conditions:
-            marginal = np.flatnonzero(ceiling - floor <= algebra.SAME_PRICE)
-            rows.append(dense(block[marginal]))
-            values.append((floor[marginal] + ceiling[marginal]) / 2)
-        return algebra.combined(received, Equations(np.vstack(rows), np.concatenate(values)))
+        return algebra.combined(received, Equations(*self.equations[:2]))
 
     def inequalities(self, found: Solutions) -> Inequalities:
         """How far the solution can move before something at a bound here would leave it."""
         parts, moving = [], 1.0 * algebra.moves(found.directions)
         for block, floor, ceiling in self._conditions:
             bounded = np.isfinite(floor) | np.isfinite(ceiling)
-            loose = ceiling - floor > algebra.SAME_PRICE
+            loose = ceiling - floor > self._narrow
             # There can be very many bids, so those that span no open multiplier stay sparse.
             at = np.flatnonzero(bounded & loose & (abs(block) @ moving > 0))
             rows = block[at]
@@ -105,13 +113,32 @@ class Operator:
             parts.append((rows @ found.directions, floor[at] - now, ceiling[at] - now))
         return algebra.tightest(Inequalities(*map(np.concatenate, zip(*parts, strict=True))))
 
-    def prices(self, found: Solutions) -> tuple[Floats, Bools, float]:
-        """The area's LMPs, whether each is determined, and its conditions' worst miss."""
-        miss = 0.0
+    def holding(self, found: Solutions, left_open: Floats) -> Floats:
+        """The inequalities that close one of the directions which the equations left open."""
+        parts, moving = [], 1.0 * algebra.moves(left_open)
         for block, floor, ceiling in self._conditions:
             now = block @ found.point
-            miss = np.maximum(floor - now, now - ceiling).max(initial=miss)
-        return self._lmp @ found.point, ~algebra.moves(self._lmp @ found.directions), miss
+            tight = np.minimum(now - floor, ceiling - now) <= algebra.SAME_PRICE
+            rows = block[np.flatnonzero(tight & (abs(block) @ moving > 0))]
+            closing = algebra.moves(rows @ left_open) & ~algebra.moves(rows @ found.directions)
+            parts.append(dense(rows[np.flatnonzero(closing)]))
+        return np.vstack(parts)
+
+    def prices(self, found: Solutions, effects: Floats) -> tuple[Floats, Bools, Floats, float]:
+        """The area's LMPs, which are fixed, their rounding errors, and its conditions' worst miss.
+
+        `effects` are those of rounding on the multipliers. What they explain is no miss.
+        """
+        worst = 0.0
+        for block, floor, ceiling in self._conditions:
+            now = block @ found.point
+            miss = np.maximum(floor - now, now - ceiling)
+            if effects.size:
+                at = np.flatnonzero(miss > algebra.SAME_PRICE)
+                miss[at] -= np.abs(block[at] @ effects).sum(axis=1)
+            worst = miss.max(initial=worst)
+        fixed = ~algebra.moves(self._lmp @ found.directions)
+        return self._lmp @ found.point, fixed, np.abs(self._lmp @ effects).sum(axis=1), worst
 
     def named_multipliers(self) -> dict[tuple[Any, Any], int]:
         """The position in `x` of each multiplier that belongs to this area, for its own books."""
@@ -163,5 +190,6 @@ class Operator:
             cleared, mw = bids.cleared_mw, np.zeros(len(bids.buy_node))
             row = slice(*cleared.indptr[snapshot : snapshot + 2])
             mw[cleared.indices[row]] = cleared.data[row]
-            gap = supporting_prices(mw, np.zeros(1), now(bids.max_mw), now(bids.price))
+            least = np.full(1, bids.tolerance_mw)
+            gap = supporting_prices(mw, least, now(bids.max_mw) - least, now(bids.price))
             yield self._bid_rows, gap.floor, gap.ceiling

@@ -8,15 +8,21 @@ import pandas as pd
 from pp_seams.display import Result, Section
 from pp_seams.errors import InputError, NotConvergedError, counted, listing
 from pp_seams.grid.arrays import Bools, Floats
-from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
+from pp_seams.market.tables import TABLES
 from pp_seams.market.verify import TOLERANCE
-from pp_seams.settlement.cash import solution_of
+from pp_seams.settlement.recovery.accuracy import contradiction, rounding_effects
 from pp_seams.settlement.recovery.algebra import moves
 from pp_seams.settlement.recovery.areas import divide
 from pp_seams.settlement.recovery.messages import Log
 from pp_seams.settlement.recovery.operator import Operator
 from pp_seams.settlement.recovery.ring import agree, introduce
+from pp_seams.settlement.recovery.rounding import Rounding, rounding_of
+
+Tolerances = tuple[float, float]
+"""How far the true MW of a unit, and of a bid, may be from the published ones."""
+_CLOSE_PRICE = 0.01
+"""A price that rounding can move further than this is not determined."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +44,13 @@ class Recovery(Result):
             "multipliers". `numbers` counts the numbers sent, and `content` has them as a dict of
             arrays. Once ten million have been sent, the content of later snapshots is None.
         unique: Whether the schedule allows no other LMP, at any bus in any snapshot.
-        determined: The same for each bus, as a Series on the index of `lmp`.
+        determined: The same for each bus, as a Series on the index of `lmp`. Of a published
+            schedule, it is true only where the rounding cannot move the LMP by more than 0.01.
+        bus: By bus id: `area`, `lmp` and `determined`, and `rounding_error` (per MWh): the most
+            that the rounding of a published schedule moves the LMP through quadratic costs, in any
+            snapshot. It is NaN where the schedule leaves the LMP open anyway.
+        tolerance_mw: How far each unit's true MW was allowed to be from the published one, or 0
+            for a clearing.
 
     Example:
         >>> import pp_seams as seams
@@ -53,6 +65,8 @@ class Recovery(Result):
     messages: pd.DataFrame
     unique: bool
     determined: pd.Series
+    bus: pd.DataFrame
+    tolerance_mw: float
     _series: dict[str, pd.DataFrame]
 
     def series(self, field: str = "lmp") -> pd.DataFrame:
@@ -81,6 +95,7 @@ class Recovery(Result):
         buses, snapshots = len(self.lmp), len(self._series["lmp"])
         title = f"Recovered prices: {counted(buses, 'bus', 'buses')}"
         title += f", {snapshots:,} snapshots" * (snapshots > 1)
+        title += f", from MW within {self.tolerance_mw:g}" * (self.tolerance_mw > 0)
         if self.unique:
             return f"{title}, all unique"
         return f"{title}; the schedule also allows other prices at {(~self.determined).sum():,}"
@@ -95,52 +110,35 @@ class Recovery(Result):
         ]
 
 
-def recover_prices(result: Clearing) -> Recovery:
-    """Find the LMPs again from the schedule alone, with each operator keeping its data.
-
-    Each operator has its own area and the others' boundary equivalents. They share only the logged
-    messages, and none sees a price of the clearing. Where the schedule allows more than one set of
-    prices, they agree on the one with the smallest multipliers, and `unique` is false. Nothing is
-    changed.
-
-    Args:
-        result: What `clear` returned, by GCTS, JED or with the areas isolated.
-
-    Returns:
-        A `Recovery`, with the LMPs, the multipliers behind them, and the operators' messages.
-
-    Raises:
-        InputError: `result` is not a `Clearing`, is by CTS or TO, or has coupled snapshots.
-        NotConvergedError: No prices were found at which the schedule is optimal.
-
-    Example:
-        >>> import pp_seams as seams
-        >>> result = seams.clear(seams.cases.four_bus(loop=False))
-        >>> seams.recover_prices(result).lmp.round(2).to_dict()
-        {1: 1.0, 2: 1.0, 3: 2.0, 4: 2.0}
-    """
-    solution = solution_of(result, "recover_prices")
+def recover(solution: Solution, tolerances: Tolerances | None = None) -> Recovery:
+    """The prices of a schedule. Only a published one has tolerances."""
     _check_recoverable(solution)
     grid, log = solution.grid, Log()
     shown = grid.priced
     lmp = np.empty((len(grid.snapshots), shown.sum()))
     determined, books, done = np.empty(lmp.shape, dtype=bool), [], 0
+    error = np.zeros(shown.sum())
     for part in solution.parts():
         run = slice(done, done := done + len(part.grid.snapshots))
-        prices, fixed, multipliers = _recover(part, grid.energised, log)
-        lmp[run], determined[run] = prices[:, shown], fixed[:, shown]
+        prices, errors, multipliers = _recover(part, grid.energised, log, tolerances)
+        lmp[run], determined[run] = prices[:, shown], errors[:, shown] <= _CLOSE_PRICE
+        error = np.maximum(error, errors[:, shown].max(axis=0))
         books.append(multipliers)
 
-    buses = result.bus.index
+    _, buses, areas = TABLES["bus"].describe(grid)
+    mean = {"lmp": solution.share @ lmp + 0.0, "determined": determined.all(axis=0)}
+    bus = pd.DataFrame(areas | mean | {"rounding_error": error}, buses)
     grouped = pd.concat(books).groupby(["element", "id"], sort=False)
     return Recovery(
-        lmp=pd.Series(solution.share @ lmp + 0.0, buses, name="lmp"),
+        lmp=bus["lmp"].copy(),
         multipliers=pd.DataFrame(
             {"value": grouped.value.sum() + 0.0, "determined": grouped.determined.all()}
         ),
         messages=log.table(),
         unique=bool(determined.all()),
-        determined=pd.Series(determined.all(axis=0), buses, name="determined"),
+        determined=bus["determined"].copy(),
+        bus=bus,
+        tolerance_mw=tolerances[0] if tolerances else 0.0,
         _series={
             field: pd.DataFrame(values, grid.snapshots, buses, copy=False)
             for field, values in (("lmp", lmp), ("determined", determined))
@@ -162,31 +160,39 @@ def _check_recoverable(solution: Solution) -> None:
         )
 
 
-def _recover(solution: Solution, live: Bools, log: Log) -> tuple[Floats, Bools, pd.DataFrame]:
-    """A run of snapshots: the LMPs, which are determined, and its part of the mean multipliers."""
-    grid, division = solution.grid, divide(solution, live)
+def _recover(
+    solution: Solution, live: Bools, log: Log, tolerances: Tolerances | None
+) -> tuple[Floats, Floats, pd.DataFrame]:
+    """A run of snapshots: the LMPs, their errors or NaN, and its part of the mean multipliers."""
+    rounding = rounding_of(solution, *tolerances) if tolerances else Rounding.none(solution)
+    grid, division = solution.grid, divide(solution, live, rounding)
     operators = [Operator(area, division.seam) for area in division.areas]
     log.begin(grid.snapshots[0])
     introduce(operators, log)
 
     lmp = np.zeros((len(grid.snapshots), len(live)))
-    determined = np.ones(lmp.shape, dtype=bool)
+    error = np.zeros(lmp.shape)
     total, moving = np.zeros(operators[0].size), np.zeros(operators[0].size, dtype=bool)
     for at, snapshot in enumerate(grid.snapshots):
         log.begin(snapshot)
         found, misses = agree(operators, log, at), np.zeros(len(operators))
+        effects = rounding_effects(operators, found)
         for turn, (one, buses) in enumerate(zip(operators, division.buses, strict=True)):
-            lmp[at, buses], determined[at, buses], misses[turn] = one.prices(found)
+            lmp[at, buses], fixed, moved, misses[turn] = one.prices(found, effects)
+            error[at, buses] = np.where(fixed, moved, np.nan)
         if not misses.max() <= TOLERANCE * max(1, np.abs(lmp[at]).max() / 100):
+            area = operators[misses.argmax()].name
+            if tolerances:
+                raise contradiction(solution, at, lmp[at], rounding.unit_mw, area, misses.max())
             raise NotConvergedError(
                 f"The prices recovered for snapshot {snapshot} miss the optimality conditions of "
-                f"area {operators[misses.argmax()].name} by {misses.max():.3g}, so they are "
+                f"area {area} by {misses.max():.3g}, so they are "
                 "withheld. Look there for extreme reactances, costs or limits."
             )
         total += solution.share[at] * found.point
-        moving |= moves(found.directions)
+        moving |= moves(found.directions) | (np.abs(effects).sum(axis=1) > _CLOSE_PRICE)
 
     named = {name: at for one in operators for name, at in one.named_multipliers().items()}
     named |= dict(zip(division.limit_ids, operators[0].limits, strict=True))
     names, places = pd.DataFrame(list(named), columns=["element", "id"]), list(named.values())
-    return lmp, determined, names.assign(value=total[places], determined=~moving[places])
+    return lmp, error, names.assign(value=total[places], determined=~moving[places])

@@ -1,0 +1,66 @@
+"""`pp-seams recover`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pp_seams.cli.inputs import Source
+from pp_seams.cli.market import Market
+from pp_seams.cli.outputs import Output
+from pp_seams.errors import InputError
+from pp_seams.studies.recovery import recover_prices
+
+Method = Annotated[
+    str | None,
+    typer.Option(metavar="M", help="Without --dispatch: clear by gcts (default), jed or isolated."),
+]
+Dispatch = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A published schedule: a table with unit and p_mw."),
+]
+ClearedBids = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Its bids: a table with bid and p_mw. Without it, JED."),
+]
+Tolerance = Annotated[
+    float | None,
+    typer.Option(
+        metavar="MW", help="How far a published MW may be off. By default, as its rounding shows."
+    ),
+]
+
+
+def recover(
+    *,
+    source: Source,
+    dispatch: Dispatch = None,
+    cleared_bids: ClearedBids = None,
+    tolerance_mw: Tolerance = None,
+    method: Method = None,
+    market: Market,
+    output: Output,
+) -> None:
+    """Recover the LMPs from a published schedule, or from that of a clearing."""
+    if dispatch is None:
+        if cleared_bids is not None or tolerance_mw is not None:
+            raise InputError(
+                "--cleared-bids and --tolerance-mw need a schedule.", "Add --dispatch."
+            )
+        result = market.clear(market.open(source, method or "gcts"), method or "gcts")
+        output.deliver({"recovery_": recover_prices(result)}, source, result)
+        return
+    if method is not None or any(value not in (None, [], ()) for value in vars(market).values()):
+        raise InputError(
+            "With --dispatch nothing is cleared.",
+            "Leave out --method and the other options of a clearing, such as --schedule.",
+        )
+    inputs = source.open(needs_bids=cleared_bids is not None)
+    recovery = recover_prices(
+        inputs.net,
+        dispatch=dispatch,
+        bids=cleared_bids,
+        tolerance_mw=tolerance_mw,
+        profiles=inputs.profiles,
+    )
+    output.deliver({"recovery_": recovery}, source, other_inputs=(dispatch, cleared_bids))
