@@ -19,6 +19,8 @@ is the weighted total, and prices and MW are weighted means.
 4. Follow the money and the power. `settle` says who covers each congestion rent, `loop_flows` what
    drives each flow, and `recover_prices` finds the LMPs from the schedule alone. `allocate_surplus`
    and `split_exchange_surplus` hand the surplus back, and `allocate_costs` charges for the wires.
+   One operator's view is in `dispatch_area`, `interchange_curves`, `shift_factors`,
+   `boundary_weights` and `boundary_equivalent`.
 5. For AC prices, `run_ac_opf` solves the whole grid, and `coordinate` does so area by area.
 6. Show it. Every result prints a summary, `report` writes an HTML page or a workbook, and `plot`
    gives the figures.
@@ -66,6 +68,7 @@ from pp_seams.hosts.pandapower.join import join
 from pp_seams.hosts.pypsa.convert import to_pypsa
 from pp_seams.hosts.suggestion import suggest_areas
 from pp_seams.hosts.unit_costs import set_costs
+from pp_seams.market.area_dispatch import AreaDispatch
 from pp_seams.market.clearing import Clearing
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.settlement.cash import Settlement
@@ -77,8 +80,11 @@ from pp_seams.settlement.surplus.result import SurplusAllocation
 from pp_seams.studies.allocation import allocate_costs
 from pp_seams.studies.clearing import clear, open_store
 from pp_seams.studies.comparison import compare
+from pp_seams.studies.operator.curves import interchange_curves
+from pp_seams.studies.operator.dispatch import dispatch_area
+from pp_seams.studies.operator.factors import boundary_equivalent, boundary_weights, shift_factors
+from pp_seams.studies.operator.recovery import recover_prices
 from pp_seams.studies.own_model import add_gcts_constraints
-from pp_seams.studies.recovery import recover_prices
 from pp_seams.studies.reliability import clear_reliability
 from pp_seams.studies.report import report
 from pp_seams.studies.settling import settle
@@ -88,6 +94,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AcResult",
+    "AreaDispatch",
     "Clearing",
     "Coordination",
     "CostAllocation",
@@ -105,6 +112,8 @@ __all__ = [
     "allocate_costs",
     "allocate_surplus",
     "boundary_buses",
+    "boundary_equivalent",
+    "boundary_weights",
     "cases",
     "check",
     "clear",
@@ -114,6 +123,8 @@ __all__ = [
     "create_boundary_bids",
     "create_interface_bid",
     "create_interface_limit",
+    "dispatch_area",
+    "interchange_curves",
     "interface_bids",
     "interface_limits",
     "join",
@@ -127,6 +138,7 @@ __all__ = [
     "set_areas",
     "set_costs",
     "settle",
+    "shift_factors",
     "split_exchange_surplus",
     "suggest_areas",
     "ties",

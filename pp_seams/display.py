@@ -94,6 +94,20 @@ class Result:
         return "\n".join(blocks)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary(Result):
+    """The summary of tables that have no result class."""
+
+    title: str
+    sections: list[Section]
+
+    def _title(self) -> str:
+        return self.title
+
+    def _sections(self) -> list[Section]:
+        return self.sections
+
+
 @contextmanager
 def progress_bar(title: str, total: int, wanted: bool) -> Iterator[Callable[[int], None]]:
     """Give a function that advances a bar. It shows only in a terminal or in Jupyter."""

@@ -13,6 +13,8 @@ BUS_SNAPSHOTS = 1_000_000_000
 """Buses times snapshots. The load alone then takes 8 GB."""
 BRANCH_USERS = 100_000_000
 """Branches times users, in one table of charges. It then takes about 2 GB."""
+FACTORS = 100_000_000
+"""The cells of one table of shift factors or boundary weights."""
 
 
 def check_bytes(path: Path, size: int) -> None:
@@ -52,6 +54,14 @@ def check_charges(branches: int, users: int) -> None:
             f"{branches:,} branches and {users:,} users make up to {branches * users:,} charges, "
             f"and the limit for one table is {BRANCH_USERS:,}.",
             f"Ask for {BRANCH_USERS // users:,} branches at a time, or for fewer buses.",
+        )
+
+
+def check_factors(rows: int, buses: int, remedy: str) -> None:
+    """Refuse a table of factors that is too large."""
+    if rows * buses > FACTORS:
+        raise InputError(
+            f"{rows:,} rows for {buses:,} buses make more than {FACTORS:,} factors.", remedy
         )
 
 

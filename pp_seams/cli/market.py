@@ -16,6 +16,13 @@ from pp_seams.mechanisms import make_rules
 from pp_seams.studies.clearing import clear
 
 Method = Annotated[str, typer.Option(metavar="M", help="gcts, jed, cts, to or isolated.")]
+RealFlowMethod = Annotated[str, typer.Option(metavar="M", help="gcts, jed or isolated.")]
+Tolerance = Annotated[
+    float | None,
+    typer.Option(
+        metavar="MW", help="How far a published MW may be off. By default, as its rounding shows."
+    ),
+]
 ProxyBuses = Annotated[
     list[str] | None,
     typer.Option(

@@ -41,6 +41,18 @@ def find_boundary(
     return Boundary(end=end, node=node[fused], bus=leader[on_boundary])
 
 
+def kron_branches(
+    incidence: Sparse, reactance: Floats, weights: Sparse
+) -> tuple[Ints, Ints, Floats]:
+    """The ends, as rows of `W`, and the susceptances of branches that act as all of these do."""
+    real = reactance != 0
+    drop = incidence[real] @ weights.T
+    mutual = sparse.triu(drop.T @ drop.multiply(1 / reactance[real, None]), 1, format="csr")
+    mutual.sort_indices()
+    entries = mutual.tocoo()
+    return entries.row, entries.col, -entries.data
+
+
 def boundary_weights(incidence: Sparse, reactance: Floats, piece: Ints, boundary: Ints) -> Sparse:
     """`W = [1, −B_BI B_II⁻¹]`: what reaches each boundary bus while all of them are grounded.
 

@@ -115,6 +115,19 @@ class Network(Checked):
         return find_boundary(self.area, self.star, self.from_bus, self.to_bus, self.coupler)
 
     @cached_property
+    def terminal(self) -> Bools:
+        """By bus: whether it stays in its area's equivalent.
+
+        These are the boundary nodes and the ends of ties, with any path of no reactance between two
+        of them. Such a path has no finite susceptance, so it cannot be reduced away.
+        """
+        end = np.zeros(len(self.buses), dtype=bool)
+        end[np.r_[self.boundary.bus, self.from_bus[self.tie], self.to_bus[self.tie]]] = True
+        ideal = (self.reactance == 0) & ~self.tie
+        cluster = components(len(end), self.from_bus[ideal], self.to_bus[ideal])
+        return end | (np.bincount(cluster, end)[cluster] > 1)
+
+    @cached_property
     def boundary_weights(self) -> Sparse:
         """Boundary nodes × buses: the Kron weights `W` that move injections to the boundary."""
         inner = ~self.tie

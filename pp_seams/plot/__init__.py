@@ -3,9 +3,9 @@
 Each function reads a result, changes nothing, and returns a `plotly.graph_objects.Figure`. Use its
 `show()`, `update_layout(...)` or `write_html(path)`.
 
-- Of a `Clearing`: `network`, `rent_flow`, `schedules` and `loop_flows`, and for a series also
-  `price_duration` and `worst_hours`.
-- Of the table from `compare`: `comparison`.
+- Of a `Clearing`: `network`, `rent_flow`, `rent_by_areas`, `schedules` and `loop_flows`, and for a
+  series also `price_duration` and `worst_hours`.
+- Of the table from `compare`: `comparison`. Of that from its namesake: `interchange_curves`.
 - Of a `ReliabilityClearing`: `reliability_rents`.
 - Of a `SurplusAllocation`: `surplus` and `surplus_by_exchange`.
 - Of a `CostAllocation`: `cost_allocation` and `charges_by_branch`, and for a series also
@@ -21,11 +21,12 @@ from pp_seams.plot.allocations import (
     surplus,
     surplus_by_exchange,
 )
+from pp_seams.plot.curves import interchange_curves
 from pp_seams.plot.flows import loop_flows, schedules
 from pp_seams.plot.maps import network
 from pp_seams.plot.methods import comparison
 from pp_seams.plot.reliability import reliability_rents
-from pp_seams.plot.rents import rent_flow
+from pp_seams.plot.rents import rent_by_areas, rent_flow
 from pp_seams.plot.series import price_duration, worst_hours
 
 __all__ = [
@@ -34,10 +35,12 @@ __all__ = [
     "charges_by_snapshot",
     "comparison",
     "cost_allocation",
+    "interchange_curves",
     "loop_flows",
     "network",
     "price_duration",
     "reliability_rents",
+    "rent_by_areas",
     "rent_flow",
     "rounds",
     "schedules",

@@ -9,8 +9,9 @@ from pp_seams import plot
 from pp_seams.ac.result import AcResult, Coordination
 from pp_seams.errors import InputError, counted
 from pp_seams.mechanisms.joint import JointDispatch
+from pp_seams.plot.curves import are_curves
 from pp_seams.plot.methods import is_comparison, method_name
-from pp_seams.reporting import market
+from pp_seams.reporting import market, operator
 from pp_seams.reporting.content import Chapter, Exhibit, Fact
 from pp_seams.reporting.findings import are_findings, of_findings
 from pp_seams.settlement.recovery.result import Recovery
@@ -29,6 +30,7 @@ def lay_out(result: Any) -> Chapter:
 
 lay_out.register(market.of_reliability)
 lay_out.register(market.of_settlement)
+lay_out.register(operator.of_area_dispatch)
 
 
 @lay_out.register
@@ -135,14 +137,16 @@ def _of_ac(result: AcResult) -> Chapter:
 
 @lay_out.register(pd.DataFrame)
 def _of_table(table: pd.DataFrame) -> Chapter:
-    """Those from `compare` and `check` have chapters of their own. Any other is shown as it is."""
+    """The tables that pp_seams gives have chapters of their own. Any other is shown as it is."""
     if is_comparison(table):
         return _of_comparison(table)
     if are_findings(table):
         return of_findings(table)
+    if are_curves(table):
+        return operator.of_curves(table)
     if table.empty:
         raise InputError("The table to report is empty.")
-    return Chapter("Table", "", [], [], {"table": table})
+    return operator.of_factors(table) or Chapter("Table", "", [], [], {"table": table})
 
 
 def _of_comparison(table: pd.DataFrame) -> Chapter:

@@ -14,7 +14,7 @@ from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.plot.flows import loop_flows_figure, scheduled_and_real, schedules_figure
 from pp_seams.plot.graphs import MapData
 from pp_seams.plot.maps import collapses, network_figure
-from pp_seams.plot.rents import shares_figure
+from pp_seams.plot.rents import areas_figure, rent_between_areas, shares_figure
 from pp_seams.plot.series import by_snapshot, worst, worst_hours_figure
 from pp_seams.reporting.content import Chapter, Exhibit, Fact, Gap
 from pp_seams.settlement.cash import Settlement, settle_market
@@ -32,6 +32,8 @@ def of_clearing(result: Clearing, gap: Gap) -> Chapter:
         tables["bus"] = pd.concat([maps.names, result.bus], axis=1)
     tables |= _books(settlement)
     tables |= {"loop_flows": loop_flows(result), "schedules": scheduled_and_real(result)}
+    if result.branch.tie.any() and (settlement.shares.rent.abs() >= HALF_CENT).any():
+        tables["rent_by_areas"] = rent_between_areas(result, settlement)
     exhibits = list(_exhibits(maps, settlement, tables))
     if len(result.snapshots) > 1:
         hours = by_snapshot(result)
@@ -175,6 +177,13 @@ def _exhibits(
             partial(network_figure, maps, collapse=False),
         )
     yield from _rent_flow(settlement, result.branch)
+    if "rent_by_areas" in tables:
+        yield Exhibit(
+            "Rent by pair of areas",
+            "The same rent, by where it is earned. Where several sets of bids are equally cheap, "
+            "the split between their pairs rests on the rule that picks one.",
+            partial(areas_figure, result, settlement),
+        )
     if len(tables["schedules"]):
         yield Exhibit(
             "Scheduled and real flows",

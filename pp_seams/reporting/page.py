@@ -16,9 +16,9 @@ from pp_seams.reporting.content import Chapter, flat
 PAGE_ROWS = 5_000
 """The most rows of one table that a page holds."""
 
-_RANKED_BY = "rent", "rent_per_hour", "surplus", "p_mw", "loop_mw", "injection_mw", "rate"
+_RANKED_BY = "rent", "rent_per_hour", "surplus", "p_mw", "loop_mw", "injection_mw", "rate", "factor"
 """Of a longer table, the rows kept are the largest in the first of these that it has."""
-_FINE = "rate", "_share", "_pu", "lmp_gap", "lmp_change", "dispatch_gap_mw"
+_FINE = "rate", "_share", "_pu", "lmp_gap", "lmp_change", "dispatch_gap_mw", "factor"
 """Columns whose values are small, and get four decimals."""
 
 

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from pp_seams.cli.inputs import Source
-from pp_seams.cli.market import Market
+from pp_seams.cli.market import Market, Tolerance
 from pp_seams.cli.outputs import Output
 from pp_seams.errors import InputError
-from pp_seams.studies.recovery import recover_prices
+from pp_seams.studies.operator.recovery import recover_prices
 
 Method = Annotated[
     str | None,
@@ -22,12 +22,6 @@ Dispatch = Annotated[
 ClearedBids = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Its bids: a table with bid and p_mw. Without it, JED."),
-]
-Tolerance = Annotated[
-    float | None,
-    typer.Option(
-        metavar="MW", help="How far a published MW may be off. By default, as its rounding shows."
-    ),
 ]
 
 

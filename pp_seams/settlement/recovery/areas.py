@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, components
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse
 from pp_seams.grid.model import Dispatchable
 from pp_seams.grid.network import Network
 from pp_seams.market.solution import Solution
@@ -130,7 +130,7 @@ def divide(solution: Solution, live: Bools, rounding: Rounding) -> Division:
     area = np.where(live, network.area, -1)
     is_node = np.zeros(len(live), dtype=bool)
     is_node[network.boundary.bus] = True
-    is_terminal = _terminals(network, is_node) & live
+    is_terminal = network.terminal & live
     terminal, node = _numbered(is_terminal), _numbered(is_node & live)
 
     multiplier = Range(
@@ -201,18 +201,6 @@ def divide(solution: Solution, live: Bools, rounding: Rounding) -> Division:
     present = np.unique(area[area >= 0])
     buses: list[Ints] = [np.flatnonzero(area == at) for at in present]
     return Division(seam, [cut(at) for at in present], buses, grid.limits.index[limits - count])
-
-
-def _terminals(network: Network, is_node: Bools) -> Bools:
-    """The boundary nodes and the ends of ties, with any path of no reactance between two of them.
-
-    Such a path has no finite susceptance, so it cannot be reduced away.
-    """
-    end = is_node.copy()
-    end[network.from_bus[network.tie]] = end[network.to_bus[network.tie]] = True
-    ideal = (network.reactance == 0) & ~network.tie
-    cluster = components(len(end), network.from_bus[ideal], network.to_bus[ideal])
-    return end | (np.bincount(cluster, end)[cluster] > 1)
 
 
 def _numbered(chosen: Bools) -> Ints:

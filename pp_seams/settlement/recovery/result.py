@@ -46,7 +46,7 @@ class Recovery(Result):
         unique: Whether the schedule allows no other LMP, at any bus in any snapshot.
         determined: The same for each bus, as a Series on the index of `lmp`. Of a published
             schedule, it is true only where the rounding cannot move the LMP by more than 0.01.
-        bus: By bus id: `area`, `lmp` and `determined`, and `rounding_error` (per MWh): the most
+        bus: By bus id: `lmp`, `determined`, `area`, and `rounding_error` (per MWh): the most
             that the rounding of a published schedule moves the LMP through quadratic costs, in any
             snapshot. It is NaN where the schedule leaves the LMP open anyway.
         tolerance_mw: How far each unit's true MW was allowed to be from the published one, or 0
@@ -127,7 +127,7 @@ def recover(solution: Solution, tolerances: Tolerances | None = None) -> Recover
 
     _, buses, areas = TABLES["bus"].describe(grid)
     mean = {"lmp": solution.share @ lmp + 0.0, "determined": determined.all(axis=0)}
-    bus = pd.DataFrame(areas | mean | {"rounding_error": error}, buses)
+    bus = pd.DataFrame(mean | areas | {"rounding_error": error}, buses)
     grouped = pd.concat(books).groupby(["element", "id"], sort=False)
     return Recovery(
         lmp=bus["lmp"].copy(),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pp_seams.grid.arrays import Floats, Ints, Sparse, components, first_of_each, incidence
-from pp_seams.grid.boundary import boundary_weights
+from pp_seams.grid.boundary import boundary_weights, kron_branches
 from pp_seams.grid.factors import ShiftFactors
 from pp_seams.settlement.recovery.areas import Area, Branches, Seam
 
@@ -22,10 +22,9 @@ def equivalent(area: Area, weights: Floats) -> Branches:
     """The area's ties, and branches between its terminals that act as the whole area does."""
     inner, terminals = area.inner, area.terminal[area.terminal >= 0]
     ideal = inner.reactance == 0
-    drop = _incidence(inner, len(area.buses))[~ideal] @ weights.T
-    mutual = -np.triu(drop.T @ (drop / inner.reactance[~ideal, None]), 1)
-    one, other = np.nonzero(mutual)
-    reduced = Branches(terminals[one], terminals[other], 1 / mutual[one, other])
+    wires = _incidence(inner, len(area.buses)), inner.reactance
+    one, other, mutual = kron_branches(*wires, sparse.csr_array(weights))
+    reduced = Branches(terminals[one], terminals[other], 1 / mutual)
 
     ends = area.terminal[inner.from_end], area.terminal[inner.to_end]
     kept = ideal & (np.minimum(*ends) >= 0)

@@ -96,12 +96,17 @@ def _placed(index: pd.Index, labels: list[Any], at: Ints, values: Floats, key: s
     return mw
 
 
+def tolerance_of(given: Any) -> float:
+    """The user's tolerance, checked."""
+    if not 0 <= as_number(given) < np.inf:
+        raise InputError(f"tolerance_mw is {given!r}.", "Give a finite number, 0 or more.")
+    return as_number(given)
+
+
 def _tolerance(values: Floats, given: float | None) -> float:
     """The user's, or else half of the last decimal place that any value uses."""
     if given is not None:
-        if not 0 <= as_number(given) < np.inf:
-            raise InputError(f"tolerance_mw is {given!r}.", "Give a finite number, 0 or more.")
-        return as_number(given)
+        return tolerance_of(given)
     for decimals in range(_MOST_DECIMALS + 1):
         if np.abs(values - values.round(decimals)).max(initial=0) < 1e-9:
             return 0.5 / 10**decimals

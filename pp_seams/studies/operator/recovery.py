@@ -13,7 +13,7 @@ from pp_seams.market.solution import Solution
 from pp_seams.mechanisms import make_rules
 from pp_seams.settlement.cash import solution_of
 from pp_seams.settlement.recovery.result import Recovery, recover
-from pp_seams.studies.published import read_cleared_bids, read_dispatch
+from pp_seams.studies.operator.published import read_cleared_bids, read_dispatch
 
 
 def recover_prices(

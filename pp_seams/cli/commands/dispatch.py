@@ -1,0 +1,33 @@
+"""`pp-seams dispatch`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pp_seams.cli.inputs import Source
+from pp_seams.cli.market import Market, RealFlowMethod, Tolerance
+from pp_seams.cli.outputs import Output
+from pp_seams.studies.operator.dispatch import dispatch_area
+
+Area = Annotated[str, typer.Option(metavar="A", help="The area to dispatch.")]
+HeldBids = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Hold these MW instead: a table with bid and p_mw."),
+]
+
+
+def dispatch(
+    *,
+    source: Source,
+    area: Area,
+    cleared_bids: HeldBids = None,
+    tolerance_mw: Tolerance = None,
+    method: RealFlowMethod = "gcts",
+    market: Market,
+    output: Output,
+) -> None:
+    """Clear a network, and dispatch one area by itself under that interchange."""
+    result = market.clear(market.open(source, method), method)
+    own = dispatch_area(result, area, bids=cleared_bids, tolerance_mw=tolerance_mw)
+    output.deliver({"own_": own}, source, result, [cleared_bids])
