@@ -133,6 +133,7 @@ def results(net):
         seams.allocate_surplus(cleared[0]),
         seams.split_exchange_surplus({(1, 2): 5.0}, {1: 10.0, 2: 20.0}, 15.0),
         seams.recover_prices(cleared[0]),
+        seams.dispatch_area(cleared[0], 1),
         seams.run_ac_opf(net),
         seams.coordinate(net),
     ]
@@ -162,8 +163,10 @@ TABLES = {
     ).by_branch(),
     "seams.CostAllocation.exchanges": exchanges,
     "seams.boundary_buses": seams.boundary_buses,
+    "seams.boundary_equivalent": seams.boundary_equivalent,
     "seams.check": seams.check,
     "seams.compare": lambda net: seams.compare(net, value_of_lost_load=1000.0),
+    "seams.interchange_curves": lambda net: seams.interchange_curves(net, 1, 2),
     "seams.interface_bids": seams.interface_bids,
     "seams.interface_limits": seams.interface_limits,
     "seams.loop_flows": lambda net: seams.loop_flows(seams.clear(net)),
@@ -179,5 +182,6 @@ def test_every_column_of_a_returned_table_is_named(name, net):
 def test_every_function_that_returns_a_table_is_among_those_tried():
     returns = {name: inspect.signature(it).return_annotation for name, it in FUNCTIONS.items()}
     tables = {name for name, kind in returns.items() if kind is pd.DataFrame}
-    # The columns of a series are the user's own elements.
+    # The columns of a series, and of factors, are the user's own elements.
+    tables -= {"seams.shift_factors", "seams.boundary_weights"}
     assert {name for name in tables if not name.endswith(".series")} <= set(TABLES)

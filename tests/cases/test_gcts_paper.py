@@ -1,4 +1,4 @@
-"""The values of Liu, Guo, Liu and Sun, with the corrections that docs/cases.md lists."""
+"""The values of Liu, Guo, Liu and Sun, with the corrections that docs/papers.md lists."""
 
 import runpy
 from pathlib import Path

@@ -95,7 +95,7 @@ def test_one_area_without_congestion_still_draws(case):
     seams.set_areas(case, dict.fromkeys(case.bus.index, "all"))
     case.branch["rate_a_mva"] = 0.0
     result = seams.clear(case, "jed")
-    for draw in plot.rent_flow, plot.schedules, plot.loop_flows:
+    for draw in plot.rent_flow, plot.rent_by_areas, plot.schedules, plot.loop_flows:
         assert len(draw(result).layout.annotations) == 1
     assert len(places(plot.network(result, collapse=True))) == 1
     assert len(trace(plot.worst_hours(result), "Worst hours").x) == 0
@@ -105,3 +105,22 @@ def test_one_area_without_congestion_still_draws(case):
 def test_a_figure_names_the_result_that_it_takes(name):
     with pytest.raises(seams.InputError, match=rf"plot\.{name} takes"):
         getattr(plot, name)(pd.DataFrame())
+
+
+def test_rent_by_pair_of_areas(result):
+    layout, books = plot.rent_by_areas(result).layout, seams.settle(result).interface.rent_covered
+    assert set(layout.yaxis.ticktext) == {
+        "lines in area 1: <b>412.82</b>",
+        "ties 1\u20132: <b>200.94</b>",
+    }
+    covered = {(a, b): books[a, b] + books[b, a] for a, b in [(1, 2), (1, 3), (2, 3)]}
+    bids = {f"bids {a}\u2013{b}: <b>{rent:,.2f}</b>" for (a, b), rent in covered.items() if rent}
+    assert set(layout.yaxis2.ticktext) == {"area 1: <b>370.99</b>", *bids}
+
+
+def test_interchange_curves(case):
+    curves = seams.interchange_curves(case, 1, 3)
+    figure = plot.interchange_curves(curves)
+    assert trace(figure, "Area 1's price").y == approx(curves.from_price.to_numpy())
+    less = trace(figure, "Area 3's price less the bids'").y - curves.to_price
+    assert less.to_numpy() == approx(np.where(curves.index > 0, -0.1, 0.1))

@@ -164,7 +164,10 @@ def _held(grid: Grid, schedules: Floats, at: int, least: Floats, most: Floats) -
     lower[:, rows] = upper[:, rows] = schedules
     lower[:, rows[at]], upper[:, rows[at]] = least, most
     limits = replace(grid.limits, min_mw=lower, max_mw=upper)
-    return replace(grid, snapshots=pd.RangeIndex(count), weights=np.ones(count), limits=limits)
+    # An interior point can run away round a circle of free bids, unless they have a size.
+    size = np.full((1, len(grid.bids.index)), 2 * np.abs(np.r_[schedules, least, most]).max() + 1)
+    hours = replace(grid, snapshots=pd.RangeIndex(count), weights=np.ones(count), limits=limits)
+    return replace(hours, bids=replace(grid.bids, max_mw=size))
 
 
 def _reach(grid: Grid, rules: Rules, schedules: Floats, at: int) -> Floats:
@@ -178,8 +181,8 @@ def _reach(grid: Grid, rules: Rules, schedules: Floats, at: int) -> Floats:
     rating = grid.monitored_range[1][0, monitored_of(grid, "interface")[0][at]]
     most = np.full(2, min(rating, max(load, 2 * abs(schedules[at]), 1.0)))
     carried = Interfaces.of(grid).crossed(grid.bids.buy_bus, grid.bids.sell_bus)[[at]].toarray()
-    bids = replace(grid.bids, price=np.r_[carried, -carried])
-    bare = replace(_held(grid, schedules, at, -most, most), bids=bids)
+    bare = _held(grid, schedules, at, -most, most)
+    bare = replace(bare, bids=replace(bare.bids, price=np.r_[carried, -carried]))
     problem = Problem.of(replace(bare, units=free(grid.units), links=free(grid.links)), rules)
     answer = solve_all(problem, lambda: "No interchange is feasible.")
     return problem.cases[0].read(answer).value(SCHEDULED)[:, at]
