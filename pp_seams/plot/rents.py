@@ -64,7 +64,7 @@ def rent_by_areas(result: Clearing) -> Figure:
     Example:
         >>> import pp_seams as seams
         >>> result = seams.clear(seams.cases.ieee14_9_5())
-        >>> seams.plot.rent_by_areas(result).layout.yaxis.ticktext[0]
+        >>> min(seams.plot.rent_by_areas(result).layout.yaxis.ticktext)
         'lines in area 1: <b>412.82</b>'
     """
     result = style.expect(result, Clearing, "rent_by_areas", "clear")

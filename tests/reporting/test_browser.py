@@ -18,7 +18,7 @@ def test_a_series_opens_with_the_answer_and_draws_every_figure(series, visit, tm
     assert page.locator(".facts .value").first.text_content() == f"{series.cost:,.2f}"
 
     figures = page.locator(".figure").all()
-    assert len(figures) == 6
+    assert len(figures) == 7
     for figure in figures:
         assert figure.locator(".trace path").count() > 0
     assert figures[0].locator(".trace").last.locator(".point").count() == 28

@@ -101,7 +101,8 @@ def boundary_equivalent(net: Any, area: Any = None) -> pd.DataFrame:
         A row for each branch, by `(element, id)`. The ties, the branches of `area`, and any without
         reactance between boundary buses keep their ids. The others are `("equivalent", number)`.
         `from_bus` and `to_bus` are its ends, `from_area` and `to_area` their areas, and `tie` is
-        whether these differ. `x_pu` is the reactance, taps included, per unit on 100 MVA.
+        whether these differ. `x_pu` is the reactance, taps included, per unit on 100 MVA. The star
+        point of a three-winding transformer between areas stays, as a bus named after it.
 
     Raises:
         InputError: The network is one area, or has no such area.
@@ -132,7 +133,7 @@ def boundary_equivalent(net: Any, area: Any = None) -> pd.DataFrame:
     }
     columns: dict[str, Any] = {f"{side}_bus": network.bus_ids(at) for side, at in ends.items()}
     columns |= {f"{side}_area": network.areas[network.area[at]] for side, at in ends.items()}
-    columns["tie"] = network.area[ends["from"]] != network.area[ends["to"]]
+    columns["tie"] = columns["from_area"] != columns["to_area"]
     columns["x_pu"] = _BASE_MVA * np.r_[reactance[kept], 1 / mutual[real]]
     added = pd.MultiIndex.from_product([["equivalent"], range(real.sum())], names=["element", "id"])
     return pd.DataFrame(columns, network.branches[kept].append(added))

@@ -11,6 +11,7 @@ import pp_seams as seams
 from pp_seams.settlement.recovery.areas import Branches, divide
 from pp_seams.settlement.recovery.messages import Factors, Solutions
 from pp_seams.settlement.recovery.operator import Operator
+from pp_seams.settlement.recovery.rounding import Rounding
 from tests.support.grids import make_case, random_case
 
 KINDS = "equivalent shift_factors equations open_directions inequalities multipliers"
@@ -108,12 +109,13 @@ def test_an_operator_needs_only_its_own_area_and_the_log(seed):
     def received(kind, form):
         return [form(**content) for content in log.content[log.kind == kind]]
 
-    division = divide(solution, solution.grid.energised)
+    division = divide(solution, solution.grid.energised, Rounding.none(solution))
     for turn, area in enumerate(division.areas):
         assert set(area.buses) == set(result.bus.index[result.bus.area == area.name])
         alone, equivalents = Operator(area, division.seam), received("equivalent", Branches)
         alone.shift_factors(equivalents[:turn] + equivalents[turn + 1 :])
         alone.write_conditions(received("shift_factors", Factors), turn)
         alone.begin(0)
-        lmp, determined, _ = alone.prices(*received("multipliers", Solutions))
+        unrounded = np.zeros((alone.size, 0))
+        lmp, determined, *_ = alone.prices(*received("multipliers", Solutions), unrounded)
         assert lmp[determined] == approx(result.bus.lmp[area.buses[determined]], abs=1e-6)
