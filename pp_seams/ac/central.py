@@ -4,16 +4,22 @@ from collections.abc import Mapping
 from typing import Any
 
 from pp_seams.ac.diagnose import explain
-from pp_seams.ac.host_tables import write_results
 from pp_seams.ac.result import AcResult
+from pp_seams.ac.series import Outcome, outcome_of, run_one, run_series
 from pp_seams.ac.solver import solve
-from pp_seams.ac.study import open_study
+from pp_seams.ac.study import Study
 from pp_seams.ac.tables import Solved
-from pp_seams.market.losses import warn_of_made_energy
+from pp_seams.market.schedules import Schedule
 
 
 def run_ac_opf(
-    net: Any, schedule: Mapping[Any, float] | None = None, *, flow_limit: str = "mva"
+    net: Any,
+    schedule: Schedule | None = None,
+    *,
+    flow_limit: str = "mva",
+    profiles: Mapping[tuple[str, str], Any] | None = None,
+    client: Any = None,
+    progress: bool | None = None,
 ) -> AcResult:
     """Find the least-cost AC dispatch of the whole grid, and its prices.
 
@@ -26,9 +32,13 @@ def run_ac_opf(
     Args:
         net: A pandapower net or a `MatpowerCase`.
         schedule: `{area: net export in MW}`, for some areas or all. Ties are metered at their from
-            ends.
+            ends. With `profiles`, also a DataFrame of snapshots × areas, or Series as values.
         flow_limit: What a branch's rating limits at both ends: `"mva"`, `"mw"`, or `"current"` as
             in `runopp`.
+        profiles: `{(element, column): DataFrame of snapshots × ids}`, as for `clear`. Reactive
+            loads need their own, or one of `scaling`. The net's tables then get the means.
+        client: A `distributed.Client` on which to solve the snapshots.
+        progress: Whether snapshots get a progress bar, as they do by default.
 
     Returns:
         An `AcResult`, with the cost, the losses, and the tables `bus`, `unit`, `tie` and `area`.
@@ -36,6 +46,7 @@ def run_ac_opf(
     Raises:
         InputError: The network or an argument cannot be used.
         InfeasibleError: The schedule or the load cannot be met. The message says by how much.
+            If only some snapshots are infeasible, the result lists them and a warning says so.
         NotConvergedError: The solver gave no answer that passes the checks.
 
     Example:
@@ -46,12 +57,19 @@ def run_ac_opf(
         >>> result.area.export_mw.round(1).to_dict()
         {1: 600.0, 2: -600.0}
     """
-    study = open_study(net, schedule, flow_limit)
-    optimum = solve(study.model, study.costs)
-    if optimum is None:
-        raise explain(study, "The AC OPF found no solution.")
-    solved = Solved(study, optimum)
-    warn_of_made_energy(study.grid, solved.link_mw[None], "the AC OPF")
-    result = AcResult(**solved.fields(study.costs.cost(optimum.output[None])[0]))
-    write_results(solved, result)
-    return result
+    if profiles is None:
+        return run_one(_Central(), net, schedule, flow_limit, None, client)
+    bar = progress is None or progress
+    return run_series(_Central(), net, profiles, schedule, flow_limit, None, client, bar)
+
+
+class _Central:
+    title = "the AC OPF"
+
+    def solve(self, study: Study, start: None) -> Outcome[AcResult]:
+        optimum = solve(study.model, study.costs)
+        if optimum is None:
+            raise explain(study, "The AC OPF found no solution.")
+        solved = Solved(study, optimum)
+        cost = study.costs.cost(optimum.output[None])[0]
+        return outcome_of(solved, AcResult(**solved.fields(cost)))

@@ -4,22 +4,23 @@ import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pp_seams.ac.central_platform import Platform
 from pp_seams.ac.diagnose import explain
-from pp_seams.ac.host_tables import write_results
 from pp_seams.ac.operators import Operator, operators_of
-from pp_seams.ac.result import Coordination
+from pp_seams.ac.result import Coordination, WarmStart
+from pp_seams.ac.series import Outcome, outcome_of, run_one, run_series
 from pp_seams.ac.solver import LOOSE, TIGHT, Optimum, solve
-from pp_seams.ac.study import Study, open_study
+from pp_seams.ac.study import Study
 from pp_seams.ac.tables import Solved
-from pp_seams.errors import InputError, NotConvergedError, counted, megawatts, warn
+from pp_seams.errors import InputError, NotConvergedError, counted, megawatts
+from pp_seams.grid.arrays import Floats
 from pp_seams.grid.labels import locate
-from pp_seams.market.losses import warn_of_made_energy
+from pp_seams.market.schedules import Schedule
 
 _HISTORY = ["cost", "lmp_change", "lmp_gap", "dispatch_gap_mw", "iterations", "seconds"]
 
@@ -29,14 +30,16 @@ _MW_PER_PRICE = 10.0
 
 def coordinate(
     net: Any,
-    schedule: Mapping[Any, float] | None = None,
+    schedule: Schedule | None = None,
     *,
     flow_limit: str = "mva",
     curvature: float | None = None,
     tolerance: float = 0.01,
     max_rounds: int = 50,
     start: Coordination | None = None,
-    progress: bool | Callable[[pd.Series], object] = False,
+    progress: bool | Callable[[pd.Series], object] | None = None,
+    profiles: Mapping[tuple[str, str], Any] | None = None,
+    client: Any = None,
 ) -> Coordination:
     """Reach the joint AC optimum with one operator for each area, who keeps its cost curves.
 
@@ -51,7 +54,7 @@ def coordinate(
     Args:
         net: A pandapower net or a `MatpowerCase` with two or more areas.
         schedule: `{area: net export in MW}`, for some areas or all. Ties are metered at their from
-            ends.
+            ends. With `profiles`, also a DataFrame of snapshots × areas, or Series as values.
         flow_limit: What a branch's rating limits at both ends: `"mva"`, `"mw"`, or `"current"` as
             in `runopp`.
         curvature: A fixed `c` for the stand-ins `bP + cP²`, in money per MW² and hour, such as 0.1.
@@ -61,13 +64,20 @@ def coordinate(
         max_rounds: The number of rounds after which to give up.
         start: An earlier result, on this network or a changed one, as a warm start.
         progress: True to print a line for each round, or a function of that row of the history.
+            With `profiles`, True or the default shows a progress bar instead, and a function gets
+            a snapshot's rows when that is done.
+        profiles: `{(element, column): DataFrame of snapshots × ids}`, as for `clear`. Reactive
+            loads need their own, or one of `scaling`. Each snapshot is coordinated by itself,
+            with the one before as its warm start, and the net's tables get the means.
+        client: A `distributed.Client`. Each of its threads gets one block of the snapshots.
 
     Returns:
         A `Coordination`: the tables of an `AcResult`, with `history` and `publications`.
 
     Raises:
         InputError: The network or an argument cannot be used.
-        InfeasibleError: The schedule or the load cannot be met.
+        InfeasibleError: The schedule or the load cannot be met. If only some snapshots are
+            infeasible, the result lists them and a warning says so.
         NotConvergedError: A solve failed, or the rounds ran out. Its `history` has those so far.
 
     Example:
@@ -77,19 +87,58 @@ def coordinate(
         >>> agreed = seams.coordinate(net)
         >>> round(agreed.cost), agreed.converged
         (10588, True)
+        >>> import pandas as pd
+        >>> loads = {("load", "scaling"): pd.DataFrame(dict.fromkeys(net.load.index, [0.9, 1.0]))}
+        >>> day = seams.coordinate(net, {1: pd.Series([550, 600])}, profiles=loads)
+        >>> day.series("area", "export_mw")[1].round().tolist()
+        [550.0, 600.0]
     """
     _check_arguments(curvature, tolerance, max_rounds, start)
-    study = open_study(net, schedule, flow_limit)
+    method, warm = _Rounds(curvature, tolerance, max_rounds), start and start._warm_start
+    if profiles is None:
+        method = method._replace(report=_print_round if progress is True else progress or None)
+        return run_one(method, net, schedule, flow_limit, warm, client)
+
+    def report(snapshot: Any, result: Coordination) -> None:
+        if callable(progress):
+            for round, row in result.history.iterrows():
+                progress(row.rename((snapshot, round)))
+
+    bar = progress is None or progress is True
+    return run_series(method, net, profiles, schedule, flow_limit, warm, client, bar, report)
+
+
+class _Rounds(NamedTuple):
+    """The settings of a coordination."""
+
+    curvature: float | None
+    tolerance: float
+    max_rounds: int
+    report: Callable[[pd.Series], object] | None = None
+    title: str = "the coordination"
+
+    def solve(self, study: Study, start: WarmStart | None) -> Outcome[Coordination]:
+        return _agree(study, start, self.curvature, self.tolerance, self.max_rounds, self.report)
+
+
+def _agree(
+    study: Study,
+    start: WarmStart | None,
+    curvature: float | None,
+    tolerance: float,
+    max_rounds: int,
+    report: Callable[[pd.Series], object] | None,
+) -> Outcome[Coordination]:
     study.grid.network.need_two_areas("Coordination needs", ", or use run_ac_opf")
     operators = operators_of(study)
     private = np.any([operator.private() for operator in operators], axis=0)
     platform = Platform(study.model, private, curvature)
     if start is not None:
         _resume(platform, study, start)
-    report = _print_round if progress is True else progress
 
     mw_tolerance = _MW_PER_PRICE * tolerance * platform.size
     rows: list[dict[str, float]] = []
+    published, caution = [], ""
     for round in range(1, max_rounds + 1):
         began, before = time.perf_counter(), platform.lmp.copy()
         # Without earlier prices a round cannot be the last, so it need not be exact.
@@ -107,6 +156,7 @@ def coordinate(
 
         row = _measure(operators, views, platform, before)
         rows.append(row | {"seconds": time.perf_counter() - began})
+        published.append(platform.lmp.copy())
         if report:
             report(_history(rows).iloc[-1])
         prices_agree = row["lmp_change"] < tolerance and row["lmp_gap"] < tolerance
@@ -117,12 +167,14 @@ def coordinate(
                 operator.regret(views[-1]) > tolerance / 10 for operator in operators
             ):
                 continue
-            warn(
+            caution = (
                 "The operators agree on the dispatch, but it allows more than one set of prices, "
                 f"and theirs differ by up to {row['lmp_gap']:,.4f}. The result has those of area "
                 f"{operators[-1].area}, at which no unit would move."
             )
-        return _conclude(study, operators, platform, views[-1], _history(rows))
+        solved = Solved(study, views[-1])
+        result = _conclude(solved, operators, platform, _history(rows), published)
+        return outcome_of(solved, result, caution)
 
     raise NotConvergedError(
         f"The operators did not agree in {counted(max_rounds, 'round')}: "
@@ -143,11 +195,11 @@ def _check_arguments(curvature: Any, tolerance: Any, max_rounds: Any, start: Any
         raise InputError(f"start is a {type(start).__name__}. Give a result of coordinate.")
 
 
-def _resume(platform: Platform, study: Study, start: Coordination) -> None:
-    platform.resume(start._stand_ins)
-    bus = locate(study.grid.network.buses, start.bus.index)
+def _resume(platform: Platform, study: Study, start: WarmStart) -> None:
+    platform.resume(start.stand_ins)
+    bus = locate(study.grid.network.buses, start.lmp.index)
     node = np.append(study.model.circuit.node, -1)[bus]
-    platform.lmp[node[node >= 0]] = start.bus["lmp"].to_numpy()[node >= 0]
+    platform.lmp[node[node >= 0]] = start.lmp.to_numpy()[node >= 0]
 
 
 def _measure(
@@ -189,22 +241,19 @@ def _print_round(row: pd.Series) -> None:
 
 
 def _conclude(
-    study: Study,
+    solved: Solved,
     operators: Sequence[Operator],
     platform: Platform,
-    optimum: Optimum,
     history: pd.DataFrame,
+    published: Sequence[Floats],
 ) -> Coordination:
-    solved = Solved(study, optimum)
-    warn_of_made_energy(study.grid, solved.link_mw[None], "the coordination")
-    cost = np.sum([operator.cost(optimum.output) for operator in operators], axis=0)
-    result = Coordination(
-        **solved.fields(cost),
+    fields = solved.fields(np.sum([o.cost(solved.optimum.output) for o in operators], axis=0))
+    return Coordination(
+        **fields,
         rounds=len(history),
         converged=True,
         history=history,
         publications=solved.publications(platform.log),
-        _stand_ins=platform.state(),
+        tie_history=solved.tie_history(published),
+        _warm_start=WarmStart(platform.state(), fields["bus"]["lmp"].copy()),
     )
-    write_results(solved, result)
-    return result

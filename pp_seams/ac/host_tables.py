@@ -11,11 +11,20 @@ from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.hosts.pandapower.injections import UNIT_SIGN
 
 
-def write_results(solved: Solved, result: AcResult) -> None:
+def write_results(net: Any, tables: dict[str, pd.DataFrame], result: AcResult) -> None:
     """Fill the net's result tables, all at once. A MATPOWER case has none."""
+    if not tables:
+        return
+    # The AC OPF clears no bids, and those of an earlier clearing would pass for its own.
+    net.pop("res_interface_bid", None)
+    net.update(tables, res_area=result.area.copy(), res_cost=result.cost, OPF_converged=True)
+
+
+def result_tables(solved: Solved) -> dict[str, pd.DataFrame]:
+    """The tables by their names in the net, or none for a MATPOWER case."""
     study = solved.study
     if study.case:
-        return
+        return {}
     net, units, links = study.elements.net, study.grid.units, study.grid.links
     tables: dict[str, Any] = study.passive.tables(solved.state, solved.power)
 
@@ -52,6 +61,4 @@ def write_results(solved: Solved, result: AcResult) -> None:
         lam_p=solved.lmp[:count],
         lam_q=solved.lmp_q[:count],
     )
-    # The AC OPF clears no bids, and those of an earlier clearing would pass for its own.
-    net.pop("res_interface_bid", None)
-    net.update(tables, res_area=result.area.copy(), res_cost=result.cost, OPF_converged=True)
+    return tables

@@ -44,6 +44,8 @@ class Circuit:
     """Fixed MW and Mvar, by node."""
     shift: Floats
     """Radians, by branch."""
+    charging: Floats
+    """The Mvar that a branch's own susceptance supplies at 1 per unit: from ends, then to ends."""
     node: Ints
     """By bus of the Network, and -1 where it is dead."""
     branch: Ints

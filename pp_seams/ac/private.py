@@ -68,7 +68,16 @@ class PassiveNet:
         return {name: self.net[name] for name in names}
 
     def _circuit(self, grid: Grid, case: MatpowerCase | None) -> Circuit:
-        from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, SHIFT, T_BUS
+        from pandapower.pypower.idx_brch import (
+            BR_B,
+            BR_B_ASYM,
+            BR_R,
+            BR_X,
+            F_BUS,
+            SHIFT,
+            T_BUS,
+            TAP,
+        )
         from pandapower.pypower.idx_bus import BS, GS, PD, QD
         from pandapower.pypower.makeYbus import branch_vectors
 
@@ -91,6 +100,8 @@ class PassiveNet:
             )
         to_to, from_from, from_to, to_from = branch_vectors(branch, len(branch))
         start, end = branch[:, [F_BUS, T_BUS]].astype(int).T
+        tap, susceptance = np.where(branch[:, TAP] == 0, 1, branch[:, TAP]), branch[:, BR_B]
+        charging = np.r_[susceptance / tap**2, susceptance + branch[:, BR_B_ASYM]]
         return Circuit(
             near=np.r_[start, end, nodes],
             far=np.r_[end, start, nodes],
@@ -98,6 +109,7 @@ class PassiveNet:
             mutual=net.sn_mva * np.r_[from_to, to_from, np.zeros(len(bus))],
             demand=bus[:, PD] + 1j * bus[:, QD],
             shift=np.deg2rad(branch[:, SHIFT]),
+            charging=net.sn_mva * charging / 2,
             node=node,
             branch=row,
             source=source[source < len(bus)],

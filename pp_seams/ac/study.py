@@ -48,11 +48,8 @@ def open_study(net: Any, schedule: Mapping[Any, float] | None, flow_limit: str) 
     case = net if isinstance(net, MatpowerCase) else None
     if case:
         _warn_of_capability_curves(net)
-    host = host_of(to_pandapower(net) if case else net)
-    if not isinstance(host, PandapowerHost):
-        raise InputError(
-            f"The AC OPF takes a pandapower net or a MatpowerCase, not a {type(net).__name__}."
-        )
+    expect_ac_network(net)
+    host = PandapowerHost(to_pandapower(net) if case else net)
     elements = host.elements
     _refuse_what_is_not_modelled(elements)
     try:
@@ -94,6 +91,14 @@ def open_study(net: Any, schedule: Mapping[Any, float] | None, flow_limit: str) 
         base_mw=_base_mw(grid),
     )
     return Study(elements, case, grid, passive, model, costs)
+
+
+def expect_ac_network(net: Any) -> None:
+    """Refuse what has no AC model here, such as a PyPSA network."""
+    if not (isinstance(net, MatpowerCase) or isinstance(host_of(net), PandapowerHost)):
+        raise InputError(
+            f"The AC OPF takes a pandapower net or a MatpowerCase, not a {type(net).__name__}."
+        )
 
 
 def _warn_of_capability_curves(case: MatpowerCase) -> None:
@@ -183,6 +188,14 @@ def _voltage_ranges(elements: Elements, grid: Grid, circuit: Circuit) -> tuple[F
         raise InputError(
             f"No voltage is allowed at bus {listing(grid.network.buses[empty])}: min_vm_pu is "
             "above max_vm_pu, or two sources there hold different set points. Correct them."
+        )
+    unlimited = np.append((least <= 0) | (most == _MAX_VM), False)[circuit.node]
+    if (unlimited := unlimited & ~grid.network.star).any():
+        warn(
+            f"Bus {listing(grid.network.buses[unlimited])} lacks a lower or an upper voltage "
+            f"limit, so the AC OPF may choose a voltage as far off as 0 or {_MAX_VM:g} per unit, "
+            "and the losses and prices follow it.",
+            "Set min_vm_pu and max_vm_pu in the bus table, such as to 0.9 and 1.1.",
         )
     return least, most
 

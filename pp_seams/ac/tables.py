@@ -12,7 +12,7 @@ from pp_seams.ac.model import named
 from pp_seams.ac.prices import PARTS, price_parts
 from pp_seams.ac.solver import Optimum
 from pp_seams.ac.study import Study
-from pp_seams.grid.arrays import Floats
+from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.market.tables import TABLES
 
 _PRICE_TOLERANCE = 1e-5
@@ -82,6 +82,23 @@ class Solved:
         table = pd.concat([part for part in parts if len(part)]).set_index(index).sort_index()
         return table.reindex(columns=["p_mw", "q_mvar", "marginal_cost", "lmp"])
 
+    def tie_history(self, lmp: Sequence[Floats]) -> pd.DataFrame:
+        """The prices at each tie's ends, from the nodes' published LMPs after each round."""
+        tie, index, start, end = self._tie_ends()
+        rounds = {
+            round: self._labelled({"lmp_from": at[start[tie]], "lmp_to": at[end[tie]]}, index)
+            for round, at in enumerate(map(self.by_bus, lmp), 1)
+        }
+        return pd.concat(rounds, names=["round"])
+
+    def _tie_ends(self) -> tuple[Bools, pd.MultiIndex, Ints, Ints]:
+        """Among the branches and links: which are ties, the ties' index, and the ends of all."""
+        network, links = self.network, self.grid.links
+        start, end = np.r_[network.from_bus, links.from_bus], np.r_[network.to_bus, links.to_bus]
+        tie = network.area[start] != network.area[end]
+        index = network.branches.append(links.index) if len(links.index) else network.branches
+        return tie, index[tie], start, end
+
     def _labelled(self, columns: dict[str, Any], index: pd.MultiIndex) -> pd.DataFrame:
         table = pd.DataFrame(columns, named(index, self.study.case))
         return table.sort_index() if self.study.case else table
@@ -105,7 +122,7 @@ class Solved:
     def _ties(self) -> pd.DataFrame:
         network, links, equations = self.network, self.grid.links, Equations(self.study.model)
         price = equations.limit_prices(equations.at(self.optimum.state), self.optimum.of_limits)
-        start, end = np.r_[network.from_bus, links.from_bus], np.r_[network.to_bus, links.to_bus]
+        tie, index, start, end = self._tie_ends()
         price = np.r_[np.append(price, 0)[self.circuit.branch], self.link_mw * np.nan]
         columns = {
             "from_bus": network.bus_ids(start),
@@ -120,9 +137,7 @@ class Solved:
             "lmp_difference": self.lmp[end] - self.lmp[start],
             "shadow_price": np.where(price < _PRICE_TOLERANCE, 0, price),
         }
-        tie = network.area[start] != network.area[end]
-        index = network.branches.append(links.index) if len(links.index) else network.branches
-        return self._labelled({name: values[tie] for name, values in columns.items()}, index[tie])
+        return self._labelled({name: values[tie] for name, values in columns.items()}, index)
 
     def _areas(self, cost_by_output: Floats) -> pd.DataFrame:
         grid, network, model = self.grid, self.network, self.study.model
@@ -137,4 +152,33 @@ class Solved:
             "export_mw": by_branch @ self.sent.real + by_link @ self.link_mw,
             "schedule_price": price,
         }
-        return pd.DataFrame(columns, network.areas)
+        return pd.DataFrame(columns | _area_totals(self), network.areas)
+
+
+def _area_totals(solved: Solved) -> dict[str, Floats]:
+    """Columns by area. A tie is metered at its from end, so it counts in the area at its to end."""
+    network, circuit, units = solved.network, solved.circuit, solved.grid.units
+    outputs, ends = solved.study.model.outputs, 2 * circuit.branches
+
+    def total(area: Ints, values: Floats) -> Floats:
+        return np.bincount(area + 1, values, len(network.areas) + 1)[1:] + 0.0
+
+    # An open end of a line, and the source of an xward, are nodes of no bus.
+    at_node, live = np.full(circuit.nodes, -1), circuit.node >= 0
+    at_node[circuit.node[live]] = network.area[live]
+    start, end = at_node[circuit.near[:ends]].reshape(2, -1)
+    at_end = np.tile(np.where(end < 0, start, end), 2)
+    at_load = np.where(units.is_load, network.area[units.bus], -1)
+    at_generator = np.where(units.is_load, -1, network.area[units.bus])
+    shunt, vm = solved.power[ends:], solved.state[1]
+    link_loss = total(network.area[solved.grid.links.to_bus], solved.link_mw - solved.link_received)
+    return {
+        "load_mw": total(at_node, (circuit.demand + shunt).real) - total(at_load, solved.unit_mw),
+        "loss_mw": total(at_end, solved.power[:ends].real) + link_loss,
+        "capacity_mw": total(at_generator, units.max_mw[0]),
+        "generation_mvar": total(at_generator, solved.unit_mvar),
+        "load_mvar": total(at_node, circuit.demand.imag) - total(at_load, solved.unit_mvar),
+        "capacity_mvar": total(at_generator, outputs.upper[outputs.are("q_mvar")]),
+        "shunt_mvar": total(at_node, -shunt.imag),
+        "charging_mvar": total(at_end, circuit.charging * vm[circuit.near[:ends]] ** 2),
+    }

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
+from pp_seams.ac.result import AcResult
 from pp_seams.cli.inputs import Source
 from pp_seams.display import Result
 from pp_seams.market.clearing import Clearing
@@ -46,7 +47,7 @@ class Output:
         self,
         results: Mapping[str, Result],
         source: Source,
-        cleared: Clearing | None = None,
+        cleared: Clearing | AcResult | None = None,
         other_inputs: Iterable[object] = (),
         more_tables: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import import_module, metadata
 from itertools import islice
-from typing import Any
+from typing import Any, Self
 
 from pp_seams.errors import InputError, SeamsError, listing, require
 from pp_seams.grid.arrays import take
@@ -23,11 +23,12 @@ from pp_seams.market.solution import Rules
 _PACKED_BY = ("pandas", "numpy", "scipy")
 
 
-def check_workers(client: Any, grid: Grid, rules: Rules) -> None:
+def check_workers(client: Any, *inputs: Any) -> None:
     """Refuse a cluster unless each worker has this pp-seams, and can read a sample of the work."""
     if not isinstance(client, require("distributed", "cluster").Client):
         raise InputError(f"client is a {type(client).__name__}. Pass a distributed.Client.")
-    sample = _packed(_version, take(grid, slice(1)), rules)
+    firsts = (take(item, slice(1)) if isinstance(item, Grid) else item for item in inputs)
+    sample = _packed(_version, *firsts)
     answers = client.run(pickle.loads, sample, on_error="return")
     # A worker that has just died gives an OSError. The scheduler does without it.
     unfit = {
@@ -62,28 +63,60 @@ def check_workers(client: Any, grid: Grid, rules: Rules) -> None:
 def on_cluster(
     client: Any, work: Iterator[tuple[int, Grid]], rules: Rules
 ) -> Iterator[tuple[int, Chunk]]:
-    """Each task carries its own inputs, so the scheduler can run it again if its worker dies."""
-    finished, running = require("distributed", "cluster").as_completed(), {}
+    """Clear chunks, with no more of them under way than keep the cluster busy."""
+    with Tasks(client) as tasks:
 
-    def submit(count: int) -> None:
-        for start, part in islice(work, count):
-            task, key = _packed(clear_chunk, part, rules), f"clear_chunk-{uuid.uuid4().hex}"
+        def submit(count: int) -> None:
+            for start, part in islice(work, count):
+                tasks.submit(start, clear_chunk, part, rules)
+
+        submit(2 * tasks.threads)
+        for start, chunk in tasks:
+            yield start, chunk
+            submit(1)
+
+
+class Tasks:
+    """Calls on a cluster, or here if the client is None. More may be submitted while others run.
+
+    Each carries its own inputs, so the scheduler can run it again if its worker dies. Iterating
+    gives each call's tag and its answer, as they finish.
+    """
+
+    def __init__(self, client: Any) -> None:
+        self.client, self.threads = client, 1
+        self._calls: dict[Any, tuple[Any, _Call]] = {}
+        if client is not None:
+            self._finished = require("distributed", "cluster").as_completed(loop=client.loop)
+            self.threads = max(1, sum(client.nthreads().values()))
+
+    def submit(self, tag: Any, function: Callable[..., Any], *arguments: Any) -> None:
+        """Add a call."""
+        key = f"{function.__name__}-{uuid.uuid4().hex}"
+        if self.client is not None:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                future = client.submit(pickle.loads, task, key=key)
-            running[future] = start, part
-            finished.add(future)
+                key = self.client.submit(pickle.loads, _packed(function, *arguments), key=key)
+            self._finished.add(key)
+        self._calls[key] = tag, _Call(function, arguments)
 
-    try:
-        submit(2 * max(1, sum(client.nthreads().values())))
-        for future in finished:
-            start, part = running.pop(future)
+    def __iter__(self) -> Iterator[tuple[Any, Any]]:
+        while self._calls:
+            if self.client is None:
+                tag, call = self._calls.pop(next(iter(self._calls)))
+                yield tag, call.function(*call.arguments)
+                continue
+            tag, call = self._calls.pop(future := next(self._finished))
             if future.status == "error" and not isinstance(future.exception(), SeamsError):
-                check_workers(client, part, rules)  # It may have joined since the first check.
-            yield start, future.result()
-            submit(1)
-    finally:
-        client.cancel(list(running))
+                check_workers(self.client, *call.arguments)  # It may have joined since.
+            yield tag, future.result()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.client is not None:
+            self.client.cancel(list(self._calls))
 
 
 @dataclass(frozen=True)

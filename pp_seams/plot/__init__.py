@@ -10,10 +10,11 @@ Each function reads a result, changes nothing, and returns a `plotly.graph_objec
 - Of a `SurplusAllocation`: `surplus` and `surplus_by_exchange`.
 - Of a `CostAllocation`: `cost_allocation` and `charges_by_branch`, and for a series also
   `charges_by_snapshot`.
-- Of an `AcResult`: `ac_prices`. Of a `Coordination`: also `rounds`.
+- Of an `AcResult`: `ac_prices`, `area_totals` and `ac_series`.
+- Of a `Coordination`: those, `rounds` and `tie_prices`.
 """
 
-from pp_seams.plot.ac import ac_prices, rounds
+from pp_seams.plot.ac import ac_prices, ac_series, area_totals, rounds, tie_prices
 from pp_seams.plot.allocations import (
     charges_by_branch,
     charges_by_snapshot,
@@ -31,6 +32,8 @@ from pp_seams.plot.series import price_duration, worst_hours
 
 __all__ = [
     "ac_prices",
+    "ac_series",
+    "area_totals",
     "charges_by_branch",
     "charges_by_snapshot",
     "comparison",
@@ -46,5 +49,6 @@ __all__ = [
     "schedules",
     "surplus",
     "surplus_by_exchange",
+    "tie_prices",
     "worst_hours",
 ]

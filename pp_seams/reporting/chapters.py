@@ -7,7 +7,7 @@ import pandas as pd
 
 from pp_seams import plot
 from pp_seams.ac.result import AcResult, Coordination
-from pp_seams.errors import InputError, counted
+from pp_seams.errors import InputError, counted, listing
 from pp_seams.mechanisms.joint import JointDispatch
 from pp_seams.plot.curves import are_curves
 from pp_seams.plot.methods import is_comparison, method_name
@@ -114,25 +114,57 @@ def _of_costs(result: CostAllocation) -> Chapter:
 
 @lay_out.register
 def _of_ac(result: AcResult) -> Chapter:
-    facts = [Fact("Cost", result.cost, "For one hour."), Fact("Losses, MW", result.loss_mw)]
+    hours, tables = result.by_snapshot["hours"], result._public(pd.DataFrame)
+    means = " Power and prices are means over the snapshots." * (len(hours) > 1)
+    facts = [
+        Fact("Cost", result.cost, f"For {hours.sum():,g} h." if len(hours) else "For one hour."),
+        Fact("Losses, MW", result.loss_mw, "The mean." * bool(means)),
+    ]
     exhibits = [
         Exhibit(
             "What the prices are made of",
-            "The LMP at each end of a tie." if len(result.tie) else "The LMP at each bus.",
+            ("The LMP at each end of a tie." if len(result.tie) else "The LMP at each bus.")
+            + means,
             partial(plot.ac_prices, result),
             "tie",
-        )
+        ),
+        Exhibit(
+            "The areas' totals",
+            "Generation less load and losses is the export. A tie's losses count at its to end."
+            + means,
+            partial(plot.area_totals, result),
+            "area",
+        ),
     ]
     if isinstance(result, Coordination):
         facts.append(Fact("Rounds", result.rounds, "Until the operators agreed."))
-        rounds = Exhibit(
-            "The rounds",
-            "A gap is the most that two operators differ by. A change is from the round before.",
-            partial(plot.rounds, result),
-            "history",
+        slowest = " The figure has the snapshot with the most rounds." * bool(means)
+        exhibits[:0] = [
+            Exhibit(
+                "The rounds",
+                "A gap is the most that two operators differ by. A change is from the round before."
+                + slowest,
+                partial(plot.rounds, result),
+                "history",
+            ),
+            Exhibit(
+                "The ties' prices by round",
+                "Each end's LMP is the one that its own operator published." + slowest,
+                partial(plot.tie_prices, result),
+                "tie_history",
+            ),
+        ]
+    if len(hours):
+        caption = "The mean LMP of each area's buses, and its net export."
+        draw = partial(plot.ac_series, result)
+        exhibits.insert(0, Exhibit("Snapshot by snapshot", caption, draw, "by_snapshot"))
+    cautions = []
+    if len(left_out := result.infeasible.index):
+        cautions.append(
+            f"No figure counts the {counted(len(left_out), 'infeasible snapshot')}: "
+            f"{listing(left_out, 3)}."
         )
-        exhibits.insert(0, rounds)
-    return Chapter(result._title(), "ac_", facts, exhibits, result._public(pd.DataFrame))
+    return Chapter(result._title(), "ac_", facts, exhibits, tables, cautions)
 
 
 @lay_out.register(pd.DataFrame)

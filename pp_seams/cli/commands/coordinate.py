@@ -1,11 +1,12 @@
 """`pp-seams coordinate`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from pp_seams.ac import central, coordination
-from pp_seams.cli.inputs import Areas, Case, Costs, Source
+from pp_seams.cli.cluster import Workers, local_client
+from pp_seams.cli.inputs import Areas, Case, Costs, ProfileFolder, Source
 from pp_seams.cli.market import Schedule, parse_schedule
 from pp_seams.cli.outputs import Output
 
@@ -21,7 +22,7 @@ MaxRounds = Annotated[int, typer.Option(metavar="N", help="Give up after this ma
 Central = Annotated[
     bool, typer.Option("--central", help="Solve one AC OPF with every cost known instead.")
 ]
-Quiet = Annotated[bool, typer.Option("--quiet", help="Print no line for each round.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show neither the rounds nor a progress bar.")]
 
 
 def coordinate(
@@ -29,7 +30,9 @@ def coordinate(
     case: Case,
     areas: Areas = None,
     costs: Costs = None,
+    profiles: ProfileFolder = None,
     schedule: Schedule = None,
+    workers: Workers = None,
     flow_limit: FlowLimit = "mva",
     curvature: Curvature = None,
     tolerance: Tolerance = 0.01,
@@ -39,18 +42,20 @@ def coordinate(
     output: Output,
 ) -> None:
     """Reach the joint AC optimum with operators who keep their costs to themselves."""
-    source = Source(case, areas, costs=costs)
-    exports, net = parse_schedule(schedule), source.open().net
-    if centrally:
-        result = central.run_ac_opf(net, exports, flow_limit=flow_limit)
-    else:
-        result = coordination.coordinate(
-            net,
-            exports,
-            flow_limit=flow_limit,
-            curvature=curvature,
-            tolerance=tolerance,
-            max_rounds=max_rounds,
-            progress=not quiet,
-        )
-    output.deliver({"": result}, source)
+    source = Source(case, areas, profiles=profiles, costs=costs)
+    exports, inputs = parse_schedule(schedule), source.open()
+    with local_client(workers) as client:
+        common: dict[str, Any] = {"flow_limit": flow_limit, "progress": not quiet}
+        common |= {"profiles": inputs.profiles, "client": client}
+        if centrally:
+            result = central.run_ac_opf(inputs.net, exports, **common)
+        else:
+            result = coordination.coordinate(
+                inputs.net,
+                exports,
+                curvature=curvature,
+                tolerance=tolerance,
+                max_rounds=max_rounds,
+                **common,
+            )
+    output.deliver({"": result}, source, result, schedule or ())

@@ -36,6 +36,7 @@ class MatpowerHost(Host):
 
     profile_keys: Collection[Key] = (
         ("bus", "load_mw"),
+        ("bus", "load_mvar"),  # for the AC OPF
         ("gen", "min_p_mw"),
         ("gen", "max_p_mw"),
         ("branch", "rate_a_mva"),
