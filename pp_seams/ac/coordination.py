@@ -89,9 +89,9 @@ def coordinate(
         (10588, True)
         >>> import pandas as pd
         >>> loads = {("load", "scaling"): pd.DataFrame(dict.fromkeys(net.load.index, [0.9, 1.0]))}
-        >>> day = seams.coordinate(net, {1: pd.Series([550, 600])}, profiles=loads)
+        >>> day = seams.coordinate(net, {1: pd.Series([500, 550])}, profiles=loads)
         >>> day.series("area", "export_mw")[1].round().tolist()
-        [550.0, 600.0]
+        [500.0, 550.0]
     """
     _check_arguments(curvature, tolerance, max_rounds, start)
     method, warm = _Rounds(curvature, tolerance, max_rounds), start and start._warm_start

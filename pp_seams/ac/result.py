@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass, field, replace
+from textwrap import shorten
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -170,7 +171,6 @@ class AcResult(Result):
             counted(len(self.area), "area"),
             counted(len(self.tie), "tie"),
             counted(len(self.by_snapshot), "snapshot") if len(self.by_snapshot) else "",
-            f"and {len(self.infeasible):,} infeasible" if len(self.infeasible) else "",
         ]
         return ", ".join(filter(None, sizes))
 
@@ -181,10 +181,11 @@ class AcResult(Result):
         if not areas.schedule_price.any():
             areas = areas.drop(columns="schedule_price")
         ties = self.tie.drop(columns=["from_area", "to_area", "q_mvar", "shadow_price"])
+        causes = self.infeasible.map(lambda cause: shorten(cause, 70, placeholder=" ..."))
         means = ", with mean power and prices" * (len(self.by_snapshot) > 1)
         return [
             Section("", pd.Series({"Cost": self.cost, "Losses, MW": self.loss_mw})),
-            Section("Infeasible snapshots, left out of every figure", self.infeasible, most=3),
+            Section("Infeasible snapshots, left out of every figure", causes, most=3),
             Section(f"Areas{means}", areas, most=25),
             Section(f"The areas' totals{means and ', as means'}", self.area[_TOTALS], most=25),
             Section(f"Ties{means}", ties, by="p_mw" if len(ties) > 15 else None, most=15),

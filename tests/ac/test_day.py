@@ -31,13 +31,14 @@ def net(two_buses, unit):
 
 
 def test_a_day_of_ieee118():
+    """From its peak to its trough. The other eleven hours mirror those between."""
     net = seams.cases.ieee118()
-    shape = 0.9 + 0.08 * np.sin(2 * np.pi * np.arange(24) / 24)
+    shape = 0.9 + 0.08 * np.sin(2 * np.pi * np.arange(6, 19) / 24)
     loads = pd.DataFrame(np.outer(shape, net.load.p_mw), columns=net.load.index)
     day = seams.coordinate(net, {1: 0}, profiles={("load", "p_mw"): loads})
-    assert day.cost == approx(2_783_849.41, abs=0.01)
-    assert day.by_snapshot.rounds.tolist() == [3] + [2] * 23
-    assert day.rounds == len(day.history) == 49
+    assert day.cost + day.by_snapshot.cost.iloc[1:-1].sum() == approx(2_783_849.41, abs=0.01)
+    assert day.by_snapshot.rounds.tolist() == [3] + [2] * 12
+    assert day.rounds == len(day.history) == 27
     assert max(map(len, repr(day).splitlines())) <= 100
 
 
@@ -119,6 +120,15 @@ def test_a_warm_start_that_fails_is_tried_cold(net, monkeypatch):
     assert np.allclose(day.series("area", "export_mw")["west"], EXPORTS["west"])
 
 
+def test_a_snapshot_whose_prices_are_not_unique_is_named():
+    net = seams.cases.pjm5()
+    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.9, 1.1
+    loads = {("load", "p_mw"): pd.DataFrame({0: 200.0}, ["dawn", "noon"])}
+    # Brighton's maximum is 600 MW, so any price from its 10 to Alta's 14 will do.
+    with pytest.warns(seams.SeamsWarning, match="In snapshot dawn: .* more than one set"):
+        seams.coordinate(net, {1: pd.Series({"dawn": 600, "noon": 550})}, profiles=loads)
+
+
 def test_infeasible_snapshots_are_left_out(net):
     with pytest.raises(seams.InfeasibleError, match="in any snapshot"):
         seams.run_ac_opf(net, {"west": 900}, profiles={k: v[:2] for k, v in LOADS.items()})
@@ -127,6 +137,7 @@ def test_infeasible_snapshots_are_left_out(net):
         day = seams.coordinate(net, EXPORTS.replace(60.0, 900.0), profiles=LOADS)
     assert list(day.infeasible.index) == [TIMES[1]]
     assert day.area.export_mw["west"] == approx(160 / 3)
+    assert max(map(len, repr(day).splitlines())) <= 100
     with pytest.raises(seams.InfeasibleError, match="schedule itself cannot be met"):
         day.at(TIMES[1])
     pytest.importorskip("plotly")
