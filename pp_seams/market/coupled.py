@@ -17,8 +17,10 @@ from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, ever_outside, first_of_e
 from pp_seams.grid.model import Grid
 from pp_seams.market import diagnose
 from pp_seams.market.blocks import BIDS, LINKS, Block, Formulation, Written, or_shed
-from pp_seams.market.problem import Problem
+from pp_seams.market.problem import Case, Problem
+from pp_seams.market.schedules import with_centred_prices
 from pp_seams.market.solution import Rules, Solution
+from pp_seams.market.ties import break_ties, warn_of_undecided
 from pp_seams.market.verify import TOLERANCE, verify
 from pp_seams.solver import Status, standard
 from pp_seams.solver.linopy_model import LinopyModel
@@ -81,7 +83,26 @@ def clear_coupled(host: CoupledHost, grid: Grid, rules: Rules) -> Solution:
             raise InfeasibleError(_why_infeasible(host, grid))
         solution = replace(rows.read(model, host.read(grid)), coupling=host.kinds)
         if not rows.bring_in_broken(solution):
-            return verify(rules.mechanism.break_ties(solution))
+            return verify(_with_ties_broken(solution))
+
+
+def _with_ties_broken(solution: Solution) -> Solution:
+    """Choose the bids and the mechanism's own variables. The dispatch and the LMPs stay."""
+    grid, links = solution.grid, solution.grid.links
+    solution = replace(solution, multiplier=with_centred_prices(grid, solution.multiplier))
+    if not (solution.formulation.trade or solution.formulation.own_variables):
+        return solution
+    # A case has one matrix for all snapshots, so what varying efficiencies add counts as load.
+    first = links.efficiency[:1]
+    added = ((links.efficiency - first) * solution.link_mw) @ grid.at_buses(links.to_bus).T
+    load_mw = grid.load_mw - added - solution.shed_mw.toarray()
+    steady = replace(grid, links=replace(links, efficiency=first), load_mw=load_mw)
+    case = Case(steady, replace(solution.rules, value_of_lost_load=None))
+    answer, undecided = break_ties(case.model, case.answer(solution), case.preferences(True), [])
+    warn_of_undecided(grid.snapshots[undecided])
+    chosen = case.read(answer)
+    own = {name: chosen.own[name] for name in case.variables if name in solution.own}
+    return replace(solution, bid_mw=chosen.bid_mw, own=solution.own | own)
 
 
 class Translation:

@@ -11,6 +11,7 @@ from pp_seams.grid.model import Grid
 from pp_seams.market import diagnose
 from pp_seams.market.problem import Problem
 from pp_seams.market.solution import Rules
+from pp_seams.market.ties import warn_of_undecided
 from pp_seams.market.verify import verify
 from pp_seams.solver import Answer
 
@@ -23,6 +24,8 @@ class Chunk:
     """The `Solution`'s arrays for the feasible snapshots. It is empty if there are none."""
     infeasible: dict[int, str]
     """The cause, by position in the run."""
+    undecided: tuple[int, ...] = ()
+    """The positions at which the tie rules failed."""
 
 
 def clear_chunk(grid: Grid, rules: Rules) -> Chunk:
@@ -31,12 +34,17 @@ def clear_chunk(grid: Grid, rules: Rules) -> Chunk:
     answer = diagnose.bounded(problem, problem.solve())
     failed = np.flatnonzero(answer.status).tolist()
     causes = {at: diagnose.why_infeasible(grid, rules, at) for at in failed}
-    return Chunk({} if answer.status.all() else verify(problem.read(answer)).arrays(), causes)
+    if answer.status.all():
+        return Chunk({}, causes)
+    answer, undecided = problem.break_ties(answer)
+    return Chunk(verify(problem.read(answer)).arrays(), causes, tuple(np.flatnonzero(undecided)))
 
 
 def clear_all(problem: Problem, why_infeasible: Callable[[], str]) -> Any:
     """The verified result of a problem that stands or falls with each of its snapshots."""
-    return verify(problem.read(solve_all(problem, why_infeasible)))
+    answer, undecided = problem.break_ties(solve_all(problem, why_infeasible))
+    warn_of_undecided(problem.cases[0].grid.snapshots[undecided])
+    return verify(problem.read(answer))
 
 
 def solve_all(problem: Problem, why_infeasible: Callable[[], str]) -> Answer:

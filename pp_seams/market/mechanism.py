@@ -31,7 +31,7 @@ class Payers(NamedTuple):
 
 @dataclass(frozen=True)
 class Mechanism(ABC):
-    """A market design: what it prepares, its rows, its tie rule, its books and its tables.
+    """A market design: what it prepares, its rows, its books and its tables.
 
     Its fields are its settings. A store keeps them as plain values or arrays, but for those with
     `compare=False`, which `prepare` must put into the grid. So must any that vary by snapshot.
@@ -71,10 +71,6 @@ class Mechanism(ABC):
     @abstractmethod
     def formulate(self, grid: Grid) -> Formulation:
         """Its rows on a prepared grid, or on some of that grid's snapshots."""
-
-    def break_ties(self, solution: Solution) -> Solution:
-        """One definite solution, among all that are as cheap as this one."""
-        return solution
 
     def conditions(self, solution: Solution) -> Iterator[verify.Condition]:
         """What an optimum must meet. These follow from the blocks, and a mechanism can add more."""

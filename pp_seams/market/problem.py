@@ -9,10 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Floats, Ints, during, product, take
+from pp_seams.grid.arrays import Bools, Floats, Ints, during, product, take
 from pp_seams.grid.model import Dispatchable, Grid
 from pp_seams.market.blocks import BIDS, LINKS, Block, Written
 from pp_seams.market.solution import Rules, Solution
+from pp_seams.market.ties import Preference, break_ties
 from pp_seams.solver import Answer, Columns, LazyRows, Model, Rows, Status, Terms, solve
 from pp_seams.solver.horizon import solve_together
 
@@ -96,6 +97,34 @@ class Case:
         named = {variable: values[block] for variable, block in self.variables.items()}
         return named | {LINKS: named[LINKS] @ self.grid.links.cost.by_owner.T}
 
+    def preferences(self, coupled: bool = False) -> list[Preference]:
+        """Among equally cheap dispatches: output pro rata, then the shortest links and schedules.
+
+        Where snapshots are `coupled`, only the mechanism's own variables can move.
+        """
+        on_links, *own = self.variables.values()
+        if coupled:
+            return [Preference.shortest(*own)]
+        output = [block for block in self.output if block in self._columns]
+        return [Preference.pro_rata(*output, self._shed), Preference.shortest(on_links, *own)]
+
+    def answer(self, solution: Solution) -> Answer:
+        """The inverse of `read`."""
+        grid, ((output, _),) = self.grid, self.output.items()
+        values = {
+            output: grid.units.cost.fill(solution.unit_mw),
+            self._shed: solution.shed_mw[:, self._shed_bus].toarray(),
+            **{block: solution.value(name) for name, block in self.variables.items()},
+        }
+        values[self.variables[LINKS]] = grid.links.cost.fill(solution.link_mw)
+        blocks = solution.formulation.blocks
+        duals = {
+            rows: sparse.csr_array(solution.dual(block))
+            for block, rows in zip(blocks, self.rows.values(), strict=True)
+        }
+        bids = solution.bid_mw if self.formulation.trade else solution.bid_mw[:, :0]
+        return Answer(np.zeros(len(grid.snapshots), dtype=int), values, bids, duals, {})
+
     def read(self, answer: Answer) -> Solution:
         """The solver's answer in the grid's own terms."""
         values, shed = answer.values, self.grid.at_buses(self._shed_bus).T
@@ -141,9 +170,23 @@ class Problem:
         case = Case(grid, rules)
         return cls([case], case.model, [])
 
+    @property
+    def coupled(self) -> bool:
+        """Whether any row spans snapshots."""
+        return any(map(len, self.across))
+
+    def preferences(self) -> list[Preference]:
+        """What decides among equally cheap dispatches, in order."""
+        return self.cases[0].preferences(self.coupled)
+
+    def break_ties(self, answer: Answer) -> tuple[Answer, Bools]:
+        """The optimum that the tie rules choose, and the snapshots in which they failed."""
+        priced = [] if self.coupled else self.cases
+        return break_ties(self.model, answer, self.preferences(), priced)
+
     def solve(self, relax: Collection[Rows | LazyRows] = ()) -> Answer:
         """Solve the snapshots one by one if nothing spans them, and otherwise as one."""
-        if not any(map(len, self.across)):
+        if not self.coupled:
             return solve(self.model, relax)
         grid = self.cases[0].grid
         if not grid.weights.all():
@@ -156,12 +199,11 @@ class Problem:
         return solve_together(self.model, grid.weights, self.across, relax)
 
     def read(self, answer: Answer) -> Any:
-        """The result of the feasible snapshots, with its ties broken."""
-        case = self.cases[0]
-        solution = case.read(answer)
+        """The result of the feasible snapshots."""
+        solution = self.cases[0].read(answer)
         if answer.status.any():
             solution = take(solution, np.flatnonzero(answer.status == Status.OPTIMAL))
-        return case.rules.mechanism.break_ties(solution)
+        return solution
 
 
 def _segments(elements: Dispatchable) -> Columns:

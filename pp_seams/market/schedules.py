@@ -6,9 +6,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from pp_seams.errors import InputError, listing, megawatts
-from pp_seams.grid.arrays import Floats, element_index, first_of_each, membership, side_by_side
+from pp_seams.grid.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    element_index,
+    membership,
+    side_by_side,
+)
 from pp_seams.grid.labels import locate
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Grid
@@ -20,15 +29,54 @@ Schedule: TypeAlias = Mapping[Any, Any] | pd.DataFrame
 def with_schedule(grid: Grid, schedule: Schedule) -> Grid:
     """The grid with an equality on each scheduled area's net export."""
     export, group = scheduled_exports(grid, schedule), grid.area_group
-    # Where all of a group are scheduled, the last export follows from the rest. That area gets no
-    # row, so the others' schedule prices are measured against it.
-    last = len(group) - 1 - first_of_each(group[::-1])
-    export[:, last[~np.isnan(np.bincount(group, export[0]))]] = np.nan
+    whole = _wholly_scheduled(group, ~np.isnan(export[0]))
+    export = export - np.nan_to_num(export) @ _mean_by_group(group, whole)
+    # An area that has no neighbour needs no row.
+    export[:, np.bincount(group)[group] == 1] = np.nan
     held = np.flatnonzero(~np.isnan(export[0]))
     branches, links = grid.exports
     index = element_index({"schedule": grid.network.areas[held]})
     limits = Limits(index, branches[held], links[held], export[:, held], export[:, held])
     return replace(grid, limits=grid.limits.followed_by(limits))
+
+
+def with_centred_prices(grid: Grid, multiplier: Sparse) -> Sparse:
+    """The multipliers, with a mean of zero over the schedules of a group that are all fixed.
+
+    Those exports sum to zero, so only the differences between their prices mean anything.
+    """
+    rows, areas = _schedule_rows(grid)
+    whole = _wholly_scheduled(grid.area_group, np.isin(np.arange(len(grid.area_group)), areas))
+    spread = membership(len(grid.network.branches) + rows, multiplier.shape[1])
+    mean = sparse.csr_array(_mean_by_group(grid.area_group[areas], whole[areas]))
+    return sparse.csr_array(multiplier - multiplier @ spread @ mean @ spread.T)
+
+
+def with_reference_areas(grid: Grid) -> Grid:
+    """The grid without the last row of each group that is all scheduled, as some stores hold it."""
+    (rows, areas), group = _schedule_rows(grid), grid.area_group
+    whole = _wholly_scheduled(group, np.isin(np.arange(len(group)), areas))
+    implied = whole[areas] & ~pd.Index(group[areas]).duplicated(keep="last")
+    old, kept = grid.limits, np.delete(np.arange(len(grid.limits.index)), rows[implied])
+    index = old.index[kept].remove_unused_levels()
+    parts = old.branches[kept], old.links[kept], old.min_mw[:, kept], old.max_mw[:, kept]
+    return replace(grid, limits=Limits(index, *parts, old.listed))
+
+
+def _schedule_rows(grid: Grid) -> tuple[Ints, Ints]:
+    """The positions of the schedules among the limits, and their areas."""
+    index = grid.limits.index
+    rows = np.flatnonzero(index.get_level_values(0) == "schedule")
+    return rows, grid.network.areas.get_indexer(index.get_level_values(1)[rows].infer_objects())
+
+
+def _wholly_scheduled(group: Ints, scheduled: Bools) -> Bools:
+    return np.bincount(group, ~scheduled)[group] == 0
+
+
+def _mean_by_group(group: Ints, chosen: Bools) -> Floats:
+    """The matrix that gives each chosen member the mean of its group, and the others zero."""
+    return (group[:, None] == group) * chosen / np.bincount(group)[group]
 
 
 def scheduled_exports(grid: Grid, schedule: Schedule) -> Floats:

@@ -14,6 +14,7 @@ from pp_seams.grid.model import Grid
 from pp_seams.market.engine import Chunk, clear_chunk
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.store import Store
+from pp_seams.market.ties import warn_of_undecided
 from pp_seams.market.workers import check_workers, on_cluster
 
 CHUNK_SNAPSHOTS = 336
@@ -30,7 +31,9 @@ def clear_grid(
     """The verified solution of the feasible snapshots, which also names the others."""
     if client is not None:
         check_workers(client, grid, rules)
-    store = None if folder is None else Store.prepare(folder, grid, rules, CHUNK_SNAPSHOTS)
+    store = None
+    if folder is not None:
+        store, grid = Store.prepare(folder, grid, rules, CHUNK_SNAPSHOTS)
     size, count = store.chunk_snapshots if store else CHUNK_SNAPSHOTS, len(grid.snapshots)
     chunks = store.chunks() if store else {}
     waiting = [start for start in range(0, count, size) if start not in chunks]
@@ -65,6 +68,7 @@ def assemble(grid: Grid, rules: Rules, chunks: Mapping[int, Chunk]) -> Solution:
     if len(causes) == len(grid.snapshots):
         where = "" if len(causes) == 1 else f" in any snapshot. In {infeasible.index[0]}"
         raise InfeasibleError(f"No dispatch is feasible{where}: {infeasible.iloc[0]}")
+    warn_of_undecided(grid.snapshots[[start + at for start, c in ordered for at in c.undecided]])
     if causes:
         warn(
             f"{len(causes):,} of {len(grid.snapshots):,} snapshots are infeasible and are left out "

@@ -11,12 +11,13 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from pp_seams.errors import InputError, require
+from pp_seams.errors import InputError, listing, require
 from pp_seams.grid.archive import flatten, restore
 from pp_seams.grid.model import Grid
 from pp_seams.io.atomic import atomically
 from pp_seams.market.engine import Chunk
 from pp_seams.market.mechanism import Mechanism
+from pp_seams.market.schedules import with_reference_areas
 from pp_seams.market.solution import Rules
 
 FORMAT = 1
@@ -53,8 +54,10 @@ class Store:
         return cls(path, manifest)
 
     @classmethod
-    def prepare(cls, folder: Any, grid: Grid, rules: Rules, chunk_snapshots: int) -> Self:
-        """The store of these inputs, which is made if the folder is new or empty."""
+    def prepare(
+        cls, folder: Any, grid: Grid, rules: Rules, chunk_snapshots: int
+    ) -> tuple[Self, Grid]:
+        """The store of these inputs, which is made if the folder is new or empty, and its grid."""
         require("pyarrow", "cluster")
         path, (inputs, arrays) = Path(folder).expanduser(), _flat(grid, rules)
         fingerprint = _fingerprint(inputs, arrays)
@@ -69,16 +72,23 @@ class Store:
                 text = json.dumps(manifest | {"fingerprint": fingerprint} | inputs)
                 draft.write_text(text, encoding="utf-8")
         store = cls.open(path)
-        # The second test lets a release that describes the same inputs with more fields resume.
-        if store.manifest["fingerprint"] != fingerprint and (
-            store.manifest["rules"]["method"] != inputs["rules"]["method"]
-            or fingerprint != _fingerprint(*_flat(*store.inputs(lambda _: rules.mechanism)))
-        ):
-            raise InputError(
-                f"The store {path} was made from another network, other profiles or other "
-                "arguments. Use a new folder, or delete this one."
-            )
-        return store
+        if store.manifest["fingerprint"] == fingerprint:
+            return store, grid
+        remedy = "Use a new folder, or delete this one."
+        if store.manifest["rules"]["method"] == inputs["rules"]["method"]:
+            # An earlier release may have described the same inputs with fewer fields or rows.
+            stored = store.inputs(lambda _: rules.mechanism)
+            for same in grid, with_reference_areas(grid):
+                if _fingerprint(*_flat(same, rules)) == _fingerprint(*_flat(*stored)):
+                    return store, same
+            if stored[0].proxies != grid.proxies:
+                buses = stored[0].network.buses
+                pairs = listing(f"{buses[a]} and {buses[b]}" for a, b in stored[0].proxies)
+                remedy = f"Its proxies are buses {pairs}: give those, or use a new folder."
+        raise InputError(
+            f"The store {path} was made from another network, other profiles or other arguments.",
+            remedy,
+        )
 
     @property
     def chunk_snapshots(self) -> int:

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import listing, megawatts, warn
-from pp_seams.grid.arrays import Floats, Ints, Sparse, components
+from pp_seams.grid.arrays import Floats, Sparse, components
 from pp_seams.grid.bids import Bids, boundary_pairs
 from pp_seams.grid.model import Grid
 from pp_seams.market.blocks import BIDS, Cause, Formulation, Written, or_shed, worst_first
 from pp_seams.market.mechanism import Payers
 from pp_seams.market.schedules import Schedule
 from pp_seams.market.solution import Solution
-from pp_seams.market.tiebreak import choose_bids
 from pp_seams.mechanisms.joint import JointDispatch, loading
 
 
@@ -44,14 +43,6 @@ class Gcts(JointDispatch):
             sums_to=network.island[nodes],
         )
         return replace(super().formulate(grid), trade=trade)
-
-    def break_ties(self, solution: Solution) -> Solution:
-        """Choose among the bids that carry the same boundary injections, by pairs of buses."""
-        grid, bought = solution.grid, _bought(solution.grid)
-        if not all(bought.shape):
-            return solution
-        carried = (solution.bid_mw @ bought.T).toarray()
-        return choose_bids(solution, bought, carried, _pair_numbers(grid.network.buses, grid.bids))
 
     def _paid_for_trade(self, solution: Solution) -> Floats:
         bids, cleared = solution.grid.bids, np.unique(solution.bid_mw.indices)
@@ -85,15 +76,6 @@ class _Boundary(Written):
 def _bought(grid: Grid) -> Sparse:
     """`M`, as boundary nodes × bids."""
     return grid.bids.incidence(grid.network.boundary.node, len(grid.network.boundary.bus))
-
-
-def _pair_numbers(buses: pd.Index, bids: Bids) -> Ints:
-    """A number for each ordered pair of buses, which depends on their ids and not their order."""
-    used = np.zeros(len(buses), dtype=bool)
-    used[bids.buy_bus] = used[bids.sell_bus] = True
-    rank = np.zeros(len(buses), dtype=np.int64)
-    rank[used] = np.argsort(np.argsort(buses[used].to_numpy(str)))
-    return rank[bids.buy_bus] * used.sum() + rank[bids.sell_bus]
 
 
 def _warn_of_gaps_in_bids(grid: Grid) -> None:

@@ -169,3 +169,31 @@ def limited_square(areas=(1, 2)):
         case, branches={2: 1, 3: 1, ("dcline", 1): 1}, max_p_mw=20, min_p_mw=-5
     )
     return case
+
+
+@built_once
+def tied_case(seed):
+    """A grid of round numbers, in which units, bids, links and limits tie in every way."""
+    rng = np.random.default_rng(seed)
+    count, areas = rng.integers(5, 13), rng.integers(2, 5)
+    area = np.sort(np.r_[np.arange(areas), rng.integers(areas, size=count - areas)]) + 1
+    ids, load = np.arange(1, count + 1), rng.choice([0, 0, 20, 40, 60], count)
+    pairs = [(at, rng.integers(max(0, at - 2), at)) for at in range(1, count)]
+    pairs += [tuple(rng.choice(count, 2, replace=False)) for _ in range(rng.integers(count))]
+    ratings = rng.choice([0, 20, 20, 40, 60], len(pairs))
+    branches = [(ids[a], ids[b], 0.1, mw) for (a, b), mw in zip(pairs, ratings, strict=True)]
+    gens = [(bus, 0, mw, 50.0) for bus, mw in zip(ids, load, strict=True) if mw]
+    for bus in rng.choice(ids, count):
+        curved = seed % 4 == 1 and rng.random() < 0.3
+        cost = (0.1, 10.0, 0.0) if curved else float(rng.choice([10, 10, 20, 30]))
+        gens.append((bus, 0, rng.choice([20, 40, 100]), cost))
+    dclines = [(*rng.choice(ids, 2, replace=False), -20, 20) for _ in range(2 * (seed % 3 == 0))]
+    case = make_case(
+        dict(zip(ids, zip(area, load, strict=True), strict=True)), gens, branches, dclines
+    )
+    seams.create_boundary_bids(case, price=float(seed % 2))
+    if seed % 5 < 3:
+        table = case.interface_bid
+        table["price"] = rng.choice([0.0, 1.0, 1.0, 2.0], len(table))
+        table["max_p_mw"] = rng.choice([5.0, 10.0, 20.0, np.inf], len(table))
+    return case

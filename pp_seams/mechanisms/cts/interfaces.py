@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import InputError, listing, warn
-from pp_seams.grid.arrays import Ints, element_index
+from pp_seams.grid.arrays import Bools, Ints, element_index
 from pp_seams.grid.bids import Bids
 from pp_seams.grid.labels import locate
 from pp_seams.grid.limits import Limits
@@ -22,11 +22,12 @@ _FORMS = "Give a list of buses, {area: bus}, or {(area, neighbour): (bus, neighb
 
 def with_interfaces(grid: Grid, proxy_buses: Any) -> Grid:
     """The grid with its proxies, and a limit on each interface's schedule."""
-    ends = _ends_of_largest_ties(grid)
+    ends, arbitrary = _ends_of_largest_ties(grid)
     if proxy_buses is not None:
-        _choose(grid.network, ends, proxy_buses)
+        arbitrary &= ~_choose(grid.network, ends, proxy_buses)
     grid = replace(grid, proxies=tuple(map(tuple, ends.tolist())))
     interfaces = Interfaces.of(grid)
+    _warn_of_arbitrary_proxies(interfaces, arbitrary.any(axis=1))
     unseen = ~ProxyLimits(grid).seen[len(grid.network.branches) :]
     if unseen.any():
         warn(
@@ -45,20 +46,47 @@ def with_interfaces(grid: Grid, proxy_buses: Any) -> Grid:
     return replace(grid, limits=grid.limits.followed_by(limits))
 
 
-def _ends_of_largest_ties(grid: Grid) -> Ints:
-    """Interfaces × 2, with the earlier area first. Of equal ties, the first counts."""
+def _ends_of_largest_ties(grid: Grid) -> tuple[Ints, Bools]:
+    """Interfaces × 2, with the earlier area first, and where an equal tie has another end.
+
+    The largest tie has the highest rating, and then the highest susceptance.
+    """
     network = grid.network
     ties = np.flatnonzero(network.tie & grid.energised[network.from_bus])
-    # Ratings that come from currents and voltages are equal only to within rounding.
-    ties = ties[np.argsort(-grid.rating_mw[:, ties].max(axis=0).round(6), kind="stable")]
+    # Values that come from currents, voltages and per-unit bases are equal only within rounding.
+    rating = grid.rating_mw[:, ties].max(axis=0).round(6)
+    reactance = np.abs(network.reactance[ties]).astype(np.float32)
+    order = np.lexsort((reactance, -rating))
+    ties, rating, reactance = ties[order], rating[order], reactance[order]
     ends = np.c_[network.from_bus[ties], network.to_bus[ties]]
     ends = np.take_along_axis(ends, network.area[ends].argsort(axis=1), axis=1)
     pair = np.c_[network.area[ends], network.island[ends[:, 0]]]
-    return ends[np.unique(pair, axis=0, return_index=True)[1]]
+    _, first, interface = np.unique(pair, axis=0, return_index=True, return_inverse=True)
+    best = first[interface.ravel()]
+    equal = (rating == rating[best]) & np.isclose(reactance, reactance[best], 1e-6, 0)
+    rivalled = np.zeros((len(first), 2), dtype=bool)
+    np.logical_or.at(rivalled, interface.ravel(), equal[:, None] & (ends != ends[best]))
+    return ends[first], rivalled
 
 
-def _choose(network: Network, ends: Ints, proxy_buses: Any) -> None:
-    """Put the user's proxies in place of the default ones."""
+def _warn_of_arbitrary_proxies(interfaces: Interfaces, arbitrary: Bools) -> None:
+    if not arbitrary.any():
+        return
+    buses = interfaces.network.bus_ids
+    ends = zip(
+        _names(interfaces), buses(interfaces.from_bus), buses(interfaces.to_bus), strict=True
+    )
+    taken = np.array([f"{areas} (buses {one} and {other})" for areas, one, other in ends])
+    warn(
+        f"The largest ties of interface {listing(taken[arbitrary])} are equal in rating and "
+        "reactance, but end at different buses. The first one's ends are the proxies, and another "
+        "choice would give another market.",
+        "Choose them with proxy_buses or --proxy-bus.",
+    )
+
+
+def _choose(network: Network, ends: Ints, proxy_buses: Any) -> Bools:
+    """Put the user's proxies in place of the default ones, and tell which those are."""
     chosen, island = np.zeros(ends.shape, dtype=bool), network.island[ends]
     for bus, neighbour in _choices(network, proxy_buses):
         side = (network.area[ends] == network.area[bus]) & (island == network.island[bus])
@@ -78,6 +106,7 @@ def _choose(network: Network, ends: Ints, proxy_buses: Any) -> None:
                 "Give one bus for each side of an interface.",
             )
         ends[side], chosen[side] = bus, True
+    return chosen
 
 
 def _choices(network: Network, proxy_buses: Any) -> Iterator[tuple[int, int | None]]:

@@ -23,7 +23,6 @@ from pp_seams.mechanisms.cts.interfaces import (
 )
 from pp_seams.mechanisms.cts.prices import DERIVED, PROXY_TABLES, limit_price, model_of
 from pp_seams.mechanisms.cts.rows import SCHEDULED, ProxyLimits, Schedules
-from pp_seams.mechanisms.cts.tiebreak import choose_schedules
 
 
 @dataclass(frozen=True)
@@ -64,10 +63,6 @@ class Cts(Mechanism):
         no_buses = sparse.csr_array((count, len(network.buses)))
         trade = Schedules.zero("interface", interfaces.index, no_buses, terms=terms)
         return Formulation(balance, flows, trade)
-
-    def break_ties(self, solution: Solution) -> Solution:
-        """Choose among the schedules, and then among the bids that sum to them."""
-        return choose_schedules(solution, model_of(solution))
 
     def area_books(self, solution: Solution) -> tuple[Floats, Floats]:
         """An area is paid its own prices for its schedules, and covers the flows that it models."""

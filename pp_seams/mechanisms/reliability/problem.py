@@ -9,11 +9,13 @@ from scipy import sparse
 from pp_seams.grid.arrays import Bools, Floats, Sparse
 from pp_seams.market.problem import Case, Problem
 from pp_seams.market.solution import Rules
+from pp_seams.market.ties.dispatch import UNLIMITED_MW, Aim, Preference
 from pp_seams.mechanisms.joint import JointDispatch
 from pp_seams.mechanisms.reliability.cases import Cases
 from pp_seams.mechanisms.reliability.outcome import Outcome
 from pp_seams.solver import Answer, Columns, Rows, Terms
 from pp_seams.solver.horizon import in_a_row, repeated
+from pp_seams.solver.optimum import SAME_MW
 
 _COUPLING = ("the forecast of a reliability dispatch",)
 _JOINT = Rules(JointDispatch())
@@ -27,8 +29,18 @@ class Reliability(Problem):
     ramped: Bools
     """Snapshots × units: the steps in output that have a row."""
 
+    def preferences(self) -> list[Preference]:
+        """The bid-in case's, then the fewest MW of `Δp`, shared pro rata to the units' ranges."""
+        bid_in, forecast = (case.preferences(self.coupled) for case in self.cases)
+        if self.coupled:
+            return bid_in
+        width = self.inputs.width_mw.clip(SAME_MW, UNLIMITED_MW)
+        steps = [block for block in self.cases[1].output if block not in self.cases[0].output]
+        moves = Preference(dict.fromkeys(steps, Aim(0 * width, width)), least_total=True)
+        return [*bid_in, forecast[0], moves, forecast[1]]
+
     def read(self, answer: Answer) -> Outcome:
-        """Both cases' dispatch and prices, with the bids and a free `Δp` made definite."""
+        """Both cases' dispatch and prices, with a free `Δp` kept small."""
         bid_in, forecast = super().read(answer), self.cases[1].read(answer)
         steps = np.zeros((2, *self.ramped.shape))
         if self.ramped.any():
@@ -38,7 +50,7 @@ class Reliability(Problem):
             none = sparse.csr_array(forecast.multiplier.shape)
             forecast = replace(forecast, energy_price=0 * forecast.energy_price, multiplier=none)
             steps[1] = 0
-        if not self.inputs.price.any():
+        if self.coupled and not self.inputs.price.any():
             served = forecast.grid.load_mw - forecast.shed_mw.toarray()
             cases = replace(self.inputs, forecast=replace(forecast.grid, load_mw=served))
             forecast = replace(forecast, **_least_movement(cases, bid_in.unit_mw))
