@@ -70,6 +70,7 @@ from pp_seams.hosts.suggestion import suggest_areas
 from pp_seams.hosts.unit_costs import set_costs
 from pp_seams.market.area_dispatch import AreaDispatch
 from pp_seams.market.clearing import Clearing
+from pp_seams.market.ranges import Ranges
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.settlement.cash import Settlement
 from pp_seams.settlement.loop_flows import loop_flows
@@ -85,6 +86,7 @@ from pp_seams.studies.operator.dispatch import dispatch_area
 from pp_seams.studies.operator.factors import boundary_equivalent, boundary_weights, shift_factors
 from pp_seams.studies.operator.recovery import recover_prices
 from pp_seams.studies.own_model import add_gcts_constraints
+from pp_seams.studies.ranges import ranges
 from pp_seams.studies.reliability import clear_reliability
 from pp_seams.studies.report import report
 from pp_seams.studies.settling import settle
@@ -102,6 +104,7 @@ __all__ = [
     "InputError",
     "MatpowerCase",
     "NotConvergedError",
+    "Ranges",
     "Recovery",
     "ReliabilityClearing",
     "SeamsError",
@@ -131,6 +134,7 @@ __all__ = [
     "loop_flows",
     "open_store",
     "plot",
+    "ranges",
     "read",
     "recover_prices",
     "report",

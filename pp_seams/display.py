@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from html import escape
+from textwrap import fill
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from pp_seams.errors import name
 
 HALF_CENT = 0.005
 """Less money than this shows as none."""
+_COLUMNS = 100
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,10 @@ class Result:
     def _sections(self) -> list[Section]:
         raise NotImplementedError
 
+    def _notes(self) -> list[str]:
+        """Sentences that follow the sections: what the figures rest on, and cannot say."""
+        return []
+
     def _public(self, kind: Any) -> dict[str, Any]:
         """The public fields of one type, by name."""
         values = {item.name: getattr(self, item.name) for item in fields(self)}
@@ -79,6 +85,9 @@ class Result:
                 for row in rows
             ]
             blocks.append("\n".join(filter(None, [section.heading(), *lines])))
+        blocks += [
+            fill(printable(note), _COLUMNS, break_on_hyphens=False) for note in self._notes()
+        ]
         return "\n\n".join(blocks)
 
     def _repr_html_(self) -> str:
@@ -91,7 +100,7 @@ class Result:
                 style = "text-align:left;white-space:pre"
                 rows.append(f'<tr><th style="{style}">{escape(label)}</th>{cells}</tr>')
             blocks.append(f"<p>{escape(section.heading())}</p><table>{''.join(rows)}</table>")
-        return "\n".join(blocks)
+        return "\n".join(blocks + [f"<p>{escape(note)}</p>" for note in self._notes()])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

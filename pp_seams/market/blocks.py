@@ -205,7 +205,8 @@ class Formulation:
     Attributes:
         balance: What must balance by itself.
         flows: The limits on the grid's monitored flows, as the mechanism sees them.
-        trade: The equalities that the interface bids must meet, if there are bids.
+        trade: The equalities that the interface bids must meet, if there are bids. A bid has at
+            most one entry of +1 and one of −1 in them, so that the bids form a network.
         own_limits: Any further limits. Like a branch's rating, each earns a congestion rent.
     """
 

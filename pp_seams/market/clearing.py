@@ -10,6 +10,7 @@ import pandas as pd
 from pp_seams.display import Result, Section
 from pp_seams.errors import InfeasibleError, InputError, counted, listing
 from pp_seams.grid.arrays import take
+from pp_seams.market.ranges import wide_ranges
 from pp_seams.market.solution import Solution
 from pp_seams.market.tables import no_interfaces, over_time, summarise
 
@@ -191,6 +192,9 @@ class Clearing(Result):
             f"and {len(self.infeasible):,} infeasible" if len(self.infeasible) else "",
         ]
         return f"{self.method.upper()} clearing: {', '.join(filter(None, sizes))}"
+
+    def _notes(self) -> list[str]:
+        return wide_ranges(self._solution)
 
     def _sections(self) -> list[Section]:
         money = {

@@ -31,6 +31,7 @@ def lay_out(result: Any) -> Chapter:
 lay_out.register(market.of_reliability)
 lay_out.register(market.of_settlement)
 lay_out.register(operator.of_area_dispatch)
+lay_out.register(market.of_ranges)
 
 
 @lay_out.register

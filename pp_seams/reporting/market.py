@@ -10,6 +10,7 @@ from pp_seams.display import HALF_CENT
 from pp_seams.errors import counted, listing, megawatts
 from pp_seams.grid.model import Grid
 from pp_seams.market.clearing import Clearing
+from pp_seams.market.ranges import Ranges
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.plot.flows import loop_flows_figure, scheduled_and_real, schedules_figure
 from pp_seams.plot.graphs import MapData
@@ -55,7 +56,8 @@ def of_clearing(result: Clearing, gap: Gap) -> Chapter:
         Fact("Congestion rent", result.congestion_rent, _what_binds(result)),
         _who_covers(settlement._rent_by_payer()),
     ]
-    return Chapter(result._title(), "", facts, exhibits, tables, list(_cautions(result)))
+    cautions = [*_cautions(result), *result._notes(), *settlement._notes()]
+    return Chapter(result._title(), "", facts, exhibits, tables, cautions)
 
 
 def of_reliability(result: ReliabilityClearing) -> Chapter:
@@ -89,7 +91,21 @@ def of_settlement(settlement: Settlement) -> Chapter:
     rent = settlement._rent_by_payer()
     facts = [Fact("Rent covered", float(rent.sum())), _who_covers(rent)]
     tables = settlement._public(pd.DataFrame)
-    return Chapter(settlement._title(), "settlement_", facts, list(_rent_flow(settlement)), tables)
+    exhibits, cautions = list(_rent_flow(settlement)), settlement._notes()
+    return Chapter(settlement._title(), "settlement_", facts, exhibits, tables, cautions)
+
+
+def of_ranges(ranges: Ranges) -> Chapter:
+    """How many values of each kind a tie rule chose from a wide range."""
+    kinds = {"area": "Open exports", "bus": "Open LMPs", "interface": "Borders with open rents"}
+    tables = ranges._public(pd.DataFrame)
+    facts = [
+        Fact(kinds[name], len(wide), f"Of {len(tables[name]):,}.")
+        for name, wide in ranges._wide().items()
+        if len(tables[name])
+    ]
+    cautions = [f"Among equally good optima, {finding}." for finding in ranges._findings()]
+    return Chapter(ranges._title(), "ranges_", facts, [], tables, cautions)
 
 
 def _books(settlement: Settlement) -> dict[str, pd.DataFrame]:

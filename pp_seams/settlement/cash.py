@@ -13,6 +13,7 @@ from pp_seams.errors import expect, warn
 from pp_seams.grid.arrays import Floats, Sparse
 from pp_seams.market.blocks import BIDS, LINKS
 from pp_seams.market.clearing import Clearing
+from pp_seams.market.ranges import wide_ranges
 from pp_seams.market.solution import Solution
 from pp_seams.settlement.shares import rent_shares
 
@@ -71,6 +72,10 @@ class Settlement(Result):
     interface: pd.DataFrame
     shares: pd.DataFrame
     residual: float
+    _solution: Solution | None = None
+
+    def _notes(self) -> list[str]:
+        return [] if self._solution is None else wide_ranges(self._solution, of_rents=True)
 
     def _title(self) -> str:
         return f"Settlement: the books balance to {self.residual:.0e}"
@@ -130,6 +135,7 @@ def settle_market(result: Clearing) -> Settlement:
         interface=interface[np.minimum(*ends) >= 0],
         shares=shares,
         residual=float(residual),
+        _solution=solution if len(grid.bids.index) else None,
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pp_seams.grid.arrays import Bools, Floats, Ints, components
 
-_BALANCED = 1e-9
+_BALANCED = 1e-11
 _SHORT = 1e-7
 """A group of nodes whose supplies miss their balance by less than this only has rounding errors."""
 _CELLS = 4_000_000
@@ -69,14 +69,14 @@ def least_squares_flow(arcs: Arcs, supply: Floats) -> tuple[Floats, Floats]:
 def _newton(arcs: Arcs, supply: Floats) -> tuple[Floats, Floats]:
     flow, proof = np.zeros(len(arcs.tail)), np.full(supply.shape, np.nan)
     arc_at, snapshot_at, nodes = np.arange(len(flow)), np.arange(len(supply)), supply.shape[1]
-    unbalanced = supply - _mean_by_group(supply, arcs.groups(supply.shape))[0]
-    potential = _potentials(arcs, unbalanced)
+    group = arcs.groups(supply.shape)
+    potential = _potentials(arcs, supply - _mean_by_group(supply, group)[0], group)
     for _ in range(200 + 20 * nodes):
         drive = _difference(arcs, potential)
         flow[arc_at] = now = drive.clip(arcs.lower, arcs.upper)
         residual = supply - arcs.outflow(now, supply.shape)
         inside = arcs.select((arcs.lower < drive) & (drive < arcs.upper))
-        mean, members = _mean_by_group(residual, inside.groups(supply.shape))
+        mean, members = _mean_by_group(residual, group := inside.groups(supply.shape))
         # A group that is short shifts as a whole, until an arc to another group takes up flow.
         shift = np.where(np.abs(mean * members) > _SHORT, mean, 0)
         short: Bools = shift.any(axis=1)
@@ -85,7 +85,7 @@ def _newton(arcs: Arcs, supply: Floats) -> tuple[Floats, Floats]:
         done = ~short & (np.abs(residual).max(axis=1) < noise)
         direction = shift
         if (solving := ~short & ~done).any():
-            direction[solving] = _potentials(inside.during(solving), residual[solving])
+            direction[solving] = _potentials(inside.during(solving), residual[solving], group[solving])
         length = _step_length(arcs, drive, direction, np.where(short[:, None], shift, residual))
         endless: Bools = np.isinf(length) & ~done
         proof[snapshot_at[done]], proof[snapshot_at[endless]] = 0, direction[endless]
@@ -108,14 +108,16 @@ def _mean_by_group(values: Floats, group: Ints) -> tuple[Floats, Ints]:
     return (np.bincount(group.ravel(), values.ravel()) / members)[group], members[group]
 
 
-def _potentials(arcs: Arcs, supply: Floats) -> Floats:
-    """Those that drive balanced supplies through arcs without bounds."""
+def _potentials(arcs: Arcs, supply: Floats, group: Ints) -> Floats:
+    """Those that drive supplies, which balance in each group, through arcs without bounds."""
     count, nodes = supply.shape
     joined = np.bincount(arcs.ends(nodes)[0] * nodes + arcs.head, minlength=count * nodes**2)
     laplacian = -joined.reshape(count, nodes, nodes).astype(float)
     laplacian = laplacian + laplacian.mT
     diagonal = np.arange(nodes)
-    laplacian[:, diagonal, diagonal] += 1e-11 * nodes - laplacian.sum(axis=2)
+    laplacian[:, diagonal, diagonal] -= laplacian.sum(axis=2)
+    # This term gives each group's potentials a sum of zero.
+    laplacian += group[:, :, None] == group[:, None, :]
     return np.linalg.solve(laplacian, supply[:, :, None])[:, :, 0]
 
 

@@ -135,7 +135,7 @@ def test_ieee_14_and_9():
     assert "Overloads that the proxies hide" in repr(s3)
 
     net = seams.cases.ieee14_9("S5")
-    s5 = seams.clear(net, "cts")
+    s5 = seams.clear(net, "cts", proxy_buses=[7, 18])
     assert (s5.cost, s5.area.export_mw[1]) == pytest.approx((3167.080, 123.368), abs=5e-4)
     (line,) = s5.branch[s5.branch.overload_mw > 0].itertuples()
     assert (abs(line.p_mw), abs(line.modelled_mw)) == pytest.approx((9.047, 5), abs=5e-4)

@@ -1,12 +1,33 @@
 """`pp-seams run`."""
 
+from typing import Annotated
+
+import typer
+
 from pp_seams.cli.inputs import Source
 from pp_seams.cli.market import Market, Method
 from pp_seams.cli.outputs import Output
+from pp_seams.display import Result
+from pp_seams.studies.ranges import ranges
 from pp_seams.studies.settling import settle
 
+WithRanges = Annotated[
+    bool,
+    typer.Option("--ranges", help="Add how far exports, prices and rents could move at no cost."),
+]
 
-def run(*, source: Source, method: Method = "gcts", market: Market, output: Output) -> None:
+
+def run(
+    *,
+    source: Source,
+    method: Method = "gcts",
+    market: Market,
+    with_ranges: WithRanges = False,
+    output: Output,
+) -> None:
     """Clear and settle a network."""
     result = market.clear(market.open(source, method), method)
-    output.deliver({"": result, "settlement_": settle(result)}, source, result)
+    results: dict[str, Result] = {"": result, "settlement_": settle(result)}
+    if with_ranges:
+        results["ranges_"] = ranges(result)
+    output.deliver(results, source, result)

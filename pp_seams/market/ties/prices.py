@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Form = Callable[[Floats], Floats]
 """A linear map of duals, given as rows × any number of columns."""
 
-_OPEN = 1e-7
+OPEN = 1e-7
 """A price that moves by less than this along a unit direction of the duals does not move."""
 _ZERO_PRICE = 1e-9
 
@@ -186,7 +186,7 @@ class _Choice:
     def least_if_bounded(self, form: Floats) -> None:
         """Take the least `form · dual`, if there is one."""
         cost = form @ self.directions
-        if np.abs(cost).max(initial=0) < _OPEN:
+        if np.abs(cost).max(initial=0) < OPEN:
             return
         region, cost = self._region(), cost / np.linalg.norm(cost)
         if region.is_bounded(cost):
@@ -211,5 +211,5 @@ def _split(matrix: Floats) -> tuple[Floats, Floats]:
     if not matrix.size:
         return np.zeros((matrix.shape[1], 0)), np.eye(matrix.shape[1])
     _, size, basis = np.linalg.svd(matrix, full_matrices=len(matrix) < matrix.shape[1])
-    rank = np.count_nonzero(size > _OPEN)
+    rank = np.count_nonzero(size > OPEN)
     return basis[:rank].T, basis[rank:].T

@@ -164,7 +164,7 @@ def test_with_no_marginal_unit_the_lowest_price_that_fits_is_taken():
 
 def test_inequalities_alone_can_determine_a_price():
     # One unit can only rise and the other only fall, and they ask the same.
-    gens = [(1, 50, 80, 10.0), (2, -5, 0, 10.0)]
+    gens = [(1, 50, 80, (0.1, 0.0, 0.0)), (2, -5, 0, (0.1, 10.0, 0.0))]
     found = checked(seams.clear(make_case({1: (1, 0), 2: (2, 50)}, gens, [(1, 2, 0.1, 0)]), "jed"))
     assert found.unique
     assert found.lmp.to_list() == approx([10, 10])
