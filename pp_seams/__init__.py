@@ -15,7 +15,8 @@ is the weighted total, and prices and MW are weighted means.
    generalized coordinated transaction scheduling ("gcts"), coordinated transaction scheduling
    ("cts"), tie optimization ("to"), or each area by itself ("isolated"). `compare` sets them side
    by side. `clear_reliability` also provides for a load forecast, `open_store` opens a stored run,
-   and `add_gcts_constraints` puts GCTS into your own PyPSA model.
+   and `add_gcts_constraints` puts GCTS into your own PyPSA model. `ranges` tells how far values
+   could move among equally good optima.
 4. Follow the money and the power. `settle` says who covers each congestion rent, `loop_flows` what
    drives each flow, and `recover_prices` finds the LMPs from the schedule alone. `allocate_surplus`
    and `split_exchange_surplus` hand the surplus back, and `allocate_costs` charges for the wires.

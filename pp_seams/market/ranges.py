@@ -39,7 +39,7 @@ class Ranges(Result):
     Example:
         >>> import pp_seams as seams
         >>> spans = seams.ranges(seams.clear(seams.cases.ieee14_9_5()))
-        >>> (spans.area.high - spans.area.low).max().item()
+        >>> float((spans.area.high - spans.area.low).max())
         0.0
     """
 

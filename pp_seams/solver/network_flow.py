@@ -85,7 +85,9 @@ def _newton(arcs: Arcs, supply: Floats) -> tuple[Floats, Floats]:
         done = ~short & (np.abs(residual).max(axis=1) < noise)
         direction = shift
         if (solving := ~short & ~done).any():
-            direction[solving] = _potentials(inside.during(solving), residual[solving], group[solving])
+            direction[solving] = _potentials(
+                inside.during(solving), residual[solving], group[solving]
+            )
         length = _step_length(arcs, drive, direction, np.where(short[:, None], shift, residual))
         endless: Bools = np.isinf(length) & ~done
         proof[snapshot_at[done]], proof[snapshot_at[endless]] = 0, direction[endless]
