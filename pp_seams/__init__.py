@@ -22,6 +22,8 @@ is the weighted total, and prices and MW are weighted means.
    and `split_exchange_surplus` hand the surplus back, and `allocate_costs` charges for the wires.
    One operator's view is in `dispatch_area`, `interchange_curves`, `shift_factors`,
    `boundary_weights` and `boundary_equivalent`.
+   `welfare` says who gains, `rent_by_cause` whose flows cause each rent, and `market_to_market`
+   what areas owe each other for their loop flows.
 5. For AC prices, `run_ac_opf` solves the whole grid, and `coordinate` does so area by area.
 6. Show it. Every result prints a summary, `report` writes an HTML page or a workbook, and `plot`
    gives the figures.
@@ -74,11 +76,14 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.market.ranges import Ranges
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.settlement.cash import Settlement
+from pp_seams.settlement.causes import rent_by_cause
 from pp_seams.settlement.loop_flows import loop_flows
+from pp_seams.settlement.market_flows import market_to_market
 from pp_seams.settlement.recovery.result import Recovery
 from pp_seams.settlement.surplus.cleared import allocate_surplus
 from pp_seams.settlement.surplus.given import split_exchange_surplus
 from pp_seams.settlement.surplus.result import SurplusAllocation
+from pp_seams.settlement.welfare import Welfare, welfare
 from pp_seams.studies.allocation import allocate_costs
 from pp_seams.studies.clearing import clear, open_store
 from pp_seams.studies.comparison import compare
@@ -112,6 +117,7 @@ __all__ = [
     "SeamsWarning",
     "Settlement",
     "SurplusAllocation",
+    "Welfare",
     "add_gcts_constraints",
     "allocate_costs",
     "allocate_surplus",
@@ -133,11 +139,13 @@ __all__ = [
     "interface_limits",
     "join",
     "loop_flows",
+    "market_to_market",
     "open_store",
     "plot",
     "ranges",
     "read",
     "recover_prices",
+    "rent_by_cause",
     "report",
     "run_ac_opf",
     "set_areas",
@@ -149,4 +157,5 @@ __all__ = [
     "ties",
     "to_pandapower",
     "to_pypsa",
+    "welfare",
 ]

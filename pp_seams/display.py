@@ -63,6 +63,10 @@ class Result:
     def _sections(self) -> list[Section]:
         raise NotImplementedError
 
+    def _lead(self) -> list[str]:
+        """Sentences that come before the sections: the answer in words."""
+        return []
+
     def _notes(self) -> list[str]:
         """Sentences that follow the sections: what the figures rest on, and cannot say."""
         return []
@@ -76,7 +80,8 @@ class Result:
         return [part for part in self._sections() if part.empty or not part.content.empty]
 
     def __repr__(self) -> str:
-        blocks = [self._title()]
+        lead = (fill(printable(text), _COLUMNS, subsequent_indent="  ") for text in self._lead())
+        blocks = list(filter(None, [self._title(), "\n".join(lead)]))
         for section in self._shown():
             rows = [[printable(cell) for cell in row] for row in section.cells()]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -92,6 +97,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         blocks = [f"<p><b>{escape(self._title())}</b></p>"]
+        blocks += [f"<p>{escape(text)}</p>" for text in self._lead()]
         for section in self._shown():
             rows = []
             for at, (label, *values) in enumerate(section.cells()):

@@ -135,6 +135,7 @@ def results(net):
         seams.recover_prices(cleared[0]),
         seams.dispatch_area(cleared[0], 1),
         seams.ranges(cleared[0]),
+        seams.welfare(cleared[0]),
         seams.run_ac_opf(net),
         seams.coordinate(net),
     ]
@@ -171,6 +172,8 @@ TABLES = {
     "seams.interface_bids": seams.interface_bids,
     "seams.interface_limits": seams.interface_limits,
     "seams.loop_flows": lambda net: seams.loop_flows(seams.clear(net)),
+    "seams.market_to_market": lambda net: seams.market_to_market(*[seams.clear(net)] * 2),
+    "seams.rent_by_cause": lambda net: seams.rent_by_cause(seams.clear(net)),
     "seams.ties": seams.ties,
 }
 

@@ -129,6 +129,17 @@ class Grid(Checked):
         return f"the island of bus {listing(self.network.buses[island])}"
 
     @cached_property
+    def assets(self) -> pd.MultiIndex:
+        """All that can cost money: the units, then the links, then the branches."""
+        return self.units.index.append([self.links.index, self.network.branches])
+
+    @cached_property
+    def asset_ends(self) -> Ints:
+        """The from and the to buses (2 × n) of the `assets`. Both of a unit's are its own bus."""
+        wires = [[part.from_bus, part.to_bus] for part in (self.links, self.network)]
+        return np.hstack([[self.units.bus] * 2, *wires]).astype(int)
+
+    @cached_property
     def monitored(self) -> pd.MultiIndex:
         """The flows that can bind: the branches, then the schedules and interface limits."""
         branches = self.network.branches

@@ -19,7 +19,7 @@ from pp_seams.market import diagnose
 from pp_seams.market.blocks import BIDS, LINKS, Block, Formulation, Written, or_shed
 from pp_seams.market.problem import Case, Problem
 from pp_seams.market.schedules import with_centred_prices
-from pp_seams.market.solution import Rules, Solution
+from pp_seams.market.solution import CAPITAL, OTHER_RUNNING, Rules, Solution
 from pp_seams.market.ties import break_ties, warn_of_undecided
 from pp_seams.market.verify import TOLERANCE, verify
 from pp_seams.solver import Status, standard
@@ -48,6 +48,10 @@ class HostAnswer(NamedTuple):
     """`unit_mw`, `link_mw` and `shed_mw`."""
     rating_dual: Floats
     nodal_dual: Floats
+    running_cost: Floats
+    """By `Grid.assets`, with each snapshot's weight: what the objective holds for running it."""
+    capital_cost: Floats
+    """One row, by `Grid.assets`: what the objective holds for its size."""
 
 
 class CoupledHost(Protocol):
@@ -175,6 +179,7 @@ class Translation:
                 f"The host's prices and those from the multipliers differ by {gap:.3g}, so the "
                 "answer is withheld. Look for extreme reactances, costs or limits."
             )
+        solution = replace(solution, own=solution.own | _costs_by_asset(solution, host))
         running, capital = model.cost_by_snapshot()
         # A start is paid even where the weight is zero. The other snapshots share its cost.
         shared = np.array([running[weights == 0].sum(), capital]) / weights.sum()
@@ -206,6 +211,17 @@ class Translation:
 
     def _name(self, block: Block) -> str:
         return _REAL_LIMITS if self._is_real(block) else f"{self.rules.mechanism.name}_{block.name}"
+
+
+def _costs_by_asset(solution: Solution, host: HostAnswer) -> dict[str, Floats]:
+    """`other_cost`, asset by asset."""
+    grid, weights = solution.grid, solution.grid.weights
+    curves = [grid.units.cost.cost(solution.unit_mw), grid.links.cost.cost(solution.link_mw)]
+    paid, counts = host.running_cost[:, : sum(c.shape[1] for c in curves)], weights > 0
+    other = np.zeros(paid.shape) + paid[~counts].sum(axis=0) / weights.sum()
+    other[counts] += paid[counts] / weights[counts, None] - np.hstack(curves)[counts]
+    capital = {CAPITAL: host.capital_cost / weights.sum()} if host.capital_cost.any() else {}
+    return {OTHER_RUNNING: other} | capital
 
 
 def _fail_by_snapshot(grid: Grid, rules: Rules) -> None:

@@ -29,6 +29,10 @@ from pp_seams.market.schedules import Schedule
 if TYPE_CHECKING:
     from pp_seams.market.mechanism import Mechanism
 
+OTHER_RUNNING, CAPITAL = "other_running_cost", "capital_cost"
+"""The two columns of `other_cost` by `Grid.assets`, in `Solution.own` if snapshots are coupled.
+The first has no columns for the branches. The second has one row, and is left out if it is 0."""
+
 _PART_CELLS = 1_000_000
 _OVERLOAD_TOLERANCE_MW = 1e-5
 _STORED = (
@@ -89,7 +93,7 @@ class Solution:
     other_cost: Timed[Floats]
     """Two columns: the running costs that no cost curve holds, such as starts, and capital."""
     own: Timed[dict[str, Any]] = field(default_factory=dict)
-    """The mechanism's own variables, and the duals of its other blocks, by name."""
+    """The mechanism's own variables, the duals of its other blocks, and any costs by asset."""
     infeasible: pd.Series = field(default_factory=lambda: pd.Series(dtype=object, name="cause"))
     """The causes of the snapshots that are left out of `grid`."""
     coupling: tuple[str, ...] = ()

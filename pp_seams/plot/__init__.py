@@ -6,6 +6,7 @@ Each function reads a result, changes nothing, and returns a `plotly.graph_objec
 - Of a `Clearing`: `network`, `rent_flow`, `rent_by_areas`, `schedules` and `loop_flows`, and for a
   series also `price_duration` and `worst_hours`.
 - Of the table from `compare`: `comparison`. Of that from its namesake: `interchange_curves`.
+- Of what the functions of the same names return: `welfare`, `rent_by_cause` and `market_to_market`.
 - Of a `ReliabilityClearing`: `reliability_rents`.
 - Of a `SurplusAllocation`: `surplus` and `surplus_by_exchange`.
 - Of a `CostAllocation`: `cost_allocation` and `charges_by_branch`, and for a series also
@@ -24,6 +25,7 @@ from pp_seams.plot.allocations import (
 )
 from pp_seams.plot.curves import interchange_curves
 from pp_seams.plot.flows import loop_flows, schedules
+from pp_seams.plot.gains import market_to_market, rent_by_cause, welfare
 from pp_seams.plot.maps import network
 from pp_seams.plot.methods import comparison
 from pp_seams.plot.reliability import reliability_rents
@@ -40,15 +42,18 @@ __all__ = [
     "cost_allocation",
     "interchange_curves",
     "loop_flows",
+    "market_to_market",
     "network",
     "price_duration",
     "reliability_rents",
     "rent_by_areas",
+    "rent_by_cause",
     "rent_flow",
     "rounds",
     "schedules",
     "surplus",
     "surplus_by_exchange",
     "tie_prices",
+    "welfare",
     "worst_hours",
 ]

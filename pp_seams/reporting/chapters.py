@@ -10,10 +10,13 @@ from pp_seams.ac.result import AcResult, Coordination
 from pp_seams.errors import InputError, counted, listing
 from pp_seams.mechanisms.joint import JointDispatch
 from pp_seams.plot.curves import are_curves
+from pp_seams.plot.gains import has_columns
 from pp_seams.plot.methods import is_comparison, method_name
 from pp_seams.reporting import market, operator
 from pp_seams.reporting.content import Chapter, Exhibit, Fact
 from pp_seams.reporting.findings import are_findings, of_findings
+from pp_seams.reporting.gains import of_causes, of_payments, of_welfare
+from pp_seams.settlement import causes, market_flows
 from pp_seams.settlement.recovery.result import Recovery
 from pp_seams.settlement.surplus.result import SurplusAllocation
 from pp_seams.tariffs.result import CostAllocation
@@ -32,6 +35,9 @@ lay_out.register(market.of_reliability)
 lay_out.register(market.of_settlement)
 lay_out.register(operator.of_area_dispatch)
 lay_out.register(market.of_ranges)
+lay_out.register(of_welfare)
+lay_out.register(of_causes)
+lay_out.register(of_payments)
 
 
 @lay_out.register
@@ -177,6 +183,10 @@ def _of_table(table: pd.DataFrame) -> Chapter:
         return of_findings(table)
     if are_curves(table):
         return operator.of_curves(table)
+    if has_columns(table, causes.COLUMNS):
+        return of_causes(causes.RentCauses.of(table))
+    if has_columns(table, market_flows.COLUMNS):
+        return of_payments(market_flows.MarketPayments.of(table))
     if table.empty:
         raise InputError("The table to report is empty.")
     return operator.of_factors(table) or Chapter("Table", "", [], [], {"table": table})

@@ -49,7 +49,7 @@ def loop_flows(result: Clearing, *, by_area: bool = False, imports: str = "deman
     grid, network = solution.grid, solution.grid.network
     exported, rest = np.zeros((2, len(network.buses)))
     for part in solution.parts():
-        weights, export = part.share, _net_exports(part, imports)
+        weights, export = part.share, net_exports(part, imports)
         exported += weights @ export
         rest += weights @ (part.injection_mw - export)
 
@@ -69,7 +69,7 @@ def loop_flows(result: Clearing, *, by_area: bool = False, imports: str = "deman
     return pd.DataFrame(parts, result.branch.index) + 0.0
 
 
-def _net_exports(solution: Solution, imports: str) -> Floats:
+def net_exports(solution: Solution, imports: str = "demand") -> Floats:
     """By bus: its part of its zone's export, pro rata to supply, or of its import, to demand."""
     grid, links = solution.grid, solution.grid.links
     supply = (

@@ -21,6 +21,7 @@ from pp_seams.hosts.pypsa.components import (
     quietly,
     working_copy,
 )
+from pp_seams.hosts.pypsa.objective import paid_by_element
 from pp_seams.hosts.pypsa.rows import host_model
 from pp_seams.market.coupled import HostAnswer, HostModel
 from pp_seams.market.solution import Rules
@@ -65,6 +66,7 @@ class CoupledNetwork:
 
     @quietly()
     def read(self, grid: Grid) -> HostAnswer:
+        paid = paid_by_element(self.work.model, len(grid.snapshots), grid.assets)
         self.work.optimize.assign_solution()
         self.work.optimize.assign_duals(assign_all_duals=True)
         shed_mw, parts = _take_out(self.work, _SHED), Components(self.work, built=True)
@@ -92,6 +94,7 @@ class CoupledNetwork:
             },
             series("mu_lower", *BRANCHES) + series("mu_upper", *BRANCHES),
             series("marginal_price", "Bus"),
+            *paid,
         )
 
     @quietly()

@@ -1,0 +1,35 @@
+"""`pp-seams welfare`."""
+
+from typing import Annotated
+
+import typer
+
+import pp_seams
+from pp_seams.cli.inputs import Source
+from pp_seams.cli.market import Market, Method
+from pp_seams.cli.outputs import Output
+from pp_seams.cli.second import clear_both
+
+Against = Annotated[
+    str | None,
+    typer.Option(
+        metavar="M|DIR",
+        help="Say who gains against this method, cleared without --schedule, or against a store.",
+    ),
+]
+
+
+def welfare(
+    *,
+    source: Source,
+    method: Method = "gcts",
+    against: Against = None,
+    market: Market,
+    output: Output,
+) -> None:
+    """Clear a network, and find what each area pays and earns, or who gains from a change."""
+    if against is None:
+        result, other = market.clear(market.open(source, method), method), None
+    else:
+        result, other = clear_both(source, market, method, against, "--against")
+    output.deliver({"welfare_": pp_seams.welfare(result, other)}, source, result)

@@ -1,0 +1,43 @@
+"""A second clearing of the same case, which an option names by its method or its store."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from pp_seams.cli.inputs import Source
+from pp_seams.cli.market import Market
+from pp_seams.errors import InputError, listing
+from pp_seams.market.clearing import Clearing
+from pp_seams.mechanisms import MECHANISMS, look_up
+from pp_seams.studies.clearing import open_store
+
+
+def clear_both(
+    source: Source, market: Market, method: str, second: str, option: str
+) -> tuple[Clearing, Clearing]:
+    """Clear by `method` and by `second`. The schedule and the store are the first's alone."""
+    if second.lower() not in MECHANISMS:
+        if not Path(second).expanduser().is_dir():
+            raise InputError(
+                f"{option} {second} is neither a method nor a folder.",
+                f"Give one of {listing(MECHANISMS)}, or the --store of an earlier run.",
+            )
+        stored = open_store(second)
+        return market.clear(market.open(source, method), method), stored
+    second = second.lower()
+    inputs = market.open(source, second if look_up(second).reads_bids else method)
+    one, other = market, replace(market, schedule=None, store=None)
+    # Proxies go to the methods that have them. If neither does, the first one refuses them.
+    if _has_proxies(second):
+        one = one if _has_proxies(method) else replace(one, proxy_buses=None)
+    else:
+        other = replace(other, proxy_buses=None)
+    return one.clear(inputs, method), other.clear(inputs, second)
+
+
+def _has_proxies(method: str) -> bool:
+    mechanism = look_up(method)
+    try:
+        mechanism.with_proxies([])
+    except InputError:
+        return False
+    return True

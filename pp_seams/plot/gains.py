@@ -1,0 +1,109 @@
+"""Who pays and who gains, what causes each rent, and what areas owe each other."""
+
+from typing import Any
+
+import pandas as pd
+
+from pp_seams.display import HALF_CENT
+from pp_seams.errors import InputError
+from pp_seams.plot import style
+from pp_seams.plot.style import Figure
+from pp_seams.settlement import causes, market_flows
+from pp_seams.settlement.welfare import Welfare
+
+
+def welfare(result: Welfare) -> Figure:
+    """Draw the parts of each area's net cost, or of its gain against another clearing.
+
+    Args:
+        result: What `seams.welfare` returned.
+
+    Returns:
+        A plotly figure with stacked bars in money, for the 12 areas with the largest amounts.
+
+    Raises:
+        InputError: `result` is not a `Welfare`, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.ieee14_9_5()
+        >>> change = seams.welfare(seams.clear(net), against=seams.clear(net, "isolated"))
+        >>> [trace.name for trace in seams.plot.welfare(change).data]
+        ['Loads', 'Producers', 'Grid', 'Net gain']
+    """
+    area = style.expect(result, Welfare, "welfare", "welfare").area.rename("Area {}".format)
+    costs = {
+        "Loads": area.load_payment,
+        "Producers": -area.producer_surplus,
+        "Grid": -area.congestion_income,
+    }
+    if (area.shedding_cost.abs() >= HALF_CENT).any():
+        costs["Shed load"] = area.shedding_cost
+    if result._verdict:
+        return style.bars(-pd.DataFrame(costs), f"Gain ({style.MONEY})", "areas", total="Net gain")
+    axis = f"Cost, or income if negative ({style.MONEY})"
+    return style.bars(pd.DataFrame(costs), axis, "areas", total="Net cost")
+
+
+def rent_by_cause(table: pd.DataFrame) -> Figure:
+    """Draw the rent of each congested flow, by the kind of flow that causes it.
+
+    Args:
+        table: What `seams.rent_by_cause` returned.
+
+    Returns:
+        A plotly figure with stacked bars in money, for the 12 flows with the largest amounts.
+
+    Raises:
+        InputError: `table` is not from `rent_by_cause`, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> table = seams.rent_by_cause(seams.clear(seams.cases.ieee14_9_5()))
+        >>> [trace.name for trace in seams.plot.rent_by_cause(table).data]
+        ['Internal flow', 'Loop flow', 'Exchange', 'Rent']
+    """
+    if not has_columns(table, causes.COLUMNS):
+        raise InputError("plot.rent_by_cause takes the table from seams.rent_by_cause(result).")
+    if table.empty:
+        return style.nothing("Nothing is congested, so there is no rent.")
+    rent = causes.RentCauses.of(table).by_kind()
+    rent = rent.loc[rent.sum(axis=1).sort_values(ascending=False, kind="stable").index]
+    figure = style.bars(rent, f"Rent ({style.MONEY})", "flows", total="Rent")
+    # A kind keeps its colour, whichever others there are.
+    for kind, colour in zip(causes.KINDS.values(), style.PALETTE, strict=False):
+        figure.update_traces({"marker_color": colour}, {"name": kind})
+    return figure
+
+
+def market_to_market(table: pd.DataFrame) -> Figure:
+    """Draw what each area pays in market-to-market payments, less what it receives.
+
+    Args:
+        table: What `seams.market_to_market` returned.
+
+    Returns:
+        A plotly figure with a bar in money for each of the 12 areas with the largest amounts.
+
+    Raises:
+        InputError: `table` is not from `market_to_market`, or plotly is not installed.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.ieee14_9_5()
+        >>> table = seams.market_to_market(seams.clear(net), seams.clear(net, "isolated"))
+        >>> seams.plot.market_to_market(table).layout.yaxis.ticktext
+        ('Area 1', 'Area 2', 'Area 3')
+    """
+    if not has_columns(table, market_flows.COLUMNS):
+        raise InputError("plot.market_to_market takes the table from seams.market_to_market.")
+    if not (table.payment.abs() >= HALF_CENT).any():
+        return style.nothing("No area pays another.")
+    net = market_flows.MarketPayments.of(table).area.net_payment.rename("Area {}".format)
+    axis = f"Net payment, or receipt if negative ({style.MONEY})"
+    return style.bars(net.to_frame("Net payment"), axis, "areas")
+
+
+def has_columns(table: Any, columns: list[str]) -> bool:
+    """Whether this is a table with all of these columns."""
+    return isinstance(table, pd.DataFrame) and set(table.columns) >= set(columns)

@@ -1,0 +1,141 @@
+"""What a clearing's money rests on, in words, and whether two clearings can be set side by side."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.display import HALF_CENT
+from pp_seams.errors import InputError, counted, listing, megawatts
+from pp_seams.grid.arrays import Bools, Floats, Ints, weighted_sum
+from pp_seams.grid.model import Grid
+from pp_seams.grid.network import Network
+from pp_seams.market.clearing import Clearing
+from pp_seams.market.tables import monitored_of
+
+_SAME_INPUT = "Clear both from one network, with the same areas and profiles."
+
+
+def basis(result: Clearing, title: str | None = None) -> str:
+    """The method, and the settings, bids, proxies and schedules that its prices follow from."""
+    solution = result._solution
+    grid, mechanism = solution.grid, solution.rules.mechanism
+    values = {
+        item.name: getattr(mechanism, item.name) for item in fields(mechanism) if item.compare
+    }
+    terms = [f"{key} {value}" for key, value in values.items() if isinstance(value, str | float)]
+    if len(grid.bids.index):
+        low, high = grid.bids.price.min(), grid.bids.price.max()
+        price = f"{low:zg}" if low == high else f"{low:zg} to {high:zg}"
+        terms.append(f"{counted(len(grid.bids.index), 'bid')} at {price} per MWh")
+    if grid.proxies:
+        pairs = ("/".join(map(str, grid.network.buses[list(pair)])) for pair in grid.proxies)
+        terms.append(f"the proxy buses {listing(pairs, 6)}")
+    if len(scheduled := monitored_of(grid, "schedule")[0]):
+        is_zero = not grid.monitored_range[1][:, scheduled].any()
+        terms.append("net exports held at " + ("zero" if is_zero else "a schedule"))
+    if result.bus.shed_mw.any():
+        terms.append(f"load shed at {solution.rules.value_of_lost_load:,g} per MWh")
+    text = f"{title or mechanism.title} was cleared " + (
+        f"with {'; '.join(terms)}." if terms else "with no bids, proxies or schedules."
+    )
+    if left_out := len(result.infeasible):
+        text += f" Every figure leaves out {counted(left_out, 'infeasible snapshot')}."
+    return text[0].upper() + text[1:]
+
+
+def mean_overload_mw(result: Clearing) -> float:
+    """How far the real flows lie beyond the ratings and the user's interface limits, in all."""
+    tables = result.branch, result.limit
+    return float(sum(table["overload_mw"].sum() for table in tables if "overload_mw" in table))
+
+
+def overload_caution(result: Clearing, title: str) -> Iterator[str]:
+    """A sentence, if the dispatch cannot be run as it is."""
+    if (mw := mean_overload_mw(result)) > 0:
+        mean = " on average" * (len(result.snapshots) > 1)
+        yield (
+            f"Under {title} the real flows overload the grid by {megawatts(mw)}{mean}. The cost of "
+            "relieving that is in none of these figures."
+        )
+
+
+def same_areas(one: Network, other: Network, remedy: str = _SAME_INPUT) -> Ints:
+    """Refuse networks with other buses or areas. Give the place in `other` of each bus of `one`."""
+    at = _matched("bus", one.buses, other.buses, remedy)
+    mine, theirs = (np.array([*n.areas, None], object)[n.area] for n in (one, other))
+    if (moved := mine != theirs[at]).any():
+        raise InputError(
+            f"The two results put bus {listing(one.buses[moved])} in different areas.", remedy
+        )
+    return at
+
+
+def same_study(result: Clearing, against: Clearing) -> list[str]:
+    """Refuse results of other grids, areas, snapshots or loads. Name the other data that differ."""
+    one, other = result._solution.grid, against._solution.grid
+    bus = same_areas(one.network, other.network)
+    branch = _matched("the branch", one.network.branches, other.network.branches)
+    unit = _matched("the unit", one.units.index, other.units.index)
+    link = _matched("the link", one.links.index, other.links.index)
+    asset = np.r_[unit, len(unit) + link, len(unit) + len(link) + branch]
+    if (moved := (bus[one.asset_ends] != other.asset_ends[:, asset]).any(axis=0)).any():
+        raise InputError(
+            f"The two results have {listing(one.assets[moved])} at different buses.", _SAME_INPUT
+        )
+    mine, theirs = (np.array([g.network.reactance, g.network.shift]) for g in (one, other))
+    if (changed := ~np.isclose(mine, theirs[:, branch], 1e-9, 0).all(axis=0)).any():
+        raise InputError(
+            f"The two results differ in the reactance or phase shift of "
+            f"{listing(one.network.branches[changed])}.",
+            _SAME_INPUT,
+        )
+    either = result.infeasible.index.symmetric_difference(against.infeasible.index, sort=False)
+    if len(either := either[either.isin(one.snapshots) | either.isin(other.snapshots)]):
+        raise InputError(
+            f"Snapshot {listing(either, 3)} is infeasible in only one of the two results.",
+            "Clear both with a value_of_lost_load.",
+        )
+    when = _matched("snapshot", one.snapshots, other.snapshots)
+    if not np.allclose(one.weights, other.weights[when]):
+        raise InputError("The two results weigh their snapshots differently.", _SAME_INPUT)
+
+    def differs(mine: Floats, theirs: Floats, at: Ints) -> Bools:
+        # Unequal weights tell two series apart, also with equal means, and copy neither.
+        key = np.random.default_rng(0).uniform(1, 2, len(when))
+        sums = weighted_sum(key[when], mine), weighted_sum(key, theirs)[at]
+        return ~np.isclose(*sums, rtol=1e-11, atol=1e-9, equal_nan=True)
+
+    if (changed := differs(one.load_mw, other.load_mw, bus)).any():
+        raise InputError(
+            f"The two results have different loads at bus {listing(one.network.buses[changed])}.",
+            _SAME_INPUT,
+        )
+    data = {
+        "ratings": differs(one.rating_mw, other.rating_mw, branch),
+        "units' limits": differs(one.units.max_mw, other.units.max_mw, unit)
+        | differs(one.units.min_mw, other.units.min_mw, unit),
+        "links' limits": differs(one.links.max_mw, other.links.max_mw, link)
+        | differs(one.links.min_mw, other.links.min_mw, link),
+        "units' costs": differs(_costs_at(one, 100.0), _costs_at(other, 100.0), unit),
+    }
+    found = [what for what, changed in data.items() if changed.any()]
+    prices = {r._solution.rules.value_of_lost_load for r in (result, against)}
+    is_shed = max(result.shedding_cost, against.shedding_cost) >= HALF_CENT
+    return found + ["values of lost load"] * (is_shed and len(prices) > 1)
+
+
+def _costs_at(grid: Grid, mw: float) -> Floats:
+    return grid.units.cost.cost(np.full((1, len(grid.units.index)), mw))
+
+
+def _matched(what: str, one: pd.Index, other: pd.Index, remedy: str = _SAME_INPUT) -> Ints:
+    """The place in `other` of each of `one`, if both have the same labels."""
+    if one.equals(other) or not len(one) + len(other):
+        return np.arange(len(one))
+    mine, theirs = set(one), set(other)
+    alone = [label for label in (*one, *other) if (label in mine) != (label in theirs)]
+    if alone:
+        raise InputError(f"Only one of the two results has {what} {listing(alone, 3)}.", remedy)
+    return other.get_indexer(one)

@@ -1,0 +1,47 @@
+"""Whose cost each part of a clearing's cost is."""
+
+import numpy as np
+
+from pp_seams.grid.arrays import Floats, Ints, Sparse, membership
+from pp_seams.grid.network import Network
+from pp_seams.market.solution import CAPITAL, OTHER_RUNNING, Solution
+
+
+def halves(network: Network, one_end: Ints, other_end: Ints) -> Sparse:
+    """Branches or links × areas: a half for the area at each end."""
+    one, other = (
+        membership(network.area[end], len(network.areas), 0.5) for end in (one_end, other_end)
+    )
+    return (one + other).T.tocsr()
+
+
+def element_costs(solution: Solution) -> tuple[Floats, Floats]:
+    """Per hour, by `Grid.assets`: the running cost with starts, and the capital cost.
+
+    The first has a row for each snapshot, and no columns for the branches. The second has one row.
+    """
+    grid = solution.grid
+    curves = [grid.units.cost.cost(solution.unit_mw), grid.links.cost.cost(solution.link_mw)]
+    capital = solution.own.get(CAPITAL, np.zeros((1, len(grid.assets))))
+    return np.hstack(curves) + solution.own.get(OTHER_RUNNING, 0.0), capital
+
+
+def own_costs(solution: Solution) -> dict[str, Floats]:
+    """Per hour, as snapshots × areas: each area's part of the costs that `Solution.money` names.
+
+    They are `generation_cost` (with starts), `capital_cost` and `shedding_cost`. The bids' cost is
+    no area's. A link or a branch between two areas is half of each. On a long series, call this on
+    each of `solution.parts()`.
+    """
+    grid, network, (running, capital) = (
+        solution.grid,
+        solution.grid.network,
+        element_costs(solution),
+    )
+    owner = halves(network, *grid.asset_ends)
+    shed_mw = (solution.shed_mw @ network.by_area.T).toarray()
+    return {
+        "generation_cost": running @ owner[: running.shape[1]],
+        "capital_cost": np.broadcast_to(capital @ owner, shed_mw.shape),
+        "shedding_cost": shed_mw * (solution.rules.value_of_lost_load or 0.0),
+    }

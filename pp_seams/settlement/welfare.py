@@ -1,0 +1,269 @@
+"""What each area's loads pay, its units earn and its grid collects, and who gains from a change."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.display import HALF_CENT, Result, Section
+from pp_seams.errors import NotConvergedError, counted, expect
+from pp_seams.grid.arrays import ZERO_MW, Floats, membership, weighted_sum
+from pp_seams.market.clearing import Clearing
+from pp_seams.market.solution import Solution
+from pp_seams.settlement.basis import basis, mean_overload_mw, overload_caution, same_study
+from pp_seams.settlement.cash import solution_of
+from pp_seams.settlement.own_costs import element_costs, halves, own_costs
+
+_MOST_SENTENCES = 6
+_PARTS = {
+    "load_payment": "its loads pay",
+    "producer_surplus": "its producers make",
+    "congestion_income": "its grid collects",
+    "shedding_cost": "its shed load costs",
+}
+"""The parts of an area's net cost, and how a sentence tells of a change in each."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Welfare(Result):
+    """What `welfare` returns: who pays and who earns, at a clearing's own prices and real flows.
+
+    Print it for a summary, which says what the figures rest on. All figures are money, as totals
+    over the snapshots. With `against`, each is the result's less the other's, so that an area
+    gains if its `net_cost` is negative.
+
+    Attributes:
+        net_cost: The sum over the areas, which is the clearing's `cost` less its `bid_cost`.
+        area: By area.
+            `load_payment`: what the fixed load that is served pays at its LMPs.
+            `producer_surplus`: the sum of its units' `surplus`.
+            `congestion_income`: the value of what its branches and DC links deliver, less that of
+            what they take, less their own cost. One between two areas gives half to each. It is
+            gross of what the traders of interface bids keep.
+            `shedding_cost`: its shed load times `value_of_lost_load`.
+            `net_cost`: `load_payment − producer_surplus − congestion_income + shedding_cost`.
+            `adjusted_production_cost`: its generation cost, plus its net imports at its
+            load-weighted LMP, less its net exports at its generation-weighted LMP, snapshot by
+            snapshot. It holds neither capital nor shed load.
+        unit: Generators, storage and dispatchable loads, by `(element, id)`.
+            `bus`, `area`.
+            `revenue`: its injection times its LMP, which is negative for what it draws.
+            `cost`: with constant terms, starts and the capital of an extendable unit. That of a
+            dispatchable load is the negative of what its consumption is worth to it.
+            `surplus`: `revenue − cost`.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> result = seams.clear(seams.cases.ieee14_9_5(), "jed")
+        >>> round(seams.welfare(result).area.net_cost.sum().item(), 2), round(result.cost, 2)
+        (24865.18, 24865.18)
+    """
+
+    net_cost: float
+    area: pd.DataFrame
+    unit: pd.DataFrame
+    _heading: str
+    _basis: tuple[str, ...]
+    """What the figures rest on."""
+    _cautions: tuple[str, ...]
+    _verdict: str = ""
+    """What the total says, if the figures are differences."""
+
+    def _title(self) -> str:
+        return self._heading
+
+    def _sections(self) -> list[Section]:
+        sheds = (self.area.shedding_cost.abs() >= HALF_CENT).any()
+        parts = self.area.drop(
+            columns=["adjusted_production_cost", *["shedding_cost"] * (not sheds)]
+        )
+        change, by = ("Change in ", "net_cost") if self._verdict else ("", None)
+        adjusted = self.area[["adjusted_production_cost"]]
+        units = self.unit[self.unit.surplus.abs() >= HALF_CENT]
+        return [
+            Section(f"{change}the areas' money".capitalize(), parts, by, 25),
+            Section(f"{change}production cost, net of trade".capitalize(), adjusted, most=25),
+            Section(f"{change}the units' money".capitalize(), units, "surplus", 5),
+        ]
+
+    def _lead(self) -> list[str]:
+        total = f"The areas' net costs sum to {self.net_cost:z,.2f}."
+        return [*self._who_gains(), self._verdict or total, *self._cautions]
+
+    def _notes(self) -> list[str]:
+        return [" ".join(self._basis)]
+
+    def _who_gains(self) -> Iterator[str]:
+        """A sentence for each of the areas that change most, from the greatest gain down."""
+        if not self._verdict:
+            return
+        changed = self.area[(self.area[list(_PARTS)].abs() >= HALF_CENT).any(axis=1)]
+        shown = changed.sort_values("net_cost", key=abs, ascending=False, kind="stable")
+        for area, row in shown[:_MOST_SENTENCES].sort_values("net_cost", kind="stable").iterrows():
+            parts = [
+                f"{who} {abs(row[part]):,.2f} {'more' if row[part] > 0 else 'less'}"
+                for part, who in _PARTS.items()
+                if abs(row[part]) >= HALF_CENT
+            ]
+            outcome = f"{'gains' if row.net_cost < 0 else 'loses'} {abs(row.net_cost):,.2f}"
+            outcome = outcome if abs(row.net_cost) >= HALF_CENT else "breaks even"
+            yield f"Area {area} {outcome}: {_joined(parts)}."
+        if changed.empty:
+            yield "No area gains or loses."
+        if len(rest := shown[_MOST_SENTENCES:]):
+            yield f"The net cost of {counted(len(rest), 'other area')} changes by less."
+
+
+def welfare(result: Clearing, against: Clearing | None = None) -> Welfare:
+    """Find what each area's loads pay, its producers make and its grid collects.
+
+    Everything is valued at the result's own LMPs and its real flows. Under a method that does not
+    see the real flows, such as CTS, the cost of relieving its overloads is not counted.
+
+    Args:
+        result: What `clear` or `open_store` returned, by any method.
+        against: Another clearing of the same grid, areas, snapshots and loads. Every figure is then
+            that of `result` less that of `against`, and the summary says who gains.
+
+    Returns:
+        A `Welfare`. `help(seams.Welfare)` lists its tables and their columns.
+
+    Raises:
+        InputError: One of the two is not a `Clearing`, or they are not of the same study.
+        NotConvergedError: The areas' net costs do not sum to the clearing's cost.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> net = seams.cases.four_bus(loop=False)
+        >>> change = seams.welfare(seams.clear(net, "jed"), against=seams.clear(net, "isolated"))
+        >>> change.area.net_cost.round(2).to_dict()
+        {1: -5.0, 2: -5.0}
+    """
+    solution = solution_of(result, "welfare")
+    title, count = solution.rules.mechanism.title, len(result.snapshots)
+    period = f", over {count:,} snapshots" * (count > 1)
+    if against is None:
+        area, unit = _tables(result)
+        return Welfare(
+            float(area.net_cost.sum()),
+            area,
+            unit,
+            f"Welfare under {title}: {counted(len(area), 'area')}{period}",
+            (basis(result), *_conventions({title: result})),
+            tuple(overload_caution(result, title)),
+        )
+
+    expect(against, Clearing, "against must be the result of seams.clear(net)")
+    other_data, other = same_study(result, against), against._solution.rules.mechanism.title
+    title, other = (f"this {title}", f"the other {other}") if title == other else (title, other)
+    (area, unit), (area_before, unit_before) = _tables(result), _tables(against)
+    area -= area_before.reindex(area.index)
+    money = ["revenue", "cost", "surplus"]
+    unit[money] -= unit_before[money].reindex(unit.index)
+    both, total = {title: result, other: against}, float(area.net_cost.sum())
+    cautions = [text for label, one in both.items() for text in overload_caution(one, label)]
+    if other_data:
+        cautions.append(
+            f"The two also differ in their {_joined(other_data)}, as given or as built."
+        )
+    return Welfare(
+        total,
+        area,
+        unit,
+        f"Who gains: {title} against {other}{period}",
+        (*(basis(one, label) for label, one in both.items()), *_conventions(both)),
+        tuple(cautions),
+        _verdict(total, title, ranks=not any(map(mean_overload_mw, both.values()))),
+    )
+
+
+def _verdict(total: float, title: str, ranks: bool) -> str:
+    change = f"{abs(total):,.2f} {'higher' if total > 0 else 'lower'}"
+    change = change if abs(total) >= HALF_CENT else "the same"
+    sentence = f"In all, the areas' net cost is {change} under {title}."
+    return sentence if ranks else f"{sentence} That does not rank the two, because of overloads."
+
+
+def _conventions(results: dict[str, Clearing]) -> Iterator[str]:
+    yield "Money is at the LMPs and the real flows. A tie's income goes half to each side."
+    for title, result in results.items():
+        if abs(result.bid_cost) >= HALF_CENT:
+            yield (
+                f"Under {title}, congestion income is gross of what traders keep, and net cost "
+                f"leaves out the bids' own cost of {result.bid_cost:,.2f}."
+            )
+    if any("unit commitment" in result._solution.coupling for result in results.values()):
+        yield "Prices hold the commitment fixed, and no unit is paid for its starts besides."
+
+
+def _joined(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def _tables(result: Clearing) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`Welfare.area` and `Welfare.unit` of one clearing."""
+    solution = result._solution
+    by_area, by_unit = defaultdict[str, Any](float), defaultdict[str, Any](float)
+    for part in solution.parts():
+        for totals, hourly in zip((by_area, by_unit), _hourly(part), strict=True):
+            for column, values in hourly.items():
+                totals[column] += weighted_sum(part.grid.weights, values)
+    area = pd.DataFrame(by_area, solution.grid.network.areas) + 0.0
+    size = area.abs().to_numpy().sum()
+    gap = area.net_cost.sum() - (result.cost - result.bid_cost)
+    if not abs(gap) <= HALF_CENT + 1e-7 * size:
+        raise NotConvergedError(
+            f"The areas' net costs miss the clearing's cost by {gap:.3g}, so they are withheld. "
+            "Look for a cost that belongs to no unit, link or branch."
+        )
+    return area, result.unit[["bus", "area"]].assign(**{k: v + 0.0 for k, v in by_unit.items()})
+
+
+def _hourly(solution: Solution) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Money per hour, as snapshots × areas and snapshots × units."""
+    grid, lmp, own = solution.grid, solution.lmp, own_costs(solution)
+    network, units, links = grid.network, grid.units, grid.links
+    unit_area = membership(network.area[units.bus], len(network.areas)).T
+    running, capital = (money[:, : len(units.bus)] for money in element_costs(solution))
+    revenue, cost = lmp[:, units.bus] * solution.unit_mw, running + capital
+
+    on_branches = (lmp[:, network.to_bus] - lmp[:, network.from_bus]) * solution.branch_mw
+    on_links = lmp[:, links.to_bus] * solution.delivered_mw
+    on_links -= lmp[:, links.from_bus] * solution.link_mw
+    income = on_branches @ halves(network, network.from_bus, network.to_bus)
+    income += on_links @ halves(network, links.from_bus, links.to_bus)
+    # What an area's units do not cost is the cost of its links and branches.
+    income -= own["generation_cost"] + own["capital_cost"] - cost @ unit_area
+
+    served_mw = grid.load_mw - solution.shed_mw.toarray("F")
+    payment, surplus = solution.worth(served_mw), (revenue - cost) @ unit_area
+    area = {
+        "load_payment": payment,
+        "producer_surplus": surplus,
+        "congestion_income": income,
+        "shedding_cost": own["shedding_cost"],
+        "net_cost": payment - surplus - income + own["shedding_cost"],
+        "adjusted_production_cost": own["generation_cost"] - _trade(solution, served_mw),
+    }
+    return area, {"revenue": revenue, "cost": cost, "surplus": revenue - cost}
+
+
+def _trade(solution: Solution, served_mw: Floats) -> Floats:
+    """By area: its net export, at the mean LMP of its generation, or if it imports of its load."""
+    grid, by_area = solution.grid, solution.grid.network.by_area.T
+    at_buses = grid.at_buses(grid.units.bus).T
+    generation = solution.unit_mw.clip(min=0) @ at_buses - served_mw.clip(max=0)
+    load = served_mw.clip(min=0) - solution.unit_mw.clip(max=0) @ at_buses
+    # An area with neither, which imports a link's losses, has the plain mean of its buses.
+    priced = 1.0 * grid.priced[None]
+    plain = solution.worth(priced) / np.maximum(priced @ by_area, 1)
+
+    def mean_price(mw: Floats) -> Floats:
+        total = mw @ by_area
+        return np.divide(solution.worth(mw), total, out=plain.copy(), where=total > ZERO_MW)
+
+    export = solution.export_mw
+    return export * np.where(export > 0, mean_price(generation), mean_price(load))
