@@ -1,8 +1,9 @@
 """The Grid: a network with all that stands on it, over one snapshot or many."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from pp_seams.grid.arrays import (
 )
 from pp_seams.grid.bids import Bids
 from pp_seams.grid.costs import CostCurves
+from pp_seams.grid.first_stage import FirstStage
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.network import Network
 
@@ -73,6 +75,18 @@ class Links(Dispatchable):
         yield from faults_of(self.index, unknown, problem, remedy)
 
 
+class Slack(NamedTuple):
+    """Variables from zero up, each of which widens the range of one monitored flow or more."""
+
+    flow: Ints
+    """By variable: the monitored flow that it belongs to."""
+    price: Floats
+    is_overload: Bools
+    """Whether it is MW of rating. Otherwise it is countertrade, which is a penalty and no cost."""
+    widening: Sparse
+    """Monitored flows × variables."""
+
+
 @dataclass(frozen=True, eq=False)
 class Grid(Checked):
     """All that a clearing needs, and nothing of the host that it came from."""
@@ -91,6 +105,9 @@ class Grid(Checked):
     limits: Timed[Limits]
     proxies: tuple[tuple[int, int], ...] = ()
     """Under CTS and TO, the two proxy buses of each interface."""
+    overload_price: float | None = None
+    """The price per MWh at which more rating can be bought for any branch."""
+    first_stage: Timed[FirstStage] = field(default_factory=FirstStage)
 
     def faults(self) -> Iterator[Finding]:
         """The weights, loads and ratings that cannot be used. Each part checks itself."""
@@ -164,6 +181,19 @@ class Grid(Checked):
             side_by_side([-self.rating_mw, self.limits.min_mw]),
             side_by_side([self.rating_mw, self.limits.max_mw]),
         )
+
+    @cached_property
+    def slack(self) -> "Slack":
+        """What can be bought to widen the range of a monitored flow, on both sides."""
+        branches, price = len(self.network.branches), np.full(len(self.monitored), np.inf)
+        if self.overload_price is not None:
+            price[:branches] = self.overload_price
+        if self.first_stage:
+            # One MW of countertrade moves the exports of two areas.
+            schedules = self.monitored.get_level_values(0) == "schedule"
+            price[schedules] = self.first_stage.countertrade_price / 2
+        own = np.flatnonzero(np.isfinite(price))
+        return Slack(own, price[own], own < branches, membership(own, len(price)))
 
     def monitored_mw(self, branch_mw: Floats, link_mw: Floats) -> Floats:
         """The monitored flows, from those of the branches and links."""

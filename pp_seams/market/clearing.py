@@ -26,7 +26,7 @@ class Clearing(Result):
 
     Attributes:
         method: `"gcts"`, `"jed"`, `"cts"`, `"to"` or `"isolated"`.
-        cost: `generation_cost + bid_cost + shedding_cost + capital_cost`, in money.
+        cost: `generation_cost + bid_cost + shedding_cost + capital_cost + overload_cost`, in money.
         generation_cost: The cost of the units and DC links, with constant terms and starts.
         bid_cost: The cleared interface bids times their prices.
         shedding_cost: The shed load times `value_of_lost_load`.
@@ -74,6 +74,9 @@ class Clearing(Result):
             `shadow_price` (per MWh), `rent` (money): of that limit.
         infeasible: By snapshot, those with no feasible dispatch, which no figure counts.
             `cause`: the limit, the MW short and the remedy.
+        overload_cost: The MW of rating that were bought, times `overload_price`.
+        overload: By `(element, id)` of the branch. It has rows only with an `overload_price`.
+            `bought_mw` (MW): the rating that was bought.
 
     Example:
         >>> import pp_seams as seams
@@ -100,12 +103,16 @@ class Clearing(Result):
     link: pd.DataFrame
     interface: pd.DataFrame
     infeasible: pd.DataFrame
+    overload_cost: float
+    overload: pd.DataFrame
     _solution: Solution
     _net: Any = None
     """The network that was cleared, unless the result was opened from a store."""
+    _profiles: Any = None
+    """Those that it was cleared with."""
 
     @classmethod
-    def _of(cls, solution: Solution, net: Any = None) -> Self:
+    def _of(cls, solution: Solution, net: Any = None, profiles: Any = None) -> Self:
         mechanism, grid = solution.rules.mechanism, solution.grid
         # What a link delivers is not linear in its flow if its efficiency varies too.
         mean = solution.mean() if len(grid.snapshots) > len(grid.links.efficiency) else None
@@ -115,6 +122,7 @@ class Clearing(Result):
             infeasible=solution.infeasible.to_frame().rename_axis("snapshot"),
             _solution=solution,
             _net=net,
+            _profiles=profiles,
             **totals,
             **{"interface": no_interfaces()} | tables,
         )
@@ -180,7 +188,7 @@ class Clearing(Result):
                 f"{snapshot!r} does not name one snapshot. They are {listing(self.snapshots, 3)}."
             )
         alone = replace(take(self._solution, found), infeasible=self._solution.infeasible[:0])
-        return self._of(alone, self._net)
+        return self._of(alone, self._net, self._profiles)
 
     def _title(self) -> str:
         sizes = [
@@ -202,6 +210,7 @@ class Clearing(Result):
             "  generation": self.generation_cost,
             "  interface bids": self.bid_cost,
             "  shed load": self.shedding_cost,
+            "  overloads": self.overload_cost,
             "  capital": self.capital_cost,
             "Congestion rent": self.congestion_rent,
             "DC link rent": self.link.rent.sum(),
@@ -229,6 +238,7 @@ class Clearing(Result):
             Section("Areas", areas, most=25),
             *self._solution.rules.mechanism.sections(self),
             Section("Congested branches", congested, by="rent", empty="none"),
+            Section("Rating that was bought", self.overload.query("bought_mw > 0"), by="bought_mw"),
             Section("Interface limits", self.limit, by="rent"),
             Section("DC links", self.link, by="rent"),
         ]

@@ -4,7 +4,7 @@ There `p` is the sum of each bus's branch flows. So the host's own nodal price i
 which it would not be if the rows were written on the generators.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
@@ -13,19 +13,22 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import InfeasibleError, InputError, NotConvergedError, listing, megawatts
-from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, ever_outside, first_of_each
+from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, Sparse, ever_outside, first_of_each
 from pp_seams.grid.model import Grid
 from pp_seams.market import diagnose
 from pp_seams.market.blocks import BIDS, LINKS, Block, Formulation, Written, or_shed
 from pp_seams.market.problem import Case, Problem
 from pp_seams.market.schedules import with_centred_prices
-from pp_seams.market.solution import CAPITAL, OTHER_RUNNING, Rules, Solution
+from pp_seams.market.solution import ALLOWANCE_PRICE, BUILT, CAPITAL, OTHER_RUNNING, Rules, Solution
 from pp_seams.market.ties import break_ties, warn_of_undecided
 from pp_seams.market.verify import TOLERANCE, verify
 from pp_seams.solver import Status, standard
 from pp_seams.solver.linopy_model import LinopyModel
 
 _BIDS, _REAL_LIMITS = "interface_bid", "seam_limit"
+_SLACK, _MOVED, _MOVES, _ALLOWANCE = "seam_slack", "seam_moved", "seam_moves", "seam_allowance"
+_LEAST_PREMIUM = 1e-4
+"""Among equally cheap redispatches, this picks the one that moves the fewest MW."""
 _ZERO_PRICE = 1e-9
 _HELD_MW = 5e4
 """More than any unit makes, and less than `diagnose.bounded` takes for running away."""
@@ -37,6 +40,10 @@ class HostModel(NamedTuple):
     model: LinopyModel
     branches: Ints
     links: Ints
+    output: Sequence[tuple[Sparse, Ints]] = ()
+    """After a first stage: the units' injections, as matrices on variables."""
+    shed: Sequence[Ints] = ()
+    """After a first stage: the variables of shed load, if there are any."""
 
 
 class HostAnswer(NamedTuple):
@@ -52,6 +59,8 @@ class HostAnswer(NamedTuple):
     """By `Grid.assets`, with each snapshot's weight: what the objective holds for running it."""
     capital_cost: Floats
     """One row, by `Grid.assets`: what the objective holds for its size."""
+    built: Floats
+    """One row, by `Grid.assets`: the size of those that are extendable."""
 
 
 class CoupledHost(Protocol):
@@ -72,7 +81,7 @@ class CoupledHost(Protocol):
 def clear_coupled(host: CoupledHost, grid: Grid, rules: Rules) -> Solution:
     """The verified solution. Lazy rows are dense, so each comes in only once it is broken."""
     rows = Translation(grid, rules)
-    real = rows.formulation.flows.real
+    real = rows.host_has_ratings
     while True:
         try:
             model = rows.add_to(host.build(grid, rules, real))
@@ -119,7 +128,9 @@ class Translation:
         self._rows = {block: self._first_rows(block) for block in self.formulation.blocks}
         """The rows of each block that the model has."""
         bounded = np.isfinite(np.vstack([flows.lower, flows.upper])).any(axis=0)
-        self._rows[flows] = count + np.flatnonzero(bounded[count:])
+        self.host_has_ratings = flows.real and grid.overload_price is None
+        bounded[:count] &= flows.real and not self.host_has_ratings
+        self._rows[flows] = np.flatnonzero(bounded)
 
     def add_to(self, host: HostModel) -> LinopyModel:
         """Add the mechanism's variables and rows to a host's model."""
@@ -131,9 +142,17 @@ class Translation:
         if self.formulation.trade:
             cost = bids.price * grid.weights[:, None]
             variables[BIDS] = model.add_variables(_BIDS, 0, bids.max_mw, bids.index, cost)
+        slack, hours = grid.slack, grid.weights[:, None]
+        most = np.where((grid.first_stage.allowance > 0) | ~slack.is_overload, np.inf, 0)
+        bought = model.add_variables(
+            _SLACK, 0, most, pd.RangeIndex(most.shape[1]), slack.price * hours
+        )
+        if grid.first_stage:
+            self._add_first_stage(host, bought)
         for block, rows in self._rows.items():
             if not len(rows):
                 continue
+            soft = block is self.formulation.flows and len(slack.flow)
             offset: Floats | float = 0.0
             if self._is_real(block):
                 on_branches = grid.monitored_branches[rows]
@@ -148,8 +167,32 @@ class Translation:
                 block.lower[:, rows] - offset,
                 None if block.lower is block.upper else block.upper[:, rows] - offset,
                 "limit" if self._is_real(block) else block.labels.name,
+                (slack.widening[rows], bought) if soft else None,
             )
         return model
+
+    def _add_first_stage(self, host: HostModel, bought: Ints) -> None:
+        """The premium on the units' moves, and the allowance for overloads and shed load."""
+        grid, model, stage = self.grid, host.model, self.grid.first_stage
+        count = len(grid.units.index)
+        cost, free = self._premium * grid.weights[:, None], np.full((1, count), np.inf)
+        moved = model.add_variables(_MOVED, 0, free, pd.RangeIndex(count), cost)
+        each = sparse.eye_array(count, format="csr")
+        model.add_rows(_MOVES, host.output, stage.unit_mw, stage.unit_mw, widened=(each, moved))
+        if np.isfinite(stage.allowance).any():
+            prices = [(grid.slack.price * grid.slack.is_overload, bought)]
+            prices += [(np.full(v.shape[1], self.rules.value_of_lost_load), v) for v in host.shed]
+            terms = [(price[None] / self._dearest, variables) for price, variables in prices]
+            most = stage.allowance / self._dearest
+            model.add_rows(_ALLOWANCE, terms, np.full(most.shape, -np.inf), most)
+
+    @property
+    def _premium(self) -> float:
+        return max(self.grid.first_stage.premium, _LEAST_PREMIUM)
+
+    @property
+    def _dearest(self) -> float:
+        return max(self.rules.value_of_lost_load or 0.0, self.grid.overload_price or 0.0)
 
     def read(self, model: LinopyModel, host: HostAnswer) -> Solution:
         """The answer, once the host's nodal prices agree with those of the blocks' duals."""
@@ -158,7 +201,7 @@ class Translation:
         hours = np.where(weights > 0, weights, np.inf)[:, None]
         for block, rows in self._rows.items():
             dual = np.zeros((len(hours), len(block.labels)))
-            if self._is_real(block):
+            if self._is_real(block) and self.host_has_ratings:
                 dual[:, : host.rating_dual.shape[1]] = host.rating_dual
             if len(rows):
                 dual[:, rows] = model.dual(self._name(block))
@@ -166,6 +209,10 @@ class Translation:
             duals[block] = sparse.csr_array(np.where(np.abs(dual) > _ZERO_PRICE, dual, 0))
         values = {name: model.value(name) for name in self.formulation.own_variables}
         values[BIDS] = sparse.csr_array(model.value(_BIDS).clip(0, grid.bids.max_mw))
+        if np.isfinite(grid.first_stage.allowance).any():
+            values[ALLOWANCE_PRICE] = -model.dual(_ALLOWANCE) / hours / self._dearest
+        if host.capital_cost.any() or host.built.any():
+            values[BUILT] = host.built
         solution = Solution.solved(grid, self.rules, values | host.dispatch, duals)
 
         # The host's nodal balances hold a part of each energy price, or all of it.
@@ -181,6 +228,8 @@ class Translation:
             )
         solution = replace(solution, own=solution.own | _costs_by_asset(solution, host))
         running, capital = model.cost_by_snapshot()
+        penalties = model.value(_SLACK) @ (grid.slack.price * ~grid.slack.is_overload)
+        running -= weights * (penalties + self._premium * model.value(_MOVED).sum(axis=1))
         # A start is paid even where the weight is zero. The other snapshots share its cost.
         shared = np.array([running[weights == 0].sum(), capital]) / weights.sum()
         own = np.where(weights > 0, running / hours[:, 0] - solution.money["cost"], 0)

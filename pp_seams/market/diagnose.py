@@ -10,7 +10,8 @@ from pp_seams.errors import InputError, NotConvergedError, SeamsError, listing, 
 from pp_seams.grid.arrays import Ints, take
 from pp_seams.grid.model import Grid
 from pp_seams.market.blocks import BIDS, LINKS, Cause
-from pp_seams.market.problem import Case, LazyBlock, Problem
+from pp_seams.market.lazy_rows import LazyBlock
+from pp_seams.market.problem import Case, Problem
 from pp_seams.market.solution import Rules
 from pp_seams.solver import Answer, LazyRows, Rows, Status
 from pp_seams.solver.program import BOX
@@ -55,7 +56,8 @@ def first_miss(problem: Problem) -> Miss | None:
                     return None
                 if answer.status.any():
                     raise failure()
-                excess = answer.excess[part].toarray()
+                missed = answer.excess[part]
+                excess = (part.fold(missed) if isinstance(part, LazyBlock) else missed).toarray()
                 excess[np.abs(excess) <= MISSED_MW] = 0
                 if len(when := np.flatnonzero(excess.any(axis=1))):
                     return Miss(case, when, block.explain(case.grid, excess[when[0]], when[0]))
@@ -68,7 +70,8 @@ def bounded(problem: Problem, answer: Answer) -> Answer:
     if not (unbounded := answer.status == Status.UNBOUNDED).any():
         return answer
     case, grid = problem.cases[0], problem.cases[0].grid
-    values = answer.lazy_values, *(answer.values[c] for c in (*case.output, case.variables[LINKS]))
+    output = np.sum([answer.values[block] for block in case.output], axis=0)
+    values = answer.lazy_values, output, answer.values[case.variables[LINKS]]
     bids, units, links = (abs(mw[unbounded]) > BOX / 100 for mw in values)
     # Snapshots that are solved as one share a status, so look for the first that runs away.
     at = [int((bids.sum(axis=1) + units.sum(axis=1) + links.sum(axis=1) > 0).argmax())]
@@ -91,7 +94,7 @@ def failure() -> SeamsError:
 def _ratings_first(flows: Rows | LazyRows) -> Iterator[LazyRows]:
     """The ratings, and then the schedules and interface limits."""
     assert isinstance(flows, LazyBlock)
-    is_branch = np.arange(flows.lower.shape[1]) < len(flows.case.grid.network.branches)
+    is_branch = np.arange(flows.least.shape[1]) < len(flows.case.grid.network.branches)
     for kept in filter(np.any, (is_branch, ~is_branch)):
-        lower, upper = np.where(kept, flows.lower, -np.inf), np.where(kept, flows.upper, np.inf)
-        yield replace(flows, lower=lower, upper=upper)
+        least, most = np.where(kept, flows.least, -np.inf), np.where(kept, flows.most, np.inf)
+        yield replace(flows, least=least, most=most)

@@ -12,8 +12,10 @@ from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools, Floats, Ints, during, product, take
 from pp_seams.grid.model import Dispatchable, Grid
 from pp_seams.market.blocks import BIDS, LINKS, Block, Written
-from pp_seams.market.solution import Rules, Solution
+from pp_seams.market.lazy_rows import LazyBlock
+from pp_seams.market.solution import ALLOWANCE_PRICE, Rules, Solution
 from pp_seams.market.ties import Preference, break_ties
+from pp_seams.market.ties.dispatch import Aim
 from pp_seams.solver import Answer, Columns, LazyRows, Model, Rows, Status, Terms, solve
 from pp_seams.solver.horizon import solve_together
 
@@ -22,23 +24,27 @@ class Case:
     """One dispatch of a grid by a mechanism, as columns and rows.
 
     There is a column for each cost segment of a unit or link, for each load that can be shed, for
-    each bid, and for each of the mechanism's own variables. `output` gives the units' MW in terms
-    of columns that stand elsewhere, for a case that shares its units with another.
+    each bid, for each slack, and for each of the mechanism's own variables. `output` gives the
+    units' MW in terms of columns that stand elsewhere, for a case that shares them with another.
     """
 
     def __init__(self, grid: Grid, rules: Rules, output: Terms | None = None) -> None:
         self.grid, self.rules, self.formulation = grid, rules, rules.mechanism.formulate(grid)
         links, lost_load = grid.links, rules.value_of_lost_load
-        self.output = output or {_segments(grid.units): grid.units.cost.by_owner}
+        self._aims = {} if output else _output_columns(grid)
+        self.output = output or dict.fromkeys(self._aims, grid.units.cost.by_owner)
         self.variables = {LINKS: _segments(links)}
         for variable, count in self.formulation.own_variables.items():
             zero = np.zeros((1, count))
             self.variables[variable] = Columns(zero, zero - np.inf, zero + np.inf, zero)
         self._shed_bus = np.flatnonzero((grid.load_mw > 0).any(axis=0) & (lost_load is not None))
-        most = grid.load_mw[:, self._shed_bus].clip(min=0)
+        allowed, slack = grid.first_stage.allowance > 0, grid.slack
+        most = grid.load_mw[:, self._shed_bus].clip(min=0) * allowed
         self._shed = Columns.linear(np.full((1, most.shape[1]), lost_load or 0.0), most)
+        most = np.where(allowed | ~slack.is_overload, np.inf, 0)
+        self.slack = Columns.linear(slack.price[None], most)
         on_links, *own = self.variables.values()
-        self._columns = [*([] if output else self.output), on_links, self._shed, *own]
+        self._columns = [*self._aims, on_links, self._shed, *own, *[self.slack] * bool(most.size)]
         self._bids = Columns.linear(grid.bids.price, grid.bids.max_mw)
 
         # All snapshots share one matrix, so a host keeps varying efficiencies off this path.
@@ -61,7 +67,13 @@ class Case:
             else LazyBlock(self, block, block.lower, block.upper)
             for block in self.formulation.blocks
         }
-        balance, trade = self.formulation.balance, self.formulation.trade
+        balance, flows, trade = (
+            self.formulation.balance,
+            self.formulation.flows,
+            self.formulation.trade,
+        )
+        if len(self.slack):
+            rows[flows] = replace(rows[flows], widening=self.grid.slack.widening)
         if trade and trade.sums_to is not None:
             implied = np.isin(np.arange(len(balance.labels)), trade.sums_to)
             rows[balance] = replace(rows[balance], implied=implied)
@@ -72,7 +84,26 @@ class Case:
         """What the solver sees. Few of the bids clear, so they are its lazy columns."""
         bids = self._bids if self.formulation.trade else None
         model = Model(len(self.grid.snapshots), self._columns, [], [], bids)
-        return model.including(*self.rows.values())
+        return model.including(*self.rows.values(), *self._allowance)
+
+    @cached_property
+    def _allowance(self) -> list[Rows]:
+        """The row that caps the cost of overloads and shed load, in MW at the highest price."""
+        most = self.grid.first_stage.allowance
+        if not ((most > 0) & (most < np.inf)).any():
+            return []
+        prices = {
+            self._shed: self._shed.cost,
+            self.slack: self.slack.cost * self.grid.slack.is_overload,
+        }
+        terms = {block: sparse.csr_array(price / self._dearest) for block, price in prices.items()}
+        # Where nothing is allowed, the columns' own bounds see to it.
+        most = np.where(most > 0, most / self._dearest, np.inf)
+        return [Rows(terms, np.full(most.shape, -np.inf), most)]
+
+    @property
+    def _dearest(self) -> float:
+        return max(self.rules.value_of_lost_load or 0.0, self.grid.overload_price or 0.0)
 
     def translate(self, block: Written) -> Rows:
         """Rows on injections as rows on the columns."""
@@ -105,23 +136,26 @@ class Case:
         on_links, *own = self.variables.values()
         if coupled:
             return [Preference.shortest(*own)]
-        output = [block for block in self.output if block in self._columns]
-        return [Preference.pro_rata(*output, self._shed), Preference.shortest(on_links, *own)]
+        shared = Preference(self._aims | {self._shed: Aim.pro_rata(self._shed)})
+        return [shared, Preference.shortest(on_links, *own, *[self.slack] * bool(len(self.slack)))]
 
     def answer(self, solution: Solution) -> Answer:
         """The inverse of `read`."""
-        grid, ((output, _),) = self.grid, self.output.items()
-        values = {
-            output: grid.units.cost.fill(solution.unit_mw),
-            self._shed: solution.shed_mw[:, self._shed_bus].toarray(),
-            **{block: solution.value(name) for name, block in self.variables.items()},
-        }
+        grid, values = self.grid, {self._shed: solution.shed_mw[:, self._shed_bus].toarray()}
+        left = grid.units.cost.fill(solution.unit_mw)
+        for block in self.output:
+            values[block] = left.clip(block.lower, block.upper)
+            left = left - values[block]
+        values[block] += left
+        values |= {block: solution.value(name) for name, block in self.variables.items()}
         values[self.variables[LINKS]] = grid.links.cost.fill(solution.link_mw)
-        blocks = solution.formulation.blocks
-        duals = {
-            rows: sparse.csr_array(solution.dual(block))
-            for block, rows in zip(blocks, self.rows.values(), strict=True)
-        }
+        values[self.slack] = solution.slack_mw
+        duals: dict[Any, Any] = {}
+        for block, rows in zip(solution.formulation.blocks, self.rows.values(), strict=True):
+            dual = sparse.csr_array(solution.dual(block))
+            duals[rows] = rows.unfold(dual) if isinstance(rows, LazyBlock) else dual
+        for rows in self._allowance:
+            duals[rows] = sparse.csr_array(-solution.allowance_price * self._dearest)
         bids = solution.bid_mw if self.formulation.trade else solution.bid_mw[:, :0]
         return Answer(np.zeros(len(grid.snapshots), dtype=int), values, bids, duals, {})
 
@@ -133,27 +167,16 @@ class Case:
             "shed_mw": sparse.csr_array(sparse.csr_array(values[self._shed]) @ shed),
             BIDS: answer.lazy_values if self.formulation.trade else answer.lazy_values[:, :0],
         }
-        duals = {block: answer.duals[rows] for block, rows in self.rows.items()}
+        if np.isfinite(self.grid.first_stage.allowance).any():
+            prices = (answer.duals[rows].toarray() / -self._dearest for rows in self._allowance)
+            arrays[ALLOWANCE_PRICE] = sum(prices, np.zeros((len(answer.status), 1)))
+        duals = {
+            block: rows.fold(answer.duals[rows])
+            if isinstance(rows, LazyBlock)
+            else answer.duals[rows]
+            for block, rows in self.rows.items()
+        }
         return Solution.solved(self.grid, self.rules, arrays, duals)
-
-
-@dataclass(frozen=True, eq=False)
-class LazyBlock:
-    """A block as the solver's lazy rows, with these bounds on which of them are brought in."""
-
-    case: Case
-    block: Block
-    lower: Floats
-    upper: Floats
-
-    def evaluate(self, values: Mapping[Columns, Floats], snapshots: Ints) -> Floats:
-        """The value of every row."""
-        injection = self.case.injection(values, snapshots)
-        return self.block.evaluate(injection, self.case.by_name(values).__getitem__)
-
-    def write(self, rows: Ints) -> Rows:
-        """Some rows, on the columns."""
-        return self.case.translate(self.block.write(rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,6 +227,26 @@ class Problem:
         if answer.status.any():
             solution = take(solution, np.flatnonzero(answer.status == Status.OPTIMAL))
         return solution
+
+
+def _output_columns(grid: Grid) -> dict[Columns, Aim]:
+    """The units' cost segments, and where each is to lie among equally cheap dispatches.
+
+    After a first stage, the fewest MW move. A premium on moves puts a kink into each segment, and
+    so makes it two: up to the market's output, and beyond.
+    """
+    whole, stage = _segments(grid.units), grid.first_stage
+    aim = Aim.pro_rata(whole)
+    if not stage:
+        return {whole: aim}
+    start = grid.units.cost.fill(stage.unit_mw)
+    if not stage.premium:
+        return {whole: aim._replace(around=start)}
+    start, zero = start.clip(whole.lower, whole.upper), np.zeros((1, len(whole)))
+    below = Columns(whole.cost - stage.premium, whole.lower, start, whole.quadratic)
+    marginal = whole.cost + 2 * whole.quadratic * start + stage.premium
+    above = Columns(marginal, zero, whole.upper - start, whole.quadratic)
+    return {below: aim._replace(around=start), above: Aim(aim.centre - start, aim.width, zero)}
 
 
 def _segments(elements: Dispatchable) -> Columns:

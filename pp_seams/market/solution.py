@@ -33,8 +33,12 @@ OTHER_RUNNING, CAPITAL = "other_running_cost", "capital_cost"
 """The two columns of `other_cost` by `Grid.assets`, in `Solution.own` if snapshots are coupled.
 The first has no columns for the branches. The second has one row, and is left out if it is 0."""
 
+ALLOWANCE_PRICE, BUILT = "allowance_price", "built"
+"""In `Solution.own`: see `allowance_price`, and `FirstStage.built`, here as one row."""
+
 _PART_CELLS = 1_000_000
 _OVERLOAD_TOLERANCE_MW = 1e-5
+_SLACK_TOLERANCE_MW = 1e-7
 _STORED = (
     *("unit_mw", LINKS, "shed_mw", BIDS),
     *("energy_price", "boundary_price", "multiplier", "other_cost"),
@@ -275,6 +279,32 @@ class Solution:
         return np.where(beyond > _OVERLOAD_TOLERANCE_MW, beyond, 0.0)
 
     @cached_property
+    def slack_mw(self) -> Floats:
+        """By variable of `Grid.slack`: the least that allows the flows that the mechanism sees."""
+        flows, (rows, variable) = self.formulation.flows, self.grid.slack.widening.tocoo().coords
+        slack = np.zeros((len(self.grid.slack.flow), len(self.unit_mw)))
+        if len(rows):
+            value = self.evaluate(flows)[:, rows]
+            beyond = np.maximum(value - flows.upper[:, rows], flows.lower[:, rows] - value)
+            row, when = np.nonzero(beyond.T > _SLACK_TOLERANCE_MW)
+            np.maximum.at(slack, (variable[row], when), beyond[when, row])
+        return slack.T
+
+    @cached_property
+    def bought_mw(self) -> Sparse:
+        """By branch: the MW of rating that are bought at the grid's `overload_price`."""
+        count, slack = len(self.grid.network.branches), self.grid.slack
+        if self.grid.overload_price is None:
+            return sparse.csr_array((len(self.unit_mw), count))
+        at = membership(np.where(slack.is_overload, slack.flow, -1), count)
+        return sparse.csr_array(self.slack_mw) @ at.T
+
+    @property
+    def allowance_price(self) -> Floats:
+        """One column: what a redispatch would save if overloads and shed load could cost 1 more."""
+        return self.own.get(ALLOWANCE_PRICE, np.zeros((len(self.unit_mw), 1)))
+
+    @cached_property
     def export_mw(self) -> Floats:
         """By area, over ties and links."""
         branches, links = self.grid.exports
@@ -357,6 +387,7 @@ class Solution:
             "capital_cost": self.other_cost[:, 1],
             "bid_cost": self.bid_mw.multiply(self.grid.bids.price).sum(axis=1),
             "shedding_cost": self.shed_mw.sum(axis=1) * (self.rules.value_of_lost_load or 0.0),
+            "overload_cost": self.bought_mw.sum(axis=1) * (self.grid.overload_price or 0.0),
         }
         rent = sum(rent.sum(axis=1) for rent in self.rents.values())
         return costs | {"cost": sum(costs.values()), "congestion_rent": rent}

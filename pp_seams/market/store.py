@@ -20,7 +20,8 @@ from pp_seams.market.mechanism import Mechanism
 from pp_seams.market.schedules import with_reference_areas
 from pp_seams.market.solution import Rules
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 lacks only fields of the `Grid` that have a default."""
 _MANIFEST, _ARRAYS = "manifest.json", "grid.npz"
 _COLUMNS = {"row": ("row", np.int32), "element": ("col", np.int32), "value": ("data", float)}
 """Those of a chunk's file: the part of a sparse array that each holds, and its type."""
@@ -46,10 +47,10 @@ class Store:
                 f"{path} is not a store: it has no valid {_MANIFEST}. Give the folder of an "
                 "earlier run or, for a new run, a new or empty folder."
             ) from error
-        if version != FORMAT:
+        if version not in range(1, FORMAT + 1):
             raise InputError(
                 f"The store {path} is in format {version}, and this release of pp-seams reads "
-                f"format {FORMAT}. Install a newer release."
+                f"formats up to {FORMAT}. Install a newer release."
             )
         return cls(path, manifest)
 

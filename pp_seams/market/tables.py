@@ -63,6 +63,11 @@ def _branches(grid: Grid) -> Shown:
     return Shown(shown, network.branches[shown], columns | {"tie": network.tie[shown]})
 
 
+def _for_sale(grid: Grid) -> Shown:
+    shown = grid.slack.flow[grid.slack.is_overload]
+    return Shown(shown, grid.network.branches[shown], {})
+
+
 def _bids(grid: Grid) -> Shown:
     columns = ends(grid, buy_bus=grid.bids.buy_bus, sell_bus=grid.bids.sell_bus)
     return Shown(slice(None), grid.bids.index, columns)
@@ -131,6 +136,7 @@ TABLES: dict[str, Table[Solution]] = {
             "schedule_rent": lambda s: _of_schedule(s.grid, s.rent),
         },
     ),
+    "overload": Table(_for_sale, {"bought_mw": lambda s: s.bought_mw}),
     "limit": Table(_limits, {"p_mw": lambda s: s.monitored_mw, **LIMIT_PRICES}),
     "link": Table(
         _links,

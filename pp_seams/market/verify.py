@@ -13,6 +13,7 @@ import pandas as pd
 
 from pp_seams.errors import NotConvergedError, name
 from pp_seams.grid.arrays import Floats, Ints, dense, ever_outside
+from pp_seams.grid.first_stage import FirstStage
 from pp_seams.grid.model import Dispatchable
 from pp_seams.market.blocks import BIDS, Block
 from pp_seams.market.solution import Solution
@@ -58,13 +59,19 @@ def conditions(solution: Solution) -> Iterator[Condition]:
     # A coupled unit does not answer to one snapshot's price. What couples it checks it instead.
     if not solution.coupling:
         earned = solution.lmp[:, grid.units.bus]
-        yield best_response(grid.units, solution.unit_mw, earned, scale)
+        yield best_response(grid.units, solution.unit_mw, earned, scale, grid.first_stage)
         yield best_response(grid.links, solution.link_mw, solution.link_value, scale)
 
     if (lost_load := solution.rules.value_of_lost_load) is not None:
-        most, slope = grid.load_mw.clip(min=0), (lost_load - solution.lmp) / scale
+        most = grid.load_mw.clip(min=0) * (grid.first_stage.allowance > 0)
+        slope = (lost_load * (1 + solution.allowance_price) - solution.lmp) / scale
         error = violation(solution.shed_mw.toarray(), 0 * most, most, slope, TOLERANCE)
         yield "the best load shedding at bus", network.buses, error
+
+    if len(grid.slack.flow):
+        yield _best_slack(solution, scale)
+    if np.isfinite(grid.first_stage.allowance).any():
+        yield _within_allowance(solution, scale)
 
     for block in filter(None, (formulation.balance, formulation.trade)):
         value = block.evaluate(solution.injection_mw, solution.value)
@@ -77,12 +84,21 @@ def conditions(solution: Solution) -> Iterator[Condition]:
 
 
 def best_response(
-    elements: Dispatchable, output: Floats, earned: Floats, scale: Floats | float
+    elements: Dispatchable,
+    output: Floats,
+    earned: Floats,
+    scale: Floats | float,
+    stage: FirstStage | None = None,
 ) -> Condition:
     """By cost segment: how far it is outside its range, or what it would gain by moving."""
     cost = elements.cost
     fill, lower, upper = (cost.fill(mw) for mw in (output, elements.min_mw, elements.max_mw))
     slope = (cost.marginal(fill) - earned[:, cost.owner]) / scale
+    if stage and stage.premium:
+        # At the market's output, a move either way costs the premium.
+        moved, premium = fill - cost.fill(stage.unit_mw), stage.premium / scale
+        still = slope - slope.clip(-premium, premium)
+        slope = np.where(np.abs(moved) > TOLERANCE, slope + premium * np.sign(moved), still)
     error = violation(fill, lower, upper, slope, TOLERANCE)
     return "the limits or the best output of", elements.index[cost.owner], error
 
@@ -92,8 +108,30 @@ def _within_limits(solution: Solution, block: Block, scale: Floats) -> Condition
     # Only a row that has a price, or that leaves its range, can be wrong, and those are few.
     suspect = np.union1d(solution.binding[block].rows, ever_outside(value, lower, upper))
     slope = dense(solution.dual(block)[:, suspect]) / scale
-    error = violation(value[:, suspect], lower[:, suspect], upper[:, suspect], slope, TOLERANCE)
+    lower, upper = lower[:, suspect], upper[:, suspect]
+    if block is solution.formulation.flows and len(solution.grid.slack.flow):
+        wider = solution.slack_mw @ solution.grid.slack.widening[suspect].T
+        lower, upper = lower - wider, upper + wider
+    error = violation(value[:, suspect], lower, upper, slope, TOLERANCE)
     return block.condition, block.labels[suspect], error
+
+
+def _best_slack(solution: Solution, scale: Floats) -> Condition:
+    """The shadow prices sum to at most their slack's price, and to that if any is bought."""
+    grid, slack = solution.grid, solution.grid.slack
+    price = slack.price * (1 + solution.allowance_price * slack.is_overload)
+    slope = (price - (abs(solution.multiplier) @ slack.widening).toarray()) / scale
+    most = np.where((grid.first_stage.allowance > 0) | ~slack.is_overload, np.inf, 0)
+    error = violation(solution.slack_mw, np.zeros(1), most, slope, TOLERANCE)
+    return "the best overload or countertrade of", grid.monitored[slack.flow], error
+
+
+def _within_allowance(solution: Solution, scale: Floats) -> Condition:
+    dearest = max(solution.rules.value_of_lost_load or 1.0, solution.grid.overload_price or 1.0)
+    spent = (solution.money["shedding_cost"] + solution.money["overload_cost"])[:, None] / dearest
+    most, slope = solution.grid.first_stage.allowance / dearest, -solution.allowance_price * dearest
+    error = violation(spent, np.full(1, -np.inf), most, slope / scale, TOLERANCE)
+    return "the allowance for", pd.Index(["overloads and shed load"]), error
 
 
 def _best_bids(solution: Solution, scale: Floats) -> Condition:

@@ -46,6 +46,7 @@ def of_clearing(result: Clearing, gap: Gap) -> Chapter:
         "generation": result.generation_cost,
         "bids": result.bid_cost,
         "shed load": result.shedding_cost,
+        "overloads": result.overload_cost,
         "capital": result.capital_cost,
     }
     split = [f"\n{label}: {cost:z,.2f}" for label, cost in parts.items() if abs(cost) >= HALF_CENT]
@@ -167,6 +168,8 @@ def _cautions(result: Clearing) -> Iterator[str]:
                 f"This cost is not attainable: the real flows overload {kind} by "
                 f"{megawatts(overload)} in all ({listing(worst_first.index, 3)})."
             )
+    if len(bought := result.overload.query("bought_mw > 0").bought_mw.sort_values(ascending=False)):
+        yield f"Rating is bought: {megawatts(bought.sum())} in all ({listing(bought.index, 3)})."
     if (shed := result.bus.shed_mw.sum()) > 1e-6:
         yield f"Load is shed: {megawatts(shed)}{' on average' * (len(result.snapshots) > 1)}."
 

@@ -29,9 +29,9 @@ def element_costs(solution: Solution) -> tuple[Floats, Floats]:
 def own_costs(solution: Solution) -> dict[str, Floats]:
     """Per hour, as snapshots × areas: each area's part of the costs that `Solution.money` names.
 
-    They are `generation_cost` (with starts), `capital_cost` and `shedding_cost`. The bids' cost is
-    no area's. A link or a branch between two areas is half of each. On a long series, call this on
-    each of `solution.parts()`.
+    They are `generation_cost` (with starts), `capital_cost`, `shedding_cost` and `overload_cost`.
+    The bids' cost is no area's. A link or a branch between two areas is half of each. On a long
+    series, call this on each of `solution.parts()`.
     """
     grid, network, (running, capital) = (
         solution.grid,
@@ -40,8 +40,10 @@ def own_costs(solution: Solution) -> dict[str, Floats]:
     )
     owner = halves(network, *grid.asset_ends)
     shed_mw = (solution.shed_mw @ network.by_area.T).toarray()
+    bought_mw = solution.bought_mw @ halves(network, network.from_bus, network.to_bus)
     return {
         "generation_cost": running @ owner[: running.shape[1]],
         "capital_cost": np.broadcast_to(capital @ owner, shed_mw.shape),
         "shedding_cost": shed_mw * (solution.rules.value_of_lost_load or 0.0),
+        "overload_cost": bought_mw.toarray() * (grid.overload_price or 0.0),
     }

@@ -23,8 +23,10 @@ _PARTS = {
     "producer_surplus": "its producers make",
     "congestion_income": "its grid collects",
     "shedding_cost": "its shed load costs",
+    "overload_cost": "its overloads cost",
 }
 """The parts of an area's net cost, and how a sentence tells of a change in each."""
+_SELDOM = "shedding_cost", "overload_cost"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,10 +46,11 @@ class Welfare(Result):
             what they take, less their own cost. One between two areas gives half to each. It is
             gross of what the traders of interface bids keep.
             `shedding_cost`: its shed load times `value_of_lost_load`.
-            `net_cost`: `load_payment − producer_surplus − congestion_income + shedding_cost`.
+            `net_cost`: `load_payment − producer_surplus − congestion_income`, plus the other costs.
             `adjusted_production_cost`: its generation cost, plus its net imports at its
             load-weighted LMP, less its net exports at its generation-weighted LMP, snapshot by
             snapshot. It holds neither capital nor shed load.
+            `overload_cost`: the rating bought for its branches, and half of that for its ties.
         unit: Generators, storage and dispatchable loads, by `(element, id)`.
             `bus`, `area`.
             `revenue`: its injection times its LMP, which is negative for what it draws.
@@ -76,10 +79,8 @@ class Welfare(Result):
         return self._heading
 
     def _sections(self) -> list[Section]:
-        sheds = (self.area.shedding_cost.abs() >= HALF_CENT).any()
-        parts = self.area.drop(
-            columns=["adjusted_production_cost", *["shedding_cost"] * (not sheds)]
-        )
+        unused = [c for c in _SELDOM if (self.area[c].abs() < HALF_CENT).all()]
+        parts = self.area.drop(columns=["adjusted_production_cost", *unused])
         change, by = ("Change in ", "net_cost") if self._verdict else ("", None)
         adjusted = self.area[["adjusted_production_cost"]]
         units = self.unit[self.unit.surplus.abs() >= HALF_CENT]
@@ -245,8 +246,9 @@ def _hourly(solution: Solution) -> tuple[dict[str, Floats], dict[str, Floats]]:
         "producer_surplus": surplus,
         "congestion_income": income,
         "shedding_cost": own["shedding_cost"],
-        "net_cost": payment - surplus - income + own["shedding_cost"],
+        "net_cost": payment - surplus - income + own["shedding_cost"] + own["overload_cost"],
         "adjusted_production_cost": own["generation_cost"] - _trade(solution, served_mw),
+        "overload_cost": own["overload_cost"],
     }
     return area, {"revenue": revenue, "cost": cost, "surplus": revenue - cost}
 

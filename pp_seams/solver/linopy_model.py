@@ -63,12 +63,20 @@ class LinopyModel:
         lower: Floats,
         upper: Floats | None,
         dimension: str | None = None,
+        widened: tuple[Sparse, Ints] | None = None,
     ) -> None:
-        """`lower ≤ Σ matrix @ variables ≤ upper`, or equal to `lower` if there is no `upper`."""
+        """`lower ≤ Σ matrix @ variables ≤ upper`, or equal to `lower` if there is no `upper`.
+
+        The term `widened` moves both bounds outwards.
+        """
         ids = pd.RangeIndex(lower.shape[1], name=dimension or f"{name}_row")
-        value = self._expression(terms, ids)
+        value = self._expression(terms, ids) if widened is None else None
         sides = [("_lower", ">=", lower), ("_upper", "<=", upper)]
         for suffix, sense, bound in [("", "=", lower)] if upper is None else sides:
+            if widened is not None:
+                matrix, variables = widened
+                wider = matrix if sense == ">=" else -matrix, variables
+                value = self._expression([*terms, wider], ids)
             mask = np.isfinite(bound := self._array(bound, ids))
             self.model.add_constraints(value, sense, bound.where(mask, 0), name + suffix, mask=mask)
 

@@ -15,7 +15,7 @@ from pp_seams.market.schedules import Schedule
 from pp_seams.market.series import assemble, clear_grid
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.store import Store
-from pp_seams.mechanisms import look_up, make_rules
+from pp_seams.mechanisms import look_up, make_rules, with_overload_price
 
 
 def clear(
@@ -29,6 +29,7 @@ def clear(
     client: Any = None,
     store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    overload_price: float | None = None,
 ) -> Clearing:
     """Find the least-cost dispatch and its prices, and fill the host's result tables.
 
@@ -54,6 +55,7 @@ def clear(
         client: A `distributed.Client` on which to clear the snapshots.
         store: A folder that keeps finished snapshots. A stopped run resumes from it.
         progress: Whether to show a progress bar. By default, long series have one.
+        overload_price: The price per MWh at which more rating can be bought for any branch.
 
     Returns:
         A `Clearing`. `help(seams.Clearing)` lists its tables and their columns.
@@ -74,8 +76,9 @@ def clear(
         50.0
     """
     host, rules = host_of(net), make_rules(method, value_of_lost_load)
-    grid = rules.prepare(host.grid(rules.mechanism.reads_bids, profiles), schedule, proxy_buses)
-    result = Clearing._of(solve_on(host, grid, rules, client, store, progress), net)
+    grid = with_overload_price(host.grid(rules.mechanism.reads_bids, profiles), overload_price)
+    grid = rules.prepare(grid, schedule, proxy_buses)
+    result = Clearing._of(solve_on(host, grid, rules, client, store, progress), net, profiles)
     host.write(result)
     return result
 

@@ -1,6 +1,7 @@
 """A network with coupled snapshots, as PyPSA's own linopy model of a copy."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Floats
+from pp_seams.grid.arrays import Floats, Ints, membership
 from pp_seams.grid.model import Grid
 from pp_seams.hosts.pypsa import model as parts_of
 from pp_seams.hosts.pypsa.carriers import of_other_carrier
@@ -28,6 +29,7 @@ from pp_seams.market.solution import Rules
 from pp_seams.solver.linopy_model import LinopyModel
 
 _SHED, _SPILL = "pp_seams shed ", "pp_seams spill "
+_OUTPUTS = {"Generator-p": 1, "StorageUnit-p_dispatch": 1, "StorageUnit-p_store": -1, "Store-p": 1}
 
 
 class CoupledNetwork:
@@ -40,8 +42,10 @@ class CoupledNetwork:
     @quietly()
     def build(self, grid: Grid, rules: Rules, ratings: bool, relaxed: bool = False) -> HostModel:
         if not ratings:
-            _refuse_extendable_branches(Components(self.n), rules)
+            _refuse_extendable_branches(Components(self.n), grid, rules)
         self.work = work = _prepared(self.n, grid)
+        if len(grid.first_stage.built):
+            _hold_sizes(work, pd.Series(grid.first_stage.built, grid.assets))
         if relaxed:
             unlimited = np.full((1, len(grid.network.buses)), np.inf)
             _add_at_buses(work, _SHED, unlimited, marginal_cost=1.0)
@@ -62,7 +66,9 @@ class CoupledNetwork:
             built.model.remove_rows(
                 *(f"{c}-fix-s-{s}" for c in BRANCHES for s in ("lower", "upper"))
             )
-        return built
+        if not grid.first_stage:
+            return built
+        return _with_units(built, work, grid, parts_of.unit_signs(Components(self.n)))
 
     @quietly()
     def read(self, grid: Grid) -> HostAnswer:
@@ -95,6 +101,7 @@ class CoupledNetwork:
             series("mu_lower", *BRANCHES) + series("mu_upper", *BRANCHES),
             series("marginal_price", "Bus"),
             *paid,
+            _sizes(Components(self.work), grid.assets),
         )
 
     @quietly()
@@ -108,10 +115,15 @@ class CoupledNetwork:
         return _take_out(self.work, _SHED) - _take_out(self.work, _SPILL)
 
 
-def _refuse_extendable_branches(parts: Components, rules: Rules) -> None:
+def _refuse_extendable_branches(parts: Components, grid: Grid, rules: Rules) -> None:
     for component in BRANCHES:
         table = parts.active(component)
         if len(names := table.index[table["s_nom_extendable"].astype(bool)]):
+            if rules.mechanism.formulate(grid).flows.real:
+                raise InputError(
+                    f"{component} {listing(names)} is extendable, so it has no rating to overload.",
+                    "Fix its s_nom, or leave out overload_price.",
+                )
             raise InputError(
                 f"{component} {listing(names)} is extendable, and {rules.mechanism.title} cannot "
                 "size a branch, since it does not model the real flows.",
@@ -136,6 +148,50 @@ def _prepared(n: Any, grid: Grid) -> Any:
         # PyPSA cannot write these branches' voltage law with no resistance. It is replaced anyway.
         table["r"] = table["r"].mask(other[kind == component], 1.0)
     return work
+
+
+def _extendable(parts: Components) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """Each component, the attribute of its size, and its rows that can be sized."""
+    for component, size in NOMINAL.items():
+        table = parts.active(component)
+        yield component, size, table[table[f"{size}_extendable"].astype(bool)]
+
+
+def _sizes(parts: Components, assets: pd.MultiIndex) -> Floats:
+    sizes = np.zeros((1, len(assets)))
+    for component, size, rows in _extendable(parts):
+        at = assets.get_indexer(pd.MultiIndex.from_product([[component], rows.index]))
+        sizes[0, at] = rows[f"{size}_opt"]
+    return sizes
+
+
+def _hold_sizes(work: Any, built: pd.Series) -> None:
+    """They stay extendable, so that their capital is counted as it was in the market."""
+    parts = Components(work)
+    for component, size, rows in _extendable(parts):
+        if len(rows):
+            held = built[component][rows.index].to_numpy()
+            parts.static(component).loc[rows.index, [f"{size}_min", f"{size}_max"]] = np.c_[
+                held, held
+            ]
+
+
+def _with_units(built: HostModel, work: Any, grid: Grid, sign: Floats) -> HostModel:
+    """With the variables of the units' output and of shed load."""
+    index, output = grid.units.index, []
+
+    def numbers(variable: str, names: pd.Index) -> Ints:
+        labels = work.model.variables[variable].labels.sel(name=list(names))
+        return labels.transpose("snapshot", "name").to_numpy()
+
+    for variable, direction in _OUTPUTS.items():
+        at = np.flatnonzero(index.get_level_values(0) == variable.partition("-")[0])
+        if len(at):
+            matrix = membership(at, len(index), direction * sign[at])
+            output.append((matrix, numbers(variable, index.get_level_values(1)[at])))
+    generators = Components(work).static("Generator").index
+    shed = generators[generators.str.startswith(_SHED)]
+    return built._replace(output=output, shed=[numbers("Generator-p", shed)] if len(shed) else [])
 
 
 def _add_at_buses(work: Any, prefix: str, most_mw: Floats, **attributes: float) -> None:

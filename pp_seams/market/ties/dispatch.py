@@ -25,50 +25,51 @@ class Aim(NamedTuple):
 
     centre: Floats
     width: Floats
+    around: Floats | None = None
+
+    @classmethod
+    def pro_rata(cls, block: Columns) -> Self:
+        """Each column fills the same share of its range, as far as the limits allow."""
+        least = np.minimum(block.lower.clip(min=-UNLIMITED_MW), block.upper)
+        most = np.minimum(block.upper, least.clip(min=0) + UNLIMITED_MW)
+        return cls(least, (most - least).clip(min=SAME_MW))
 
 
 @dataclass(frozen=True)
 class Preference:
-    """The least `Σ (x − centre)² / width` over some columns.
-
-    With `least_total`, the least `Σ |x − centre|` comes first.
-    """
+    """The least `Σ |x − around|`, where that is given, then the least `Σ (x − centre)² / width`."""
 
     aims: Mapping[Columns, Aim]
-    least_total: bool = False
-
-    @classmethod
-    def pro_rata(cls, *blocks: Columns) -> Self:
-        """Each column fills the same share of its range, as far as the limits allow."""
-        aims = {}
-        for block in blocks:
-            least = np.minimum(block.lower.clip(min=-UNLIMITED_MW), block.upper)
-            most = np.minimum(block.upper, least.clip(min=0) + UNLIMITED_MW)
-            aims[block] = Aim(least, (most - least).clip(min=SAME_MW))
-        return cls(aims)
 
     @classmethod
     def shortest(cls, *blocks: Columns) -> Self:
         """Nothing runs in circles, and parallel routes carry equal parts."""
-        return cls({b: Aim(np.zeros((1, len(b))), np.ones((1, len(b)))) for b in blocks}, True)
+        zeros = {block: np.zeros((1, len(block))) for block in blocks}
+        return cls({block: Aim(zero, zero + 1, zero) for block, zero in zeros.items()})
 
 
 class _Wishes(NamedTuple):
     """Preferences by column. `rank` is the number of a column's preference, or -1 if it is held."""
 
     rank: Ints
+    in_total: Bools
+    around: Floats
     centre: Floats
     width: Floats
-    least_total: Bools
 
     @classmethod
     def of(cls, optimum: Optimum, preferences: Sequence[Preference]) -> Self:
-        rank, (centre, width) = np.full(optimum.x.shape[1], -1), np.ones((2, *optimum.x.shape))
+        count = optimum.x.shape[1]
+        wishes = cls(
+            np.full(count, -1), np.zeros(count, dtype=bool), *np.zeros((3, *optimum.x.shape))
+        )
         for number, preference in enumerate(preferences):
             for block, aim in preference.aims.items():
                 at = optimum.columns[block]
-                rank[at], centre[:, at], width[:, at] = number, aim.centre, aim.width
-        return cls(rank, centre, width, np.array([one.least_total for one in preferences]))
+                wishes.rank[at], wishes.in_total[at] = number, aim.around is not None
+                wishes.centre[:, at], wishes.width[:, at] = aim.centre, aim.width
+                wishes.around[:, at] = aim.centre if aim.around is None else aim.around
+        return wishes
 
 
 def tied_columns(optimum: Optimum) -> Bools:
@@ -156,12 +157,16 @@ def _best(
     most: Floats,
 ) -> Floats:
     """The tied columns of one snapshot, where `rows` times their change is at most `most`."""
-    rank, centre = wishes.rank[columns], wishes.centre[at, columns]
-    start, lower, upper = (
-        a[at, columns] - centre for a in (optimum.x, optimum.lower, optimum.upper)
+    rank, in_total, around = (
+        wishes.rank[columns],
+        wishes.in_total[columns],
+        wishes.around[at, columns],
     )
-    # For a least total, a column that can lie on either side of its centre is two: one each way.
-    both = np.flatnonzero(wishes.least_total[rank] & (lower < 0) & (upper > 0))
+    start, lower, upper = (
+        a[at, columns] - around for a in (optimum.x, optimum.lower, optimum.upper)
+    )
+    # In a least total, a column that can lie on either side is two, of which one will be zero.
+    both = np.flatnonzero(in_total & (lower < 0) & (upper > 0))
     source = np.concat([np.arange(len(columns)), both])
     point, least, greatest = start[source], lower[source], upper[source]
     least[both], greatest[len(columns) :] = 0, 0
@@ -170,14 +175,14 @@ def _best(
     region = Region(point, rows, most + rows @ point, least, greatest)
     region.hold(held[:, source])
     spread, numbers = np.sqrt(wishes.width[at, columns])[source], np.unique(rank)
+    target = (wishes.centre[at, columns] - around)[source]
     for number in numbers:
         if not region.can_move(chosen := rank[source] == number):
             continue
-        if wishes.least_total[number]:
-            cost = np.where(greatest > 0, 1.0, -1.0) * chosen
+        if (cost := np.where(greatest > 0, 1.0, -1.0) * (chosen & in_total[source])).any():
             region.descend(cost, _TYPICAL_MW)
             region.hold(cost[None])
-        region.approach(np.zeros(len(source)), np.where(chosen, spread, np.inf))
+        region.approach(target, np.where(chosen, spread, np.inf))
         if number != numbers[-1]:
             region.hold(np.eye(len(source))[chosen])
     change = np.bincount(source, region.at - point)

@@ -8,6 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, dense, membership
+from pp_seams.market.blocks import Block
+from pp_seams.market.lazy_rows import LazyBlock
 from pp_seams.solver.optimum import SAME_MW, Optimum
 from pp_seams.solver.projection import ProjectionError, Region, null_space
 
@@ -90,11 +92,14 @@ class Prices:
     """What the duals of an optimum mean in one case of a market."""
 
     def __init__(self, optimum: Optimum, case: "Case") -> None:
-        self._blocks = {
-            block: (rows := np.flatnonzero(at >= 0), at[rows])
-            for block, family in case.rows.items()
-            for at in [optimum.rows[family]]
-        }
+        self._blocks: dict[Block, tuple[Ints, Ints]] = {}
+        """By block: some of its rows, and their positions in the optimum."""
+        for block, family in case.rows.items():
+            rows = np.flatnonzero((at := optimum.rows[family]) >= 0)
+            self._blocks[block] = (
+                family.source[rows] if isinstance(family, LazyBlock) else rows,
+                at[rows],
+            )
         self._limits, grid = case.formulation.limits, case.grid
         self.buses = np.flatnonzero(grid.priced)
         self._island = np.unique(grid.network.island[self.buses], return_inverse=True)[1]

@@ -36,7 +36,7 @@ class Reliability(Problem):
             return bid_in
         width = self.inputs.width_mw.clip(SAME_MW, UNLIMITED_MW)
         steps = [block for block in self.cases[1].output if block not in self.cases[0].output]
-        moves = Preference(dict.fromkeys(steps, Aim(0 * width, width)), least_total=True)
+        moves = Preference(dict.fromkeys(steps, Aim(0 * width, width, 0 * width)))
         return [*bid_in, forecast[0], moves, forecast[1]]
 
     def read(self, answer: Answer) -> Outcome:
