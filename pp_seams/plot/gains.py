@@ -11,6 +11,8 @@ from pp_seams.plot.style import Figure
 from pp_seams.settlement import causes, market_flows
 from pp_seams.settlement.welfare import Welfare
 
+_MOST_AREAS = 12
+
 
 def welfare(result: Welfare) -> Figure:
     """Draw the parts of each area's net cost, or of its gain against another clearing.
@@ -40,7 +42,10 @@ def welfare(result: Welfare) -> Figure:
     if (area.shedding_cost.abs() >= HALF_CENT).any():
         costs["Shed load"] = area.shedding_cost
     if result._verdict:
-        return style.bars(-pd.DataFrame(costs), f"Gain ({style.MONEY})", "areas", total="Net gain")
+        shown = area.net_cost.sort_values(key=abs, ascending=False, kind="stable")[:_MOST_AREAS]
+        gains = -pd.DataFrame(costs).loc[shown.sort_values(kind="stable").index]
+        axis = f"Gain ({style.MONEY})" + style.out_of(len(gains), len(area), "areas")
+        return style.bars(gains, axis, "areas", _MOST_AREAS, total="Net gain")
     axis = f"Cost, or income if negative ({style.MONEY})"
     return style.bars(pd.DataFrame(costs), axis, "areas", total="Net cost")
 

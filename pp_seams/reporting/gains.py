@@ -14,7 +14,7 @@ from pp_seams.settlement.welfare import Welfare
 
 def of_welfare(result: Welfare) -> Chapter:
     """The welfare of one clearing, or the differences between two."""
-    area, words = result.area, " ".join([*result._who_gains(), *result._basis])
+    area, words = result.area, "\n".join([*result._who_gains(), *result._notes()])
     if result._verdict:
         title, facts = "Who gains", [Fact("Change in net cost", result.net_cost, result._verdict)]
         for label, gain in ("Gains most", -area.net_cost), ("Loses most", area.net_cost):

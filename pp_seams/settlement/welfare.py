@@ -166,6 +166,11 @@ def welfare(result: Clearing, against: Clearing | None = None) -> Welfare:
     unit[money] -= unit_before[money].reindex(unit.index)
     both, total = {title: result, other: against}, float(area.net_cost.sum())
     cautions = [text for label, one in both.items() for text in overload_caution(one, label)]
+    if abs(kept := result.bid_cost - against.bid_cost) >= HALF_CENT:
+        cautions.append(
+            f"The areas do not keep all that their grids collect: the bids cost {abs(kept):,.2f} "
+            f"{'more' if kept > 0 else 'less'} under {title}, which no area's gain or loss counts."
+        )
     if other_data:
         cautions.append(
             f"The two also differ in their {_joined(other_data)}, as given or as built."

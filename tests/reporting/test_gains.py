@@ -19,7 +19,9 @@ def studies(case):
 def test_the_figures_show_the_tables():
     alone, change, causes, payments = studies(seams.cases.ieee14_9_5())
     assert seams.plot.welfare(alone).data[-1].x == approx(alone.area.net_cost.to_numpy())
-    assert seams.plot.welfare(change).data[-1].x == approx(-change.area.net_cost.to_numpy())
+    assert seams.plot.welfare(change).data[-1].x == approx(
+        -change.area.net_cost.sort_values().to_numpy()
+    )
     rents = causes.groupby("id").rent.sum().sort_values(ascending=False)
     assert seams.plot.rent_by_cause(causes).data[-1].x == approx(rents.to_numpy())
     # Area 3 has neither end of a congested branch.
