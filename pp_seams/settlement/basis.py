@@ -37,6 +37,8 @@ def basis(result: Clearing, title: str | None = None) -> str:
         terms.append("net exports held at " + ("zero" if is_zero else "a schedule"))
     if result.bus.shed_mw.any():
         terms.append(f"load shed at {solution.rules.value_of_lost_load:,g} per MWh")
+    if result.overload_cost:
+        terms.append(f"rating bought at {grid.overload_price:,g} per MWh")
     text = f"{title or mechanism.title} was cleared " + (
         f"with {'; '.join(terms)}." if terms else "with no bids, proxies or schedules."
     )
@@ -120,6 +122,8 @@ def same_study(result: Clearing, against: Clearing) -> list[str]:
         | differs(one.links.min_mw, other.links.min_mw, link),
         "units' costs": differs(_costs_at(one, 100.0), _costs_at(other, 100.0), unit),
     }
+    is_bought = max(result.overload_cost, against.overload_cost) >= HALF_CENT
+    data["overload prices"] = np.array(is_bought and one.overload_price != other.overload_price)
     found = [what for what, changed in data.items() if changed.any()]
     prices = {r._solution.rules.value_of_lost_load for r in (result, against)}
     is_shed = max(result.shedding_cost, against.shedding_cost) >= HALF_CENT

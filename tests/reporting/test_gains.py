@@ -32,6 +32,15 @@ def test_the_figures_show_the_tables():
             draw(alone.area)
 
 
+def test_bought_rating_is_drawn_and_its_price_is_stated():
+    bought = seams.clear(two_areas(), "jed", overload_price=5.0)
+    # 50 MW are bought, and each end of the tie bears half.
+    assert seams.plot.welfare(seams.welfare(bought)).data[-1].x.sum() == approx(1250)
+    said = " ".join(repr(seams.welfare(bought, seams.clear(two_areas(), "jed"))).split())
+    assert "rating bought at 5 per MWh" in said
+    assert "also differ in their overload prices" in said
+
+
 def test_a_page_says_who_gains_and_keeps_names_as_text(visit, tmp_path):
     case = two_areas()
     seams.set_areas(case, {1: MARKUP, 2: "B"})
