@@ -13,8 +13,9 @@ is the weighted total, and prices and MW are weighted means.
    problem of the input at once.
 3. Clear it. `clear` gives a `Clearing`, by one of five methods: joint economic dispatch ("jed"),
    generalized coordinated transaction scheduling ("gcts"), coordinated transaction scheduling
-   ("cts"), tie optimization ("to"), or each area by itself ("isolated"). `compare` sets them side
-   by side. `clear_reliability` also provides for a load forecast, `open_store` opens a stored run,
+   ("cts"), tie optimization ("to"), or each area by itself ("isolated"). `redispatch` delivers
+   one on the real grid, and `compare` and `run_study` set them side by side.
+   `clear_reliability` also provides for a load forecast, `open_store` opens a stored run,
    and `add_gcts_constraints` puts GCTS into your own PyPSA model. `ranges` tells how far values
    could move among equally good optima.
 4. Follow the money and the power. `settle` says who covers each congestion rent, `loop_flows` what
@@ -77,22 +78,25 @@ from pp_seams.market.ranges import Ranges
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.settlement.cash import Settlement
 from pp_seams.settlement.causes import rent_by_cause
+from pp_seams.settlement.delivery import Redispatch
 from pp_seams.settlement.loop_flows import loop_flows
 from pp_seams.settlement.market_flows import market_to_market
 from pp_seams.settlement.recovery.result import Recovery
+from pp_seams.settlement.study import Study
 from pp_seams.settlement.surplus.cleared import allocate_surplus
 from pp_seams.settlement.surplus.given import split_exchange_surplus
 from pp_seams.settlement.surplus.result import SurplusAllocation
 from pp_seams.settlement.welfare import Welfare, welfare
 from pp_seams.studies.allocation import allocate_costs
 from pp_seams.studies.clearing import clear, open_store
-from pp_seams.studies.comparison import compare
+from pp_seams.studies.comparison import compare, run_study
 from pp_seams.studies.operator.curves import interchange_curves
 from pp_seams.studies.operator.dispatch import dispatch_area
 from pp_seams.studies.operator.factors import boundary_equivalent, boundary_weights, shift_factors
 from pp_seams.studies.operator.recovery import recover_prices
 from pp_seams.studies.own_model import add_gcts_constraints
 from pp_seams.studies.ranges import ranges
+from pp_seams.studies.redispatch import redispatch
 from pp_seams.studies.reliability import clear_reliability
 from pp_seams.studies.report import report
 from pp_seams.studies.settling import settle
@@ -112,10 +116,12 @@ __all__ = [
     "NotConvergedError",
     "Ranges",
     "Recovery",
+    "Redispatch",
     "ReliabilityClearing",
     "SeamsError",
     "SeamsWarning",
     "Settlement",
+    "Study",
     "SurplusAllocation",
     "Welfare",
     "add_gcts_constraints",
@@ -145,9 +151,11 @@ __all__ = [
     "ranges",
     "read",
     "recover_prices",
+    "redispatch",
     "rent_by_cause",
     "report",
     "run_ac_opf",
+    "run_study",
     "set_areas",
     "set_costs",
     "settle",

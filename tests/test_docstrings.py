@@ -135,6 +135,8 @@ def results(net):
         seams.recover_prices(cleared[0]),
         seams.dispatch_area(cleared[0], 1),
         seams.ranges(cleared[0]),
+        seams.redispatch(cleared[0]),
+        seams.run_study(net, ["to", "gcts"]),
         seams.welfare(cleared[0]),
         seams.run_ac_opf(net),
         seams.coordinate(net),

@@ -27,17 +27,8 @@ def clear_both(
     inputs = market.open(source, second if look_up(second).reads_bids else method)
     one, other = market, replace(market, schedule=None, store=None)
     # Proxies go to the methods that have them. If neither does, the first one refuses them.
-    if _has_proxies(second):
-        one = one if _has_proxies(method) else replace(one, proxy_buses=None)
+    if look_up(second).has_proxies:
+        one = one if look_up(method).has_proxies else replace(one, proxy_buses=None)
     else:
         other = replace(other, proxy_buses=None)
     return one.clear(inputs, method), other.clear(inputs, second)
-
-
-def _has_proxies(method: str) -> bool:
-    mechanism = look_up(method)
-    try:
-        mechanism.with_proxies([])
-    except InputError:
-        return False
-    return True

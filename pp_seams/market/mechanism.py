@@ -39,6 +39,7 @@ class Mechanism(ABC):
     Attributes:
         name: What `Clearing.method` and a store call it.
         reads_bids: Whether the network's own interface bids are read into the grid.
+        has_proxies: Whether `with_proxies` takes proxy buses.
         tables: The tables of its `Clearing`, and how each column follows from a solution.
         derived: Arrays that follow from the rest of a solution, by name. An own variable or a
             dual that is named here is not stored.
@@ -46,6 +47,7 @@ class Mechanism(ABC):
 
     name: ClassVar[str]
     reads_bids: ClassVar[bool] = False
+    has_proxies: ClassVar[bool] = False
     tables: ClassVar[Mapping[str, Table[Solution]]] = TABLES
     derived: ClassVar[Mapping[str, Callable[[Solution], Floats]]] = {}
 

@@ -28,7 +28,12 @@ Schedule: TypeAlias = Mapping[Any, Any] | pd.DataFrame
 
 def with_schedule(grid: Grid, schedule: Schedule) -> Grid:
     """The grid with an equality on each scheduled area's net export."""
-    export, group = scheduled_exports(grid, schedule), grid.area_group
+    return with_exports(grid, scheduled_exports(grid, schedule))
+
+
+def with_exports(grid: Grid, export: Floats) -> Grid:
+    """The same for exports as snapshots × areas, with NaN for the areas that are free."""
+    group = grid.area_group
     whole = _wholly_scheduled(group, ~np.isnan(export[0]))
     export = export - np.nan_to_num(export) @ _mean_by_group(group, whole)
     # An area that has no neighbour needs no row.

@@ -48,7 +48,7 @@ def clear_grid(
     )
     total = sum(min(size, count - start) for start in waiting)
     with progress_bar(
-        "Clearing", total, len(waiting) > 1 if progress is None else progress
+        rules.mechanism.title, total, len(waiting) > 1 if progress is None else progress
     ) as advance:
         for start, chunk in cleared:
             chunks[start] = chunk

@@ -8,6 +8,7 @@ import pandas as pd
 from pp_seams.errors import InputError, name
 from pp_seams.grid.arrays import Floats, Ints, Sparse, dense
 from pp_seams.grid.bids import Bids
+from pp_seams.grid.first_stage import FirstStage
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Grid
 from pp_seams.market.blocks import LINKS, Balance, Block, FlowLimits, Formulation
@@ -99,11 +100,17 @@ def joint_dispatch_of(solution: Solution) -> tuple[Grid, Rules] | None:
 
     It keeps the user's interface limits, and has no bids, schedules or proxies.
     """
-    grid, limits = solution.grid, solution.grid.limits
-    rules = replace(solution.rules, mechanism=JointDispatch())
-    kept = np.flatnonzero(limits.index.get_level_values(0) == "interface_limit")
-    if rules == solution.rules and len(kept) == len(limits.index):
+    grid, rules = without_market(solution.grid), replace(solution.rules, mechanism=JointDispatch())
+    if rules == solution.rules and len(grid.limits.index) == len(solution.grid.limits.index):
         return None
+    return grid, rules
+
+
+def without_market(grid: Grid) -> Grid:
+    """A prepared grid without its bids, its schedules and all that a mechanism has added."""
+    limits = grid.limits
+    kept = np.flatnonzero(limits.index.get_level_values(0) == "interface_limit")
     rows = limits.index[kept], limits.branches[kept], limits.links[kept]
     unscheduled = Limits(*rows, limits.min_mw[:, kept], limits.max_mw[:, kept])
-    return replace(grid, bids=Bids.none(), limits=unscheduled, proxies=()), rules
+    grid = replace(grid, first_stage=FirstStage())
+    return replace(grid, bids=Bids.none(), limits=unscheduled, proxies=())

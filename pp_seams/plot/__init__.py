@@ -5,7 +5,8 @@ Each function reads a result, changes nothing, and returns a `plotly.graph_objec
 
 - Of a `Clearing`: `network`, `rent_flow`, `rent_by_areas`, `schedules` and `loop_flows`, and for a
   series also `price_duration` and `worst_hours`.
-- Of the table from `compare`: `comparison`. Of that from its namesake: `interchange_curves`.
+- Of the table from `compare`: `seam_costs` and `comparison`. Of a `Study`: `net_costs`.
+- Of a `Redispatch`: `redispatch`. Of the table from its namesake: `interchange_curves`.
 - Of what the functions of the same names return: `welfare`, `rent_by_cause` and `market_to_market`.
 - Of a `ReliabilityClearing`: `reliability_rents`.
 - Of a `SurplusAllocation`: `surplus` and `surplus_by_exchange`.
@@ -27,7 +28,7 @@ from pp_seams.plot.curves import interchange_curves
 from pp_seams.plot.flows import loop_flows, schedules
 from pp_seams.plot.gains import market_to_market, rent_by_cause, welfare
 from pp_seams.plot.maps import network
-from pp_seams.plot.methods import comparison
+from pp_seams.plot.methods import comparison, net_costs, redispatch, seam_costs
 from pp_seams.plot.reliability import reliability_rents
 from pp_seams.plot.rents import rent_by_areas, rent_flow
 from pp_seams.plot.series import price_duration, worst_hours
@@ -43,14 +44,17 @@ __all__ = [
     "interchange_curves",
     "loop_flows",
     "market_to_market",
+    "net_costs",
     "network",
     "price_duration",
+    "redispatch",
     "reliability_rents",
     "rent_by_areas",
     "rent_by_cause",
     "rent_flow",
     "rounds",
     "schedules",
+    "seam_costs",
     "surplus",
     "surplus_by_exchange",
     "tie_prices",

@@ -39,9 +39,12 @@ def welfare(result: Welfare) -> Figure:
         "Producers": -area.producer_surplus,
         "Grid": -area.congestion_income,
     }
-    for label, cost in ("Shed load", area.shedding_cost), ("Overloads", area.overload_cost):
-        if (cost.abs() >= HALF_CENT).any():
-            costs[label] = cost
+    seldom = {
+        "Shed load": area.shedding_cost,
+        "Overloads": area.overload_cost,
+        "Redispatch": area.redispatch_cost,
+    }
+    costs |= {label: cost for label, cost in seldom.items() if (cost.abs() >= HALF_CENT).any()}
     if result._verdict:
         shown = area.net_cost.sort_values(key=abs, ascending=False, kind="stable")[:_MOST_AREAS]
         gains = -pd.DataFrame(costs).loc[shown.sort_values(kind="stable").index]

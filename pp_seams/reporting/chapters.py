@@ -8,16 +8,16 @@ import pandas as pd
 from pp_seams import plot
 from pp_seams.ac.result import AcResult, Coordination
 from pp_seams.errors import InputError, counted, listing
-from pp_seams.mechanisms.joint import JointDispatch
 from pp_seams.plot.curves import are_curves
 from pp_seams.plot.gains import has_columns
-from pp_seams.plot.methods import is_comparison, method_name
-from pp_seams.reporting import market, operator
+from pp_seams.plot.methods import is_comparison
+from pp_seams.reporting import designs, market, operator
 from pp_seams.reporting.content import Chapter, Exhibit, Fact
 from pp_seams.reporting.findings import are_findings, of_findings
 from pp_seams.reporting.gains import of_causes, of_payments, of_welfare
 from pp_seams.settlement import causes, market_flows
 from pp_seams.settlement.recovery.result import Recovery
+from pp_seams.settlement.study import Comparison
 from pp_seams.settlement.surplus.result import SurplusAllocation
 from pp_seams.tariffs.result import CostAllocation
 
@@ -35,6 +35,8 @@ lay_out.register(market.of_reliability)
 lay_out.register(market.of_settlement)
 lay_out.register(operator.of_area_dispatch)
 lay_out.register(market.of_ranges)
+lay_out.register(designs.of_redispatch)
+lay_out.register(designs.of_study)
 lay_out.register(of_welfare)
 lay_out.register(of_causes)
 lay_out.register(of_payments)
@@ -178,7 +180,7 @@ def _of_ac(result: AcResult) -> Chapter:
 def _of_table(table: pd.DataFrame) -> Chapter:
     """The tables that pp_seams gives have chapters of their own. Any other is shown as it is."""
     if is_comparison(table):
-        return _of_comparison(table)
+        return designs.of_comparison(table, table.words if isinstance(table, Comparison) else ())
     if are_findings(table):
         return of_findings(table)
     if are_curves(table):
@@ -190,24 +192,3 @@ def _of_table(table: pd.DataFrame) -> Chapter:
     if table.empty:
         raise InputError("The table to report is empty.")
     return operator.of_factors(table) or Chapter("Table", "", [], [], {"table": table})
-
-
-def _of_comparison(table: pd.DataFrame) -> Chapter:
-    def fact(label: str, row: pd.Series, column: str) -> Fact:
-        note = f"With {row['overload_mw']:,.2f} MW of overloads." * bool(row["overload_mw"] > 0)
-        return Fact(label, None if pd.isna(row[column]) else float(row[column]), note)
-
-    reference = table.filter([JointDispatch.name], axis=0)
-    facts = [fact("Cost of joint dispatch", row, "cost") for _, row in reference.iterrows()]
-    for method, row in table.drop(reference.index).iterrows():
-        facts.append(fact(f"{method_name(method)}: gap to JED", row, "gap_to_jed"))
-    gaps = Exhibit(
-        "The gap to joint dispatch",
-        "Joint dispatch (JED) is the least cost at which the whole grid can really be run.",
-        partial(plot.comparison, table),
-        "comparison",
-    )
-    notes = [f"{method_name(method)}: {note}" for method, note in table["note"].items() if note]
-    return Chapter(
-        "What the seams cost", "", facts, [gaps], {"comparison": table.drop(columns="note")}, notes
-    )

@@ -47,3 +47,20 @@ def own_costs(solution: Solution) -> dict[str, Floats]:
         "shedding_cost": shed_mw * (solution.rules.value_of_lost_load or 0.0),
         "overload_cost": bought_mw.toarray() * (grid.overload_price or 0.0),
     }
+
+
+def redispatch_costs(market: Solution, final: Solution) -> Floats:
+    """By area: the change in its own costs, less its change of export at the market's price.
+
+    That price is the load-weighted LMP of the areas that it is connected to, so the exports cancel.
+    """
+    grid, total = market.grid, np.zeros(len(market.grid.network.areas))
+    together = grid.area_group[:, None] == grid.area_group
+    for first, second in zip(market.parts(), final.parts(), strict=True):
+        load, by_area = first.load_mw.clip(min=0), grid.network.by_area.T
+        loaded = (load @ by_area @ together > 0)[:, grid.network.area]
+        weight = np.where(loaded, load, grid.priced)
+        price = first.worth(weight) @ together / (weight @ by_area @ together).clip(min=1e-12)
+        change = sum(own_costs(second).values()) - sum(own_costs(first).values())
+        total += first.grid.weights @ (change - price * (second.export_mw - first.export_mw))
+    return total

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,10 @@ from pp_seams.grid.arrays import ZERO_MW, Floats, membership, weighted_sum
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
 from pp_seams.settlement.basis import basis, mean_overload_mw, overload_caution, same_study
-from pp_seams.settlement.cash import solution_of
-from pp_seams.settlement.own_costs import element_costs, halves, own_costs
+from pp_seams.settlement.delivery import Redispatch
+from pp_seams.settlement.own_costs import element_costs, halves, own_costs, redispatch_costs
+
+Cleared: TypeAlias = Clearing | Redispatch
 
 _MOST_SENTENCES = 6
 _PARTS = {
@@ -24,9 +26,10 @@ _PARTS = {
     "congestion_income": "its grid collects",
     "shedding_cost": "its shed load costs",
     "overload_cost": "its overloads cost",
+    "redispatch_cost": "its redispatch costs",
 }
 """The parts of an area's net cost, and how a sentence tells of a change in each."""
-_SELDOM = "shedding_cost", "overload_cost"
+_SELDOM = "shedding_cost", "overload_cost", "redispatch_cost"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +41,8 @@ class Welfare(Result):
     gains if its `net_cost` is negative.
 
     Attributes:
-        net_cost: The sum over the areas, which is the clearing's `cost` less its `bid_cost`.
+        net_cost: The sum over the areas, which is the clearing's `cost` less its `bid_cost`, or the
+            `delivered_cost` of a `Redispatch`.
         area: By area.
             `load_payment`: what the fixed load that is served pays at its LMPs.
             `producer_surplus`: the sum of its units' `surplus`.
@@ -51,6 +55,8 @@ class Welfare(Result):
             load-weighted LMP, less its net exports at its generation-weighted LMP, snapshot by
             snapshot. It holds neither capital nor shed load.
             `overload_cost`: the rating bought for its branches, and half of that for its ties.
+            `redispatch_cost`: for a `Redispatch`, the change in its own costs, less its change of
+            export at the market's load-weighted LMP. All other columns are those of the market.
         unit: Generators, storage and dispatchable loads, by `(element, id)`.
             `bus`, `area`.
             `revenue`: its injection times its LMP, which is negative for what it draws.
@@ -83,6 +89,10 @@ class Welfare(Result):
         parts = self.area.drop(columns=["adjusted_production_cost", *unused])
         change, by = ("Change in ", "net_cost") if self._verdict else ("", None)
         adjusted = self.area[["adjusted_production_cost"]]
+        # Six columns of money do not fit a terminal, so the seldom ones go to the second table.
+        if len(seldom := parts.columns.intersection(_SELDOM, sort=False)) > 1:
+            parts, adjusted = parts.drop(columns=seldom), adjusted.join(parts[seldom])
+        parts = parts[[*parts.columns.drop("net_cost"), "net_cost"]]
         units = self.unit[self.unit.surplus.abs() >= HALF_CENT]
         return [
             Section(f"{change}the areas' money".capitalize(), parts, by, 25),
@@ -118,22 +128,23 @@ class Welfare(Result):
             yield f"The net cost of {counted(len(rest), 'other area')} changes by less."
 
 
-def welfare(result: Clearing, against: Clearing | None = None) -> Welfare:
+def welfare(result: Cleared, against: Cleared | None = None) -> Welfare:
     """Find what each area's loads pay, its producers make and its grid collects.
 
     Everything is valued at the result's own LMPs and its real flows. Under a method that does not
-    see the real flows, such as CTS, the cost of relieving its overloads is not counted.
+    see the real flows, such as CTS, the cost of relieving its overloads is counted only for a
+    `Redispatch`.
 
     Args:
-        result: What `clear` or `open_store` returned, by any method.
-        against: Another clearing of the same grid, areas, snapshots and loads. Every figure is then
+        result: What `clear`, `open_store` or `redispatch` returned, by any method.
+        against: Another result of the same grid, areas, snapshots and loads. Every figure is then
             that of `result` less that of `against`, and the summary says who gains.
 
     Returns:
         A `Welfare`. `help(seams.Welfare)` lists its tables and their columns.
 
     Raises:
-        InputError: One of the two is not a `Clearing`, or they are not of the same study.
+        InputError: One of the two is no such result, or they are not of the same study.
         NotConvergedError: The areas' net costs do not sum to the clearing's cost.
 
     Example:
@@ -143,8 +154,8 @@ def welfare(result: Clearing, against: Clearing | None = None) -> Welfare:
         >>> change.area.net_cost.round(2).to_dict()
         {1: -5.0, 2: -5.0}
     """
-    solution = solution_of(result, "welfare")
-    title, count = solution.rules.mechanism.title, len(result.snapshots)
+    market = _market_of(result, "welfare takes the result of seams.clear or seams.redispatch")
+    title, count = market._solution.rules.mechanism.title, len(market.snapshots)
     period = f", over {count:,} snapshots" * (count > 1)
     if against is None:
         area, unit = _tables(result)
@@ -153,20 +164,20 @@ def welfare(result: Clearing, against: Clearing | None = None) -> Welfare:
             area,
             unit,
             f"Welfare under {title}: {counted(len(area), 'area')}{period}",
-            (basis(result), *_conventions({title: result})),
-            tuple(overload_caution(result, title)),
+            (basis(market), *_conventions({title: result})),
+            tuple(_cautions(result, title)),
         )
 
-    expect(against, Clearing, "against must be the result of seams.clear(net)")
-    other_data, other = same_study(result, against), against._solution.rules.mechanism.title
+    before = _market_of(against, "against must be the result of seams.clear or seams.redispatch")
+    other_data, other = same_study(market, before), before._solution.rules.mechanism.title
     title, other = (f"this {title}", f"the other {other}") if title == other else (title, other)
     (area, unit), (area_before, unit_before) = _tables(result), _tables(against)
     area -= area_before.reindex(area.index)
     money = ["revenue", "cost", "surplus"]
     unit[money] -= unit_before[money].reindex(unit.index)
     both, total = {title: result, other: against}, float(area.net_cost.sum())
-    cautions = [text for label, one in both.items() for text in overload_caution(one, label)]
-    if abs(kept := result.bid_cost - against.bid_cost) >= HALF_CENT:
+    cautions = [text for label, one in both.items() for text in _cautions(one, label)]
+    if abs(kept := market.bid_cost - before.bid_cost) >= HALF_CENT:
         cautions.append(
             f"The areas do not keep all that their grids collect: the bids cost {abs(kept):,.2f} "
             f"{'more' if kept > 0 else 'less'} under {title}, which no area's gain or loss counts."
@@ -180,20 +191,46 @@ def welfare(result: Clearing, against: Clearing | None = None) -> Welfare:
         area,
         unit,
         f"Who gains: {title} against {other}{period}",
-        (*(basis(one, label) for label, one in both.items()), *_conventions(both)),
+        (basis(market, title), basis(before, other), *_conventions(both)),
         tuple(cautions),
-        _verdict(total, title, ranks=not any(map(mean_overload_mw, both.values()))),
+        _verdict(total, title, result, against),
     )
 
 
-def _verdict(total: float, title: str, ranks: bool) -> str:
+def net_costs(result: Cleared) -> pd.Series:
+    """By area: its `net_cost`."""
+    return _tables(result)[0].net_cost
+
+
+def _market_of(result: Cleared, wanted: str = "") -> Clearing:
+    return result.market if isinstance(result, Redispatch) else expect(result, Clearing, wanted)
+
+
+def _cautions(result: Cleared, title: str) -> Iterator[str]:
+    if isinstance(result, Redispatch):
+        yield (
+            f"Delivering {title} takes {result.redispatch_mw:,.2f} MW of redispatch and "
+            f"{result.countertrade_mw:,.2f} MW of countertrade."
+        )
+        yield from result._cautions()
+    else:
+        yield from overload_caution(result, title)
+
+
+def _verdict(total: float, title: str, *both: Cleared) -> str:
     change = f"{abs(total):,.2f} {'higher' if total > 0 else 'lower'}"
     change = change if abs(total) >= HALF_CENT else "the same"
     sentence = f"In all, the areas' net cost is {change} under {title}."
-    return sentence if ranks else f"{sentence} That does not rank the two, because of overloads."
+    if any(mean_overload_mw(one) for one in both if isinstance(one, Clearing)):
+        return f"{sentence} That does not rank the two, because of overloads."
+    mine, theirs = (one.redispatch_mw if isinstance(one, Redispatch) else 0.0 for one in both)
+    if abs(total) >= HALF_CENT and (theirs - mine) * np.sign(total) > HALF_CENT:
+        return f"{sentence} That does not rank the two, as the cheaper one needs more redispatch."
+    return sentence
 
 
-def _conventions(results: dict[str, Clearing]) -> Iterator[str]:
+def _conventions(given: dict[str, Cleared]) -> Iterator[str]:
+    results = {title: _market_of(one) for title, one in given.items()}
     yield "Money is at the LMPs and the real flows. A tie's income goes half to each side."
     for title, result in results.items():
         if abs(result.bid_cost) >= HALF_CENT:
@@ -201,6 +238,9 @@ def _conventions(results: dict[str, Clearing]) -> Iterator[str]:
                 f"Under {title}, congestion income is gross of what traders keep, and net cost "
                 f"leaves out the bids' own cost of {result.bid_cost:,.2f}."
             )
+    if terms := [str(one._terms) for one in given.values() if isinstance(one, Redispatch)]:
+        yield "Countertrade is settled at the market's load-weighted LMP."
+        yield from dict.fromkeys(terms)
     if any("unit commitment" in result._solution.coupling for result in results.values()):
         yield "Prices hold the commitment fixed, and no unit is paid for its starts besides."
 
@@ -209,8 +249,12 @@ def _joined(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
-def _tables(result: Clearing) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`Welfare.area` and `Welfare.unit` of one clearing."""
+def _tables(result: Cleared) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`Welfare.area` and `Welfare.unit` of one result."""
+    if isinstance(result, Redispatch):
+        area, unit = _tables(result.market)
+        change = redispatch_costs(result.market._solution, result.final._solution)
+        return area.assign(net_cost=area.net_cost + change, redispatch_cost=change), unit
     solution = result._solution
     by_area, by_unit = defaultdict[str, Any](float), defaultdict[str, Any](float)
     for part in solution.parts():
@@ -225,6 +269,7 @@ def _tables(result: Clearing) -> tuple[pd.DataFrame, pd.DataFrame]:
             f"The areas' net costs miss the clearing's cost by {gap:.3g}, so they are withheld. "
             "Look for a cost that belongs to no unit, link or branch."
         )
+    area["redispatch_cost"] = 0.0
     return area, result.unit[["bus", "area"]].assign(**{k: v + 0.0 for k, v in by_unit.items()})
 
 

@@ -16,6 +16,7 @@ from pp_seams.market.series import assemble, clear_grid
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.store import Store
 from pp_seams.mechanisms import look_up, make_rules, with_overload_price
+from pp_seams.mechanisms.second_stage import SecondStage
 
 
 def clear(
@@ -109,6 +110,10 @@ def _by_its_route(
     return clear_coupled(coupled, grid, rules)
 
 
+def _stored_mechanism(name: str) -> Mechanism:
+    return SecondStage() if name == SecondStage.name else look_up(name)
+
+
 def open_store(folder: str | os.PathLike[str]) -> Clearing:
     """Open the result of an earlier `clear(..., store=folder)`. It needs neither network nor host.
 
@@ -128,7 +133,7 @@ def open_store(folder: str | os.PathLike[str]) -> Clearing:
         24865.18
     """
     store = Store.open(folder)
-    (grid, rules), chunks = store.inputs(look_up), store.chunks()
+    (grid, rules), chunks = store.inputs(_stored_mechanism), store.chunks()
     starts = range(0, len(grid.snapshots), store.chunk_snapshots)
     if missing := [start for start in starts if start not in chunks]:
         raise InputError(

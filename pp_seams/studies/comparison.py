@@ -1,68 +1,170 @@
-"""What the seams cost: every mechanism on one network, side by side."""
+"""What the seams cost: market designs on one network, side by side."""
 
-import warnings
-from collections.abc import Mapping
+import os
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pp_seams.display import HALF_CENT
-from pp_seams.errors import InfeasibleError, InputError, SeamsError, SeamsWarning, listing
-from pp_seams.grid.arrays import Floats, membership, take
+from pp_seams.errors import InfeasibleError, InputError, SeamsError, listing
+from pp_seams.grid.arrays import take
 from pp_seams.grid.bids import Bids
+from pp_seams.grid.model import Grid
 from pp_seams.hosts import host_of
-from pp_seams.market.solution import Solution
-from pp_seams.market.verify import TOLERANCE
-from pp_seams.mechanisms import make_rules
-from pp_seams.mechanisms.cts.mechanism import Cts, TieOptimisation
-from pp_seams.mechanisms.gcts import Gcts
-from pp_seams.mechanisms.joint import Isolated, JointDispatch
-from pp_seams.studies.clearing import solve_on
+from pp_seams.market.clearing import Clearing
+from pp_seams.market.mechanism import Mechanism
+from pp_seams.market.solution import Rules
+from pp_seams.mechanisms import MECHANISMS, look_up, make_rules, with_overload_price
+from pp_seams.mechanisms.joint import JointDispatch, without_market
+from pp_seams.settlement.study import Comparison, Outcome, Study
+from pp_seams.studies.actual import actual_grid
+from pp_seams.studies.redispatch import Delivery, Runner, checked_terms, during, whole
 
-_FIGURES = [
-    "cost",
-    "gap_to_jed",
-    "congestion_rent",
-    "interchange_mw",
-    "counterintuitive_share",
-    "overload_mw",
-]
-_SAME_PRICE = 1e-4
+Methods: TypeAlias = Iterable[str | Mechanism] | Mapping[str, str | Mechanism]
+
+COMPARED = "isolated", "cts", "to", "gcts", "jed"
+"""The designs of `compare`. A study has any others too, before the last two."""
 
 
-def compare(
+def run_study(
     net: Any,
+    methods: Methods | None = None,
     *,
     profiles: Mapping[tuple[str, str], Any] | None = None,
     proxy_buses: Any = None,
     value_of_lost_load: float | None = None,
+    overload_price: float | None = None,
+    actual: Any = None,
+    premium: float = 0.0,
+    countertrade_price: float = 1000.0,
     client: Any = None,
+    store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
-) -> pd.DataFrame:
-    """Clear a network in isolation and by CTS, TO, GCTS and JED, and set the costs side by side.
+) -> Study:
+    """Clear a network by every design, deliver each on the real grid, and find who gains.
 
     The network is not changed. If it has no bids, CTS and GCTS are given free, unlimited ones. All
-    rows cover the same snapshots: those in which the joint dispatch (JED) is feasible.
+    designs cover the same snapshots: those in which the joint dispatch (JED) is feasible.
 
     Args:
         net: A pandapower net, a PyPSA network or a `MatpowerCase`, with two areas or more.
+        methods: A list of methods as `clear` takes them, or `{label: method}`. By default, all.
         profiles: `{(element, column): DataFrame of snapshots × ids}`, for pandapower and MATPOWER.
         proxy_buses: The proxies of CTS and TO, in the forms that `clear` takes.
-        value_of_lost_load: The price per MWh at which fixed load may be shed.
+        value_of_lost_load: The price per MWh at which fixed load may be shed, in both stages.
+        overload_price: The price per MWh at which more rating can be bought, in both stages.
+        actual: Other loads and availability for the second stage, as `redispatch` takes them.
+        premium: The price per MWh by which a unit moves in the second stage.
+        countertrade_price: The price per MWh at which the second stage can change net exports.
         client: A `distributed.Client` on which to clear the snapshots.
+        store: A folder that keeps every clearing's finished snapshots. A stopped run resumes.
         progress: Whether to show a progress bar. By default, long series have one.
 
     Returns:
+        A `Study`. `help(seams.Study)` lists its tables and their columns.
+
+    Raises:
+        InputError: The network or an argument cannot be used.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> study = seams.run_study(seams.cases.ieee14_9_5())
+        >>> round(study.results["to"].seam_cost, 2), round(study.results["to"].redispatch_mw)
+        (4.25, 224)
+    """
+    if methods is None:
+        methods = [*COMPARED[:-2], *(m for m in MECHANISMS if m not in COMPARED), *COMPARED[-2:]]
+    designs, terms = (
+        _designs(methods, proxy_buses),
+        checked_terms(premium, countertrade_price, actual),
+    )
+    host, joint = host_of(net), make_rules(JointDispatch(), value_of_lost_load)
+    grid = with_overload_price(host.grid(True, profiles), overload_price)
+    grid.network.need_two_areas("A comparison needs")
+    prepared = {
+        label: _prepared(grid, replace(joint, mechanism=one)) for label, one in designs.items()
+    }
+    real_host, real = host, without_market(grid)
+    forecast = joint.prepare(real)
+    if actual is not None:
+        real_host, real = actual_grid(host, profiles, actual, grid)
+        real = with_overload_price(real, overload_price)
+    runner = Runner(client, store, progress)
+    operators = Delivery(real_host, real, joint, terms, runner, net)
+
+    # The joint dispatches come first, since they settle which snapshots are compared.
+    reference = joint_market = None
+    shared: tuple[str, ...] = ()
+    try:
+        reference = joint_market = operators.reference
+        if actual is not None:
+            joint_market = Clearing._of(
+                runner.solve(host, forecast, joint, "forecast"), net, profiles
+            )
+    except SeamsError as error:
+        if isinstance(error, InputError):
+            raise
+        failure, reference, joint_market = str(error), None, None
+    kept = None
+    if reference is not None and joint_market is not None:
+        kept, shared = _common_snapshots(grid, reference, joint_market)
+        reference = during(reference, grid.snapshots[kept]) if kept is not None else reference
+        joint_market = reference if actual is None else during(joint_market, reference.snapshots)
+        operators.use_as_reference(reference)
+
+    outcomes = {}
+    for number, (label, (part, rules, notes)) in enumerate(prepared.items(), 1):
+        name, market, delivered = (
+            f"{number}-{re.sub(r'[^a-z0-9_]+', '-', label.lower())[:40]}",
+            None,
+            None,
+        )
+        try:
+            if rules == joint and joint_market is None:
+                raise InfeasibleError(failure)
+            if rules == joint:
+                market = joint_market
+            else:
+                part = part if kept is None else take(part, kept)
+                market = Clearing._of(whole(runner.solve(host, part, rules, name)), net, profiles)
+            if reference is not None and market is not None:
+                delivered = operators.deliver(market, f"{name}-final", every_snapshot=True)
+        except SeamsError as error:
+            notes = (f"It cannot be delivered. {error}" if market else str(error),)
+        outcomes[label] = Outcome(market, delivered, (*shared[: 1 + (rules == joint)], *notes))
+    return Study._of(outcomes, np.nan if joint_market is None else joint_market.cost, reference)
+
+
+def compare(net: Any, methods: Methods | None = None, **options: Any) -> pd.DataFrame:
+    """Clear a network in isolation and by CTS, TO, GCTS and JED, and set the costs side by side.
+
+    It is `run_study` without the results behind the table. Quote `seam_cost`, with `redispatch_mw`
+    and `countertrade_mw`. A market's own `cost` can rest on overloads, and holds the bids' prices.
+
+    Args:
+        net: A pandapower net, a PyPSA network or a `MatpowerCase`, with two areas or more.
+        methods: A list of methods as `clear` takes them, or `{label: method}`, in place of those.
+        options: The keywords of `run_study`: `profiles`, `proxy_buses`, `value_of_lost_load`,
+            `overload_price`, `actual`, `premium`, `countertrade_price`, `client`, `store` and
+            `progress`.
+
+    Returns:
         A row for each method. Money is the total over the snapshots, and MW are means.
-        `cost` and `congestion_rent` (money) are those of its `Clearing`.
-        `gap_to_jed` (money) is its cost less JED's.
+        `cost`, `congestion_rent`, `generation_cost` and `bid_cost` (money) are those of its market.
+        `gap_to_jed` (money) is that cost less JED's.
         `interchange_mw` (MW) is the sum of the exporting areas' net exports.
         `counterintuitive_share` (0 to 1) is the part of that which goes to an area with a lower
         load-weighted LMP.
         `overload_mw` (MW) sums what the real flows exceed ratings and interface limits by.
         `note` marks a cost that rests on overloads, and says why a method has no figures.
+        `delivered_cost` (money) is the cost once the market is redispatched on the real grid, and
+        `seam_cost` (money) is that less JED's.
+        `redispatch_mw` and `countertrade_mw` (MW) are how far units rise and net exports move then.
+        `schedule_error_mw` (MW) is half the distance between the market's net exports and JED's.
+        `uneconomic_share` (0 to 1) is the part of the delivered interchange that raises the cost.
 
     Raises:
         InputError: The network or an argument cannot be used.
@@ -70,98 +172,52 @@ def compare(
     Example:
         >>> import pp_seams as seams
         >>> table = seams.compare(seams.cases.ieee14_9_5())
-        >>> table.loc["gcts", ["gap_to_jed", "overload_mw"]].astype(float).round().tolist()
-        [47.0, 0.0]
-        >>> table.loc["to", ["gap_to_jed", "overload_mw"]].astype(float).round().tolist()
-        [-3824.0, 102.0]
+        >>> table[["gap_to_jed", "seam_cost", "redispatch_mw"]].loc["to"].round().tolist()
+        [-3824.0, 4.0, 224.0]
     """
-    host, joint = host_of(net), make_rules(JointDispatch(), value_of_lost_load)
-    grid = host.grid(True, profiles)
-    grid.network.need_two_areas("A comparison needs")
-    designs = Isolated(), Cts(proxy_buses), TieOptimisation(proxy_buses), Gcts(), joint.mechanism
-    prepared = []
-    for design in designs:
-        bids, rules = (
-            grid.bids if design.reads_bids else Bids.none(),
-            replace(joint, mechanism=design),
+    return Comparison.of(run_study(net, COMPARED if methods is None else methods, **options))
+
+
+def _designs(methods: Methods, proxy_buses: Any) -> dict[str, Mechanism]:
+    if isinstance(methods, str | Mechanism):
+        methods = [methods]
+    if not isinstance(methods, Iterable) or not (
+        given := dict(methods) if isinstance(methods, Mapping) else list(methods)
+    ):
+        raise InputError(f"methods is {methods!r}.", "Give a list of methods, or {label: method}.")
+    if isinstance(given, dict):
+        pairs = [(str(label), look_up(method)) for label, method in given.items()]
+    else:
+        pairs = [(one.name, one) for one in map(look_up, given)]
+    if len(twice := (labels := pd.Index([label for label, _ in pairs]))[labels.duplicated()]):
+        raise InputError(f"methods has {listing(twice)} twice.", "Give them as {label: method}.")
+    if proxy_buses is None:
+        return dict(pairs)
+    # If none has proxies, the first says so.
+    takers = [label for label, one in pairs if one.has_proxies] or labels[:1]
+    return {k: one.with_proxies(proxy_buses) if k in takers else one for k, one in pairs}
+
+
+def _prepared(grid: Grid, rules: Rules) -> tuple[Grid, Rules, tuple[str, ...]]:
+    """With the network's bids if the design reads them, or with free ones if there are none."""
+    design = rules.mechanism
+    if design.reads_bids and not len(grid.bids.index):
+        note = "With free, unlimited bids, as the network has none."
+        return rules.prepare(replace(grid, bids=design.free_bids(grid))), rules, (note,)
+    return rules.prepare(grid if design.reads_bids else replace(grid, bids=Bids.none())), rules, ()
+
+
+def _common_snapshots(grid: Grid, *joint: Clearing) -> tuple[Any, tuple[str, ...]]:
+    """Those in which every joint dispatch is feasible, or None for all; and why others are not."""
+    lost = pd.concat([one._solution.infeasible for one in joint])
+    if not len(lost := lost[~lost.index.duplicated()]):
+        return None, ()
+    if not len(kept := np.flatnonzero(~grid.snapshots.isin(lost.index))):
+        raise InfeasibleError(
+            f"No snapshot is feasible with both the forecast and actual. {lost.iloc[0]}"
         )
-        if stand_in := design.reads_bids and not len(bids.index):
-            bids = design.free_bids(grid)
-        prepared.append((rules, rules.prepare(replace(grid, bids=bids)), stand_in))
-
-    table = pd.DataFrame(np.nan, pd.Index([one.name for one in designs], name="method"), _FIGURES)
-    notes: dict[str, list[str]] = {method: [] for method in table.index}
-    kept, shared = None, []
-    # The reference comes first, since it settles which snapshots the others are compared on.
-    for rules, part, stand_in in reversed(prepared):
-        method, is_reference = rules.mechanism.name, rules.mechanism is joint.mechanism
-        part = part if kept is None else take(part, kept)
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", ".* snapshots are infeasible", SeamsWarning)
-                solution = solve_on(host, part, rules, client, None, progress)
-            if len(lost := solution.infeasible):
-                count = f"{len(lost):,} of {len(part.snapshots):,} snapshots"
-                cause = f"In {lost.index[0]}, {lost.iloc[0]}"
-                if not is_reference:
-                    raise InfeasibleError(f"No dispatch is feasible in {count}. {cause}")
-                kept = np.flatnonzero(~part.snapshots.isin(lost.index))
-                shared = [f"Leaves out {count}, in which JED is infeasible."]
-                notes[method].append(cause)
-        except SeamsError as error:
-            if is_reference and isinstance(error, InputError):
-                raise
-            notes[method].append(str(error))
-            continue
-        figures, overloaded = _figures(solution)
-        table.loc[method, list(figures)] = list(figures.values())
-        # A gap of 1e-11 would turn the whole printed column into powers of ten.
-        gap = round(figures["cost"] - table["cost"][joint.mechanism.name], 6) + 0.0
-        table.at[method, "gap_to_jed"] = gap
-        if len(overloaded):
-            verdict = "Below JED only because it" if gap < -HALF_CENT else "Not attainable: it"
-            notes[method].append(f"{verdict} overloads {listing(overloaded, 3)}.")
-        if stand_in:
-            notes[method].append("With free, unlimited bids, as the network has none.")
-    return table.assign(note=[" ".join(shared + note) for note in notes.values()])
-
-
-def _figures(solution: Solution) -> tuple[dict[str, float], pd.Index]:
-    """One row's figures, and the flows that it overloads, the worst first."""
-    grid = solution.grid
-    cost = rent = traded = backwards = 0.0
-    overload = np.zeros(len(grid.monitored))
-    for part in solution.parts():
-        weights, exports = part.share, part.export_mw
-        exports = np.where(np.abs(exports) > TOLERANCE, exports, 0.0)
-        cost += float(part.grid.weights @ part.money["cost"])
-        rent += float(part.grid.weights @ part.money["congestion_rent"])
-        traded += float(weights @ exports.clip(min=0).sum(axis=1))
-        backwards += float(weights @ _counterintuitive_mw(part, exports))
-        overload += weights @ part.overload_mw
-    # An interface's ties are counted one by one already.
-    overload[grid.monitored.get_level_values(0) == "interface"] = 0
-    worst = np.argsort(-overload, kind="stable")
-    figures = {
-        "cost": cost,
-        "congestion_rent": rent,
-        "interchange_mw": traded,
-        "counterintuitive_share": backwards / traded if traded else 0.0,
-        "overload_mw": overload.sum(),
-    }
-    return figures, grid.monitored[worst[: np.count_nonzero(overload)]]
-
-
-def _counterintuitive_mw(solution: Solution, exports: Floats) -> Floats:
-    """By snapshot. Each exporter supplies the importers that it is connected to, pro rata."""
-    grid, network = solution.grid, solution.grid.network
-    load, by_area = solution.load_mw.clip(min=0), network.by_area.T
-    loaded = (load @ by_area > 0)[:, network.area]
-    weight = np.where(loaded, load, grid.priced)
-    price = (solution.lmp * weight) @ by_area / (weight @ by_area).clip(min=1e-12)
-
-    group, sent, taken = grid.area_group, exports.clip(min=0), (-exports).clip(min=0)
-    total = (taken @ membership(group, group.max() + 1).T)[:, group]
-    share = np.divide(taken, total, out=np.zeros(taken.shape), where=total > 0)
-    dearer = (price[:, :, None] > price[:, None, :] + _SAME_PRICE) & (group[:, None] == group)
-    return np.einsum("ta,tb,tab->t", sent, share, dearer)
+    count = f"{len(lost):,} of {len(grid.snapshots):,} snapshots"
+    return kept, (
+        f"Leaves out {count}, in which JED is infeasible.",
+        f"In {lost.index[0]}, {lost.iloc[0]}",
+    )

@@ -17,3 +17,17 @@ def test_the_command(tmp_path):
     saved = pd.read_csv(tmp_path / "comparison.csv", index_col="method")
     assert rows["jed"]["cost"] == pytest.approx(24865.176, abs=5e-4)
     assert saved.cost["cts"] == pytest.approx(rows["cts"]["cost"])
+
+
+def test_a_study_and_a_redispatch_take_the_second_stage_flags(tmp_path):
+    (tmp_path / "actual").mkdir()
+    (tmp_path / "actual" / "bus.load_mw.csv").write_text("snapshot,26\n0,250\n")
+    flags = ["--actual", str(tmp_path / "actual"), "--premium", "1", "--countertrade-price", "15"]
+    runner, case = CliRunner(), ["ieee14-9-5", "--method", "to", *flags]
+    study = runner.invoke(app, ["study", *case, "--method", "jed", "--out", str(tmp_path / "out")])
+    words = " ".join(study.stdout.split())
+    assert "countertrade at 15 per MWh and a premium of 1 per MWh moved, on the actual" in words
+    alone = json.loads(runner.invoke(app, ["redispatch", *case, "--json"]).stdout)
+    area = pd.read_csv(tmp_path / "out" / "area.csv")
+    assert area["to"].sum() == pytest.approx(alone["seam_cost"], abs=1e-4)
+    assert area["jed"].sum() > 1

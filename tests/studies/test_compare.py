@@ -68,7 +68,7 @@ def test_a_cost_below_jed_is_marked_and_the_net_is_unchanged():
     pandapower = pytest.importorskip("pandapower")
     net = seams.cases.ieee14_9("S3")
     before = copy.deepcopy(net)
-    table = seams.compare(net)
+    table = seams.compare(net, proxy_buses=[7, 18])
     assert table.cost[["cts", "gcts", "jed"]].tolist() == pytest.approx(
         [1840.500, 3071.238, 3044.189], abs=5e-4
     )

@@ -34,6 +34,7 @@ class Cts(Mechanism):
     """
 
     name, reads_bids, tables, derived = "cts", True, PROXY_TABLES, DERIVED
+    has_proxies = True
     proxy_buses: Any = field(default=None, compare=False)
 
     def with_proxies(self, proxy_buses: Any) -> Self:

@@ -1,0 +1,88 @@
+"""The options of the second stage and of a comparison, shared by the commands."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from pp_seams.cli.cluster import local_client
+from pp_seams.cli.inputs import Inputs, Source
+from pp_seams.cli.market import Market
+from pp_seams.errors import InputError
+from pp_seams.findings import FAIL_FAST
+from pp_seams.hosts import host_of
+from pp_seams.hosts.files import read
+from pp_seams.hosts.stored import stored_areas
+from pp_seams.io.profiles import profile_files, read_profiles
+from pp_seams.settlement.study import Study
+from pp_seams.studies.comparison import Methods, run_study
+
+MethodList = Annotated[
+    list[str] | None,
+    typer.Option("--method", metavar="M", help="A design to include. Repeat it for more."),
+]
+Actual = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR|FILE",
+        help="The loads and availability that come true: profiles, or a second PyPSA network.",
+    ),
+]
+Premium = Annotated[
+    float, typer.Option(metavar="P", help="The price per MWh by which a unit is redispatched.")
+]
+CountertradePrice = Annotated[
+    float, typer.Option(metavar="P", help="The price per MWh of changing net exports, or inf.")
+]
+
+
+@dataclass(frozen=True)
+class SecondStage:
+    """How a market is delivered on the real grid."""
+
+    actual: Actual = None
+    premium: Premium = 0.0
+    countertrade_price: CountertradePrice = 1000.0
+
+    def keywords(self, source: Source, inputs: Inputs) -> dict[str, Any]:
+        """For `redispatch` and `run_study`."""
+        prices = {"premium": self.premium, "countertrade_price": self.countertrade_price}
+        if self.actual is None:
+            return prices
+        if keys := (host := host_of(inputs.net)).profile_keys:
+            source.other_files.extend(map(str, profile_files(self.actual)))
+            return prices | {"actual": read_profiles(self.actual, keys, FAIL_FAST)}
+        source.other_files.append(str(self.actual))
+        other = read(self.actual)
+        if source.areas is not None and (twin := host_of(other)).buses.index.equals(
+            host.buses.index
+        ):
+            twin.set_areas(stored_areas(host.buses))
+        return prices | {"actual": other}
+
+
+def study_of(source: Source, methods: Methods | None, market: Market, stage: SecondStage) -> Study:
+    """Clear and deliver the case by these designs."""
+    keywords = market.keywords()
+    if keywords.pop("schedule") is not None:
+        raise InputError(
+            "Designs are compared on the schedules that they choose.", "Leave out --schedule."
+        )
+    inputs = source.open()
+    keywords |= stage.keywords(source, inputs)
+    with local_client(market.workers) as client:
+        return run_study(
+            inputs.net,
+            methods,
+            profiles=inputs.profiles,
+            client=client,
+            store=market.store,
+            **keywords,
+        )
+
+
+def by_method(table: pd.DataFrame) -> dict[str, Any]:
+    """A comparison for JSON, with null in place of NaN."""
+    return table.astype(object).where(table.notna(), None).to_dict("index")

@@ -1,0 +1,37 @@
+"""The redispatch that delivers a market's net exports on the real grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pp_seams.grid.arrays import Floats
+from pp_seams.grid.first_stage import FirstStage
+from pp_seams.grid.model import Grid
+from pp_seams.market.schedules import with_exports
+from pp_seams.market.solution import BUILT, Solution
+from pp_seams.mechanisms.joint import JointDispatch
+
+
+class SecondStage(JointDispatch):
+    """Joint dispatch on a grid that has a `FirstStage`, to which its penalties belong."""
+
+    name, title = "redispatch", "Redispatch"
+
+
+def with_free_exports(grid: Grid, market: Solution, premium: float) -> Grid:
+    """The real grid, on which units start from the market's dispatch and sizes stay as built."""
+    built = market.own.get(BUILT, np.zeros((1, 0)))[0]
+    return replace(grid, first_stage=FirstStage(market.unit_mw, premium, built=built))
+
+
+def with_held_exports(grid: Grid, market: Solution, price: float, allowance: Floats) -> Grid:
+    """A grid from `with_free_exports`, on which a change of export costs the countertrade price."""
+    stage = replace(grid.first_stage, countertrade_price=price, allowance=allowance)
+    exports = np.vstack([part.export_mw for part in market.parts()])
+    return with_exports(replace(grid, first_stage=stage), exports)
+
+
+def spent_on_relief(solution: Solution) -> Floats:
+    """One column: what overloads and shed load cost per hour."""
+    spent = [part.money["shedding_cost"] + part.money["overload_cost"] for part in solution.parts()]
+    return np.concat(spent).round(7)[:, None]

@@ -1,0 +1,207 @@
+"""A market beside its delivery on the real grid, and beside the joint dispatch."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.display import HALF_CENT, Result, Section
+from pp_seams.errors import counted, listing, megawatts
+from pp_seams.grid.arrays import Floats, dense, membership
+from pp_seams.grid.model import Grid
+from pp_seams.market.clearing import Clearing
+from pp_seams.market.solution import Solution
+from pp_seams.market.verify import TOLERANCE
+from pp_seams.settlement.basis import basis
+
+SAME_PRICE = 1e-4
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the second stage pays, and whether it sees other values than the market did."""
+
+    premium: float
+    countertrade_price: float
+    has_actual: bool
+
+    def __str__(self) -> str:
+        price = self.countertrade_price
+        trade = "no countertrade" if np.isinf(price) else f"countertrade at {price:,g} per MWh"
+        premium = f"a premium of {self.premium:,g} per MWh moved" if self.premium else "no premium"
+        values = ", on the actual loads and availability" * self.has_actual
+        return (
+            f"The operators redispatch with {trade} and {premium}{values}. They do so jointly, "
+            "perfectly and at cost, so the seam cost is a floor: read it with the MW of redispatch."
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Redispatch(Result):
+    """What `redispatch` returns: what a market costs once it is delivered on the real grid.
+
+    Print it for a summary, which says what the figures rest on. Over many snapshots, money is the
+    weighted total, and MW are weighted means.
+
+    Attributes:
+        market: The first stage, as a `Clearing`.
+        final: The second stage, as a `Clearing` that keeps every limit. Its `area.schedule_price`
+            is the cost saved by one more MW of the area's export.
+        reference: The joint dispatch (JED) of the real grid, as a `Clearing`.
+        delivered_cost: The generation, shedding, overload and capital cost of `final`, in money. It
+            holds neither the bids' cost, nor the premium, nor the countertrade price.
+        seam_cost: `delivered_cost` less the cost of `reference`, in money. It prices wrong net
+            exports only, so quote it with `redispatch_mw` and `countertrade_mw`.
+        redispatch_cost: `delivered_cost` less the market's cost without the bids', in money.
+        redispatch_mw: The sum of the units' upward moves.
+        countertrade_mw: Half the sum of the changes in the areas' net exports.
+        schedule_error_mw: Half the sum of the distances between the market's net exports and those
+            of `reference`.
+        uneconomic_share: The part of the delivered interchange, from 0 to 1, of which one MW less
+            would save cost. Each exporter is taken to supply each importer pro rata.
+        unit: Generators, storage and dispatchable loads, by `(element, id)`.
+            `bus`, `area`.
+            `market_mw` (MW): the injection that the market cleared.
+            `up_mw`, `down_mw` (MW): how far the second stage raises and lowers it.
+        area: By area.
+            `scheduled_mw` (MW): the net export that the market cleared.
+            `export_mw` (MW): the one that is delivered.
+            `reference_mw` (MW): that of the joint dispatch.
+
+    Example:
+        >>> import pp_seams as seams
+        >>> delivered = seams.redispatch(seams.clear(seams.cases.ieee14_9_5(), "to"))
+        >>> round(delivered.seam_cost, 2), round(delivered.countertrade_mw, 2)
+        (4.25, 223.94)
+    """
+
+    market: Clearing
+    final: Clearing
+    reference: Clearing
+    delivered_cost: float
+    seam_cost: float
+    redispatch_cost: float
+    redispatch_mw: float
+    countertrade_mw: float
+    schedule_error_mw: float
+    uneconomic_share: float
+    unit: pd.DataFrame
+    area: pd.DataFrame
+    _terms: Terms
+
+    @classmethod
+    def _of(cls, market: Clearing, final: Clearing, reference: Clearing, terms: Terms) -> Self:
+        """The three cover the same snapshots."""
+        means = defaultdict[str, Any](float)
+        solutions = (result._solution.parts() for result in (market, final, reference))
+        for first, second, best in zip(*solutions, strict=True):
+            moved, exports = without_noise(second.unit_mw - first.unit_mw), second.export_mw
+            hourly = {
+                "up_mw": moved.clip(min=0),
+                "down_mw": (-moved).clip(min=0),
+                "countertrade": np.abs(without_noise(exports - first.export_mw)).sum(axis=1) / 2,
+                "error": np.abs(without_noise(best.export_mw - first.export_mw)).sum(axis=1) / 2,
+                "traded": without_noise(exports).clip(min=0).sum(axis=1),
+                "uneconomic": traded_downhill(second.grid, exports, -_schedule_prices(second)),
+            }
+            for name, values in hourly.items():
+                means[name] += first.share @ values
+        unit = market.unit[["bus", "area"]].assign(
+            market_mw=market.unit.p_mw, up_mw=means["up_mw"], down_mw=means["down_mw"]
+        )
+        exports = {"scheduled_mw": market, "export_mw": final, "reference_mw": reference}
+        return cls(
+            market,
+            final,
+            reference,
+            delivered_cost=final.cost,
+            # A gap of 1e-11 would turn a whole printed column into powers of ten.
+            seam_cost=round(final.cost - reference.cost, 6) + 0.0,
+            redispatch_cost=final.cost - (market.cost - market.bid_cost),
+            redispatch_mw=float(means["up_mw"].sum()),
+            countertrade_mw=float(means["countertrade"]),
+            schedule_error_mw=float(means["error"]),
+            uneconomic_share=float(means["uneconomic"] / (means["traded"] or 1.0)),
+            unit=unit,
+            area=pd.DataFrame({column: one.area.export_mw for column, one in exports.items()}),
+            _terms=terms,
+        )
+
+    @property
+    def _moved_mwh(self) -> float:
+        """What a premium is paid on."""
+        hours = self.market._solution.grid.weights.sum()
+        return float(hours * (self.unit.up_mw + self.unit.down_mw).sum())
+
+    @property
+    def _design(self) -> str:
+        return self.market._solution.rules.mechanism.title
+
+    def _title(self) -> str:
+        count = len(self.market.snapshots)
+        return f"{self._design}, delivered on the real grid" + f": {count:,} snapshots" * (
+            count > 1
+        )
+
+    def _lead(self) -> list[str]:
+        mean = " on average" * (len(self.market.snapshots) > 1)
+        return [
+            f"The seam cost is {self.seam_cost:z,.2f}, after {self.redispatch_mw:,.2f} MW of "
+            f"redispatch and {self.countertrade_mw:,.2f} MW of countertrade{mean}.",
+            *self._cautions(),
+        ]
+
+    def _cautions(self) -> list[str]:
+        final, found = self.final, []
+        if final.shedding_cost >= HALF_CENT:
+            found.append(f"The delivery sheds {megawatts(final.bus.shed_mw.sum())} of load.")
+        if len(bought := final.overload.query("bought_mw > 0")):
+            mw = megawatts(bought.bought_mw.sum())
+            found.append(f"The delivery buys {mw} of rating, on {listing(bought.index, 3)}.")
+        if left_out := len(final.infeasible):
+            found.append(f"Every figure leaves out {counted(left_out, 'infeasible snapshot')}.")
+        return found
+
+    def _sections(self) -> list[Section]:
+        money = {
+            "Market's cost, without the bids'": self.delivered_cost - self.redispatch_cost,
+            "Redispatch cost": self.redispatch_cost,
+            "Delivered cost": self.delivered_cost,
+            "Joint dispatch": self.reference.cost,
+            "Seam cost": self.seam_cost,
+            "Schedule error, MW": self.schedule_error_mw,
+            "Uneconomic interchange, %": 100 * self.uneconomic_share,
+        }
+        moved = self.unit.assign(moved_mw=self.unit.up_mw + self.unit.down_mw)
+        return [
+            Section("", pd.Series(money)),
+            Section("Net exports", self.area, most=25),
+            Section("Units that move", moved[moved.moved_mw > 0], by="moved_mw", empty="none"),
+        ]
+
+    def _notes(self) -> list[str]:
+        return [f"{basis(self.market)} {self._terms}"]
+
+
+def without_noise(mw: Floats) -> Floats:
+    """Zero in place of what is within the tolerance of a clearing."""
+    return np.where(np.abs(mw) > TOLERANCE, mw, 0.0)
+
+
+def traded_downhill(grid: Grid, exports: Floats, price: Floats) -> Floats:
+    """By snapshot: the MW that go from an area with a higher price to one with a lower.
+
+    Each exporter supplies the importers that it is connected to, pro rata.
+    """
+    exports = without_noise(exports)
+    group, sent, taken = grid.area_group, exports.clip(min=0), (-exports).clip(min=0)
+    total = (taken @ membership(group, group.max() + 1).T)[:, group]
+    share = np.divide(taken, total, out=np.zeros(taken.shape), where=total > 0)
+    dearer = (price[:, :, None] > price[:, None, :] + SAME_PRICE) & (group[:, None] == group)
+    return np.einsum("ta,tb,tab->t", sent, share, dearer)
+
+
+def _schedule_prices(solution: Solution) -> Floats:
+    return dense(solution.rules.mechanism.tables["area"].columns["schedule_price"](solution))
