@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.display import HALF_CENT
 from pp_seams.errors import InputError
 from pp_seams.grid.arrays import components
 from pp_seams.mechanisms import MECHANISMS
@@ -120,8 +119,8 @@ def net_costs(study: Study) -> Figure:
         >>> [trace.name for trace in seams.plot.net_costs(study).data]
         ['Isolated', 'TO']
     """
-    area = style.expect(study, Study, "net_costs", "run_study").area
-    if (area := area.loc[:, (area.abs() >= HALF_CENT).any()]).empty:
+    area = style.expect(study, Study, "net_costs", "run_study")._net_costs
+    if area.empty:
         return style.nothing("No area pays more or less than under joint dispatch.")
     area = area.rename(index="Area {}".format, columns=method_name)
     axis = f"Net cost beyond joint dispatch ({style.MONEY})"

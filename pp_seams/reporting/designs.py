@@ -7,7 +7,6 @@ from functools import partial
 import pandas as pd
 
 from pp_seams import plot
-from pp_seams.mechanisms.joint import JointDispatch
 from pp_seams.plot.methods import method_name
 from pp_seams.reporting.content import Chapter, Exhibit, Fact
 from pp_seams.settlement.delivery import Redispatch
@@ -38,7 +37,6 @@ def of_redispatch(result: Redispatch) -> Chapter:
 
 def of_comparison(table: pd.DataFrame, words: Sequence[str] = ()) -> Chapter:
     """The table of `compare`. `words` say what its figures rest on."""
-    facts: list[Fact] = []
     exhibits = []
     if is_delivered := set(HEADLINE) <= set(table.columns):
         caption = (
@@ -50,18 +48,15 @@ def of_comparison(table: pd.DataFrame, words: Sequence[str] = ()) -> Chapter:
         exhibits.append(
             Exhibit("Seam cost and redispatch", " ".join([caption, *words]), drawn, "comparison")
         )
+    cost, gap = ("delivered_cost", "seam_cost") if is_delivered else ("cost", "gap_to_jed")
+    facts = [Fact("Cost of joint dispatch", _known((table[cost] - table[gap]).mean()))]
     for method, row in table.iterrows():
-        if method == JointDispatch.name and not row.get("redispatch_mw", 0) > 0:
-            facts.insert(0, Fact("Cost of joint dispatch", _known(row["cost"])))
-        elif is_delivered:
-            moves = (
-                ""
-                if pd.isna(row["seam_cost"])
-                else _moves(row["redispatch_mw"], row["countertrade_mw"])
-            )
-            facts.append(Fact(f"{method_name(method)}: seam cost", _known(row["seam_cost"]), moves))
+        label, value = method_name(method), _known(row[gap])
+        if is_delivered and value is not None:
+            moves = _moves(row["redispatch_mw"], row["countertrade_mw"])
+            facts.append(Fact(f"{label}: seam cost", value, moves))
         else:
-            facts.append(Fact(f"{method_name(method)}: gap to JED", _known(row["gap_to_jed"])))
+            facts.append(Fact(f"{label}: {'seam cost' if is_delivered else 'gap to JED'}", value))
     gaps = Exhibit(
         "The markets' own costs",
         "These do not rank the designs. They hold the bids' prices, and can rest on overloads.",

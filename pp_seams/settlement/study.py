@@ -16,7 +16,7 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
 from pp_seams.settlement.basis import basis
 from pp_seams.settlement.delivery import Redispatch, traded_downhill, without_noise
-from pp_seams.settlement.welfare import net_costs
+from pp_seams.settlement.welfare import by_area
 
 _OF_MARKET = [
     "cost",
@@ -62,9 +62,12 @@ class Study(Result):
             `schedule_error_mw` (MW), `uneconomic_share` (0 to 1): those of its `Redispatch`.
         results: A `Redispatch` by the label of each design that could be delivered.
         reference: The joint dispatch of the real grid, as a `Clearing`, or None if there is none.
-        area: By area, with a column for each of the `results`: its `net_cost` by `welfare`, less
-            that under `reference` (money). A column sums to the seam cost. An area gains from a
-            design if its figure is negative.
+        area: By `(design, area)`: each figure of `welfare` for the delivered design, less that of
+            `reference`, in money.
+            `net_cost`: an area gains where it is negative. A design's sum is its seam cost.
+            `load_payment`, `producer_surplus`, `congestion_income`, `shedding_cost`,
+            `overload_cost`, `redispatch_cost`: its parts.
+            `adjusted_production_cost`: generation cost, net of trade.
         pairs: By `(design, other)`, where the first has the lower seam cost.
             `no_worse`: whether it also needs no more redispatch. Only then is it the better one.
             `break_even_premium` (per MWh moved): otherwise, the premium at which the two would cost
@@ -88,9 +91,12 @@ class Study(Result):
         cls, outcomes: Mapping[str, Outcome], joint_cost: float, reference: Clearing | None
     ) -> Self:
         results = {label: one.delivered for label, one in outcomes.items() if one.delivered}
-        area = pd.DataFrame({label: net_costs(one) for label, one in results.items()})
+        index = pd.MultiIndex.from_tuples([], names=["design", "area"])
+        area = pd.DataFrame(index=index, columns=["net_cost"], dtype=float)
         if reference is not None and results:
-            area = area.sub(net_costs(reference), axis=0).round(6) + 0.0
+            joint = by_area(reference)
+            changes = {label: by_area(one) - joint for label, one in results.items()}
+            area = pd.concat(changes, names=index.names).round(6) + 0.0
         return cls(table_of(outcomes, joint_cost), results, reference, area, _pairs(results))
 
     def _title(self) -> str:
@@ -100,8 +106,8 @@ class Study(Result):
     def _sections(self) -> list[Section]:
         table, most = self.table, len(self.table)
         shares = table[["schedule_error_mw", "uneconomic_share", "counterintuitive_share"]]
-        areas = self.area.loc[:, self.area.any()]
-        # A row for each design fits the width of a terminal only if the areas are few.
+        areas = self._net_costs
+        # Five columns of money fit a terminal.
         gains = [areas.iloc[:, at : at + 5] for at in range(0, areas.shape[1], 5)]
         title = "Each area's net cost beyond joint dispatch: it gains where that is negative"
         return [
@@ -126,6 +132,12 @@ class Study(Result):
         cautions = [f"{k}: {text}" for k, one in self.results.items() for text in one._cautions()]
         paragraphs = " ".join(markets), " ".join([*terms, _CONVENTION] if terms else [])
         return [*cautions, *filter(None, paragraphs)]
+
+    @property
+    def _net_costs(self) -> pd.DataFrame:
+        """Areas × the designs under which any area's net cost changes."""
+        costs = pd.DataFrame({label: self.area.net_cost[label] for label in self.results})
+        return costs.loc[:, (costs.abs() >= HALF_CENT).any()]
 
     @property
     def _designs(self) -> dict[str, Redispatch]:

@@ -197,9 +197,9 @@ def welfare(result: Cleared, against: Cleared | None = None) -> Welfare:
     )
 
 
-def net_costs(result: Cleared) -> pd.Series:
-    """By area: its `net_cost`."""
-    return _tables(result)[0].net_cost
+def by_area(result: Cleared) -> pd.DataFrame:
+    """`Welfare.area` of one result."""
+    return _tables(result)[0]
 
 
 def _market_of(result: Cleared, wanted: str = "") -> Clearing:

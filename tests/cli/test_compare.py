@@ -28,6 +28,6 @@ def test_a_study_and_a_redispatch_take_the_second_stage_flags(tmp_path):
     words = " ".join(study.stdout.split())
     assert "countertrade at 15 per MWh and a premium of 1 per MWh moved, on the actual" in words
     alone = json.loads(runner.invoke(app, ["redispatch", *case, "--json"]).stdout)
-    area = pd.read_csv(tmp_path / "out" / "area.csv")
+    area = pd.read_csv(tmp_path / "out" / "area.csv", index_col="design").net_cost
     assert area["to"].sum() == pytest.approx(alone["seam_cost"], abs=1e-4)
     assert area["jed"].sum() > 1

@@ -82,5 +82,5 @@ def test_every_other_result_has_its_section(case, result, visit, tmp_path):
     page = visit(report(results, tmp_path / "study.html"))
     assert page.locator("section").count() == page.locator("nav a").count() == len(results)
     drawn = [figure.locator(".trace path").count() for figure in page.locator(".figure").all()]
-    assert len(drawn) == 11
+    assert len(drawn) == 12
     assert all(drawn)

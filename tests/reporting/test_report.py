@@ -48,7 +48,7 @@ def test_with_proxies_the_gap_is_the_comparisons_and_overloads_are_told(case, me
     result, compared = seams.clear(case, method), seams.compare(case).loc[method]
     facts = summary(result, tmp_path)
     assert facts.value["Gap to joint dispatch"] == approx(compared.gap_to_jed)
-    assert f"by {compared.overload_mw:,.3f} MW" in facts.note["Caution"]
+    assert f"by {compared.overload_mw:,.3f} MW" in facts.note[["Caution"]].iloc[0]
     covered = [line.split(": ")[1] for line in facts.note["Who covers it"].splitlines()]
     total = sum(float(amount.replace(",", "")) for amount in covered)
     assert total == approx(result.congestion_rent, abs=0.02)
@@ -174,7 +174,7 @@ def command(*arguments):
     ("arguments", "headings"),
     [
         (["run"], ["Who covers the rent"]),
-        (["compare"], ["The gap to joint dispatch"]),
+        (["compare"], ["Seam cost and redispatch"]),
         (["reliability", "--forecast", 1.02], ["Normal and potential rent", "Who covers the rent"]),
         (["surplus"], ["The network", "Who gets the surplus"]),
         (["costs", "--branch-cost", 10], ["Who pays for the wires", "The network"]),

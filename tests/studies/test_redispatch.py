@@ -81,7 +81,7 @@ def test_no_design_beats_joint_dispatch_and_the_areas_bear_the_whole_cost(seed):
         assert result.seam_cost >= 0
         assert (result.final.branch.p_mw.abs() <= result.final.branch.limit_mw + 1e-6).all()
         assert seams.welfare(result).area.net_cost.sum() == approx(result.delivered_cost)
-        assert study.area[label].sum() == approx(result.seam_cost, abs=1e-4)
+        assert study.area.net_cost[label].sum() == approx(result.seam_cost, abs=1e-4)
         assert seams.settle(result.final).residual < 1e-4
     assert study.table.loc["jed", ["redispatch_mw", "uneconomic_share"]].tolist() == [0, 0]
 
