@@ -11,9 +11,10 @@ is the weighted total, and prices and MW are weighted means.
    `create_interface_limit`. Look at them with `ties`, `boundary_buses`, `interface_bids` and
    `interface_limits`. `suggest_areas` finds areas for a grid that has none. `check` lists every
    problem of the input at once.
-3. Clear it. `clear` gives a `Clearing`, by one of five methods: joint economic dispatch ("jed"),
+3. Clear it. `clear` gives a `Clearing`, by one of seven methods: joint economic dispatch ("jed"),
    generalized coordinated transaction scheduling ("gcts"), coordinated transaction scheduling
-   ("cts"), tie optimization ("to"), or each area by itself ("isolated"). `redispatch` delivers
+   ("cts"), tie optimization ("to"), each area by itself ("isolated"), or Europe's zonal coupling
+   ("ntc" and "flow_based", whose settings are in `Ntc` and `FlowBased`). `redispatch` delivers
    one on the real grid, and `compare` and `run_study` set them side by side.
    `clear_reliability` also provides for a load forecast, `open_store` opens a stored run,
    and `add_gcts_constraints` puts GCTS into your own PyPSA model. `ranges` tells how far values
@@ -76,6 +77,8 @@ from pp_seams.market.area_dispatch import AreaDispatch
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.ranges import Ranges
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
+from pp_seams.mechanisms.zonal.flow_based import FlowBased
+from pp_seams.mechanisms.zonal.ntc import Ntc
 from pp_seams.settlement.cash import Settlement
 from pp_seams.settlement.causes import rent_by_cause
 from pp_seams.settlement.delivery import Redispatch
@@ -110,10 +113,12 @@ __all__ = [
     "Clearing",
     "Coordination",
     "CostAllocation",
+    "FlowBased",
     "InfeasibleError",
     "InputError",
     "MatpowerCase",
     "NotConvergedError",
+    "Ntc",
     "Ranges",
     "Recovery",
     "Redispatch",

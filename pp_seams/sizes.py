@@ -15,6 +15,8 @@ BRANCH_USERS = 100_000_000
 """Branches times users, in one table of charges. It then takes about 2 GB."""
 FACTORS = 100_000_000
 """The cells of one table of shift factors or boundary weights."""
+DOMAIN_CELLS = 20_000_000
+"""A published domain's rows times its snapshots."""
 
 
 def check_bytes(path: Path, size: int) -> None:
@@ -62,6 +64,17 @@ def check_factors(rows: int, buses: int, remedy: str) -> None:
     if rows * buses > FACTORS:
         raise InputError(
             f"{rows:,} rows for {buses:,} buses make more than {FACTORS:,} factors.", remedy
+        )
+
+
+def check_domain(rows: int, snapshots: int) -> None:
+    """Refuse a published domain that is too long to clear in one piece."""
+    if rows * snapshots > DOMAIN_CELLS:
+        most = max(1, int((DOMAIN_CELLS * snapshots / rows) ** 0.5))
+        raise InputError(
+            f"The domain has {rows:,} rows for {snapshots:,} snapshots, and the limit for their "
+            f"product is {DOMAIN_CELLS:,}.",
+            f"Clear {most:,} snapshots at a time, or keep only the rows that can bind.",
         )
 
 

@@ -10,9 +10,10 @@ import pandas as pd
 import pytest
 
 import pp_seams as seams
+from pp_seams.market.mechanism import Mechanism
 
 MODULES = {"seams": seams, "cases": seams.cases, "plot": seams.plot}
-METHODS = ["gcts", "jed", "isolated", "cts", "to"]
+METHODS = ["gcts", "jed", "isolated", "cts", "to", "ntc", "flow_based"]
 
 
 def members_of(kind):
@@ -23,7 +24,9 @@ def members_of(kind):
         ours = inspect.isroutine(member) and str(getattr(member, "__module__", "")).startswith(
             "pp_"
         )
-        if ours and not name.startswith("_"):
+        # A mechanism's methods are for the engine. Its users give only its settings.
+        for_engine = issubclass(kind, Mechanism) and hasattr(Mechanism, name)
+        if ours and not name.startswith("_") and not for_engine:
             yield name, member
 
 

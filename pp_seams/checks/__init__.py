@@ -11,13 +11,14 @@ from pp_seams.checks.omissions import omissions
 from pp_seams.findings import SEVERITIES, Finding, Findings
 from pp_seams.grid.model import Grid
 from pp_seams.hosts import host_of
+from pp_seams.market.mechanism import Mechanism
 from pp_seams.market.schedules import Schedule
 from pp_seams.mechanisms import make_rules
 
 
 def check(
     net: Any,
-    method: str = "gcts",
+    method: str | Mechanism = "gcts",
     *,
     profiles: Mapping[tuple[str, str], Any] | None = None,
     schedule: Schedule | None = None,
@@ -32,7 +33,7 @@ def check(
 
     Args:
         net: A pandapower net, a PyPSA network or a `MatpowerCase`.
-        method: The mechanism, as for `clear`: `"gcts"`, `"jed"`, `"isolated"`, `"cts"` or `"to"`.
+        method: The mechanism, as for `clear`. A flow-based base case is not cleared.
         profiles: `{(element, column): DataFrame of snapshots × ids}`, for pandapower and MATPOWER.
         schedule: `{area: net export in MW}`, for some areas or all. For exports that vary, a
             DataFrame of snapshots × areas, or a Series by snapshot as an area's value.

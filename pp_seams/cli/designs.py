@@ -1,5 +1,6 @@
 """The options of the second stage and of a comparison, shared by the commands."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -17,7 +18,7 @@ from pp_seams.hosts.files import read
 from pp_seams.hosts.stored import stored_areas
 from pp_seams.io.profiles import profile_files, read_profiles
 from pp_seams.settlement.study import Study
-from pp_seams.studies.comparison import Methods, run_study
+from pp_seams.studies.comparison import STUDIED, run_study
 
 MethodList = Annotated[
     list[str] | None,
@@ -63,19 +64,24 @@ class SecondStage:
         return prices | {"actual": other}
 
 
-def study_of(source: Source, methods: Methods | None, market: Market, stage: SecondStage) -> Study:
+def study_of(
+    source: Source, methods: Sequence[str] | None, market: Market, stage: SecondStage
+) -> Study:
     """Clear and deliver the case by these designs."""
     keywords = market.keywords()
     if keywords.pop("schedule") is not None:
         raise InputError(
             "Designs are compared on the schedules that they choose.", "Leave out --schedule."
         )
-    inputs = source.open()
+    inputs = source.open(market.base_reads_bids)
     keywords |= stage.keywords(source, inputs)
+    source.other_files.extend(market.zonal_files())
+    names = methods or STUDIED
+    designs = [market.only_for(name, *names).design(inputs, name) for name in names]
     with local_client(market.workers) as client:
         return run_study(
             inputs.net,
-            methods,
+            designs,
             profiles=inputs.profiles,
             client=client,
             store=market.store,

@@ -1,7 +1,7 @@
 """The options that say how a network is cleared, shared by the commands."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,13 +9,17 @@ import typer
 
 from pp_seams.cli.cluster import Workers, local_client
 from pp_seams.cli.inputs import Inputs, Source
+from pp_seams.cli.zones import Zones
 from pp_seams.errors import InputError
 from pp_seams.io.tables import read_wide_table
 from pp_seams.market.clearing import Clearing
+from pp_seams.market.mechanism import Mechanism
 from pp_seams.mechanisms import make_rules
 from pp_seams.studies.clearing import clear
 
-Method = Annotated[str, typer.Option(metavar="M", help="gcts, jed, cts, to or isolated.")]
+Method = Annotated[
+    str, typer.Option(metavar="M", help="gcts, jed, cts, to, isolated, ntc or flow_based.")
+]
 RealFlowMethod = Annotated[str, typer.Option(metavar="M", help="gcts, jed or isolated.")]
 Tolerance = Annotated[
     float | None,
@@ -47,7 +51,7 @@ StoreFolder = Annotated[
 
 
 @dataclass(frozen=True)
-class Terms:
+class Terms(Zones):
     """What a clearing must obey, besides its method."""
 
     proxy_buses: ProxyBuses = None
@@ -72,16 +76,24 @@ class Market(Terms):
 
     def open(self, source: Source, method: str) -> Inputs:
         """The case, with bids if the method needs them."""
-        source.other_files.extend(self.schedule or ())
-        return source.open(make_rules(method, self.value_of_lost_load).mechanism.reads_bids)
+        source.other_files.extend([*(self.schedule or ()), *self.zonal_files()])
+        needs_bids = make_rules(
+            self.mechanism(method), self.value_of_lost_load
+        ).mechanism.reads_bids
+        return source.open(needs_bids or self.base_reads_bids)
+
+    def design(self, inputs: Inputs, method: str) -> Mechanism:
+        """The method with its settings. A base case is cleared now, with no schedule or proxies."""
+        plain = replace(self, schedule=None, store=None, proxy_buses=None, base=None)
+        return self.mechanism(method, lambda base: plain.only_for(base, method).clear(inputs, base))
 
     def clear(self, inputs: Inputs, method: str) -> Clearing:
         """Clear the case."""
-        keywords = self.keywords()
+        keywords, mechanism = self.keywords(), self.design(inputs, method)
         with local_client(self.workers) as client:
             return clear(
                 inputs.net,
-                method,
+                mechanism,
                 profiles=inputs.profiles,
                 client=client,
                 store=self.store,

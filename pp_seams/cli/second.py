@@ -24,8 +24,11 @@ def clear_both(
         stored = open_store(second)
         return market.clear(market.open(source, method), method), stored
     second = second.lower()
-    inputs = market.open(source, second if look_up(second).reads_bids else method)
-    one, other = market, replace(market, schedule=None, store=None)
+    one = market.only_for(method, second)
+    other = replace(market.only_for(second, method), schedule=None, store=None)
+    opener, opened = (other, second) if look_up(second).reads_bids else (one, method)
+    source.other_files.extend([*(market.schedule or ()), *market.zonal_files()])
+    inputs = opener.open(source, opened)
     # Proxies go to the methods that have them. If neither does, the first one refuses them.
     if look_up(second).has_proxies:
         one = one if look_up(method).has_proxies else replace(one, proxy_buses=None)

@@ -26,6 +26,7 @@ from pp_seams.grid.costs import CostCurves
 from pp_seams.grid.first_stage import FirstStage
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.network import Network
+from pp_seams.grid.zonal import Zonal
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +109,8 @@ class Grid(Checked):
     overload_price: float | None = None
     """The price per MWh at which more rating can be bought for any branch."""
     first_stage: Timed[FirstStage] = field(default_factory=FirstStage)
+    zonal: Timed[Zonal] = field(default_factory=Zonal)
+    """Under NTC and flow-based coupling, what the market knows of the grid."""
 
     def faults(self) -> Iterator[Finding]:
         """The weights, loads and ratings that cannot be used. Each part checks itself."""

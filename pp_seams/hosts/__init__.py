@@ -1,6 +1,7 @@
 """One adapter for each host, behind one protocol, and the readers of files."""
 
 import sys
+import warnings
 from collections.abc import Collection, Mapping
 from typing import Any, Protocol
 
@@ -12,6 +13,7 @@ from pp_seams.grid.arrays import Bools
 from pp_seams.grid.dynamics import Dynamics
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
+from pp_seams.grid.zonal import Nameplate
 from pp_seams.hosts import stored
 from pp_seams.hosts.matpower.case import MatpowerCase
 from pp_seams.hosts.power_flow import PowerFlow
@@ -64,6 +66,9 @@ class Host(Protocol):
 
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
         """All that a clearing needs."""
+
+    def nameplate(self) -> Nameplate:
+        """The capacity and the load at each bus, as they are without profiles."""
 
     def coupled(self) -> CoupledHost | None:
         """The host's own model if its snapshots depend on each other, and None if they do not."""
@@ -119,6 +124,14 @@ class Host(Protocol):
     def branch_costs(self, element: str, column: str, cleared: Grid | None) -> pd.Series:
         """A column of one of those tables as money per hour, for the sizes that were `cleared`."""
         return pd.to_numeric(self.table(element)[column], errors="coerce")
+
+
+def static_nameplate(net: Any) -> Nameplate:
+    """That of a network that keeps its profiles apart. The clearing has reported its faults."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        grid = host_of(net, Findings()).grid(with_bids=False)
+    return Nameplate.of(grid.units.bus, grid.units.min_mw[0], grid.units.max_mw[0], grid.load_mw[0])
 
 
 def is_pandapower(net: Any) -> bool:

@@ -20,27 +20,39 @@ Refuse = Callable[[pd.Series, str, str], None]
 """Reports faulty labels with their problem and its remedy. It may raise, or return."""
 
 
-def snapshots(labels: pd.Series, refuse: Refuse) -> pd.Index:
-    """The labels as an index. Those that are refused may be missing from it."""
+def snapshots(
+    labels: pd.Series, refuse: Refuse, fits: Callable[[pd.Index], bool] | None = None
+) -> pd.Index:
+    """The labels as an index. Those that are refused may be missing from it.
+
+    If the day or the month may come first, `fits` can tell whether a reading is the one meant.
+    """
     if labels.str.fullmatch(_SERIAL).all() and not labels.str.fullmatch(_INTEGER).all():
         days = pd.to_timedelta(labels.str.replace(",", ".").astype(float), unit="D")
         return pd.DatetimeIndex(pd.Timestamp("1899-12-30") + days).round("s")
     dated = labels.map(lambda x: any(p.match(x) for p in (_YEAR_FIRST, _YEAR_LAST, _SPELLED)))
     integer = labels.str.fullmatch(_INTEGER)
-    for kind, fits in ("a date", dated), ("a whole number", integer):
+    for kind, alike in ("a date", dated), ("a whole number", integer):
         # A row of totals or of units would otherwise be cleared as one more snapshot.
-        if 0.5 < fits.mean() < 1:
+        if 0.5 < alike.mean() < 1:
             refuse(
-                labels[~fits], f"{{cell!r}} is not {kind}, as the others are.", "Remove the row."
+                labels[~alike], f"{{cell!r}} is not {kind}, as the others are.", "Remove the row."
             )
-            return snapshots(labels[fits], refuse)
+            return snapshots(labels[alike], refuse)
     if integer.all():
         return pd.Index(labels.str.replace(r"[.,]0*$", "", regex=True).astype("int64"))
-    return _times(labels, refuse) if dated.all() else pd.Index(labels)
+    return _times(labels, refuse, fits) if dated.all() else pd.Index(labels)
 
 
-def _times(labels: pd.Series, refuse: Refuse) -> pd.Index:
-    zoned = labels.str.contains(_OFFSET)
+def has_offset(labels: pd.Series) -> pd.Series:
+    """Whether each time names its zone."""
+    return labels.str.contains(_OFFSET)
+
+
+def _times(
+    labels: pd.Series, refuse: Refuse, fits: Callable[[pd.Index], bool] | None = None
+) -> pd.Index:
+    zoned = has_offset(labels)
     if zoned.any() and not zoned.all():
         refuse(labels[~zoned], "{cell!r} has no time zone, but other rows have.", "Add it.")
         return _times(labels[zoned], refuse)
@@ -55,6 +67,8 @@ def _times(labels: pd.Series, refuse: Refuse) -> pd.Index:
     if len(valid) == 2 and (differ := valid[0] != valid[1]).any():
         # Hours that run on through midnight show which number is the day.
         valid = [times for times in valid if _in_even_hours(times)] or valid
+        if fits is not None:
+            valid = [times for times in valid if fits(pd.DatetimeIndex(times))] or valid
         if len(valid) == 2:
             problem = "{cell!r} is ambiguous: the day or the month may come first."
             refuse(labels[differ].iloc[:1], problem, "Write the dates like 2020-01-31.")

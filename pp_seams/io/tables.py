@@ -3,12 +3,13 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,8 @@ from pp_seams.sizes import check_snapshots
 
 COST_TERMS = ["price", "quadratic", "constant"]
 KNOWN_TERMS = f"A cost has the terms {listing(COST_TERMS)}."
+TIME_COLUMNS = dict.fromkeys(["date", "time", "datetime", "timestamp"], "snapshot")
+"""Other headings of a column of snapshots."""
 _HEADER_WITHIN = 30
 _MOST_LISTED = 50
 """Of the cells that have the same fault. A file in the wrong format can have millions."""
@@ -49,12 +52,14 @@ _PROBLEMS = {
 class Table:
     """A table's cells as trimmed text, indexed by their row in the file."""
 
-    path: Path
+    path: Path | str
     cells: pd.DataFrame
     usual_decimal: str | None
     """The decimal mark to assume where no value settles it, if the kind of file implies one."""
     found: Findings
     unread_columns: tuple[str, ...] = ()
+    titles: tuple[str, ...] = ()
+    """The header as it is written."""
     unreadable: set[int] = field(default_factory=set)
     """The rows with a cell that was reported to `found`."""
 
@@ -117,9 +122,14 @@ def read_table(
     required: Sequence[str],
     optional: Sequence[str] = (),
     found: Findings = FAIL_FAST,
+    aliases: Mapping[str, str] | None = None,
 ) -> Table:
-    """Read the named columns, below the first row that has all the required ones."""
+    """Read the named columns, below the first row that has all the required ones.
+
+    `aliases` has other headings, each with the column that it stands for.
+    """
     file, wanted = Path(path).expanduser(), {heading(c): c for c in (*required, *optional)}
+    wanted |= {heading(alias): column for alias, column in (aliases or {}).items()}
     best: list[str] = []
     places = []
     for sheet in sheets(file):
@@ -146,9 +156,9 @@ def read_table(
     cells = pd.DataFrame(list(body.values()), list(body), list(columns))
     # Beside a column with decimal commas, 1.200 can no longer be taken for 1.2.
     commas = any(cells[column].str.fullmatch(_DECIMAL_COMMA).any() for column in columns)
-    titles = map(_trimmed, _first_rows(sheet)[at])
+    titles = tuple(map(_trimmed, _first_rows(sheet)[at]))
     unread = tuple(title for title, name in zip(titles, header, strict=True) if title and not name)
-    return Table(file, cells, None if commas else sheet.usual_decimal, found, unread)
+    return Table(file, cells, None if commas else sheet.usual_decimal, found, unread, titles)
 
 
 def read_wide_table(path: Path, found: Findings = FAIL_FAST) -> pd.DataFrame:
@@ -251,6 +261,32 @@ def read_megawatts(path: str | os.PathLike[str], key: str) -> pd.Series:
         )
     labels = pd.DataFrame({column: table.labels(column).map(spelling) for column in keys})
     return table.numbers("p_mw").set_axis(labels.agg(" ".join, axis=1))
+
+
+def read_shift_key(path: str | os.PathLike[str]) -> pd.Series:
+    """A shift key's `weight` by `bus`."""
+    table = read_table(path, ["bus", "weight"])
+    return table.numbers("weight").set_axis(table.labels("bus"))
+
+
+def read_capacities(path: str | os.PathLike[str]) -> dict[tuple[str, str], Any]:
+    """MW by `(from_area, to_area)`. With a column `snapshot`, each is a Series by snapshot."""
+    table = read_table(
+        path, ["from_area", "to_area", "capacity_mw"], ["snapshot"], aliases=TIME_COLUMNS
+    )
+    keys = [table.labels(side).map(spelling) for side in ("from_area", "to_area")]
+    mw = table.numbers("capacity_mw")
+    rows = pd.concat(keys, axis=1)
+    if timed := "snapshot" in table.cells:
+        labels = table.labels("snapshot")
+        distinct = labels.drop_duplicates()
+        times = dates.snapshots(distinct, partial(table.refuse_each, "snapshot"))
+        rows["snapshot"] = times[pd.Index(distinct).get_indexer(pd.Index(labels))]
+        mw = mw.set_axis(rows["snapshot"])
+    repeated = table.cells["capacity_mw"][rows.duplicated()]
+    table.refuse_each("capacity_mw", repeated, "its direction has a capacity already.", "Keep one.")
+    pairs = mw.groupby([key.to_numpy() for key in keys], sort=False)
+    return {(one, other): part if timed else part.iloc[0] for (one, other), part in pairs}
 
 
 def heading(cell: str) -> str:

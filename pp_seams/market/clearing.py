@@ -12,7 +12,7 @@ from pp_seams.errors import InfeasibleError, InputError, counted, listing
 from pp_seams.grid.arrays import take
 from pp_seams.market.ranges import wide_ranges
 from pp_seams.market.solution import Solution
-from pp_seams.market.tables import no_interfaces, over_time, summarise
+from pp_seams.market.tables import no_domain, no_interfaces, over_time, summarise
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +25,7 @@ class Clearing(Result):
     If a `MatpowerCase` has names, `clear` adds them to `bus`, `unit` and `branch`, as `name`.
 
     Attributes:
-        method: `"gcts"`, `"jed"`, `"cts"`, `"to"` or `"isolated"`.
+        method: `"gcts"`, `"jed"`, `"cts"`, `"to"`, `"isolated"`, `"ntc"` or `"flow_based"`.
         cost: `generation_cost + bid_cost + shedding_cost + capital_cost + overload_cost`, in money.
         generation_cost: The cost of the units and DC links, with constant terms and starts.
         bid_cost: The cleared interface bids times their prices.
@@ -48,8 +48,9 @@ class Clearing(Result):
             `limit_mw` (MW): the rating, or `inf`.
             `shadow_price` (per MWh): the cost saved by one more MW of rating.
             `rent` (money): the shadow price times the flow that the market saw.
-            `modelled_mw` (MW), under CTS and TO only: that flow, or NaN where it saw none.
-            `overload_mw` (MW), under CTS and TO only: how far the real flow is over its limit.
+            `modelled_mw` (MW), under CTS, TO and zonal methods: the flow that the market expects,
+            or NaN where it sees none.
+            `overload_mw` (MW), likewise: how far the real flow is over its limit.
         bid: By bid id.
             `buy_bus`, `sell_bus`.
             `price` (per MWh): the gap in prices that the bid asks for.
@@ -60,23 +61,31 @@ class Clearing(Result):
             `schedule_price` (per MWh): if it has a schedule, the cost saved by one more MW of it.
             `schedule_rent` (money): that price times the export.
         limit: By id of the interface limit. Its columns are those of `branch`: `p_mw`,
-            `shadow_price` and `rent`, and under CTS and TO `modelled_mw` and `overload_mw`.
+            `shadow_price` and `rent`, and perhaps `modelled_mw` and `overload_mw`.
         link: DC links, by id.
             `from_bus`, `to_bus`.
             `p_mw` (MW): what enters at `from_bus`.
             `loss_mw` (MW): what does not arrive.
             `shadow_price` (per MWh), `rent` (money): of the link's own limit.
-        interface: By `(from_area, to_area)`. It has rows only under CTS and TO.
-            `from_proxy`, `to_proxy`: the proxy bus in each area.
-            `scheduled_mw`, `p_mw` (MW): the net cleared bids, and the real flow on the ties.
-            `limit_mw` (MW): the sum of the ties' ratings.
+        interface: By `(from_area, to_area)`. It has rows only under CTS, TO and NTC.
+            `from_proxy`, `to_proxy`: the proxy bus in each area. NTC has none.
+            `scheduled_mw`, `p_mw` (MW): the net bids or the exchange, and the ties' real flow.
+            `limit_mw` (MW): the sum of the ties' ratings, or under NTC the capacity.
             `from_price`, `to_price` (per MWh): each area's price at its neighbour's proxy.
             `shadow_price` (per MWh), `rent` (money): of that limit.
+            `back_limit_mw` (MW), under NTC only: the capacity in the other direction.
         infeasible: By snapshot, those with no feasible dispatch, which no figure counts.
             `cause`: the limit, the MW short and the remedy.
         overload_cost: The MW of rating that were bought, times `overload_price`.
         overload: By `(element, id)` of the branch. It has rows only with an `overload_price`.
             `bought_mw` (MW): the rating that was bought.
+        domain: The critical elements of flow-based coupling, by `(element, id, outage, direction)`.
+            A published one has its name and its row's number, and values for its own `snapshot`.
+            `ptdf_1`, `ptdf_2` and so on, by area: the flow for one MW of that net position.
+            `limit_mw`, `f0_mw` (MW): the rating, and the flow when no zone trades.
+            `ram_mw` (MW): the remaining available margin.
+            `market_flow_mw` (MW): what the net positions and the DC links put on it.
+            `shadow_price` (per MWh), `rent` (money): of that margin.
 
     Example:
         >>> import pp_seams as seams
@@ -105,6 +114,7 @@ class Clearing(Result):
     infeasible: pd.DataFrame
     overload_cost: float
     overload: pd.DataFrame
+    domain: pd.DataFrame
     _solution: Solution
     _net: Any = None
     """The network that was cleared, unless the result was opened from a store."""
@@ -124,7 +134,7 @@ class Clearing(Result):
             _net=net,
             _profiles=profiles,
             **totals,
-            **{"interface": no_interfaces()} | tables,
+            **{"interface": no_interfaces(), "domain": no_domain()} | tables,
         )
 
     @property
@@ -199,10 +209,10 @@ class Clearing(Result):
             counted(len(self.snapshots), "snapshot") if len(self.snapshots) > 1 else "",
             f"and {len(self.infeasible):,} infeasible" if len(self.infeasible) else "",
         ]
-        return f"{self.method.upper()} clearing: {', '.join(filter(None, sizes))}"
+        return f"{self.method.upper().replace('_', '-')} clearing: {', '.join(filter(None, sizes))}"
 
     def _notes(self) -> list[str]:
-        return wide_ranges(self._solution)
+        return [*self._solution.rules.mechanism.notes(self), *wide_ranges(self._solution)]
 
     def _sections(self) -> list[Section]:
         money = {

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import pandas as pd
@@ -12,6 +12,7 @@ from pp_seams.errors import InputError
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.grid.bids import Bids
 from pp_seams.grid.model import Grid
+from pp_seams.grid.zonal import Nameplate
 from pp_seams.market import verify
 from pp_seams.market.blocks import Block, Formulation
 from pp_seams.market.clearing import Clearing
@@ -29,12 +30,21 @@ class Payers(NamedTuple):
     rent: Floats
 
 
+class Operators(NamedTuple):
+    """What the grid's operators can find out before a market opens."""
+
+    nameplate: Callable[[], Nameplate]
+    dispatch: Callable[[Grid, "Mechanism"], Solution]
+    """Clears a grid by another mechanism, on the market's own terms and by the same route."""
+
+
 @dataclass(frozen=True)
 class Mechanism(ABC):
     """A market design: what it prepares, its rows, its books and its tables.
 
     Its fields are its settings. A store keeps them as plain values or arrays, but for those with
-    `compare=False`, which `prepare` must put into the grid. So must any that vary by snapshot.
+    `compare=False`, which `prepare` or `calculate` must put into the grid. So must any that vary
+    by snapshot.
 
     Attributes:
         name: What `Clearing.method` and a store call it.
@@ -70,6 +80,15 @@ class Mechanism(ABC):
         """Check that the grid suits the mechanism, and add to it what the mechanism needs."""
         return grid if schedule is None else with_schedule(grid, schedule)
 
+    def calculate(self, grid: Grid, operators: Operators) -> Grid:
+        """Add to a prepared grid what takes a solve, such as a base case. `check` leaves it out."""
+        return grid
+
+    def without_inputs(self) -> Self:
+        """The mechanism without the settings that are in the grid by now, as a worker needs it."""
+        inputs = (item for item in fields(self) if not item.compare and item.default is not MISSING)
+        return replace(self, **{item.name: item.default for item in inputs})
+
     @abstractmethod
     def formulate(self, grid: Grid) -> Formulation:
         """Its rows on a prepared grid, or on some of that grid's snapshots."""
@@ -89,6 +108,19 @@ class Mechanism(ABC):
     def payers(self, solution: Solution, limits: Block) -> list[Payers]:
         """Who loads a block's binding rows. It is empty if their rents cannot be split."""
         return []
+
+    def border_table(self, grid: Grid) -> Table[Solution] | None:
+        """How its congestion income falls to the borders, if it has a rule for that."""
+        return None
+
+    def settings(self, grid: Grid) -> list[str]:
+        """Its settings, in the words of a summary."""
+        values = {item.name: getattr(self, item.name) for item in fields(self) if item.compare}
+        return [f"{key} {value}" for key, value in values.items() if isinstance(value, str | float)]
+
+    def notes(self, result: Clearing) -> Iterator[str]:
+        """The sentences that it adds below the summary of its `Clearing`."""
+        return iter(())
 
     def sections(self, result: Clearing) -> list[Section]:
         """What it adds to the summary of its `Clearing`."""

@@ -103,7 +103,9 @@ def scheduled_exports(grid: Grid, schedule: Schedule) -> Floats:
         if isinstance(value, pd.Series):
             if area in columns:
                 raise InputError(f"The schedule has area {label} twice.", "Keep one.")
-            columns[area] = _by_snapshot(label, value, grid.snapshots)
+            remedy = "Give its export in every snapshot, or leave the area out."
+            whose = f"The schedule of area {label}"
+            columns[area] = by_snapshot(value, grid.snapshots, whose, remedy)
         elif area in columns or not np.isfinite(as_number(value)):
             raise InputError(
                 f"The schedule gives area {label} the export {value!r}.",
@@ -118,9 +120,9 @@ def scheduled_exports(grid: Grid, schedule: Schedule) -> Floats:
     return export
 
 
-def _by_snapshot(area: Any, exports: pd.Series, snapshots: pd.Index) -> Floats:
-    """Rows are matched by their labels, never by their order."""
-    labels, whose = exports.index, f"The schedule of area {area}"
+def by_snapshot(values: pd.Series, snapshots: pd.Index, whose: str, remedy: str) -> Floats:
+    """A Series of MW, matched by its labels and never by its order. `remedy` is for a gap."""
+    labels = values.index
     if labels.has_duplicates:
         repeated = listing(labels[labels.duplicated()], 3)
         raise InputError(f"{whose} repeats the snapshot {repeated}.", "Keep one row for each.")
@@ -137,11 +139,11 @@ def _by_snapshot(area: Any, exports: pd.Series, snapshots: pd.Index) -> Floats:
             f"{whose} {', and '.join(faults)}.",
             "Give it the same rows as the profiles, or as a PyPSA network's snapshots.",
         )
-    mw = np.array([as_number(value) for value in exports.iloc[row]])
+    mw = np.array([as_number(value) for value in values.iloc[row]])
     if (missing := ~np.isfinite(mw)).any():
         raise InputError(
             f"{whose} has no finite number in snapshot {listing(snapshots[missing], 3)}.",
-            "Give its export in every snapshot, or leave the area out.",
+            remedy,
         )
     return mw
 

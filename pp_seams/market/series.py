@@ -1,6 +1,7 @@
 """Many independent snapshots: in chunks, here or on a Dask cluster, in memory or in a store."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,9 @@ def clear_grid(
     progress: bool | None = None,
 ) -> Solution:
     """The verified solution of the feasible snapshots, which also names the others."""
+    light = replace(rules, mechanism=rules.mechanism.without_inputs())
     if client is not None:
-        check_workers(client, grid, rules)
+        check_workers(client, grid, light)
     store = None
     if folder is not None:
         store, grid = Store.prepare(folder, grid, rules, CHUNK_SNAPSHOTS)
@@ -44,7 +46,7 @@ def clear_grid(
     cleared = (
         ((start, clear_chunk(part, rules)) for start, part in work)
         if client is None
-        else on_cluster(client, work, rules)
+        else on_cluster(client, work, light)
     )
     total = sum(min(size, count - start) for start in waiting)
     with progress_bar(

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Floats, Ints, Sparse, dense, membership, weighted_sum
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, dense, membership, weighted_sum
 from pp_seams.grid.model import Grid
+from pp_seams.grid.zonal import no_elements
 from pp_seams.market.solution import Solution
 
 Source = TypeVar("Source")
@@ -36,7 +37,9 @@ class Table(Generic[Source]):
     describe: Callable[[Grid], Shown]
     """Which elements it has."""
     columns: dict[str, Callable[[Source], Floats | Sparse]]
-    """Each gives snapshots × elements. A name that ends in `rent` is money per hour."""
+    """Each gives snapshots × elements. A name that ends in `rent` or `income` is money per hour."""
+    applies: Callable[[Source], Bools | None] = lambda _: None
+    """Snapshots × elements, if some elements exist only in some. Their means are over those."""
 
     def with_columns(self, **more: Callable[[Source], Floats | Sparse]) -> Self:
         """The table with more columns after its own."""
@@ -157,6 +160,12 @@ def no_interfaces() -> pd.DataFrame:
     return pd.DataFrame(index=index, columns=columns.split(), dtype=float)
 
 
+def no_domain() -> pd.DataFrame:
+    """The table `domain` of a mechanism that has none."""
+    columns = "limit_mw f0_mw ram_mw market_flow_mw shadow_price rent"
+    return pd.DataFrame(index=no_elements(), columns=columns.split(), dtype=float)
+
+
 def summarise(
     source: Any, tables: Mapping[str, Table[Any]], mean: Any = None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -166,14 +175,21 @@ def summarise(
     `mean` is its mean snapshot, if it has one.
     """
     sums, totals = defaultdict[tuple[str, str], Any](float), defaultdict[str, float](float)
+    covered = defaultdict[str, Any](float)
     for part in source.parts():
         for kind, hourly in part.money.items():
             totals[kind] += float(part.grid.weights @ hourly)
         for name, table in tables.items():
+            if (applies := table.applies(part)) is not None:
+                covered[name] += weighted_sum(part.share, applies)
             for column, derive in table.columns.items():
                 weights = part.grid.weights if is_money(column) else part.share
                 values = _shown(mean if mean and column in _LINEAR else part, column, derive)
+                values = values if applies is None else np.where(applies, dense(values), 0)
                 sums[name, column] += weighted_sum(weights, values)
+    for name, column in sums:
+        if name in covered and not is_money(column):
+            sums[name, column] /= np.where(covered[name] > 0, covered[name], np.nan)
     frames = {}
     for name, table in tables.items():
         shown, ids, fixed = table.describe(source.grid)
@@ -196,6 +212,8 @@ def over_time(
     values, done = np.empty((len(source.grid.snapshots), len(ids))), 0
     for part in source.parts():
         derived = _shown(part, column, columns[column])
+        if (applies := tables[table].applies(part)) is not None:
+            derived = np.where(applies, dense(derived), np.nan)
         values[done : (done := done + len(part.share))] = dense(derived[:, shown])
     if is_money(column):
         values *= source.grid.weights[:, None]
@@ -212,4 +230,4 @@ def _shown(part: Any, column: str, derive: Callable[[Any], Floats | Sparse]) -> 
 
 def is_money(column: str) -> bool:
     """Whether a column is summed over snapshots. The others are averaged."""
-    return column.endswith("rent")
+    return column.endswith(("rent", "income"))

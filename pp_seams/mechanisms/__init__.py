@@ -12,9 +12,12 @@ from pp_seams.market.solution import Rules
 from pp_seams.mechanisms.cts.mechanism import Cts, TieOptimisation
 from pp_seams.mechanisms.gcts import Gcts
 from pp_seams.mechanisms.joint import Isolated, JointDispatch
+from pp_seams.mechanisms.zonal.flow_based import FlowBased
+from pp_seams.mechanisms.zonal.ntc import Ntc
 
 MECHANISMS: dict[str, Mechanism] = {
-    one.name: one for one in (Gcts(), JointDispatch(), Cts(), TieOptimisation(), Isolated())
+    one.name: one
+    for one in (Gcts(), JointDispatch(), Cts(), TieOptimisation(), Isolated(), Ntc(), FlowBased())
 }
 
 
@@ -22,9 +25,9 @@ def look_up(method: str | Mechanism) -> Mechanism:
     """The mechanism of this name, with its default settings. A mechanism stands for itself."""
     if isinstance(method, Mechanism):
         return method
-    if not isinstance(method, str) or method.lower() not in MECHANISMS:
+    if not isinstance(method, str) or (key := method.lower().replace("-", "_")) not in MECHANISMS:
         raise InputError(f"There is no method {method!r}.", f"Choose from {listing(MECHANISMS)}.")
-    return MECHANISMS[method.lower()]
+    return MECHANISMS[key]
 
 
 def make_rules(method: str | Mechanism, value_of_lost_load: float | None = None) -> Rules:

@@ -11,6 +11,7 @@ from pp_seams.grid.bids import Bids
 from pp_seams.grid.first_stage import FirstStage
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Grid
+from pp_seams.grid.zonal import Zonal
 from pp_seams.market.blocks import LINKS, Balance, Block, FlowLimits, Formulation
 from pp_seams.market.mechanism import Mechanism, Payers
 from pp_seams.market.schedules import Schedule
@@ -112,5 +113,5 @@ def without_market(grid: Grid) -> Grid:
     kept = np.flatnonzero(limits.index.get_level_values(0) == "interface_limit")
     rows = limits.index[kept], limits.branches[kept], limits.links[kept]
     unscheduled = Limits(*rows, limits.min_mw[:, kept], limits.max_mw[:, kept])
-    grid = replace(grid, first_stage=FirstStage())
+    grid = replace(grid, first_stage=FirstStage(), zonal=Zonal())
     return replace(grid, bids=Bids.none(), limits=unscheduled, proxies=())

@@ -4,7 +4,7 @@ Each function reads a result, changes nothing, and returns a `plotly.graph_objec
 `show()`, `update_layout(...)` or `write_html(path)`.
 
 - Of a `Clearing`: `network`, `rent_flow`, `rent_by_areas`, `schedules` and `loop_flows`, and for a
-  series also `price_duration` and `worst_hours`.
+  series also `price_duration` and `worst_hours`. Under flow-based coupling, also `domain`.
 - Of the table from `compare`: `seam_costs` and `comparison`. Of a `Study`: `net_costs`.
 - Of a `Redispatch`: `redispatch`. Of the table from its namesake: `interchange_curves`.
 - Of what the functions of the same names return: `welfare`, `rent_by_cause` and `market_to_market`.
@@ -25,6 +25,7 @@ from pp_seams.plot.allocations import (
     surplus_by_exchange,
 )
 from pp_seams.plot.curves import interchange_curves
+from pp_seams.plot.domains import domain
 from pp_seams.plot.flows import loop_flows, schedules
 from pp_seams.plot.gains import market_to_market, rent_by_cause, welfare
 from pp_seams.plot.maps import network
@@ -41,6 +42,7 @@ __all__ = [
     "charges_by_snapshot",
     "comparison",
     "cost_allocation",
+    "domain",
     "interchange_curves",
     "loop_flows",
     "market_to_market",

@@ -12,6 +12,7 @@ from pp_seams.grid.model import Grid
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.ranges import Ranges
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
+from pp_seams.plot.domains import income_figure
 from pp_seams.plot.flows import loop_flows_figure, scheduled_and_real, schedules_figure
 from pp_seams.plot.graphs import MapData
 from pp_seams.plot.maps import collapses, network_figure
@@ -33,7 +34,8 @@ def of_clearing(result: Clearing, gap: Gap) -> Chapter:
         tables["bus"] = pd.concat([maps.names, result.bus], axis=1)
     tables |= _books(settlement)
     tables |= {"loop_flows": loop_flows(result), "schedules": scheduled_and_real(result)}
-    if result.branch.tie.any() and (settlement.shares.rent.abs() >= HALF_CENT).any():
+    shared = settlement.border.empty and (settlement.shares.rent.abs() >= HALF_CENT).any()
+    if result.branch.tie.any() and shared:
         tables["rent_by_areas"] = rent_between_areas(result, settlement)
     exhibits = list(_exhibits(maps, settlement, tables))
     if len(result.snapshots) > 1:
@@ -129,6 +131,7 @@ def _what_binds(result: Clearing) -> str:
     branches = (result.branch.shadow_price > 0).sum()
     others = {
         "full interface": sum((t.shadow_price > 0).sum() for t in (result.limit, result.interface)),
+        "binding critical element": (result.domain.shadow_price > 0).sum() * (not branches),
         "binding schedule": (result.area.schedule_price != 0).sum(),
     }
     parts = [counted(count, kind) for kind, count in others.items() if count]
@@ -202,6 +205,21 @@ def _exhibits(
             "The same rent, by where it is earned. Where several sets of bids are equally cheap, "
             "the split between their pairs rests on the rule that picks one.",
             partial(areas_figure, result, settlement),
+        )
+    if len(settlement.border) > 1 and (settlement.border.income.abs() >= HALF_CENT).any():
+        yield Exhibit(
+            "Congestion income by border",
+            "Each side of a border gets half. DC links keep their own.",
+            partial(income_figure, settlement.border),
+            "settlement_border",
+        )
+    if len(result.domain) and result.branch.tie.any():
+        yield Exhibit(
+            "The flow-based domain",
+            "A slice through the market's point, for two exchanges of the largest exporter."
+            + " It is of the snapshot with the most congestion rent." * series,
+            partial(plot.domain, result),
+            "domain",
         )
     if len(tables["schedules"]):
         yield Exhibit(

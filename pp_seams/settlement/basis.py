@@ -1,7 +1,6 @@
 """What a clearing's money rests on, in words, and whether two clearings can be set side by side."""
 
 from collections.abc import Iterator
-from dataclasses import fields
 
 import numpy as np
 import pandas as pd
@@ -21,10 +20,7 @@ def basis(result: Clearing, title: str | None = None) -> str:
     """The method, and the settings, bids, proxies and schedules that its prices follow from."""
     solution = result._solution
     grid, mechanism = solution.grid, solution.rules.mechanism
-    values = {
-        item.name: getattr(mechanism, item.name) for item in fields(mechanism) if item.compare
-    }
-    terms = [f"{key} {value}" for key, value in values.items() if isinstance(value, str | float)]
+    terms = mechanism.settings(grid)
     if len(grid.bids.index):
         low, high = grid.bids.price.min(), grid.bids.price.max()
         price = f"{low:zg}" if low == high else f"{low:zg} to {high:zg}"

@@ -1,7 +1,7 @@
 """Cash flows at the LMPs, and the books that must balance."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from pp_seams.market.blocks import BIDS, LINKS
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.ranges import wide_ranges
 from pp_seams.market.solution import Solution
+from pp_seams.market.tables import summarise
 from pp_seams.settlement.shares import rent_shares
 
 PAYER_NAMES = {
@@ -23,6 +24,11 @@ PAYER_NAMES = {
     "phase_shifter": "phase shifters",
     "link": "DC links",
 }
+
+
+def _no_borders() -> pd.DataFrame:
+    index = pd.MultiIndex.from_arrays([[], []], names=["from_area", "to_area"])
+    return pd.DataFrame(index=index, columns=["market_flow_mw", "spread", "income"], dtype=float)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +64,11 @@ class Settlement(Result):
             `rent` (money): its part of the rent, which is negative where it relieves the flow.
             `normal_rent`, `potential_rent` (money): its two parts, after a reliability dispatch.
         residual: The largest mismatch in the accounting identities, in money.
+        border: By `(from_area, to_area)`, under NTC and flow-based coupling only. A published
+            domain gives only the total, as the row `("all", "all")`. DC links keep their own.
+            `market_flow_mw` (MW): the exchange, or what the net positions put on its ties.
+            `spread` (per MWh): the price of `to_area` less that of `from_area`.
+            `income` (money): its congestion income, of which each side gets half.
 
     Example:
         >>> import pp_seams as seams
@@ -73,6 +84,7 @@ class Settlement(Result):
     shares: pd.DataFrame
     residual: float
     _solution: Solution | None = None
+    border: pd.DataFrame = field(default_factory=_no_borders)
 
     def _notes(self) -> list[str]:
         return [] if self._solution is None else wide_ranges(self._solution, of_rents=True)
@@ -94,12 +106,14 @@ class Settlement(Result):
         areas = self.area.drop(columns="rent_covered")
         trading = self.interface[self.interface.p_mw > 0]
         trading.index = pd.Index([f"{buy} to {sell}" for buy, sell in trading.index], name="areas")
+        pairs = pd.Index([f"{one} to {other}" for one, other in self.border.index], name="areas")
         return [
             Section("Who covers the rent", self._rent_by_payer().to_frame(), "rent", 12),
             Section(
                 "Areas' cash", areas.loc[:, areas.any() | (areas.columns != "from_links")], most=25
             ),
             Section("Interface bids", trading, by="p_mw"),
+            Section("Congestion income, half to each side", self.border.set_axis(pairs), "income"),
         ]
 
 
@@ -129,6 +143,7 @@ def settle_market(result: Clearing) -> Settlement:
     interface = bids[["p_mw", *bid]].groupby([buy_area, sell_area]).sum()
     ends = [interface.index.get_level_values(level).to_numpy(int) for level in (0, 1)]
     interface.index = pd.MultiIndex([network.areas] * 2, ends, names=["buy_area", "sell_area"])
+    borders = solution.rules.mechanism.border_table(grid)
     return Settlement(
         area=pd.DataFrame(area, network.areas),
         bid=bids,
@@ -136,6 +151,7 @@ def settle_market(result: Clearing) -> Settlement:
         shares=shares,
         residual=float(residual),
         _solution=solution if len(grid.bids.index) else None,
+        border=summarise(solution, {"": borders})[0][""] if borders else _no_borders(),
     )
 
 

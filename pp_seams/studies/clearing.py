@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from pp_seams.errors import InputError, warn
@@ -10,7 +11,7 @@ from pp_seams.hosts import Host, host_of
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.coupled import clear_coupled
 from pp_seams.market.losses import warn_of_made_energy
-from pp_seams.market.mechanism import Mechanism
+from pp_seams.market.mechanism import Mechanism, Operators
 from pp_seams.market.schedules import Schedule
 from pp_seams.market.series import assemble, clear_grid
 from pp_seams.market.solution import Rules, Solution
@@ -46,7 +47,9 @@ def clear(
         net: A pandapower net, a PyPSA network or a `MatpowerCase`. No input table is changed.
         method: `"gcts"` clears the interface bids with the units. `"jed"` is the joint dispatch of
             the whole grid, and `"isolated"` is that with no area exporting. `"cts"` clears the bids
-            at proxy buses, and `"to"` is that with free, unlimited bids.
+            at proxy buses, and `"to"` is that with free, unlimited bids. `"ntc"` and
+            `"flow_based"` give each area one price. For other settings than their defaults, give an
+            `Ntc` or a `FlowBased`.
         profiles: `{(element, column): DataFrame of snapshots × ids}`, for pandapower and MATPOWER.
         schedule: `{area: net export in MW}`, for some areas or all. For exports that vary, a
             DataFrame of snapshots × areas, or a Series by snapshot as an area's value.
@@ -88,6 +91,12 @@ def solve_on(
     host: Host, grid: Grid, rules: Rules, client: Any, store: Any, progress: bool | None
 ) -> Solution:
     """Solve a prepared grid by the route that its host needs. The network is not changed."""
+
+    def dispatch(other: Grid, mechanism: Mechanism) -> Solution:
+        terms = replace(rules, mechanism=mechanism)
+        return _by_its_route(host, other, terms, client, None, progress)
+
+    grid = rules.mechanism.calculate(grid, Operators(host.nameplate, dispatch))
     return _with_warnings(_by_its_route(host, grid, rules, client, store, progress))
 
 

@@ -26,7 +26,9 @@ from pp_seams.studies.redispatch import Delivery, Runner, checked_terms, during,
 Methods: TypeAlias = Iterable[str | Mechanism] | Mapping[str, str | Mechanism]
 
 COMPARED = "isolated", "cts", "to", "gcts", "jed"
-"""The designs of `compare`. A study has any others too, before the last two."""
+"""The designs of `compare`."""
+STUDIED = *COMPARED[:-2], *(one for one in MECHANISMS if one not in COMPARED), *COMPARED[-2:]
+"""Those of `run_study`: any others too, before the last two."""
 
 
 def run_study(
@@ -75,10 +77,8 @@ def run_study(
         >>> round(study.results["to"].seam_cost, 2), round(study.results["to"].redispatch_mw)
         (4.25, 224)
     """
-    if methods is None:
-        methods = [*COMPARED[:-2], *(m for m in MECHANISMS if m not in COMPARED), *COMPARED[-2:]]
     designs, terms = (
-        _designs(methods, proxy_buses),
+        _designs(STUDIED if methods is None else methods, proxy_buses),
         checked_terms(premium, countertrade_price, actual),
     )
     host, joint = host_of(net), make_rules(JointDispatch(), value_of_lost_load)

@@ -21,11 +21,13 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
-@pytest.mark.parametrize("method", MECHANISMS)
+@pytest.mark.parametrize("method", [*MECHANISMS, seams.FlowBased(threshold=0, min_ram=0.2)])
 def test_ids_order_direction_and_splitting_change_no_table(method):
+    # Half a line has half the PTDF, which can fall below a threshold.
+    split = method != "flow_based"
     for seed in range(8):
-        lost_load = [None, 50.0][seed % 2]
-        gap, where = gap_when_rewritten(tied_case(seed), method, seed, value_of_lost_load=lost_load)
+        options = {"split": split, "value_of_lost_load": [None, 50.0][seed % 2]}
+        gap, where = gap_when_rewritten(tied_case(seed), method, seed, **options)
         assert gap < 1e-4, (seed, where)
 
 

@@ -70,7 +70,7 @@ def _split(table, chosen, share, shared, divided=()):
 
 def proxies_of(result, bus=None, area=None):
     """The `proxy_buses` of a result, in new names if those are given."""
-    if result.interface.empty:
+    if result.interface.from_proxy.isna().all():
         return None
     table = result.interface.reset_index()
     areas, buses = table[["from_area", "to_area"]], table[["from_proxy", "to_proxy"]]
@@ -93,6 +93,7 @@ def tables(result, case=None, bus=None, area=None):
         "area": result.area.join(books.area),
         "bid": books.bid.drop(columns=["buy_bus", "sell_bus"]),
         "border": books.interface,
+        "income": pd.concat([books.border, _turned(books.border, "market_flow_mw", "spread")]),
         "interface": _both_ways(result.interface.drop(columns=["from_proxy", "to_proxy"])),
     }
     found = {name: table.select_dtypes("number") for name, table in found.items()}
@@ -102,7 +103,7 @@ def tables(result, case=None, bus=None, area=None):
         return found
     old_bus, old_area = (dict(zip(new, new.index, strict=True)) for new in (bus, area))
     found["bus"] = found["bus"].rename(index=old_bus)
-    for name in "area", "border", "interface":
+    for name in "area", "border", "income", "interface":
         found[name] = found[name].rename(index=old_area)
     branch = found["branch"]
     for column in branch.columns.intersection(["p_mw", "modelled_mw"]):
@@ -116,10 +117,16 @@ def tables(result, case=None, bus=None, area=None):
 
 
 def _both_ways(interface):
-    back = interface.swaplevel().rename_axis(interface.index.names)
+    back = _turned(interface, "scheduled_mw", "p_mw")
     back = back.assign(from_price=back.to_price, to_price=back.from_price)
-    back[["scheduled_mw", "p_mw"]] *= -1
+    if "back_limit_mw" in back:
+        back = back.assign(limit_mw=back.back_limit_mw, back_limit_mw=back.limit_mw)
     return pd.concat([interface, back])
+
+
+def _turned(by_pair, *signed):
+    back = by_pair.swaplevel().rename_axis(by_pair.index.names)
+    return back.assign(**{column: -back[column] for column in signed})
 
 
 def largest_gap(one, other):
@@ -136,9 +143,9 @@ def largest_gap(one, other):
     return gaps[worst], worst
 
 
-def gap_when_rewritten(case, method, seed, **options):
+def gap_when_rewritten(case, method, seed, split=True, **options):
     """How far the tables move when the case is written in another way, and which moves most."""
     result = seams.clear(case, method, **options)
-    other, bus, area = rewritten(case, seed)
+    other, bus, area = rewritten(case, seed, split)
     twin = seams.clear(other, method, **options | {"proxy_buses": proxies_of(result, bus, area)})
     return largest_gap(tables(result), tables(twin, other, bus, area))

@@ -22,13 +22,15 @@ def check(*, source: Source, method: Method = "gcts", terms: Terms, output: Outp
     found = Findings()
     with found.step():
         inputs = source.open(needs_bids, found)
-        table = checks.check(inputs.net, method, profiles=inputs.profiles, **terms.keywords())
+        mechanism = terms.mechanism(method)
+        table = checks.check(inputs.net, mechanism, profiles=inputs.profiles, **terms.keywords())
         found.report(map(Finding._make, table.itertuples(index=False)))
     table = checks.as_table(found.listed)
     counts = counts_of(table)
     data = counts | {"findings": table.to_dict("records")}
     tables = {"findings": spelt_out(table)}
-    output.send(_listed(table, counts), data, tables, [table], source, terms.schedule or ())
+    files = [*(terms.schedule or ()), *terms.zonal_files()]
+    output.send(_listed(table, counts), data, tables, [table], source, files)
     if counts["errors"]:
         raise typer.Exit(2)
 

@@ -16,7 +16,8 @@ from pp_seams.grid.dynamics import Dynamics, steady_ramps
 from pp_seams.grid.labels import number_areas
 from pp_seams.grid.model import Grid, Links, Units
 from pp_seams.grid.network import Network
-from pp_seams.hosts import Host, stored
+from pp_seams.grid.zonal import Nameplate
+from pp_seams.hosts import Host, static_nameplate, stored
 from pp_seams.hosts.angles import warn_of_wide_angles
 from pp_seams.hosts.columns import bus_positions, flags, numbers_or
 from pp_seams.hosts.interface_limits import connection_table, place_limits
@@ -116,6 +117,9 @@ class MatpowerHost(Host):
             limits=place_limits(self, network, links),
             found=self.found,
         )
+
+    def nameplate(self) -> Nameplate:
+        return static_nameplate(self.case)
 
     def set_areas(self, labels: pd.Series) -> None:
         home = self._home(pd.factorize(labels)[0])

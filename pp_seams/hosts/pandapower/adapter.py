@@ -13,7 +13,8 @@ from pp_seams.grid.bids import Bids
 from pp_seams.grid.dynamics import Dynamics, steady_ramps
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
-from pp_seams.hosts import Host, stored
+from pp_seams.grid.zonal import Nameplate
+from pp_seams.hosts import Host, static_nameplate, stored
 from pp_seams.hosts.columns import numbers_or
 from pp_seams.hosts.interface_limits import connection_table, members, place_limits
 from pp_seams.hosts.pandapower import injections, solved
@@ -73,6 +74,9 @@ class PandapowerHost(Host):
             limits=place_limits(self, network, links),
             found=self.found,
         )
+
+    def nameplate(self) -> Nameplate:
+        return static_nameplate(self.net)
 
     def set_areas(self, labels: pd.Series) -> None:
         stored.store_areas(self.net.bus, labels)

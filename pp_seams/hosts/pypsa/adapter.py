@@ -14,6 +14,7 @@ from pp_seams.grid.costs import ADD_COSTS, NO_COSTS
 from pp_seams.grid.dynamics import Dynamics
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
+from pp_seams.grid.zonal import Nameplate
 from pp_seams.hosts import Host, stored
 from pp_seams.hosts.angles import warn_of_wide_angles
 from pp_seams.hosts.interface_limits import connection_table, place_limits
@@ -98,6 +99,9 @@ class PypsaHost(Host):
             limits=place_limits(self, network, links),
             found=self.found,
         )
+
+    def nameplate(self) -> Nameplate:
+        return model.nameplate(self.parts)
 
     def coupled(self) -> CoupledNetwork | None:
         kinds = tuple(couplings(self.parts))

@@ -9,6 +9,7 @@ from pp_seams.grid.costs import cost_curves
 from pp_seams.grid.labels import number_areas
 from pp_seams.grid.model import Links, Units
 from pp_seams.grid.network import Network
+from pp_seams.grid.zonal import Nameplate
 from pp_seams.hosts.columns import flags
 from pp_seams.hosts.pypsa.carriers import island_carriers
 from pp_seams.hosts.pypsa.components import BRANCHES, COUPLER, STAR, UNITS, Components
@@ -104,6 +105,26 @@ def units(parts: Components) -> Units:
     bus = np.concat([parts.bus(component, rows) for component, rows in tables.items()])
     is_load = (least < 0).any(axis=0) & (most <= 0).all(axis=0) & (np.arange(len(bus)) < len(gens))
     return Units(index, least, most, cost, bus, is_load, found=parts.found)
+
+
+def nameplate(parts: Components) -> Nameplate:
+    """Generators and storage units at `p_nom`. A load with no static value counts by its mean."""
+    buses, ranges = [], []
+    for component in "Generator", "StorageUnit":
+        rows = parts.active(component)
+        free = np.isnan(parts.values(component, rows, "p_set")).any(axis=0)
+        size = (rows["sign"] * rows["p_nom"]).to_numpy(float)
+        with np.errstate(invalid="ignore"):
+            mw = rows[["p_min_pu", "p_max_pu"]].to_numpy(float) * size[:, None]
+        buses.append(parts.bus(component, rows)[free])
+        ranges.append(np.sort(mw[free]))
+    rows = parts.active("Load")
+    static = rows["p_set"].to_numpy(float)
+    mw = np.where(np.abs(static) > 0, static, parts.values("Load", rows, "p_set").mean(axis=0))
+    drawn = -rows["sign"].to_numpy(float) * mw
+    by_bus = membership(parts.bus("Load", rows), len(parts.static("Bus"))) @ drawn
+    least, most = np.vstack(ranges).T
+    return Nameplate.of(np.concat(buses), least, most, by_bus)
 
 
 def unit_signs(parts: Components) -> Floats:

@@ -1,0 +1,68 @@
+"""What a zonal market knows of the grid, as data. Under other methods all of it is empty."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed
+
+UNLIMITED_MW = 1e5
+"""A unit that can make this much stands for an outside grid, and has no part in a shift key."""
+
+
+class Nameplate(NamedTuple):
+    """By bus, and without profiles: the most output of the units that can move, and the load."""
+
+    capacity_mw: Floats
+    load_mw: Floats
+
+    @classmethod
+    def of(cls, bus: Ints, min_mw: Floats, max_mw: Floats, load_mw: Floats) -> Self:
+        """From each unit's bus and range, and each bus's load."""
+        counts = (min_mw < max_mw) & (max_mw > 0) & (max_mw < UNLIMITED_MW)
+        capacity = np.bincount(bus[counts], max_mw[counts], len(load_mw)).astype(float)
+        return cls(capacity, np.where(load_mw > 0, load_mw, 0.0))
+
+
+def no_elements() -> pd.MultiIndex:
+    """The index of a domain without critical elements."""
+    return pd.MultiIndex.from_arrays([[]] * 4, names=["element", "id", "outage", "direction"])
+
+
+def _no_columns() -> Floats:
+    return np.zeros((1, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Zonal:
+    """The result of a capacity calculation. A zone is the part of an area in one AC island."""
+
+    source: str = ""
+    """Where the domain comes from, in the words of a summary."""
+    capacity_mw: Timed[Floats] = field(default_factory=_no_columns)
+    """Under NTC: each border's capacity forwards, and then each one's backwards."""
+    held_mw: Timed[Floats] = field(default_factory=_no_columns)
+    """By link inside a zone: the flow at which it is held."""
+    watched: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
+    """The monitored flows that the market models as `ptdf N + link_ptdf links + f0_mw`."""
+    ptdf: Floats = field(default_factory=_no_columns)
+    """Watched flows × zones, on their net injections `N` into the AC grid."""
+    link_ptdf: Floats = field(default_factory=_no_columns)
+    """Watched flows × links: what a link adds because its ends are buses, and not whole zones."""
+    f0_mw: Timed[Floats] = field(default_factory=_no_columns)
+    """By watched flow: what it carries when no zone trades."""
+    no_base: Timed[Floats] = field(default_factory=_no_columns)
+    """If some snapshots have no base case: one column, which is 1 in those."""
+    elements: pd.MultiIndex = field(default_factory=no_elements)
+    """The critical elements, each in one direction."""
+    on_watched: Sparse = field(default_factory=lambda: sparse.csr_array((0, 0)))
+    """Critical elements × watched flows: the weights that sum those to each one's flow."""
+    branch: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
+    """By critical element: its branch. It is empty if the domain is a published one."""
+    published_ptdf: Floats = field(default_factory=_no_columns)
+    """Critical elements × zones."""
+    published_ram_mw: Timed[Floats] = field(default_factory=_no_columns)
+    """By critical element. It is infinite in the snapshots that the element is not for."""

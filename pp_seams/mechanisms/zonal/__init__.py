@@ -1,0 +1,1 @@
+"""Europe's designs: zones with one price each, coupled by NTC or by a flow-based domain."""

@@ -1,0 +1,159 @@
+"""What both zonal designs share: borders, zones' prices, links inside zones, and the books."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pp_seams.display import Section
+from pp_seams.errors import InputError, listing, megawatts, name, warn
+from pp_seams.grid.arrays import Bools, Floats, Ints, first_of_each, membership
+from pp_seams.grid.model import Grid
+from pp_seams.market.blocks import LINKS, Block, Cause, Written, or_shed, worst_first
+from pp_seams.market.clearing import Clearing
+from pp_seams.market.mechanism import Mechanism, Payers
+from pp_seams.market.schedules import as_number
+from pp_seams.market.solution import Solution
+from pp_seams.market.tables import TABLES, Shown, Table
+from pp_seams.mechanisms.cts.rows import Interfaces
+from pp_seams.mechanisms.joint import loading
+
+ZONAL_TABLES = TABLES | {
+    table: TABLES[table].with_columns(
+        modelled_mw=lambda s: s.value("modelled_mw"), overload_mw=lambda s: s.overload_mw
+    )
+    for table in ("branch", "limit")
+}
+
+
+class ZonalMarket(Mechanism):
+    """A market in which each area has one price in each AC island."""
+
+    @abstractmethod
+    def border_table(self, grid: Grid) -> Table[Solution]:
+        """The congestion income by border."""
+
+    def area_books(self, solution: Solution) -> tuple[Floats, Floats]:
+        """A zone is paid its own price for its net position, so it keeps no surplus."""
+        paid = solution.worth(solution.injection_mw)
+        return paid, np.zeros(paid.shape)
+
+    def bid_books(self, solution: Solution, when: Ints, bid: Ints) -> tuple[Floats, Floats]:
+        """There are no interface bids."""
+        return np.zeros(len(bid)), np.zeros(len(bid))
+
+    def payers(self, solution: Solution, limits: Block) -> list[Payers]:
+        """The interchange covers every rent, but for what links add."""
+        grid, (_, written, dual) = solution.grid, solution.binding[limits]
+        moments = np.vstack([solution.share, -dual.T * grid.weights])
+        on_links = written.terms.get(
+            LINKS, sparse.csr_array((dual.shape[1], len(grid.links.index)))
+        )
+        traded = np.vstack([part.evaluate_few(written) for part in solution.parts()])
+        traded -= solution.link_mw @ on_links.T
+        flow, rent = moments[0] @ traded, (moments[1:].T * traded).sum(axis=0)
+        ids = grid.links.index.get_level_values(1)
+        return [
+            Payers("interchange", pd.Index(["interchange"]), flow[:, None], rent[:, None]),
+            loading("link", ids, on_links.toarray(), moments @ solution.link_mw),
+        ]
+
+    def sections(self, result: Clearing) -> list[Section]:
+        """The overloads that follow from one price for each zone."""
+        columns = ["from_bus", "to_bus", "tie", "p_mw", "limit_mw", "overload_mw"]
+        overloaded = result.branch.loc[result.branch.overload_mw > 0, columns]
+        return [Section("Overloads that the zones hide", overloaded, "overload_mw", empty="none")]
+
+    def notes(self, result: Clearing) -> Iterator[str]:
+        """The settings, and that the cost is not the whole cost."""
+        settings = listing(self.settings(result._solution.grid))
+        yield f"{self.title} was cleared with {settings}." + (
+            " The cost leaves out the redispatch that would relieve the overloads."
+            * bool(result.branch.overload_mw.any() or result.limit.overload_mw.any())
+        )
+
+
+def borders_of(grid: Grid) -> Interfaces:
+    """The pairs of zones that share ties, the earlier area first, each by the ends of one tie."""
+    network = grid.network
+    ties = np.flatnonzero(network.tie & grid.energised[network.from_bus])
+    ends = np.c_[network.from_bus[ties], network.to_bus[ties]]
+    ends = np.take_along_axis(ends, network.area[ends].argsort(axis=1), axis=1)
+    pair = np.c_[network.area[ends], network.island[ends[:, 0]]]
+    return Interfaces(network, *ends[np.unique(pair, axis=0, return_index=True)[1]].T)
+
+
+def zone_buses(grid: Grid) -> Ints:
+    """A bus of each zone."""
+    return first_of_each(grid.network.zone)
+
+
+def spread(solution: Solution) -> Floats:
+    """By border: the price of its second zone less that of its first."""
+    borders = borders_of(solution.grid)
+    return solution.lmp[:, borders.to_bus] - solution.lmp[:, borders.from_bus]
+
+
+def income_by_border(
+    flow: Callable[[Solution], Floats], income: Callable[[Solution], Floats]
+) -> Table[Solution]:
+    """The table `Settlement.border`, from a design's market flows and its incomes."""
+    return Table(
+        lambda grid: Shown(slice(None), borders_of(grid).index, {}),
+        {"market_flow_mw": flow, "spread": lambda s: s.where_priced(spread(s)), "income": income},
+    )
+
+
+def inside_zones(grid: Grid) -> Bools:
+    """By link: whether both its ends lie in one zone."""
+    return grid.network.zone[grid.links.from_bus] == grid.network.zone[grid.links.to_bus]
+
+
+def held_near(grid: Grid, link_mw: Floats | float) -> Floats:
+    """By link inside a zone: the flow in its range that is nearest to this one."""
+    return np.clip(link_mw, grid.links.min_mw, grid.links.max_mw)[:, inside_zones(grid)]
+
+
+class HeldLinks(Written):
+    """The market does not dispatch a link inside a zone, since its ends have one price."""
+
+    @classmethod
+    def of(cls, grid: Grid) -> list[Block]:
+        """The block, if there are such links."""
+        if not len(at := np.flatnonzero(inside_zones(grid))):
+            return []
+        no_buses, mw = sparse.csr_array((len(at), len(grid.network.buses))), grid.zonal.held_mw
+        terms = {LINKS: sparse.csr_array(membership(at, len(grid.links.index)).T)}
+        return [cls("held", grid.links.index[at], no_buses, mw, mw, terms)]
+
+    def explain(self, grid: Grid, excess: Floats, snapshot: int) -> Cause:
+        """Word which links cannot stay where they are held."""
+        causes = (
+            f"{name(self.labels[at])}, which is held inside its zone, must move by "
+            f"{megawatts(abs(excess[at]))}"
+            for at in worst_first(excess)
+        )
+        return Cause(listing(causes, 5), or_shed("Relax the limits that count it"))
+
+
+def warn_of_unseen_limits(grid: Grid, seen: Bools, title: str, remedy: str) -> None:
+    """Name the user's interface limits that the market cannot hold. `seen` is by limit."""
+    if not seen.all():
+        warn(
+            f"{title} does not enforce {listing(grid.limits.index[~seen])}, since it does not see "
+            "the flows on single branches.",
+            remedy,
+        )
+
+
+def set_fraction(settings: Any, setting: str, most: float = 1.0) -> None:
+    """Check a setting that is a fraction, and keep it as a float."""
+    value = getattr(settings, setting)
+    if isinstance(value, bool) or not 0 <= (number := as_number(value)) <= most:
+        raise InputError(
+            f"{setting} is {value!r}.", f"Give a fraction from 0 to {most:g}, such as 0.7 for 70%."
+        )
+    object.__setattr__(settings, setting, number)
