@@ -6,14 +6,14 @@ and Lawson and Hanson's active-set method for the least distance does not.
 
 import numpy as np
 
-from pp_seams.grid.arrays import Bools, Floats
+from pp_seams.grid.arrays import Floats
 
 RANK_TOLERANCE = 1e-9
 """A direction that changes an equality by less than this per unit is taken to keep it."""
 _SLACK = 1e-8
 """Inequalities that together make an equality would, with rounding, cut away true optima."""
 _MISS = 5e-8
-_ALL_AT_ONCE = 120
+_ROWS_PER_ROUND = 100
 _PROXIMAL_ROUNDS = 40
 _LOOSER = 1e3
 """How much more freely a variable moves if the objective does not count it."""
@@ -42,21 +42,20 @@ def null_space(matrix: Floats) -> Floats:
 class Region:
     """A point `at` that moves within `held z = const`, `rows z ≤ most` and `lower ≤ z ≤ upper`.
 
-    It starts inside. Each objective moves it, and `hold` then keeps what that objective has won.
+    It starts inside, and each objective moves it. The rows of `held` are orthonormal.
     """
 
-    def __init__(self, at: Floats, rows: Floats, most: Floats, lower: Floats, upper: Floats):
+    def __init__(
+        self,
+        at: Floats,
+        rows: Floats,
+        most: Floats,
+        lower: Floats,
+        upper: Floats,
+        held: Floats | None = None,
+    ) -> None:
         self.at, self._rows, self._most, self._lower, self._upper = at, rows, most, lower, upper
-        self._held = np.zeros((0, len(at)))
-
-    def hold(self, rows: Floats) -> None:
-        """Keep these linear forms at their present values."""
-        rows = self._across(self._across(rows))
-        self._held = np.vstack([self._held, row_space(rows)])
-
-    def can_move(self, chosen: Bools) -> bool:
-        """Whether the equalities let any of these variables change."""
-        return bool((1 - (self._held[:, chosen] ** 2).sum(axis=0) > 1e-14).any())
+        self._held = rows[:0] if held is None else held
 
     def approach(self, target: Floats, spread: Floats) -> None:
         """Go to the least `Σ ((z − target) / spread)²`. A variable of infinite spread is free."""
@@ -86,9 +85,10 @@ class Region:
 
     def is_bounded(self, cost: Floats) -> bool:
         """Whether `cost · z` has a least value."""
-        rays = [np.where(np.isinf(b), b, 0) for b in (self._most, self._lower, self._upper)]
-        cone = Region(0 * self.at, self._rows, *rays)
-        cone._held = self._held
+        most, lower, upper = (
+            np.where(np.isinf(b), b, 0) for b in (self._most, self._lower, self._upper)
+        )
+        cone = Region(0 * self.at, self._rows, most, lower, upper, self._held)
         return bool(cost @ cone._step(-1e3 * cost, np.ones(len(cost))) > -1e-4)
 
     def _across(self, rows: Floats) -> Floats:
@@ -113,9 +113,7 @@ class Region:
             new = np.flatnonzero((over > _MISS) & ~taken)
             if not len(new):
                 break
-            if len(room) <= _ALL_AT_ONCE:
-                new = np.flatnonzero(np.isfinite(room))
-            new = np.sort(new[np.argsort(-over[new])[: _ALL_AT_ONCE + taken.sum()]])
+            new = np.sort(new[np.argsort(-over[new])[: _ROWS_PER_ROUND + taken.sum()]])
             taken[new] = True
             bounds = new[new < 2 * count]
             rows: Floats = np.zeros((len(bounds), count))
@@ -152,9 +150,11 @@ def _nearest(point: Floats, normals: Floats, limits: Floats) -> Floats:
     unit_normals = normals[binding] / size[binding, None]
     for slack in 0, _SLACK:
         nearest = point
-        for _ in range(2):
-            miss = (normals[binding] @ nearest - limits[binding] - slack) / size[binding]
-            nearest = nearest - np.linalg.lstsq(unit_normals, miss, rcond=1e-12)[0]
+        for _ in range(3):
+            miss = normals[binding] @ nearest - limits[binding] - slack
+            if np.abs(miss).max(initial=0) < 1e-11:
+                break
+            nearest = nearest - np.linalg.lstsq(unit_normals, miss / size[binding], rcond=1e-12)[0]
         if (normals @ nearest - limits).max() <= _MISS:
             break
     return nearest

@@ -13,6 +13,7 @@ from pp_seams.errors import listing, warn
 from pp_seams.grid.arrays import Bools
 from pp_seams.market.ties.bids import TiedBids, choose_bids
 from pp_seams.market.ties.dispatch import Preference, choose_dispatch
+from pp_seams.market.ties.face import Face
 from pp_seams.market.ties.prices import choose_multipliers
 from pp_seams.solver import Answer, Model
 from pp_seams.solver.optimum import Optimum
@@ -32,15 +33,17 @@ def break_ties(
     chosen. It is empty where the answer is optimal only with rows that the model lacks.
     """
     optimum = Optimum(model, answer)
-    bids = TiedBids.of(optimum)
-    bids, shared, failed = choose_dispatch(optimum, bids, preferences)
+    movable = np.zeros(optimum.x.shape[1], dtype=bool)
+    for block in (block for preference in preferences for block in preference.aims):
+        movable[optimum.columns[block]] = True
+    face = Face(optimum, movable)
+    failed, bids = choose_dispatch(face, preferences), face.bids
     if len(optimum.lazy):
         if not priced:
             # Another solver's duals may be too rough to tell which bids are tied.
-            optimum.lazy_x, shared = bids.cleared, np.zeros_like(shared)
             bids = TiedBids.of(optimum, all_of_them=True)
             bids = bids.cheapest(bids.price, optimum.solved)
-        optimum.lazy_x, stuck = choose_bids(bids, shared)
+        optimum.lazy_x, stuck = choose_bids(bids)
         failed |= stuck
     if priced:
         failed |= choose_multipliers(optimum, priced)

@@ -101,8 +101,21 @@ class TiedBids:
             found, answer.lazy_values.toarray()[arcs.snapshot, column], mw[chosen]
         )
         tied[chosen] = (np.abs(loss) <= SAME_PRICE) | ~found
-        moved = replace(self, mw=mw)
-        return replace(moved.select(tied), fixed=moved.select(~tied).cleared)
+        return replace(self, mw=mw).keeping(tied)
+
+    def keeping(self, tied: Bools) -> Self:
+        """With only some arcs still tied. The others keep their MW."""
+        return replace(self.select(tied), fixed=self.select(~tied).cleared)
+
+    def by_snapshot(self, snapshots: Ints) -> tuple[Ints, Floats, Floats]:
+        """The bids that are tied in any of some snapshots, and their MW and sizes in each."""
+        distinct, repeated = np.unique(snapshots, return_inverse=True)
+        some = self.select(np.isin(self.arcs.snapshot, distinct))
+        used, column = np.unique(some.bid, return_inverse=True)
+        mw, most = np.zeros((2, len(distinct), len(used)))
+        at = np.searchsorted(distinct, some.arcs.snapshot), column
+        mw[at], most[at] = some.mw, some.arcs.upper
+        return used, mw[repeated], most[repeated]
 
     @property
     def cleared(self) -> Sparse:
@@ -112,22 +125,15 @@ class TiedBids:
         return self.fixed + sparse.csr_array((self.mw[some], place), shape=self.fixed.shape)
 
 
-def choose_bids(tied: TiedBids, shared: Bools) -> tuple[Sparse, Bools]:
-    """The bids of least total MW, and then of least squares; and the snapshots where that failed.
-
-    In the `shared` snapshots, the tied bids already have the least squares.
-    """
-    count, when = len(shared), tied.arcs.snapshot
+def choose_bids(tied: TiedBids) -> tuple[Sparse, Bools]:
+    """The bids of least total MW, then of least squares; and the snapshots where that failed."""
+    count, when = tied.fixed.shape[0], tied.arcs.snapshot
     low, high = np.full(count, np.inf), np.full(count, -np.inf)
     np.minimum.at(low, when, tied.price)
     np.maximum.at(high, when, tied.price)
     # At one price that is not zero, the same cost means the same total.
-    open_total = (low < high) | (np.abs(low) <= 10 * SAME_PRICE)
-    tied = tied.cheapest(np.ones(len(when)), open_total)
-    waiting = (open_total | ~shared)[tied.arcs.snapshot]
-    rest, mw = tied.select(waiting), tied.mw.copy()
-    if not waiting.any():
+    tied = tied.cheapest(np.ones(len(when)), (low < high) | (np.abs(low) <= 10 * SAME_PRICE))
+    if not len(tied.bid):
         return tied.cleared, np.zeros(count, dtype=bool)
-    rest, proof = rest.least_squares(rest.carried)
-    mw[waiting] = rest.mw
-    return replace(tied, mw=mw).cleared, proof.any(axis=1)
+    tied, proof = tied.least_squares(tied.carried)
+    return tied.cleared, proof.any(axis=1)
