@@ -74,7 +74,7 @@ def study_of(
             "Designs are compared on the schedules that they choose.", "Leave out --schedule."
         )
     inputs = source.open(market.base_reads_bids)
-    keywords |= stage.keywords(source, inputs)
+    keywords |= stage.keywords(source, inputs) | market.model_keywords()
     source.other_files.extend(market.zonal_files())
     names = methods or STUDIED
     designs = [market.only_for(name, *names).design(inputs, name) for name in names]

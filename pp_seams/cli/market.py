@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from pp_seams.cli import own_model
 from pp_seams.cli.cluster import Workers, local_client
 from pp_seams.cli.inputs import Inputs, Source
 from pp_seams.cli.zones import Zones
@@ -73,6 +74,21 @@ class Market(Terms):
 
     workers: Workers = None
     store: StoreFolder = None
+    window: own_model.Window = None
+    overlap: own_model.Overlap = 0
+    extra_functionality: own_model.ExtraFunctionality = None
+    solver_name: own_model.SolverName = None
+    solver_options: own_model.SolverOptions = None
+
+    def model_keywords(self) -> dict[str, Any]:
+        """For `clear` and `run_study`: how PyPSA's own model is built and solved."""
+        return {
+            "window": self.window,
+            "overlap": self.overlap,
+            "extra_functionality": own_model.function_in(self.extra_functionality),
+            "solver_name": self.solver_name,
+            "solver_options": own_model.parse_options(self.solver_options),
+        }
 
     def open(self, source: Source, method: str) -> Inputs:
         """The case, with bids if the method needs them."""
@@ -90,6 +106,7 @@ class Market(Terms):
     def clear(self, inputs: Inputs, method: str) -> Clearing:
         """Clear the case."""
         keywords, mechanism = self.keywords(), self.design(inputs, method)
+        keywords |= self.model_keywords()
         with local_client(self.workers) as client:
             return clear(
                 inputs.net,

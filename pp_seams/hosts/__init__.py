@@ -19,7 +19,8 @@ from pp_seams.hosts.matpower.case import MatpowerCase
 from pp_seams.hosts.power_flow import PowerFlow
 from pp_seams.io.profiles import Key
 from pp_seams.market.clearing import Clearing
-from pp_seams.market.coupled import CoupledHost
+from pp_seams.market.options import ModelOptions
+from pp_seams.market.rolling_host import RollingHost
 
 COST_COLUMN = "cost_per_hour"
 """In the table of a branch or link: what a cost allocation shares out."""
@@ -70,8 +71,13 @@ class Host(Protocol):
     def nameplate(self) -> Nameplate:
         """The capacity and the load at each bus, as they are without profiles."""
 
-    def coupled(self) -> CoupledHost | None:
+    def coupled(self, options: ModelOptions | None = None) -> RollingHost | None:
         """The host's own model if its snapshots depend on each other, and None if they do not."""
+        if options and options.kinds:
+            raise InputError(
+                "extra_functionality, solver_name and solver_options need a PyPSA network.",
+                "Convert this one with seams.to_pypsa(net, profiles).",
+            )
         return None
 
     def set_areas(self, labels: pd.Series) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 from pp_seams.display import Result, Section
 from pp_seams.errors import InfeasibleError, InputError, counted, listing
 from pp_seams.grid.arrays import take
+from pp_seams.market.options import ROLLING
 from pp_seams.market.ranges import wide_ranges
 from pp_seams.market.solution import Solution
 from pp_seams.market.tables import no_domain, no_interfaces, over_time, summarise
@@ -212,7 +213,10 @@ class Clearing(Result):
         return f"{self.method.upper().replace('_', '-')} clearing: {', '.join(filter(None, sizes))}"
 
     def _notes(self) -> list[str]:
-        return [*self._solution.rules.mechanism.notes(self), *wide_ranges(self._solution)]
+        solution = self._solution
+        rolled = [f"It was solved in {solution.rules.options.windows}."]
+        notes = [*solution.rules.mechanism.notes(self), *wide_ranges(solution)]
+        return rolled * (ROLLING in solution.coupling) + notes
 
     def _sections(self) -> list[Section]:
         money = {

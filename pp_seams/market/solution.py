@@ -24,6 +24,7 @@ from pp_seams.grid.arrays import (
 )
 from pp_seams.grid.model import Grid
 from pp_seams.market.blocks import BIDS, LINKS, Block, Formulation, Written
+from pp_seams.market.options import ModelOptions
 from pp_seams.market.schedules import Schedule
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ class Rules:
 
     mechanism: "Mechanism"
     value_of_lost_load: float | None = None
+    options: ModelOptions = field(default_factory=ModelOptions)
 
     def prepare(
         self, grid: Grid, schedule: Schedule | None = None, proxy_buses: Any = None

@@ -56,11 +56,16 @@ class Store:
 
     @classmethod
     def prepare(
-        cls, folder: Any, grid: Grid, rules: Rules, chunk_snapshots: int
+        cls, folder: Any, grid: Grid, rules: Rules, chunk_snapshots: int, windows: Any = None
     ) -> tuple[Self, Grid]:
-        """The store of these inputs, which is made if the folder is new or empty, and its grid."""
+        """The store of these inputs, which is made if the folder is new or empty, and its grid.
+
+        `windows` is plain data: what else the chunks of a rolling horizon depend on.
+        """
         require("pyarrow", "cluster")
         path, (inputs, arrays) = Path(folder).expanduser(), _flat(grid, rules)
+        if windows:
+            inputs["windows"] = windows | {"step": chunk_snapshots}
         fingerprint = _fingerprint(inputs, arrays)
         # A run that stopped before its manifest was written has left at most these.
         if not path.is_file() and all(
@@ -76,7 +81,8 @@ class Store:
         if store.manifest["fingerprint"] == fingerprint:
             return store, grid
         remedy = "Use a new folder, or delete this one."
-        if store.manifest["rules"]["method"] == inputs["rules"]["method"]:
+        rolling = windows or "windows" in store.manifest
+        if not rolling and store.manifest["rules"]["method"] == inputs["rules"]["method"]:
             # An earlier release may have described the same inputs with fewer fields or rows.
             stored = store.inputs(lambda _: rules.mechanism)
             for same in grid, with_reference_areas(grid):

@@ -11,6 +11,7 @@ from pp_seams.grid.arrays import Bools, Floats, Ints, weighted_sum
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
 from pp_seams.market.clearing import Clearing
+from pp_seams.market.options import ROLLING
 from pp_seams.market.tables import monitored_of
 
 _SAME_INPUT = "Clear both from one network, with the same areas and profiles."
@@ -35,6 +36,10 @@ def basis(result: Clearing, title: str | None = None) -> str:
         terms.append(f"load shed at {solution.rules.value_of_lost_load:,g} per MWh")
     if result.overload_cost:
         terms.append(f"rating bought at {grid.overload_price:,g} per MWh")
+    if ROLLING in solution.coupling:
+        terms.append(solution.rules.options.windows)
+    if solution.rules.options.extra_functionality is not None:
+        terms.append("the constraints of extra_functionality")
     text = f"{title or mechanism.title} was cleared " + (
         f"with {'; '.join(terms)}." if terms else "with no bids, proxies or schedules."
     )
@@ -120,6 +125,11 @@ def same_study(result: Clearing, against: Clearing) -> list[str]:
     }
     is_bought = max(result.overload_cost, against.overload_cost) >= HALF_CENT
     data["overload prices"] = np.array(is_bought and one.overload_price != other.overload_price)
+    options = [r._solution.rules.options for r in (result, against)]
+    rolled = {o.windows for o in options}
+    rolls = any(ROLLING in r._solution.coupling for r in (result, against))
+    data["windows"] = np.array(rolls and len(rolled) > 1)
+    data["own constraints"] = np.array(len({id(o.extra_functionality) for o in options}) > 1)
     found = [what for what, changed in data.items() if changed.any()]
     prices = {r._solution.rules.value_of_lost_load for r in (result, against)}
     is_shed = max(result.shedding_cost, against.shedding_cost) >= HALF_CENT

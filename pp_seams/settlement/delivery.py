@@ -12,6 +12,7 @@ from pp_seams.errors import counted, listing, megawatts
 from pp_seams.grid.arrays import Floats, dense, membership
 from pp_seams.grid.model import Grid
 from pp_seams.market.clearing import Clearing
+from pp_seams.market.options import ROLLING
 from pp_seams.market.solution import Solution
 from pp_seams.market.verify import TOLERANCE
 from pp_seams.settlement.basis import basis
@@ -162,6 +163,17 @@ class Redispatch(Result):
             found.append(f"The delivery buys {mw} of rating, on {listing(bought.index, 3)}.")
         if left_out := len(final.infeasible):
             found.append(f"Every figure leaves out {counted(left_out, 'infeasible snapshot')}.")
+        if ROLLING in final._solution.coupling and abs(self.seam_cost) >= HALF_CENT:
+            found.append(
+                "In rolling windows, joint dispatch sees no further ahead than the market, so it "
+                "is not the least cost over all snapshots. "
+                + (
+                    "The seam cost is negative because this design happens to leave later windows "
+                    "better storage levels or commitment."
+                    if self.seam_cost < 0
+                    else "A part of the seam cost can be the luck of what each leaves the next."
+                )
+            )
         return found
 
     def _sections(self) -> list[Section]:

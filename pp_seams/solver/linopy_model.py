@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.errors import InputError, NotConvergedError, require
+from pp_seams.errors import InputError, NotConvergedError, listing, require
 from pp_seams.grid.arrays import Floats, Ints, Sparse
 from pp_seams.solver.standard import CHECK_TOLERANCE as TOLERANCE
 from pp_seams.solver.standard import violation
@@ -30,11 +30,35 @@ _LP_METHODS = [{"solver": "ipm"}, {"solver": "ipm", "presolve": "off"}, {"solver
 stall, or undoing the presolve can leave a bus out of balance, and then the next method is tried."""
 
 
+class Solver(NamedTuple):
+    """One of linopy's solvers, and the user's options for it."""
+
+    name: str = "highs"
+    options: tuple[tuple[str, Any], ...] = ()
+
+    @classmethod
+    def named(cls, name: str | None, options: tuple[tuple[str, Any], ...]) -> Self:
+        """The solver, if it is installed."""
+        if name is not None and name not in (known := require("linopy", "pypsa").available_solvers):
+            raise InputError(
+                f"The solver {name!r} is not installed.", f"Choose from {listing(list(known))}."
+            )
+        return cls(name or "highs", options)
+
+    def attempts(self, is_lp: bool) -> list[dict[str, Any]]:
+        """The keywords of `Model.solve`, in the order in which they are tried."""
+        own = dict(self.options)
+        if self.name != "highs":
+            return [{"solver_name": self.name, "progress": False, "sanitize_zeros": False} | own]
+        methods = _LP_METHODS if is_lp and "solver" not in own else [{}]
+        return [_OPTIONS | method | own for method in methods]
+
+
 class LinopyModel:
     """A linopy model over snapshots, in arrays of snapshots × elements."""
 
-    def __init__(self, model: Any) -> None:
-        self.model = model
+    def __init__(self, model: Any, solver: Solver | None = None) -> None:
+        self.model, self.solver = model, solver or Solver()
 
     @cached_property
     def _snapshots(self) -> pd.Index:
@@ -106,19 +130,19 @@ class LinopyModel:
         """
         model = self.model
         integer = [*model.binaries, *model.integers]
-        if integer and model.is_quadratic:
+        if integer and model.is_quadratic and self.solver.name == "highs":
             raise InputError(
                 "The network has both commitment and quadratic costs, which HiGHS cannot solve "
                 "together. Use linear costs, or set committable to False."
             )
-        if (miss := _solve(model)) is None:
+        if (miss := _solve(model, self.solver)) is None:
             return False
         if integer:
             decided = {name: model.variables[name].solution.fillna(0).round() for name in integer}
             for name, value in decided.items():
                 model.variables[name].fix(value)
                 model.variables[name].relax()
-            if (miss := _solve(model)) is None:
+            if (miss := _solve(model, self.solver)) is None:
                 raise NotConvergedError("The commitment that the solver chose is not feasible.")
         if prove and not miss <= TOLERANCE:
             raise NotConvergedError(
@@ -180,11 +204,11 @@ def _distance_from_optimum(model: Any) -> float:
     )
 
 
-def _solve(model: Any) -> float | None:
+def _solve(model: Any, solver: Solver) -> float | None:
     """The answer's distance from the optimum, which is NaN for a MILP. None if infeasible."""
     integer, miss = len(model.binaries) or len(model.integers), np.nan
-    for method in [{}] if integer or model.is_quadratic else _LP_METHODS:
-        _, condition = model.solve(**_OPTIONS, **method)
+    for keywords in solver.attempts(not (integer or model.is_quadratic)):
+        _, condition = model.solve(**keywords)
         if condition == "optimal" and not integer:
             miss = _distance_from_optimum(model)
         if miss <= TOLERANCE or condition == "unbounded" or "infeasible" in condition:
@@ -197,6 +221,7 @@ def _solve(model: Any) -> float | None:
     if condition != "optimal" and "infeasible" not in condition:
         raise NotConvergedError(
             f"The solver stopped without an answer ({condition}). "
-            "Look for extreme reactances, costs or limits."
+            f"Look {'at solver_options, and ' * bool(solver.options)}for extreme reactances, costs "
+            "or limits."
         )
     return miss if condition == "optimal" else None

@@ -1,7 +1,7 @@
 """Clear a user's network: from its host, through the market, and back."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,8 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.market.coupled import clear_coupled
 from pp_seams.market.losses import warn_of_made_energy
 from pp_seams.market.mechanism import Mechanism, Operators
+from pp_seams.market.options import ModelOptions
+from pp_seams.market.rolling import clear_in_windows, stored_windows
 from pp_seams.market.schedules import Schedule
 from pp_seams.market.series import assemble, clear_grid
 from pp_seams.market.solution import Rules, Solution
@@ -32,6 +34,11 @@ def clear(
     store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     overload_price: float | None = None,
+    window: int | None = None,
+    overlap: int = 0,
+    extra_functionality: Callable[[Any, Any], Any] | None = None,
+    solver_name: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
 ) -> Clearing:
     """Find the least-cost dispatch and its prices, and fill the host's result tables.
 
@@ -60,6 +67,13 @@ def clear(
         store: A folder that keeps finished snapshots. A stopped run resumes from it.
         progress: Whether to show a progress bar. By default, long series have one.
         overload_price: The price per MWh at which more rating can be bought for any branch.
+        window: For a PyPSA network whose snapshots are coupled, how many to solve at a time. Each
+            window starts from the storage levels, outputs and commitment that the last one left.
+        overlap: How many of a window's last snapshots are only a look ahead, and are solved again.
+        extra_functionality: For PyPSA: a function `(n, snapshots)` that adds to `n.model`, as for
+            `optimize`. It is given a copy of the network, once for each model that is built.
+        solver_name: For PyPSA: a solver of linopy's, such as `"gurobi"`, in place of HiGHS.
+        solver_options: For PyPSA: that solver's options, as `{option: value}`.
 
     Returns:
         A `Clearing`. `help(seams.Clearing)` lists its tables and their columns.
@@ -79,7 +93,8 @@ def clear(
         >>> round(held.area.export_mw[1].item(), 2)
         50.0
     """
-    host, rules = host_of(net), make_rules(method, value_of_lost_load)
+    options = ModelOptions.of(window, overlap, extra_functionality, solver_name, solver_options)
+    host, rules = host_of(net), replace(make_rules(method, value_of_lost_load), options=options)
     grid = with_overload_price(host.grid(rules.mechanism.reads_bids, profiles), overload_price)
     grid = rules.prepare(grid, schedule, proxy_buses)
     result = Clearing._of(solve_on(host, grid, rules, client, store, progress), net, profiles)
@@ -109,13 +124,20 @@ def _with_warnings(solution: Solution) -> Solution:
 def _by_its_route(
     host: Host, grid: Grid, rules: Rules, client: Any, store: Any, progress: bool | None
 ) -> Solution:
-    if (coupled := host.coupled()) is None:
+    if (coupled := host.coupled(rules.options)) is None:
         return clear_grid(grid, rules, client, store, progress)
-    reason = "The network's snapshots are coupled, so they are solved in one piece"
-    if store is not None:
-        raise InputError(f"{reason}, with no chunks to store. Export the cleared network instead.")
+    rolls = (rules.options.window or len(grid.snapshots)) < len(grid.snapshots)
+    how = "one window after another" if rolls else "in one piece"
+    reason = f"The network's snapshots are coupled, so they are solved {how}"
+    if store is not None and not rolls:
+        raise InputError(
+            f"{reason}, with no chunks to store.",
+            "Export the cleared network instead, or give a shorter window.",
+        )
     if client is not None:
         warn(f"{reason}, here and not on the cluster.")
+    if rolls:
+        return clear_in_windows(coupled, grid, rules, store, progress)
     return clear_coupled(coupled, grid, rules)
 
 
@@ -149,4 +171,6 @@ def open_store(folder: str | os.PathLike[str]) -> Clearing:
             f"The store {folder} lacks {len(missing)} of its {len(starts)} chunks, the first from "
             f"snapshot {grid.snapshots[missing[0]]} on. Run the same clearing again to finish it."
         )
+    if "windows" in store.manifest:
+        return Clearing._of(_with_warnings(stored_windows(store, grid, rules, chunks)))
     return Clearing._of(_with_warnings(assemble(grid, rules, chunks)))

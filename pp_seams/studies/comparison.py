@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -16,6 +16,7 @@ from pp_seams.grid.model import Grid
 from pp_seams.hosts import host_of
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.mechanism import Mechanism
+from pp_seams.market.options import ModelOptions
 from pp_seams.market.solution import Rules
 from pp_seams.mechanisms import MECHANISMS, look_up, make_rules, with_overload_price
 from pp_seams.mechanisms.joint import JointDispatch, without_market
@@ -45,6 +46,11 @@ def run_study(
     client: Any = None,
     store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    window: int | None = None,
+    overlap: int = 0,
+    extra_functionality: Callable[[Any, Any], Any] | None = None,
+    solver_name: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
 ) -> Study:
     """Clear a network by every design, deliver each on the real grid, and find who gains.
 
@@ -64,6 +70,11 @@ def run_study(
         client: A `distributed.Client` on which to clear the snapshots.
         store: A folder that keeps every clearing's finished snapshots. A stopped run resumes.
         progress: Whether to show a progress bar. By default, long series have one.
+        window: How many coupled snapshots to solve at a time, in every clearing and both stages.
+        overlap: How many of a window's last snapshots are only a look ahead.
+        extra_functionality: For PyPSA: a function `(n, snapshots)` that adds to every model.
+        solver_name: For PyPSA: a solver of linopy's, in place of HiGHS.
+        solver_options: For PyPSA: that solver's options, as `{option: value}`.
 
     Returns:
         A `Study`. `help(seams.Study)` lists its tables and their columns.
@@ -82,6 +93,8 @@ def run_study(
         checked_terms(premium, countertrade_price, actual),
     )
     host, joint = host_of(net), make_rules(JointDispatch(), value_of_lost_load)
+    options = ModelOptions.of(window, overlap, extra_functionality, solver_name, solver_options)
+    joint = replace(joint, options=options)
     grid = with_overload_price(host.grid(True, profiles), overload_price)
     grid.network.need_two_areas("A comparison needs")
     prepared = {
@@ -148,8 +161,9 @@ def compare(net: Any, methods: Methods | None = None, **options: Any) -> pd.Data
         net: A pandapower net, a PyPSA network or a `MatpowerCase`, with two areas or more.
         methods: A list of methods as `clear` takes them, or `{label: method}`, in place of those.
         options: The keywords of `run_study`: `profiles`, `proxy_buses`, `value_of_lost_load`,
-            `overload_price`, `actual`, `premium`, `countertrade_price`, `client`, `store` and
-            `progress`.
+            `overload_price`, `actual`, `premium`, `countertrade_price`, `client`, `store`,
+            `progress`, `window`, `overlap`, `extra_functionality`, `solver_name` and
+            `solver_options`.
 
     Returns:
         A row for each method. Money is the total over the snapshots, and MW are means.

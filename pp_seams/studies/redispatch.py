@@ -48,7 +48,8 @@ def redispatch(
 
     The operators dispatch the whole grid within its real limits, and hold each area's net export at
     what the market cleared, unless countertrade is cheaper. Links, storage and commitment are
-    chosen afresh, and built capacity stays. Neither the result nor its network is changed.
+    chosen afresh, and built capacity stays. The market's windows, own constraints and solver
+    hold, also in the reference. Neither the result nor its network is changed.
 
     Args:
         result: What `clear` or `open_store` returned, by any method.
@@ -96,7 +97,7 @@ def redispatch(
     if overload_price is None:
         overload_price = market.grid.overload_price
     grid = with_overload_price(without_market(grid), overload_price)
-    rules = make_rules(JointDispatch(), value_of_lost_load)
+    rules = replace(make_rules(JointDispatch(), value_of_lost_load), options=market.rules.options)
     operators = Delivery(host, grid, rules, terms, Runner(client, store, progress), result._net)
     same = rules == market.rules and overload_price == market.grid.overload_price
     if same and actual is None and joint_dispatch_of(market) is None:

@@ -35,6 +35,7 @@ from pp_seams.hosts.pypsa.dynamics import dynamics
 from pp_seams.hosts.pypsa.results import write_results
 from pp_seams.io.profiles import Key
 from pp_seams.market.clearing import Clearing
+from pp_seams.market.options import ModelOptions
 from pp_seams.sizes import check_snapshots
 
 _BID_ATTRIBUTES = {"buy_bus": "bus0", "sell_bus": "bus1", "price": "marginal_cost"}
@@ -103,8 +104,8 @@ class PypsaHost(Host):
     def nameplate(self) -> Nameplate:
         return model.nameplate(self.parts)
 
-    def coupled(self) -> CoupledNetwork | None:
-        kinds = tuple(couplings(self.parts))
+    def coupled(self, options: ModelOptions | None = None) -> CoupledNetwork | None:
+        kinds = (*couplings(self.parts), *(options.kinds if options else ()))
         self._coupled = CoupledNetwork(self.n, kinds) if kinds else None
         return self._coupled
 
@@ -187,7 +188,7 @@ class PypsaHost(Host):
     def write(self, result: Clearing) -> None:
         widest = model.widest_angles(self.parts)
         warn_of_wide_angles(result._solution, -widest, widest)
-        write_results(self.parts, result, self._coupled and self._coupled.work)
+        write_results(self.parts, result, self._coupled)
 
     def dynamics(self, grid: Grid) -> Dynamics:
         return dynamics(self.parts, grid)

@@ -1,5 +1,6 @@
 """A network's components as arrays, and the one place that touches PyPSA's private attributes."""
 
+import copy
 import logging
 import re
 from collections.abc import Iterator
@@ -146,16 +147,29 @@ def before_release(major: int, minor: int) -> bool:
     return tuple(map(int, numbers[:2])) < (major, minor)
 
 
-def working_copy(n: Any) -> Any:
+def working_copy(n: Any, snapshots: slice | None = None) -> Any:
     """A copy with typed tables, and without the model of a solve, which PyPSA refuses to copy."""
     model, n._model = n._model, None
     try:
-        work = n.copy()
+        work = n.copy() if snapshots is None else _during(n, snapshots)
     finally:
         n._model = model
     for component in ("Load", "ShuntImpedance", *NOMINAL):
         work.components[component].static = Components(work).typed(component)
     return work
+
+
+def _during(n: Any, snapshots: slice) -> Any:
+    """Some snapshots, at a cost that does not grow with the others, and with no results."""
+    whole = {id(n._snapshots_data): n._snapshots_data.iloc[snapshots].copy()}
+    for component in n.components.values():
+        known, kept = component.defaults, n.snapshots[snapshots]
+        outputs = known.index[known["status"] == "Output"]
+        for attribute, table in component.dynamic.items():
+            read = table.iloc[:0, :0] if attribute in outputs or table.empty else table
+            whole[id(table)] = read.reindex(kept)
+    # What stands in the memo is taken as the copy of the object with that id.
+    return copy.deepcopy(n, whole)
 
 
 def set_objective(n: Any, cost: float) -> None:

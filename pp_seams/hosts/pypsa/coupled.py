@@ -1,7 +1,7 @@
 """A network with coupled snapshots, as PyPSA's own linopy model of a copy."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, Ints, membership
 from pp_seams.grid.model import Grid
 from pp_seams.hosts.pypsa import model as parts_of
+from pp_seams.hosts.pypsa import windows
 from pp_seams.hosts.pypsa.carriers import of_other_carrier
 from pp_seams.hosts.pypsa.components import (
     BRANCHES,
@@ -23,27 +24,46 @@ from pp_seams.hosts.pypsa.components import (
     working_copy,
 )
 from pp_seams.hosts.pypsa.objective import paid_by_element
-from pp_seams.hosts.pypsa.rows import host_model
+from pp_seams.hosts.pypsa.rows import add_own_constraints, host_model
 from pp_seams.market.coupled import HostAnswer, HostModel
 from pp_seams.market.solution import Rules
-from pp_seams.solver.linopy_model import LinopyModel
+from pp_seams.solver.linopy_model import LinopyModel, Solver
 
 _SHED, _SPILL = "pp_seams shed ", "pp_seams spill "
 _OUTPUTS = {"Generator-p": 1, "StorageUnit-p_dispatch": 1, "StorageUnit-p_store": -1, "Store-p": 1}
 
 
 class CoupledNetwork:
-    """The `CoupledHost` of a PyPSA network. `work` is the last copy, with PyPSA's own results."""
+    """The `RollingHost` of a PyPSA network. `work` is the last copy, with PyPSA's own results."""
 
     def __init__(self, n: Any, kinds: tuple[str, ...]) -> None:
         self.n, self.kinds = n, kinds
         self.work: Any = None
+        self.past = windows.Past(Components(n))
+        self._seen: slice | None = None
+
+    def check_windows(self) -> None:
+        windows.refuse_what_spans_windows(Components(self.n))
+
+    def digest(self) -> str:
+        return windows.digest(Components(self.n))
+
+    def look_at(self, snapshots: slice) -> None:
+        self._seen = snapshots
+
+    def results(self, count: int) -> dict[str, Floats]:
+        return self.past.results(Components(self.work), count)
+
+    def keep(self, results: Mapping[str, Floats]) -> None:
+        self.past.keep(results)
 
     @quietly()
     def build(self, grid: Grid, rules: Rules, ratings: bool, relaxed: bool = False) -> HostModel:
+        self._solver = Solver.named(rules.options.solver_name, rules.options.solver_options)
         if not ratings:
             _refuse_extendable_branches(Components(self.n), grid, rules)
-        self.work = work = _prepared(self.n, grid)
+        self.work = work = _prepared(working_copy(self.n, self._seen), grid)
+        self.past.start(work)
         if len(grid.first_stage.built):
             _hold_sizes(work, pd.Series(grid.first_stage.built, grid.assets))
         if relaxed:
@@ -61,7 +81,9 @@ class CoupledNetwork:
             raise InputError(
                 f"PyPSA cannot build this network's model ({error}).", "Make n.optimize run on it."
             ) from error
-        built = host_model(work, grid)
+        if rules.options.extra_functionality is not None:
+            add_own_constraints(work, rules.options.extra_functionality)
+        built = host_model(work, grid, self._solver)
         if not ratings:
             built.model.remove_rows(
                 *(f"{c}-fix-s-{s}" for c in BRANCHES for s in ("lower", "upper"))
@@ -109,7 +131,7 @@ class CoupledNetwork:
         model, buses = self.work.model, Components(self.work).static("Bus").index
         missed = model.variables["Generator-p"].sel(name=[*(_SHED + buses), *(_SPILL + buses)])
         model.add_objective(missed.sum(), overwrite=True)
-        if not LinopyModel(model).optimise(prove=False):
+        if not LinopyModel(model, self._solver).optimise(prove=False):
             return None
         self.work.optimize.assign_solution()
         return _take_out(self.work, _SHED) - _take_out(self.work, _SPILL)
@@ -131,9 +153,8 @@ def _refuse_extendable_branches(parts: Components, grid: Grid, rules: Rules) -> 
             )
 
 
-def _prepared(n: Any, grid: Grid) -> Any:
-    """A copy without the bids and the inactive elements."""
-    work = working_copy(n)
+def _prepared(work: Any, grid: Grid) -> Any:
+    """A copy, from which this removes the bids and the inactive elements."""
     parts = Components(work)
     # PyPSA 1.2 keeps an inactive branch in its cycles, and fails on ramps beside an inactive unit.
     for component in NOMINAL:

@@ -1,12 +1,11 @@
 """A Clearing as PyPSA's own result tables, the way `optimize` fills them."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from pp_seams.grid.arrays import Floats
 from pp_seams.hosts.pypsa.components import BRANCHES, NOMINAL, UNITS, Components, set_objective
+from pp_seams.hosts.pypsa.coupled import CoupledNetwork
 from pp_seams.hosts.pypsa.model import unit_signs
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
@@ -14,14 +13,14 @@ from pp_seams.market.solution import Solution
 _SERIES = [*NOMINAL, "Bus", "Load"]
 
 
-def write_results(parts: Components, result: Clearing, solved: Any) -> None:
-    """Replace every result in the network. `solved` is the copy that linopy solved, if any.
+def write_results(parts: Components, result: Clearing, solved: CoupledNetwork | None) -> None:
+    """Replace every result in the network. `solved` has those of PyPSA's own model, if it was used.
 
     An infeasible snapshot's rows are NaN.
     """
     n = parts.n
     pieces = [_series(parts, part) for part in result._solution.parts()]
-    source = None if solved is None else Components(solved)
+    source = None if solved is None or solved.past else Components(solved.work)
     for component in _SERIES:
         defaults, dynamic = n.components[component].defaults, parts.dynamic(component)
         names = parts.static(component).index
@@ -31,6 +30,8 @@ def write_results(parts: Components, result: Clearing, solved: Any) -> None:
                 table = table.reindex(columns=names, fill_value=0.0)
             elif source is not None:
                 table = source.dynamic(component)[attribute]
+            elif solved is not None:
+                table = solved.past.series(component, attribute)
             else:
                 table = pd.DataFrame(index=n.snapshots, columns=names[:0], dtype=float)
             dynamic[attribute] = table.reindex(n.snapshots)

@@ -1,24 +1,26 @@
 """PyPSA's linopy model as one that a mechanism can add its rows to."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Ints
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
 from pp_seams.hosts.pypsa.carriers import of_other_carrier
 from pp_seams.hosts.pypsa.components import BRANCHES, Components
 from pp_seams.market.coupled import HostModel
-from pp_seams.solver.linopy_model import LinopyModel
+from pp_seams.solver.linopy_model import LinopyModel, Solver
 
 
-def host_model(n: Any, grid: Grid) -> HostModel:
+def host_model(n: Any, grid: Grid, solver: Solver | None = None) -> HostModel:
     """The network's model, with its branch flows made to be those of `lpf`."""
     model, network = n.model, grid.network
-    ours = LinopyModel(model)
+    ours = LinopyModel(model, solver)
 
     def variables(index: pd.MultiIndex, attribute: str) -> Ints:
         found = [np.zeros((len(grid.snapshots), 0), dtype=int)]
@@ -35,6 +37,30 @@ def host_model(n: Any, grid: Grid) -> HostModel:
     if differs and network.reactance.any():
         _restate_voltage_law(ours, network, flows)
     return HostModel(ours, flows, variables(grid.links.index, "p"))
+
+
+def add_own_constraints(n: Any, extra_functionality: Callable[[Any, Any], Any]) -> None:
+    """Call the user's function as `optimize` does. Refuse rows whose rent nobody would be given."""
+    model, before = n.model, set(n.model.constraints)
+    extra_functionality(n, n.snapshots)
+    if "gcts_boundary" in model.constraints:
+        raise InputError(
+            "extra_functionality adds the rows of GCTS, and clear adds those of its own method.",
+            "Leave add_gcts_constraints out, and give the method 'gcts'.",
+        )
+    if model.objective.sense != "min":
+        raise InputError("extra_functionality maximises.", "Keep the objective a cost.")
+    flows = [model.variables[f"{c}-s"].labels for c in BRANCHES if f"{c}-s" in model.variables]
+    labels = np.concat([[], *(one.to_numpy().ravel() for one in flows)])
+    added = [name for name in model.constraints if name not in before]
+    terms = {name: model.constraints[name].vars for name in added}
+    terms["objective"] = model.objective.expression.vars
+    if on_flows := [k for k, used in terms.items() if np.isin(used, labels[labels >= 0]).any()]:
+        raise InputError(
+            f"In extra_functionality, {listing(map(repr, on_flows))} counts the flows of lines or "
+            "transformers, and the books would not hold its congestion rent.",
+            "Give such a limit with seams.create_interface_limit, or as s_max_pu.",
+        )
 
 
 def _restate_voltage_law(model: LinopyModel, network: Network, flows: Ints) -> None:

@@ -1,0 +1,56 @@
+"""The options for PyPSA's own model: windows, constraints and solver."""
+
+import json
+import runpy
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pp_seams.errors import InputError
+
+Window = Annotated[
+    int | None, typer.Option(metavar="N", help="Solve coupled snapshots N at a time, in turn.")
+]
+Overlap = Annotated[
+    int, typer.Option(metavar="N", help="The last N snapshots of a window only look ahead.")
+]
+ExtraFunctionality = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE.py", help="Run this file, and call its extra_functionality(n, snapshots)."
+    ),
+]
+SolverName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="For PyPSA: another solver than HiGHS.")
+]
+SolverOptions = Annotated[
+    list[str] | None,
+    typer.Option("--solver-option", metavar="KEY=VALUE", help="For PyPSA. Repeat it for more."),
+]
+
+
+def function_in(file: Path | None) -> Any:
+    """The function `extra_functionality` of a Python file."""
+    if file is None:
+        return None
+    remedy = "Give a Python file that defines extra_functionality(n, snapshots)."
+    if file.suffix != ".py" or not file.expanduser().is_file():
+        raise InputError(f"--extra-functionality {file}: there is no such Python file.", remedy)
+    if not callable(function := runpy.run_path(str(file.expanduser())).get("extra_functionality")):
+        raise InputError(f"{file} has no function extra_functionality.", remedy)
+    return function
+
+
+def parse_options(entries: list[str] | None) -> dict[str, Any] | None:
+    """`--solver-option threads=2` as `{"threads": 2}`."""
+    options = {}
+    for entry in entries or ():
+        key, _, text = entry.partition("=")
+        if not (key and text):
+            raise InputError(f"--solver-option {entry}: give KEY=VALUE, such as threads=2.")
+        try:
+            options[key] = json.loads(text)
+        except ValueError:
+            options[key] = text
+    return options or None

@@ -1,0 +1,132 @@
+"""What one window of a rolling horizon hands to the next, and what it cannot."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing
+from pp_seams.grid.arrays import Floats
+from pp_seams.hosts.pypsa.components import NOMINAL, Components
+from pp_seams.hosts.pypsa.couplings import couplings, was_on
+
+_LEVELS = {
+    "StorageUnit": ("state_of_charge", "state_of_charge_initial", "cyclic_state_of_charge"),
+    "Store": ("e", "e_initial", "e_cyclic"),
+}
+"""By component: its level, that before the first snapshot, and the flag that ignores the latter."""
+_OF_THE_WHOLE = {
+    "capacity expansion": "Fix the sizes first, as n.optimize.fix_optimal_capacities does",
+    "energy limits": "Remove e_sum_min and e_sum_max",
+    "global constraints": "Put a price in its place",
+    "maintenance": "Write the outages into p_max_pu",
+}
+"""The couplings that each window would apply in full to its own few snapshots."""
+
+
+def refuse_what_spans_windows(parts: Components) -> None:
+    """Raise for what holds over all snapshots together."""
+    for kind, elements in couplings(parts).items():
+        if kind in _OF_THE_WHOLE:
+            raise InputError(
+                f"A rolling horizon cannot hold the {kind} of {listing(elements, 3)}, since no "
+                "window sees all snapshots.",
+                f"{_OF_THE_WHOLE[kind]}, or leave out window.",
+            )
+    for component, (_, initial, cyclic) in _LEVELS.items():
+        rows = parts.active(component)
+        if len(names := rows.index[rows[cyclic].to_numpy(bool)]):
+            raise InputError(
+                f"{component} {listing(names, 3)} is cyclic, so each window would choose its own "
+                "starting level, and make energy from nothing.",
+                f"Set {cyclic} to False and give {initial}, or leave out window.",
+            )
+
+
+def digest(parts: Components) -> str:
+    """A hash of every input that a model reads. Results that a solve has written do not count."""
+    found = hashlib.sha256(parts.n.snapshot_weightings.to_numpy(float).tobytes())
+    for component in NOMINAL:
+        rows, known = parts.active(component), parts.n.components[component].defaults
+        inputs = known["status"].str.startswith("Input") & known["typ"].isin([float, int, bool])
+        for attribute in known.index[inputs].intersection(rows.columns).sort_values():
+            found.update(f"{component} {attribute}".encode())
+            found.update(parts.values(component, rows, attribute).tobytes())
+        for points in getattr(parts.n.components[component], "piecewise", {}).values():
+            found.update(points.to_csv().encode())
+    return found.hexdigest()
+
+
+class Past:
+    """The results of the windows so far, and the state in which they leave the network."""
+
+    def __init__(self, parts: Components) -> None:
+        self._parts, self._kept = parts, list[Mapping[str, Floats]]()
+        self._initial: dict[tuple[str, str], pd.Series] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._kept)
+
+    def results(self, solved: Components, count: int) -> dict[str, Floats]:
+        """A window's series by `<component>-<attribute>`, with a column for each active element."""
+        found = {}
+        for component in "Generator", "StorageUnit", "Store", "Link":
+            known, names = solved.n.components[component].defaults, self._names(component)
+            for attribute in known.index[known["varying"] & (known["status"] == "Output")]:
+                if len((table := solved.dynamic(component)[attribute]).columns):
+                    values = table.iloc[:count].reindex(columns=names)
+                    found[f"{component}-{attribute}"] = values.to_numpy(float, copy=True)
+        return found
+
+    def keep(self, results: Mapping[str, Floats]) -> None:
+        """Carry over the storage levels, the last outputs and the hours on or off."""
+        self._kept.append(results)
+        for component, (level, initial, _) in _LEVELS.items():
+            if len(names := self._names(component)):
+                last = results[f"{component}-{level}"][-1]
+                self._initial[component, initial] = pd.Series(last, names)
+        for component, output in ("Generator", "p"), ("Link", "p0"):
+            if len(rows := self._parts.active(component)):
+                state = self._times(component, rows, results.get(f"{component}-status"))
+                state["p_init"] = results[f"{component}-{output}"][-1]
+                self._initial |= {
+                    (component, k): pd.Series(v, rows.index) for k, v in state.items()
+                }
+
+    def start(self, work: Any) -> None:
+        """Set the state before the first snapshot of a window's own network."""
+        for (component, attribute), values in self._initial.items():
+            table = Components(work).static(component)
+            table[attribute] = values.reindex(table.index)
+
+    def series(self, component: str, attribute: str) -> pd.DataFrame:
+        """One result over all snapshots, for the elements that have it."""
+        key, names = f"{component}-{attribute}", self._names(component)
+        if not any(key in results for results in self._kept):
+            return pd.DataFrame(index=self._parts.n.snapshots, columns=names[:0], dtype=float)
+        # A window without inflow has no spill, for one.
+        lengths = (len(next(iter(results.values()))) for results in self._kept)
+        blocks = [
+            results.get(key, np.full((length, len(names)), np.nan))
+            for results, length in zip(self._kept, lengths, strict=True)
+        ]
+        table = pd.DataFrame(np.vstack(blocks), self._parts.n.snapshots, names, copy=False)
+        return table.dropna(axis=1, how="all").fillna(0.0)
+
+    def _names(self, component: str) -> pd.Index:
+        return (self._parts.static if component == "Bus" else self._parts.active)(component).index
+
+    def _times(self, component: str, rows: pd.DataFrame, status: Floats | None) -> dict[str, Any]:
+        """`up_time_before` and `down_time_before`. A unit that is not committable is always on."""
+        on = was_on(rows)
+        first = rows["up_time_before"] * on, rows["down_time_before"] * ~on
+        up, down = (
+            self._initial.get((component, f"{way}_time_before"), given).to_numpy(int)
+            for way, given in zip(("up", "down"), first, strict=True)
+        )
+        always = ~rows["committable"].to_numpy(bool)
+        for now in always[None] if status is None else always | (status > 0.5):
+            up, down = (up + 1) * now, (down + 1) * ~now
+        return {"up_time_before": up, "down_time_before": down}

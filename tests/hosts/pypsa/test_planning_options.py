@@ -1,0 +1,172 @@
+"""Rolling windows, and the user's own constraints and solver."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from typer.testing import CliRunner
+
+import pp_seams as seams
+from pp_seams.cli import app
+from tests.hosts.pypsa.test_adapter import QUIET, two_buses
+
+
+def with_storage(commit=False):
+    """Prices differ in every hour, so each window has one optimum."""
+    rng, hours = np.random.default_rng(3), range(7)
+    n = two_buses(tuple(rng.uniform(30, 140, 7)))
+    n.snapshot_weightings.iloc[:] = 1.0
+    n.generators_t.marginal_cost["dear"] = [30.0 + 17 * (at * 3 % 7) for at in hours]
+    n.generators_t.marginal_cost["cheap"] = [10.0 + 0.1 * at for at in hours]
+    n.generators.loc["cheap", ["ramp_limit_up", "ramp_limit_down"]] = 0.04
+    losses = {"efficiency_store": 0.9, "standing_loss": 0.01, "state_of_charge_initial": 25.0}
+    n.add("StorageUnit", "battery", bus="east", p_nom=20.0, max_hours=3.0, **losses)
+    n.add("Store", "tank", bus="west", e_nom=30.0, e_initial=12.0, standing_loss=0.02)
+    if commit:
+        # With both ramps and commitment, the rolling horizon of PyPSA 1.2 has no answer here.
+        n.generators.loc["cheap", ["ramp_limit_up", "ramp_limit_down"]] = np.nan
+        times = {"min_up_time": 4, "min_down_time": 2, "up_time_before": 0, "start_up_cost": 90.0}
+        sizes = {"p_nom": 40.0, "p_min_pu": 0.6, "marginal_cost": 55.0}
+        n.add("Generator", "block", bus="east", committable=True, **times, **sizes)
+    return n
+
+
+@pytest.mark.filterwarnings("ignore:Variable .* has absent slots")
+@pytest.mark.parametrize(("window", "overlap", "commit"), [(3, 1, False), (2, 0, True)])
+def test_windows_equal_pypsa_s_rolling_horizon(window, overlap, commit):
+    n, theirs = with_storage(commit), with_storage(commit)
+    theirs.remove("Link", "eastward")
+    theirs.optimize.optimize_with_rolling_horizon(horizon=window, overlap=overlap, **QUIET)
+    result = seams.clear(n, "jed", window=window, overlap=overlap)
+    series = [("generators_t", "p"), ("storage_units_t", "state_of_charge"), ("stores_t", "e")]
+    for table, attribute in [*series, ("lines_t", "p0")]:
+        ours, expected = (getattr(one, table)[attribute] for one in (n, theirs))
+        assert ours.to_numpy() == approx(expected[ours.columns].to_numpy(), abs=1e-6)
+    cost = theirs.generators_t.p * theirs.get_switchable_as_dense("Generator", "marginal_cost")
+    starts = 0
+    if commit:
+        assert n.generators_t.status.block.tolist() == theirs.generators_t.status.block.tolist()
+        starts = (np.diff(theirs.generators_t.status.block, prepend=0) > 0).sum()
+        assert starts
+    assert result.cost == approx(cost.sum().sum() + 90 * starts)
+    assert result.cost > seams.clear(with_storage(commit), "jed").cost + 1
+    assert n.storage_units.state_of_charge_initial.item() == 25
+    assert seams.settle(result).residual < 1e-6
+    assert seams.welfare(result).net_cost == approx(result.cost)
+    assert f"rolling windows of {window} snapshots" in str(result)
+    assert not n.statistics().empty
+
+
+def test_a_store_resumes_and_knows_the_storage_s_data(tmp_path, monkeypatch):
+    from pp_seams.market import rolling
+
+    pytest.importorskip("pyarrow")
+    n, first = with_storage(), with_storage()
+    result = seams.clear(first, window=4, overlap=1, store=tmp_path)
+    (tmp_path / "chunk-0000003.parquet").unlink()
+    solved, solve = [], rolling.clear_coupled
+    monkeypatch.setattr(rolling, "clear_coupled", lambda *a: solved.append(a) or solve(*a))
+    assert seams.clear(n, window=4, overlap=1, store=tmp_path).cost == approx(result.cost)
+    assert len(solved) == 1
+    pd.testing.assert_frame_equal(n.stores_t.e, first.stores_t.e)
+    assert str(seams.open_store(tmp_path)) == str(result)
+    assert seams.clear(first, window=4, overlap=1, store=tmp_path).cost == approx(result.cost)
+    with pytest.raises(seams.InputError, match="other arguments"):
+        seams.clear(n, window=3, store=tmp_path)
+    n.storage_units["max_hours"] = 4.0
+    with pytest.raises(seams.InputError, match="another network"):
+        seams.clear(n, window=4, overlap=1, store=tmp_path)
+
+
+def test_a_negative_seam_cost_is_explained():
+    """Joint dispatch spends the water at 10, and isolation keeps it for the hour at 30."""
+    n = two_buses((100.0, 100.0))
+    n.snapshot_weightings.iloc[:] = 1.0
+    n.loads_t.p_set["town"] = [0.0, 100.0]
+    n.add("Load", "village", bus="west", p_set=pd.Series([40.0, 0.0], n.snapshots))
+    n.generators_t.p_max_pu["cheap"] = [1.0, 0.0]
+    n.add("StorageUnit", "lake", bus="east", p_nom=40.0, state_of_charge_initial=40.0)
+    study = seams.run_study(n, ["isolated", "jed"], window=1, countertrade_price=np.inf)
+    assert study.table.seam_cost["isolated"] == approx(40 * (10 - 30))
+    assert "seam cost is negative because" in " ".join(str(study).split())
+    alone = seams.redispatch(seams.clear(n, "isolated", window=1))
+    assert alone.seam_cost == approx(-800)
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "value", "message"),
+    [
+        ("stores", "e_cyclic", True, "Store tank is cyclic"),
+        ("lines", "s_nom_extendable", True, "capacity expansion of Line tie"),
+        ("generators", "e_sum_max", 900.0, "energy limits of Generator cheap"),
+    ],
+)
+def test_what_spans_all_snapshots_is_refused(table, column, value, message):
+    n = with_storage()
+    getattr(n, table)[column] = value
+    with pytest.raises(seams.InputError, match=message):
+        seams.clear(n, window=3)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"window": 0},
+        {"window": 2.5},
+        {"window": 2, "overlap": 2},
+        {"overlap": 1},
+        {"solver_name": "none such"},
+        {"solver_options": "fast"},
+        {"extra_functionality": 3},
+    ],
+)
+def test_bad_options_are_named(keywords):
+    with pytest.raises(seams.InputError, match=list(keywords)[-1].removesuffix("_name")):
+        seams.clear(two_buses(), **keywords)
+
+
+def quota(n, snapshots):
+    cheap = n.model.variables["Generator-p"].sel(name="cheap")
+    n.model.add_constraints((cheap * n.snapshot_weightings.objective).sum() <= 120, name="quota")
+
+
+def test_own_constraints_hold_in_every_stage():
+    n = two_buses()
+    result = seams.clear(n, extra_functionality=quota)
+    assert result.cost == approx(120 * 13 + 220 * 30)
+    assert n.buses_t.marginal_price.west.tolist() == approx([27, 27])
+    assert seams.welfare(result).unit.surplus["Generator", "cheap"] == approx(120 * 17)
+    assert seams.redispatch(result).reference.cost == approx(120 * 10 + 220 * 30)
+    table = seams.compare(n, ["jed"], extra_functionality=quota)
+    assert table.cost.item() == approx(120 * 10 + 220 * 30)
+
+
+def test_own_constraints_that_the_books_cannot_hold_are_refused():
+    def on_the_tie(n, snapshots):
+        n.model.add_constraints(n.model.variables["Line-s"] <= 20, name="narrow")
+
+    with pytest.raises(seams.InputError, match="'narrow' counts the flows"):
+        seams.clear(two_buses(), extra_functionality=on_the_tie)
+    with pytest.raises(seams.InputError, match="need a PyPSA network"):
+        seams.clear(seams.cases.four_bus(), "jed", extra_functionality=quota)
+
+
+def test_the_solver_gets_its_options(monkeypatch):
+    import linopy
+
+    seen, solve = [], linopy.Model.solve
+    monkeypatch.setattr(linopy.Model, "solve", lambda m, **k: seen.append(k) or solve(m, **k))
+    result = seams.clear(two_buses(), solver_name="highs", solver_options={"solver": "simplex"})
+    assert [keywords["solver"] for keywords in seen] == ["simplex"]
+    assert result.cost == approx(seams.clear(two_buses()).cost)
+
+
+def test_the_flags(tmp_path):
+    n = with_storage()
+    n.export_to_netcdf(tmp_path / "n.nc")
+    (tmp_path / "own.py").write_text(f"from {__name__} import quota as extra_functionality")
+    flags = ["--window", "5", "--overlap", "1", "--solver-option", "time_limit=60.0"]
+    flags += ["--extra-functionality", str(tmp_path / "own.py")]
+    run = CliRunner().invoke(app, ["run", str(tmp_path / "n.nc"), *flags])
+    expected = seams.clear(n, window=5, overlap=1, extra_functionality=quota)
+    assert f"{expected.cost:,.2f}" in run.output
