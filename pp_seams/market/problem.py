@@ -107,9 +107,14 @@ class Case:
 
     def translate(self, block: Written) -> Rows:
         """Rows on injections as rows on the columns."""
-        terms = {at: sparse.csr_array(block.on_buses @ by) for at, by in self._injection.items()}
+        terms = {
+            at: sparse.csr_array(block.on_buses @ by if len(at) else (len(block.labels), 0))
+            for at, by in self._injection.items()
+        }
         for variable, matrix in block.terms.items():
             if variable == LINKS:
+                if not matrix.nnz:
+                    continue
                 terms[self.variables[LINKS]] += matrix @ self.grid.links.cost.by_owner
             else:
                 terms[self._bids if variable == BIDS else self.variables[variable]] = matrix

@@ -70,8 +70,15 @@ def polish(form: StandardForm, rough: Point) -> tuple[Point, ActiveSet] | None:
     """The exact optimum next to an interior point's, or None if it is not found."""
     if (exact := _correct_active_set(form, ActiveSet.of(form, rough), rough, rounds=1)) is not None:
         return exact
-    # The interior point cannot tell which of the linear columns carry flows of a millionth of a
-    # MW. The simplex can, with the curved columns held near their values at their marginal costs.
+    return polish_by_simplex(form, rough)
+
+
+def polish_by_simplex(form: StandardForm, rough: Point) -> tuple[Point, ActiveSet] | None:
+    """The same, with the linear columns at a vertex.
+
+    The interior point cannot tell which of those carry flows of a millionth of a MW. The simplex
+    can, with the curved columns held near their values at their marginal costs.
+    """
     curved, lower, upper = form.quadratic[0] > 0, form.lower[0], form.upper[0]
     x = rough.x.clip(lower, upper)
     nearby = replace(

@@ -60,6 +60,8 @@ class Optimum:
         self.dual = np.zeros((model.snapshots, 1))
         self.row_lower: Floats = self.dual[:1] - np.inf
         self.row_upper: Floats = self.dual[:1] + np.inf
+        self.repriced = False
+        """Whoever changes `dual` says so here."""
         self.rows: dict[Rows | LazyRows, Ints] = {}
         """By family and row: its position here, or -1."""
         self.lazy = model.lazy_columns or Columns.linear(np.zeros((1, 0)), np.zeros((1, 0)))
@@ -73,8 +75,11 @@ class Optimum:
 
     def answer(self) -> Answer:
         """The optimum as it stands."""
-        duals, count = sparse.csr_array(self.dual), self.dual.shape[1]
-        chosen = {rows: duals @ membership(at, count) for rows, at in self.rows.items()}
+        duals, count = self.dual, self.dual.shape[1]
+        chosen = {
+            rows: sparse.csr_array(duals) @ membership(at, count)
+            for rows, at in (self.rows.items() if self.repriced else ())
+        }
         return replace(
             self._answer,
             values={block: self.x[:, at] for block, at in self.columns.items()},
@@ -102,7 +107,8 @@ class Optimum:
     def room(self) -> tuple[Floats, Floats]:
         """By row: how far it can fall and rise."""
         value = self.x @ self.matrix.T
-        value[:, : self._lazy_matrix.shape[0]] += dense(self.lazy_x @ self._lazy_matrix.T)
+        if len(self.lazy):
+            value[:, : self._lazy_matrix.shape[0]] += dense(self.lazy_x @ self._lazy_matrix.T)
         return (value - self.row_lower).clip(min=0), (self.row_upper - value).clip(min=0)
 
     def reduced_cost(self) -> Floats:
@@ -126,6 +132,8 @@ class Optimum:
         duals move as one. Rows that are `slack`, and all that are connected to them, have -1.
         """
         count, rows = slack.shape
+        if not len(lazy):
+            return np.where(slack, -1, np.cumsum(~slack, axis=1) - 1)
         free = np.flatnonzero(slack)
         one = np.r_[free, snapshot * rows + self.tail[lazy]]
         other = np.r_[free - free % rows + GROUND, snapshot * rows + self.head[lazy]]
@@ -165,6 +173,8 @@ class Optimum:
         if rows.implied is not None:
             kept = kept[~rows.implied | self._answer.duals[rows].toarray().any(axis=0)]
         self._add(rows, kept, rows, kept)
+        if not len(self.lazy):
+            return
         entries = sparse.csr_array(rows.terms.get(self.lazy, (len(rows), len(self.lazy))))[kept]
         self._lazy_matrix = sparse.vstack([self._lazy_matrix, entries], format="csr")
         row, column, sign = sparse.find(entries)
@@ -181,8 +191,12 @@ class Optimum:
         terms = [
             sparse.csr_array(written.terms.get(block, (len(written), len(block))))
             for block in self.model.columns
+            if len(block) or block is self.model.columns[0]
         ]
-        self.matrix = sparse.vstack([self.matrix, sparse.hstack(terms, "csr")[kept]], "csr")
+        new = sparse.hstack(terms, "csr")
+        self.matrix = sparse.vstack(
+            [self.matrix, new if len(kept) == len(written) else new[kept]], "csr"
+        )
         self.dual = np.hstack([self.dual, self._answer.duals[family][:, rows].toarray()])
         self.row_lower = side_by_side([self.row_lower, written.lower[:, kept]])
         self.row_upper = side_by_side([self.row_upper, written.upper[:, kept]])

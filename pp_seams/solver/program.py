@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pp_seams.grid.arrays import Floats, Ints, Sparse, side_by_side, take
-from pp_seams.solver.active_set import ActiveSet, polish
+from pp_seams.solver.active_set import ActiveSet, polish, polish_by_simplex
 from pp_seams.solver.backends import Simplex, interior_point
 from pp_seams.solver.model import Columns, Status
 from pp_seams.solver.pivots import pivot_from, worth_pivoting
@@ -114,9 +114,12 @@ class Program:
         status, point = self._simplex.solve(boxed)
         if status == Status.OPTIMAL and form.quadratic.any():
             status, point = self._run(boxed)
-        if status == Status.OPTIMAL and np.abs(point.x).max(initial=0) > BOX / 2:
-            return Status.UNBOUNDED, point
-        return status, point
+        if status != Status.OPTIMAL or np.abs(point.x).max(initial=0) < BOX / 1000:
+            return status, point
+        # Columns can also be far out because they run in a circle that costs nothing.
+        if (exact := polish_by_simplex(form, point)) is not None:
+            return Status.OPTIMAL, exact[0]
+        return Status.UNBOUNDED if np.abs(point.x).max() > BOX / 2 else status, point
 
     def _run(self, form: StandardForm) -> tuple[Status, Point]:
         if not form.quadratic.any():

@@ -49,7 +49,7 @@ class TiedBids:
         when, bid = np.nonzero(tied & (most > 0) & optimum.solved[:, None])
         arcs = Arcs(when, tail[bid], head[bid], np.zeros(len(bid)), most[when, bid])
         mw = cleared.toarray()[when, bid].clip(0, arcs.upper)
-        fixed = sparse.csr_array(cleared.multiply(~tied))
+        fixed = sparse.csr_array(cleared.multiply(~tied)) if len(bid) else cleared
         pair = np.unique(tail * len(nodes) + head, return_inverse=True)[1]
         return cls(nodes, pair, arcs, bid, mw, fixed, price[when, bid])
 

@@ -136,15 +136,17 @@ class Prices:
 def choose_multipliers(optimum: Optimum, cases: Sequence["Case"]) -> Bools:
     """Move the duals to where the rule puts them, and return the snapshots where it failed."""
     multipliers, failed = Multipliers(optimum), np.zeros(len(optimum.x), dtype=bool)
-    markets = [Prices(optimum, case) for case in cases]
+    markets: list[Prices] = []
     for at in np.flatnonzero(optimum.solved).tolist():
         if (directions := multipliers.directions(at)).size:
+            markets = markets or [Prices(optimum, case) for case in cases]
             choice = _Choice(optimum.dual[at], directions, *multipliers.limits(at, directions))
             try:
                 _apply_rule(choice, markets, at, multipliers.at_upper[at])
             except ProjectionError:
                 failed[at] = True
             else:
+                optimum.repriced = True
                 optimum.dual[at] = np.where(np.abs(choice.dual) > 1e-7, choice.dual, 0)
     return failed
 

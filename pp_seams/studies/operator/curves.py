@@ -164,10 +164,7 @@ def _held(grid: Grid, schedules: Floats, at: int, least: Floats, most: Floats) -
     lower[:, rows] = upper[:, rows] = schedules
     lower[:, rows[at]], upper[:, rows[at]] = least, most
     limits = replace(grid.limits, min_mw=lower, max_mw=upper)
-    # An interior point can run away round a circle of free bids, unless they have a size.
-    size = np.full((1, len(grid.bids.index)), 2 * np.abs(np.r_[schedules, least, most]).max() + 1)
-    hours = replace(grid, snapshots=pd.RangeIndex(count), weights=np.ones(count), limits=limits)
-    return replace(hours, bids=replace(grid.bids, max_mw=size))
+    return replace(grid, snapshots=pd.RangeIndex(count), weights=np.ones(count), limits=limits)
 
 
 def _reach(grid: Grid, rules: Rules, schedules: Floats, at: int) -> Floats:
