@@ -1,13 +1,13 @@
 """Limits on signed sums of flows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.grid.arrays import Floats, Sparse, Timed, element_index, side_by_side
+from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, element_index, side_by_side
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,8 @@ class Limits:
     max_mw: Timed[Floats]
     listed: tuple[int, ...] = ()
     """The rows whose branches were named one by one. The others hold all that joins some areas."""
+    pairs: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """The last rows are pairs of an outage and a branch, and these are their numbers."""
 
     @classmethod
     def none(cls, branches: int, links: int) -> Self:
@@ -30,6 +32,7 @@ class Limits:
 
     def followed_by(self, other: "Limits") -> "Limits":
         """These limits and then the others."""
+        assert not len(self.pairs) or len(other.pairs) == len(other.index)
         return Limits(
             self.index.append(other.index) if len(self.index) else other.index,
             sparse.vstack([self.branches, other.branches], format="csr"),
@@ -37,4 +40,5 @@ class Limits:
             side_by_side([self.min_mw, other.min_mw]),
             side_by_side([self.max_mw, other.max_mw]),
             self.listed + tuple(len(self.index) + row for row in other.listed),
+            np.r_[self.pairs, other.pairs],
         )

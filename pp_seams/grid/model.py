@@ -1,9 +1,9 @@
 """The Grid: a network with all that stands on it, over one snapshot or many."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ from pp_seams.grid.costs import CostCurves
 from pp_seams.grid.first_stage import FirstStage
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.network import Network
+from pp_seams.grid.outages import Outages
 from pp_seams.grid.zonal import Zonal
 
 
@@ -76,6 +77,18 @@ class Links(Dispatchable):
         yield from faults_of(self.index, unknown, problem, remedy)
 
 
+Elements = TypeVar("Elements", bound=Dispatchable)
+
+
+def free_of_cost(elements: Elements) -> Elements:
+    """The same units or links, with costs of zero."""
+    cost = elements.cost
+    segments, owners = np.zeros((1, len(cost.owner))), np.zeros((1, len(elements.index)))
+    return replace(
+        elements, cost=replace(cost, slope=segments, quadratic=segments, constant=owners)
+    )
+
+
 class Slack(NamedTuple):
     """Variables from zero up, each of which widens the range of one monitored flow or more."""
 
@@ -109,6 +122,7 @@ class Grid(Checked):
     overload_price: float | None = None
     """The price per MWh at which more rating can be bought for any branch."""
     first_stage: Timed[FirstStage] = field(default_factory=FirstStage)
+    outages: Outages = field(default_factory=Outages)
     zonal: Timed[Zonal] = field(default_factory=Zonal)
     """Under NTC and flow-based coupling, what the market knows of the grid."""
 
@@ -131,11 +145,16 @@ class Grid(Checked):
         return membership(buses, len(self.network.buses), weight)
 
     @cached_property
-    def energised(self) -> Bools:
-        """By bus: whether its island has a unit, a link or a load, and so a price."""
+    def used(self) -> Bools:
+        """By bus: whether it has a unit, a link or a load."""
         used = (self.load_mw != 0).any(axis=0)
         used[self.units.bus] = used[self.links.from_bus] = used[self.links.to_bus] = True
-        return self.network.connected_to(used)
+        return used
+
+    @cached_property
+    def energised(self) -> Bools:
+        """By bus: whether its island has a unit, a link or a load, and so a price."""
+        return self.network.connected_to(self.used)
 
     @cached_property
     def priced(self) -> Bools:
@@ -161,7 +180,7 @@ class Grid(Checked):
 
     @cached_property
     def monitored(self) -> pd.MultiIndex:
-        """The flows that can bind: the branches, then the schedules and interface limits."""
+        """The flows that can bind: the branches, then the rows of `limits`."""
         branches = self.network.branches
         return branches.append(self.limits.index) if len(self.limits.index) else branches
 
@@ -186,6 +205,16 @@ class Grid(Checked):
         )
 
     @cached_property
+    def emergency_mw(self) -> Floats:
+        """By branch: its rating after an outage."""
+        return self.outages.rating_mw(self.rating_mw)
+
+    @property
+    def pair_rows(self) -> Ints:
+        """The monitored flows that are pairs of an outage and a branch."""
+        return np.arange(len(self.monitored) - len(self.limits.pairs), len(self.monitored))
+
+    @cached_property
     def slack(self) -> "Slack":
         """What can be bought to widen the range of a monitored flow, on both sides."""
         branches, price = len(self.network.branches), np.full(len(self.monitored), np.inf)
@@ -196,7 +225,12 @@ class Grid(Checked):
             schedules = self.monitored.get_level_values(0) == "schedule"
             price[schedules] = self.first_stage.countertrade_price / 2
         own = np.flatnonzero(np.isfinite(price))
-        return Slack(own, price[own], own < branches, membership(own, len(price)))
+        widening = membership(own, len(price))
+        if len(self.limits.pairs):
+            # What is bought for a branch serves the intact grid and every outage.
+            rows = np.r_[np.arange(self.pair_rows[0]), self.limits.pairs % branches]
+            widening = widening[rows]
+        return Slack(own, price[own], own < branches, widening)
 
     def monitored_mw(self, branch_mw: Floats, link_mw: Floats) -> Floats:
         """The monitored flows, from those of the branches and links."""

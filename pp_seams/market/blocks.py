@@ -15,7 +15,16 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import listing, megawatts, name
-from pp_seams.grid.arrays import Floats, Ints, Sparse, dense, first_of_each, membership, product
+from pp_seams.grid.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    dense,
+    first_of_each,
+    membership,
+    product,
+)
 from pp_seams.grid.model import Grid
 
 LINKS, BIDS = "link_mw", "bid_mw"
@@ -170,6 +179,19 @@ class FlowLimits(Block):
         self.grid, self.labels = grid, grid.monitored
         self.lower, self.upper = grid.monitored_range
 
+    @property
+    def operator(self) -> Ints:
+        """By branch: who keeps it secure against outages, or -1 if nobody does."""
+        return np.full(len(self.grid.network.branches), 0 if self.real else -1)
+
+    def secures(self, pairs: Ints) -> Bools:
+        """By number of a pair: whether one operator has its branch and all of its outage."""
+        opened, operator = self.grid.outages.opened, self.operator
+        outage, branch = np.divmod(pairs, len(operator))
+        count, own = np.diff(opened.indptr)[outage], operator[branch]
+        total, squares = ((opened @ operator**power)[outage] for power in (1, 2))
+        return (own >= 0) & (total == count * own) & (squares == count * own**2)
+
     def evaluate(self, injection: Floats, values: Values) -> Floats:
         """Every monitored flow, by a power flow."""
         return self.grid.monitored_mw(self.grid.network.flows(injection), values(LINKS))
@@ -185,12 +207,25 @@ class FlowLimits(Block):
         bounds = self.lower[:, rows], self.upper[:, rows]
         return Written(self.name, self.labels[rows], factors, *bounds, terms, shifted)
 
+    def explain(self, grid: Grid, excess: Floats, snapshot: int) -> Cause:
+        """Where only ratings are short, a price for more of them is a way out."""
+        cause = super().explain(grid, excess, snapshot)
+        rated = np.r_[np.arange(len(grid.network.branches)), grid.pair_rows]
+        if grid.overload_price is not None or np.delete(excess, rated).any():
+            return cause
+        return Cause(cause.problem, or_shed("Relax that, give overload_price to buy more rating"))
+
     def _miss(self, row: int, excess: float, bound: float) -> str:
         network, label, amount = self.grid.network, self.labels[row], megawatts(abs(excess))
         if row < len(network.branches):
             one, other = network.buses[[network.from_bus[row], network.to_bus[row]]]
             limit = f"the {megawatts(abs(bound))} limit of {name(label)}"
             return f"{limit} (bus {one} to {other}) is {amount} short"
+        if row in self.grid.pair_rows:
+            pair = self.grid.limits.pairs[row - len(self.labels)]
+            outage, branch = divmod(int(pair), len(network.branches))
+            short = FlowLimits._miss(self, branch, excess, bound)
+            return f"{short} after the outage of {self.grid.outages.names[outage]}"
         if label[0] == "schedule":
             side = "more" if excess > 0 else "less"
             schedule = f"its {megawatts(bound)} schedule"

@@ -12,6 +12,7 @@ from pp_seams.errors import InfeasibleError, InputError, counted, listing
 from pp_seams.grid.arrays import take
 from pp_seams.market.options import ROLLING
 from pp_seams.market.ranges import wide_ranges
+from pp_seams.market.security import with_priced_pairs
 from pp_seams.market.solution import Solution
 from pp_seams.market.tables import no_domain, no_interfaces, over_time, summarise
 
@@ -32,8 +33,8 @@ class Clearing(Result):
         bid_cost: The cleared interface bids times their prices.
         shedding_cost: The shed load times `value_of_lost_load`.
         capital_cost: That of a PyPSA network's extendable assets, as built.
-        congestion_rent: The rent of branches, schedules, interfaces and interface limits, in
-            money. That of DC links is apart, in `link`.
+        congestion_rent: The rent of branches, contingencies, schedules, interfaces and interface
+            limits, in money. That of DC links is apart, in `link`.
         bus: By bus id.
             `area`.
             `lmp` (per MWh): the locational marginal price, or the cost of one more MW of load.
@@ -51,7 +52,8 @@ class Clearing(Result):
             `rent` (money): the shadow price times the flow that the market saw.
             `modelled_mw` (MW), under CTS, TO and zonal methods: the flow that the market expects,
             or NaN where it sees none.
-            `overload_mw` (MW), likewise: how far the real flow is over its limit.
+            `overload_mw` (MW), likewise: how far the real flow is over its limit,
+            in the intact grid or after its worst outage.
         bid: By bid id.
             `buy_bus`, `sell_bus`.
             `price` (per MWh): the gap in prices that the bid asks for.
@@ -80,6 +82,17 @@ class Clearing(Result):
         overload_cost: The MW of rating that were bought, times `overload_price`.
         overload: By `(element, id)` of the branch. It has rows only with an `overload_price`.
             `bought_mw` (MW): the rating that was bought.
+        contingency: The pairs of an outage and a branch that have a shadow price, by a name such
+            as "line 3 after line 7". Their prices and rents are not in `branch`.
+            `outage`, and the branch's `element` and `id`.
+            `p_mw` (MW): the branch's real flow after the outage.
+            `limit_mw` (MW): its emergency rating, without any that was bought.
+            `shadow_price` (per MWh), `rent` (money): as for a branch.
+            `modelled_mw` (MW), under CTS and TO only: the flow that the area saw.
+        outage: By name, every outage that was asked for.
+            `branches`: how many it takes out.
+            `skipped`, `reason`: whether the dispatch is not secured against it, and why.
+            `rent` (money): that of its pairs.
         domain: The critical elements of flow-based coupling, by `(element, id, outage, direction)`.
             A published one has its name and its row's number, and values for its own `snapshot`.
             `ptdf_1`, `ptdf_2` and so on, by area: the flow for one MW of that net position.
@@ -115,6 +128,8 @@ class Clearing(Result):
     infeasible: pd.DataFrame
     overload_cost: float
     overload: pd.DataFrame
+    contingency: pd.DataFrame
+    outage: pd.DataFrame
     domain: pd.DataFrame
     _solution: Solution
     _net: Any = None
@@ -199,7 +214,7 @@ class Clearing(Result):
                 f"{snapshot!r} does not name one snapshot. They are {listing(self.snapshots, 3)}."
             )
         alone = replace(take(self._solution, found), infeasible=self._solution.infeasible[:0])
-        return self._of(alone, self._net, self._profiles)
+        return self._of(with_priced_pairs(alone), self._net, self._profiles)
 
     def _title(self) -> str:
         sizes = [
@@ -207,6 +222,7 @@ class Clearing(Result):
             counted(len(self.area), "area"),
             counted(self.branch.tie.sum(), "tie"),
             counted(len(self.bid), "bid") if len(self.bid) else "",
+            counted((~self.outage.skipped).sum(), "outage") if len(self.outage) else "",
             counted(len(self.snapshots), "snapshot") if len(self.snapshots) > 1 else "",
             f"and {len(self.infeasible):,} infeasible" if len(self.infeasible) else "",
         ]
@@ -252,7 +268,19 @@ class Clearing(Result):
             Section("Areas", areas, most=25),
             *self._solution.rules.mechanism.sections(self),
             Section("Congested branches", congested, by="rent", empty="none"),
+            *self._outage_sections(),
             Section("Rating that was bought", self.overload.query("bought_mw > 0"), by="bought_mw"),
             Section("Interface limits", self.limit, by="rent"),
             Section("DC links", self.link, by="rent"),
+        ]
+
+    def _outage_sections(self) -> list[Section]:
+        if self.outage.empty:
+            return []
+        pairs = self.contingency.drop(columns=["outage", "element", "id"])
+        skipped = self.outage.loc[self.outage.skipped, ["reason"]]
+        title = f"Skipped outages, {len(skipped):,} of {len(self.outage):,}"
+        return [
+            Section("Congested after an outage", pairs, by="rent", empty="none"),
+            Section(title, skipped, most=3),
         ]

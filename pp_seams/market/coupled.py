@@ -15,10 +15,13 @@ from scipy import sparse
 from pp_seams.errors import InfeasibleError, InputError, NotConvergedError, listing, megawatts
 from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, Sparse, ever_outside, first_of_each
 from pp_seams.grid.model import Grid
+from pp_seams.grid.pairs import with_pairs
 from pp_seams.market import diagnose
 from pp_seams.market.blocks import BIDS, LINKS, Block, Formulation, Written, or_shed
 from pp_seams.market.problem import Case, Problem
+from pp_seams.market.rounds import why_infeasible
 from pp_seams.market.schedules import with_centred_prices
+from pp_seams.market.security import missing_pairs, with_priced_pairs
 from pp_seams.market.solution import ALLOWANCE_PRICE, BUILT, CAPITAL, OTHER_RUNNING, Rules, Solution
 from pp_seams.market.ties import break_ties, warn_of_undecided
 from pp_seams.market.verify import TOLERANCE, verify
@@ -95,8 +98,13 @@ def clear_coupled(host: CoupledHost, grid: Grid, rules: Rules) -> Solution:
             rows.add_to(host.build(grid, rules, real, relaxed=True))
             raise InfeasibleError(_why_infeasible(host, grid))
         solution = replace(rows.read(model, host.read(grid)), coupling=host.kinds)
-        if not rows.bring_in_broken(solution):
-            return verify(_with_ties_broken(solution))
+        again, more = rows.bring_in_broken(solution), missing_pairs(solution, tight=False)
+        if not (again or more):
+            more = missing_pairs(solution := _with_ties_broken(solution), tight=False)
+        if more:
+            rows = rows.extended(grid := with_pairs(grid, more))
+        elif not again:
+            return verify(with_priced_pairs(solution))
 
 
 def _with_ties_broken(solution: Solution) -> Solution:
@@ -131,6 +139,13 @@ class Translation:
         self.host_has_ratings = flows.real and grid.overload_price is None
         bounded[:count] &= flows.real and not self.host_has_ratings
         self._rows[flows] = np.flatnonzero(bounded)
+
+    def extended(self, grid: Grid) -> "Translation":
+        """The same rows for a grid that has more pairs, and those too."""
+        new = Translation(grid, self.rules)
+        for block, rows in zip(new.formulation.blocks, self._rows.values(), strict=True):
+            new._rows[block] = np.union1d(new._rows[block], rows)
+        return new
 
     def add_to(self, host: HostModel) -> LinopyModel:
         """Add the mechanism's variables and rows to a host's model."""
@@ -277,8 +292,9 @@ def _fail_by_snapshot(grid: Grid, rules: Rules) -> None:
     """Raise for a snapshot that fails by itself, whatever the couplings do."""
     if len(grid.links.efficiency) > 1:
         return
-    for at in np.flatnonzero(Problem.of(grid, rules).solve().status == Status.INFEASIBLE)[:1]:
-        cause = diagnose.why_infeasible(grid, rules, int(at))
+    status = Problem.of(grid, rules).solve().status
+    failed = np.flatnonzero(status == Status.INFEASIBLE)
+    for at, cause in why_infeasible(grid, rules, failed[:1]).items():
         raise InfeasibleError(f"No dispatch is feasible in {grid.snapshots[at]}: {cause}")
     # Couplings can bound units and links. With those held in, only bids can still run away.
     problem = Problem.of(replace(grid, units=_held(grid.units), links=_held(grid.links)), rules)
@@ -293,6 +309,7 @@ def _held(elements: Any) -> Any:
 def _why_infeasible(host: CoupledHost, grid: Grid) -> str:
     """What the couplings keep from being served."""
     start = f"No dispatch is feasible within the network's {listing(host.kinds)}"
+    start += ", with its contingencies" * bool(len(grid.limits.pairs))
     if (short := host.least_shortfall()) is None:
         return f"{start}, even with any load shed. Relax those."
     at = np.abs(short).sum(axis=1).argmax()

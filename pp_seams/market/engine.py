@@ -10,10 +10,15 @@ from pp_seams.errors import InfeasibleError
 from pp_seams.grid.model import Grid
 from pp_seams.market import diagnose
 from pp_seams.market.problem import Problem
-from pp_seams.market.solution import Rules
+from pp_seams.market.rounds import secure, why_infeasible
+from pp_seams.market.security import with_priced_pairs
+from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.ties import warn_of_undecided
 from pp_seams.market.verify import verify
 from pp_seams.solver import Answer
+
+PAIRS = "pairs"
+"""In a chunk's arrays, as one row: the numbers of the pairs that its multipliers end with."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +35,18 @@ class Chunk:
 
 def clear_chunk(grid: Grid, rules: Rules) -> Chunk:
     """Clear independent snapshots, with one warm start. Those that are infeasible are named."""
-    problem = Problem.of(grid, rules)
-    answer = diagnose.bounded(problem, problem.solve())
-    failed = np.flatnonzero(answer.status).tolist()
-    causes = {at: diagnose.why_infeasible(grid, rules, at) for at in failed}
-    if answer.status.all():
+    solution, failed, undecided = secure(grid, rules)
+    causes = why_infeasible(grid, rules, failed)
+    if solution is None:
         return Chunk({}, causes)
-    answer, undecided = problem.break_ties(answer)
-    return Chunk(verify(problem.read(answer)).arrays(), causes, tuple(np.flatnonzero(undecided)))
+    arrays = chunk_arrays(verify(with_priced_pairs(solution)))
+    return Chunk(arrays, causes, tuple(np.flatnonzero(undecided)))
+
+
+def chunk_arrays(solution: Solution) -> dict[str, Any]:
+    """A solution's arrays, with what tells its pairs apart from those of other chunks."""
+    pairs = solution.grid.limits.pairs[None].astype(float)
+    return solution.arrays() | ({PAIRS: pairs} if solution.grid.outages else {})
 
 
 def clear_all(problem: Problem, why_infeasible: Callable[[], str]) -> Any:

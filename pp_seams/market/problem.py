@@ -198,6 +198,17 @@ class Problem:
         case = Case(grid, rules)
         return cls([case], case.model, [])
 
+    def starting_from(self, earlier: Solution | None) -> Self:
+        """The problem, with the limits that had a price in its first round. It may have more."""
+        if earlier is None:
+            return self
+        case = self.cases[0]
+        rows, dual = case.rows[case.formulation.flows], -earlier.multiplier
+        assert isinstance(rows, LazyBlock)
+        dual.resize(dual.shape[0], len(case.grid.monitored))
+        first: dict[LazyRows, Ints] = {rows: np.unique(rows.unfold(dual).nonzero()[1])}
+        return replace(self, model=replace(self.model, first_rows=first))
+
     @property
     def coupled(self) -> bool:
         """Whether any row spans snapshots."""

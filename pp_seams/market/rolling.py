@@ -9,10 +9,11 @@ from pp_seams.errors import InfeasibleError, InputError, listing
 from pp_seams.grid.arrays import take
 from pp_seams.grid.model import Grid
 from pp_seams.market.coupled import clear_coupled
-from pp_seams.market.engine import Chunk
+from pp_seams.market.engine import Chunk, chunk_arrays
 from pp_seams.market.options import ROLLING
 from pp_seams.market.rolling_host import RollingHost
-from pp_seams.market.series import assemble
+from pp_seams.market.security import with_priced_pairs
+from pp_seams.market.series import assemble, with_found_pairs
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.store import Store
 
@@ -47,7 +48,8 @@ def clear_in_windows(
     with progress_bar("Clearing", count, progress is None or progress) as advance:
         for start in range(0, count, step):
             if start not in chunks:
-                chunks[start] = _clear_window(host, grid, rules, slice(start, start + window), step)
+                known, seen = with_found_pairs(grid, chunks), slice(start, start + window)
+                chunks[start] = _clear_window(host, known, rules, seen, step)
                 if store:
                     store.write(start, chunks[start])
             arrays = chunks[start].arrays
@@ -75,7 +77,7 @@ def _clear_window(host: RollingHost, grid: Grid, rules: Rules, seen: slice, kept
             "the earlier ones left. A longer window or overlap sees further ahead."
         ) from error
     own = {_HOST + name: values for name, values in host.results(kept).items()}
-    return Chunk(take(solution, slice(kept)).arrays() | own, {})
+    return Chunk(chunk_arrays(with_priced_pairs(take(solution, slice(kept)))) | own, {})
 
 
 def _joined(

@@ -1,6 +1,6 @@
 """Many independent snapshots: in chunks, here or on a Dask cluster, in memory or in a store."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +10,10 @@ from scipy import sparse
 
 from pp_seams.display import progress_bar
 from pp_seams.errors import InfeasibleError, listing, warn
-from pp_seams.grid.arrays import take
+from pp_seams.grid.arrays import Ints, membership, take
 from pp_seams.grid.model import Grid
-from pp_seams.market.engine import Chunk, clear_chunk
+from pp_seams.grid.pairs import with_pairs
+from pp_seams.market.engine import PAIRS, Chunk, clear_chunk
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.store import Store
 from pp_seams.market.ties import warn_of_undecided
@@ -44,7 +45,7 @@ def clear_grid(
         for start in waiting
     )
     cleared = (
-        ((start, clear_chunk(part, rules)) for start, part in work)
+        ((start, clear_chunk(with_found_pairs(part, chunks), rules)) for start, part in work)
         if client is None
         else on_cluster(client, work, light)
     )
@@ -79,8 +80,29 @@ def assemble(grid: Grid, rules: Rules, chunks: Mapping[int, Chunk]) -> Solution:
         )
         grid = take(grid, np.delete(np.arange(len(grid.snapshots)), list(causes)))
     parts = [chunk.arrays for _, chunk in ordered if chunk.arrays]
+    if grid.outages:
+        numbers = _pairs_of(chunks.values())
+        parts = [_by_pair(part, len(grid.monitored), numbers) for part in parts]
+        grid = with_pairs(grid, numbers)
     arrays = {name: _stacked([part[name] for part in parts]) for name in parts[0]}
     return Solution.of(grid, rules, arrays, infeasible=infeasible)
+
+
+def with_found_pairs(grid: Grid, chunks: Mapping[int, Chunk]) -> Grid:
+    """A chunk's grid with the pairs that had a price in others, which saves it some rounds."""
+    return with_pairs(grid, _pairs_of(chunks.values())) if grid.outages else grid
+
+
+def _pairs_of(chunks: Iterable[Chunk]) -> Ints:
+    numbers = (chunk.arrays[PAIRS][0] for chunk in chunks if chunk.arrays)
+    return np.unique(np.concat([np.zeros(0), *numbers])).astype(np.int64)
+
+
+def _by_pair(arrays: dict[str, Any], others: int, numbers: Ints) -> dict[str, Any]:
+    """A chunk's arrays, with a multiplier for each of these pairs after the other flows."""
+    place = np.r_[np.arange(others), others + np.searchsorted(numbers, arrays[PAIRS][0])]
+    multiplier = arrays["multiplier"] @ membership(place, others + len(numbers)).T
+    return {name: a for name, a in arrays.items() if name != PAIRS} | {"multiplier": multiplier}
 
 
 def _stacked(blocks: list[Any]) -> Any:

@@ -23,6 +23,7 @@ from pp_seams.grid.arrays import (
     weighted_sum,
 )
 from pp_seams.grid.model import Grid
+from pp_seams.grid.screening import screen, worst_excess
 from pp_seams.market.blocks import BIDS, LINKS, Block, Formulation, Written
 from pp_seams.market.options import ModelOptions
 from pp_seams.market.schedules import Schedule
@@ -275,9 +276,17 @@ class Solution:
 
     @cached_property
     def overload_mw(self) -> Floats:
-        """By monitored flow: how far the real flow lies outside its limits."""
-        lower, upper = self.grid.monitored_range
+        """By monitored flow: how far the real flow lies outside its limits.
+
+        A branch has the worst of the intact grid and all outages, so its pairs have none.
+        """
+        grid, (lower, upper) = self.grid, self.grid.monitored_range
         beyond = np.maximum(self.monitored_mw - upper, lower - self.monitored_mw)
+        if grid.outages:
+            found = screen(grid, self.branch_mw, grid.emergency_mw, -_OVERLOAD_TOLERANCE_MW)
+            intact = beyond[:, : len(grid.network.branches)]
+            np.maximum(intact, worst_excess(found, intact.shape), out=intact)
+            beyond[:, grid.pair_rows] = 0
         return np.where(beyond > _OVERLOAD_TOLERANCE_MW, beyond, 0.0)
 
     @cached_property

@@ -11,6 +11,7 @@ import pandas as pd
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, dense, membership, weighted_sum
 from pp_seams.grid.model import Grid
+from pp_seams.grid.pairs import CONTINGENCY
 from pp_seams.grid.zonal import no_elements
 from pp_seams.market.solution import Solution
 
@@ -85,6 +86,26 @@ def _limits(grid: Grid) -> Shown:
     return Shown(shown, ids.rename("limit"), {})
 
 
+def _pairs(grid: Grid) -> Shown:
+    outage, branch = np.divmod(grid.limits.pairs, max(len(grid.network.branches), 1))
+    shown, ids = monitored_of(grid, CONTINGENCY)
+    element, id = (grid.network.branches[branch].get_level_values(level) for level in (0, 1))
+    columns = {"outage": grid.outages.names[outage], "element": element, "id": id}
+    return Shown(shown, ids.rename(CONTINGENCY), columns)
+
+
+def _outages(grid: Grid) -> Shown:
+    outages = grid.outages
+    columns = {"branches": np.diff(outages.branches.indptr), "skipped": outages.skipped}
+    reasons = outages.reasons.to_numpy(object)
+    return Shown(slice(None), outages.names.rename("outage"), columns | {"reason": reasons})
+
+
+def _of_outage(grid: Grid, monitored: Sparse) -> Sparse:
+    outage = grid.limits.pairs // max(len(grid.network.branches), 1)
+    return monitored[:, grid.pair_rows] @ membership(outage, len(grid.outages.names)).T
+
+
 def _links(grid: Grid) -> Shown:
     columns = ends(grid, from_bus=grid.links.from_bus, to_bus=grid.links.to_bus)
     return Shown(slice(None), grid.links.index.get_level_values(1).rename("link"), columns)
@@ -141,6 +162,15 @@ TABLES: dict[str, Table[Solution]] = {
     ),
     "overload": Table(_for_sale, {"bought_mw": lambda s: s.bought_mw}),
     "limit": Table(_limits, {"p_mw": lambda s: s.monitored_mw, **LIMIT_PRICES}),
+    "contingency": Table(
+        _pairs,
+        {
+            "p_mw": lambda s: s.monitored_mw,
+            "limit_mw": lambda s: s.grid.monitored_range[1],
+            **LIMIT_PRICES,
+        },
+    ),
+    "outage": Table(_outages, {"rent": lambda s: _of_outage(s.grid, s.rent)}),
     "link": Table(
         _links,
         {

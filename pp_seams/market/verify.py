@@ -15,6 +15,8 @@ from pp_seams.errors import NotConvergedError, name
 from pp_seams.grid.arrays import Floats, Ints, dense, ever_outside
 from pp_seams.grid.first_stage import FirstStage
 from pp_seams.grid.model import Dispatchable
+from pp_seams.grid.pairs import pair_names
+from pp_seams.grid.screening import screen_afresh
 from pp_seams.market.blocks import BIDS, Block
 from pp_seams.market.solution import Solution
 from pp_seams.solver.standard import CHECK_TOLERANCE, violation
@@ -55,6 +57,8 @@ def conditions(solution: Solution) -> Iterator[Condition]:
 
     for block in formulation.limits:
         yield _within_limits(solution, block, scale)
+    if grid.outages:
+        yield from _after_outages(solution)
 
     # A coupled unit does not answer to one snapshot's price. What couples it checks it instead.
     if not solution.coupling:
@@ -114,6 +118,18 @@ def _within_limits(solution: Solution, block: Block, scale: Floats) -> Condition
         lower, upper = lower - wider, upper + wider
     error = violation(value[:, suspect], lower, upper, slope, TOLERANCE)
     return block.condition, block.labels[suspect], error
+
+
+def _after_outages(solution: Solution) -> Iterator[Condition]:
+    """The pairs that are over their limit, of all that the mechanism is to secure."""
+    grid, flows = solution.grid, solution.formulation.flows
+    flow_mw = solution.evaluate(flows)[:, : len(grid.network.branches)]
+    limit_mw = np.where(
+        flows.operator < 0, np.inf, grid.emergency_mw + solution.bought_mw.toarray()
+    )
+    for pairs, excess in screen_afresh(grid, flow_mw, limit_mw, -TOLERANCE):
+        own = flows.secures(pairs.number)
+        yield "the emergency rating of", pair_names(grid, pairs.number[own]), excess[:, own]
 
 
 def _best_slack(solution: Solution, scale: Floats) -> Condition:

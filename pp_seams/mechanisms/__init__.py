@@ -1,11 +1,8 @@
 """The market designs, each one object. A method's name only looks it up."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.model import Grid
 from pp_seams.market.mechanism import Mechanism
 from pp_seams.market.schedules import as_number
 from pp_seams.market.solution import Rules
@@ -32,16 +29,11 @@ def look_up(method: str | Mechanism) -> Mechanism:
 
 def make_rules(method: str | Mechanism, value_of_lost_load: float | None = None) -> Rules:
     """Check the arguments that do not depend on the grid."""
-    return Rules(look_up(method), _positive_price("value_of_lost_load", value_of_lost_load))
+    return Rules(look_up(method), positive_price("value_of_lost_load", value_of_lost_load))
 
 
-def with_overload_price(grid: Grid, overload_price: float | None) -> Grid:
-    """The grid on which rating can be bought at this price, or not at all."""
-    price = _positive_price("overload_price", overload_price)
-    return grid if price == grid.overload_price else replace(grid, overload_price=price)
-
-
-def _positive_price(argument: str, value: float | None) -> float | None:
+def positive_price(argument: str, value: float | None) -> float | None:
+    """An argument that is a price, or None."""
     price = None if value is None else as_number(value)
     if price is not None and not 0 < price < np.inf:
         raise InputError(f"{argument} is {value!r}.", "Give a finite, positive price per MWh.")

@@ -11,6 +11,7 @@ from pp_seams.grid.bids import Bids
 from pp_seams.grid.first_stage import FirstStage
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Grid
+from pp_seams.grid.pairs import without_pairs
 from pp_seams.grid.zonal import Zonal
 from pp_seams.market.blocks import LINKS, Balance, Block, FlowLimits, Formulation
 from pp_seams.market.mechanism import Mechanism, Payers
@@ -99,17 +100,18 @@ def loading(kind: str, ids: pd.Index, factors: Floats, moments: Floats | Sparse)
 def joint_dispatch_of(solution: Solution) -> tuple[Grid, Rules] | None:
     """The joint dispatch that a solution is measured against, or None if it is that already.
 
-    It keeps the user's interface limits, and has no bids, schedules or proxies.
+    It keeps the user's interface limits and outages, and has no bids, schedules or proxies.
     """
     grid, rules = without_market(solution.grid), replace(solution.rules, mechanism=JointDispatch())
-    if rules == solution.rules and len(grid.limits.index) == len(solution.grid.limits.index):
+    others = len(solution.grid.limits.index) - len(solution.grid.limits.pairs)
+    if rules == solution.rules and len(grid.limits.index) == others:
         return None
     return grid, rules
 
 
 def without_market(grid: Grid) -> Grid:
     """A prepared grid without its bids, its schedules and all that a mechanism has added."""
-    limits = grid.limits
+    limits = without_pairs(grid).limits
     kept = np.flatnonzero(limits.index.get_level_values(0) == "interface_limit")
     rows = limits.index[kept], limits.branches[kept], limits.links[kept]
     unscheduled = Limits(*rows, limits.min_mw[:, kept], limits.max_mw[:, kept])

@@ -78,6 +78,10 @@ class _Search:
             entries.append(_term(rows.terms, lazy, len(rows))[kept])
         self.pool = ColumnPool(self._priced(lazy), sparse.vstack(entries, format="csc"))
         self.bring_in_columns(self.pool.seeds())
+        for family, first in model.first_rows.items():
+            if len(first):
+                written = family.write(first)
+                self._add_rows(family, first, written.terms, written.lower, written.upper)
 
     def finish(self, snapshots: Ints) -> None:
         """Solve these snapshots again and again, until nothing is left to bring in."""

@@ -89,6 +89,8 @@ class Model:
     """A block of `columns` that takes integers. It needs linear costs and `solve_together`."""
     gap: float = 0.0
     """The MIP gap: the share of the cost by which an answer in integers may miss the optimum."""
+    first_rows: Mapping[LazyRows, Ints] = field(default_factory=dict)
+    """Lazy rows that are likely to bind, and so are there from the start."""
 
     def including(self, *more: "Rows | LazyRows") -> "Model":
         """The model with more rows."""

@@ -12,6 +12,7 @@ from pp_seams.grid.arrays import Floats, take
 from pp_seams.grid.labels import spelling
 from pp_seams.grid.model import Grid
 from pp_seams.hosts import Host, host_of
+from pp_seams.hosts.contingencies import with_outages_of
 
 _SAME = "Give the same elements and snapshots, with other loads and availability."
 
@@ -31,7 +32,7 @@ def actual_grid(host: Host, profiles: Any, actual: Any, forecast: Grid) -> tuple
 
 
 def in_snapshots_of(forecast: Grid, grid: Grid, what: str) -> Grid:
-    """A grid of the same elements, cut down to the forecast's snapshots."""
+    """A grid of the same elements, cut down to the forecast's snapshots, and secured alike."""
     for kind, one, other in (
         ("bus", forecast.network.buses, grid.network.buses),
         ("branch", forecast.network.branches, grid.network.branches),
@@ -46,6 +47,7 @@ def in_snapshots_of(forecast: Grid, grid: Grid, what: str) -> Grid:
         or (forecast.network.area != grid.network.area).any()
     ):
         raise InputError(f"{what} and the market put buses in different areas.", _SAME)
+    grid = with_outages_of(replace(grid, overload_price=forecast.overload_price), forecast)
     if len(forecast.snapshots) == len(grid.snapshots) == 1:
         return replace(grid, snapshots=forecast.snapshots, weights=forecast.weights)
     at = grid.snapshots.get_indexer(forecast.snapshots)

@@ -18,8 +18,9 @@ from pp_seams.market.schedules import Schedule
 from pp_seams.market.series import assemble, clear_grid
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.store import Store
-from pp_seams.mechanisms import look_up, make_rules, with_overload_price
+from pp_seams.mechanisms import look_up, make_rules
 from pp_seams.mechanisms.second_stage import SecondStage
+from pp_seams.studies.security import with_security
 
 
 def clear(
@@ -34,6 +35,8 @@ def clear(
     store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     overload_price: float | None = None,
+    contingencies: Any = None,
+    emergency_rating: Any = 1.0,
     window: int | None = None,
     overlap: int = 0,
     extra_functionality: Callable[[Any, Any], Any] | None = None,
@@ -67,6 +70,11 @@ def clear(
         store: A folder that keeps finished snapshots. A stopped run resumes from it.
         progress: Whether to show a progress bar. By default, long series have one.
         overload_price: The price per MWh at which more rating can be bought for any branch.
+        contingencies: The outages after each of which the same dispatch must keep every branch
+            within its emergency rating: `"n-1"` for each line and transformer, a list of
+            `(element, id)`, `{name: [(element, id), ...]}`, or the path of a table or `.con` file.
+        emergency_rating: A factor on the normal ratings, `"rate_b"` or `"rate_c"` of a MATPOWER
+            case, or `{(element, id): MW}`. A branch that has none keeps its normal rating.
         window: For a PyPSA network whose snapshots are coupled, how many to solve at a time. Each
             window starts from the storage levels, outputs and commitment that the last one left.
         overlap: How many of a window's last snapshots are only a look ahead, and are solved again.
@@ -95,7 +103,8 @@ def clear(
     """
     options = ModelOptions.of(window, overlap, extra_functionality, solver_name, solver_options)
     host, rules = host_of(net), replace(make_rules(method, value_of_lost_load), options=options)
-    grid = with_overload_price(host.grid(rules.mechanism.reads_bids, profiles), overload_price)
+    grid = host.grid(rules.mechanism.reads_bids, profiles)
+    grid = with_security(grid, host, contingencies, emergency_rating, overload_price)
     grid = rules.prepare(grid, schedule, proxy_buses)
     result = Clearing._of(solve_on(host, grid, rules, client, store, progress), net, profiles)
     host.write(result)

@@ -18,11 +18,12 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.market.mechanism import Mechanism
 from pp_seams.market.options import ModelOptions
 from pp_seams.market.solution import Rules
-from pp_seams.mechanisms import MECHANISMS, look_up, make_rules, with_overload_price
+from pp_seams.mechanisms import MECHANISMS, look_up, make_rules
 from pp_seams.mechanisms.joint import JointDispatch, without_market
 from pp_seams.settlement.study import Comparison, Outcome, Study
 from pp_seams.studies.actual import actual_grid
 from pp_seams.studies.redispatch import Delivery, Runner, checked_terms, during, whole
+from pp_seams.studies.security import with_security
 
 Methods: TypeAlias = Iterable[str | Mechanism] | Mapping[str, str | Mechanism]
 
@@ -40,6 +41,8 @@ def run_study(
     proxy_buses: Any = None,
     value_of_lost_load: float | None = None,
     overload_price: float | None = None,
+    contingencies: Any = None,
+    emergency_rating: Any = 1.0,
     actual: Any = None,
     premium: float = 0.0,
     countertrade_price: float = 1000.0,
@@ -64,6 +67,8 @@ def run_study(
         proxy_buses: The proxies of CTS and TO, in the forms that `clear` takes.
         value_of_lost_load: The price per MWh at which fixed load may be shed, in both stages.
         overload_price: The price per MWh at which more rating can be bought, in both stages.
+        contingencies: The outages to secure against in both stages, as `clear` takes them.
+        emergency_rating: The ratings after an outage, as `clear` takes them.
         actual: Other loads and availability for the second stage, as `redispatch` takes them.
         premium: The price per MWh by which a unit moves in the second stage.
         countertrade_price: The price per MWh at which the second stage can change net exports.
@@ -95,7 +100,9 @@ def run_study(
     host, joint = host_of(net), make_rules(JointDispatch(), value_of_lost_load)
     options = ModelOptions.of(window, overlap, extra_functionality, solver_name, solver_options)
     joint = replace(joint, options=options)
-    grid = with_overload_price(host.grid(True, profiles), overload_price)
+    grid = with_security(
+        host.grid(True, profiles), host, contingencies, emergency_rating, overload_price
+    )
     grid.network.need_two_areas("A comparison needs")
     prepared = {
         label: _prepared(grid, replace(joint, mechanism=one)) for label, one in designs.items()
@@ -104,7 +111,6 @@ def run_study(
     forecast = joint.prepare(real)
     if actual is not None:
         real_host, real = actual_grid(host, profiles, actual, grid)
-        real = with_overload_price(real, overload_price)
     runner = Runner(client, store, progress)
     operators = Delivery(real_host, real, joint, terms, runner, net)
 
@@ -161,9 +167,9 @@ def compare(net: Any, methods: Methods | None = None, **options: Any) -> pd.Data
         net: A pandapower net, a PyPSA network or a `MatpowerCase`, with two areas or more.
         methods: A list of methods as `clear` takes them, or `{label: method}`, in place of those.
         options: The keywords of `run_study`: `profiles`, `proxy_buses`, `value_of_lost_load`,
-            `overload_price`, `actual`, `premium`, `countertrade_price`, `client`, `store`,
-            `progress`, `window`, `overlap`, `extra_functionality`, `solver_name` and
-            `solver_options`.
+            `overload_price`, `contingencies`, `emergency_rating`, `actual`, `premium`,
+            `countertrade_price`, `client`, `store`, `progress`, `window`, `overlap`,
+            `extra_functionality`, `solver_name` and `solver_options`.
 
     Returns:
         A row for each method. Money is the total over the snapshots, and MW are means.
@@ -172,7 +178,8 @@ def compare(net: Any, methods: Methods | None = None, **options: Any) -> pd.Data
         `interchange_mw` (MW) is the sum of the exporting areas' net exports.
         `counterintuitive_share` (0 to 1) is the part of that which goes to an area with a lower
         load-weighted LMP.
-        `overload_mw` (MW) sums what the real flows exceed ratings and interface limits by.
+        `overload_mw` (MW) sums what the real flows exceed ratings and interface limits by. With
+        contingencies, each branch counts with its worst outage.
         `note` marks a cost that rests on overloads, and says why a method has no figures.
         `delivered_cost` (money) is the cost once the market is redispatched on the real grid, and
         `seam_cost` (money) is that less JED's.

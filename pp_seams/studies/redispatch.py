@@ -18,7 +18,7 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.market.schedules import as_number
 from pp_seams.market.series import clear_grid
 from pp_seams.market.solution import Rules, Solution
-from pp_seams.mechanisms import make_rules, with_overload_price
+from pp_seams.mechanisms import make_rules
 from pp_seams.mechanisms.joint import JointDispatch, joint_dispatch_of, without_market
 from pp_seams.mechanisms.second_stage import (
     SecondStage,
@@ -30,6 +30,7 @@ from pp_seams.settlement.cash import solution_of
 from pp_seams.settlement.delivery import Redispatch, Terms
 from pp_seams.studies.actual import actual_grid, unchanged_grid
 from pp_seams.studies.clearing import solve_on
+from pp_seams.studies.security import with_security
 
 
 def redispatch(
@@ -40,6 +41,8 @@ def redispatch(
     *,
     value_of_lost_load: float | None = None,
     overload_price: float | None = None,
+    contingencies: Any = None,
+    emergency_rating: Any = None,
     client: Any = None,
     store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
@@ -63,6 +66,9 @@ def redispatch(
         value_of_lost_load: The price per MWh at which load may be shed. By default, the market's.
         overload_price: The price per MWh of more rating. By default, the market's. The second stage
             spends no more on overloads and shed load than it would with free exports.
+        contingencies: The outages to secure against, as `clear` takes them. By default, the
+            market's, and with `[]` none.
+        emergency_rating: The ratings after an outage, likewise. By default, the market's.
         client: A `distributed.Client` on which to clear the snapshots.
         store: A folder that keeps finished snapshots. A stopped run resumes from it.
         progress: Whether to show a progress bar. By default, long series have one.
@@ -94,12 +100,14 @@ def redispatch(
             host, grid = actual_grid(host, result._profiles, actual, grid)
     if value_of_lost_load is None:
         value_of_lost_load = market.rules.value_of_lost_load
-    if overload_price is None:
-        overload_price = market.grid.overload_price
-    grid = with_overload_price(without_market(grid), overload_price)
+    named = host or (None if result._net is None else host_of(result._net))
+    grid = with_security(
+        without_market(grid), named, contingencies, emergency_rating, overload_price
+    )
     rules = replace(make_rules(JointDispatch(), value_of_lost_load), options=market.rules.options)
     operators = Delivery(host, grid, rules, terms, Runner(client, store, progress), result._net)
-    same = rules == market.rules and overload_price == market.grid.overload_price
+    same = rules == market.rules and grid.overload_price == market.grid.overload_price
+    same &= contingencies is None and emergency_rating is None
     if same and actual is None and joint_dispatch_of(market) is None:
         operators.use_as_reference(result)
     return operators.deliver(result)

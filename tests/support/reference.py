@@ -12,13 +12,21 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 
-def reference(case, gcts=False, schedule=None, overload=False):
-    """The optimum. With `overload`, the least total MW by which ratings must be exceeded."""
+def reference(case, gcts=False, schedule=None, overload=False, security=None):
+    """The optimum. With `overload`, the least total MW by which ratings must be exceeded.
+
+    `security` is the outages as lists of branch ids, the emergency factor and the price of rating.
+    Each outage has a grid of its own, with its own angles and flows.
+    """
+    outages, emergency, price = security or ([], 1.0, None)
     bus, gen = case.bus, case.gen[case.gen.status > 0]
     branch, link = case.branch[case.branch.status > 0], case.dcline[case.dcline.status > 0]
     bids = case.interface_bid if gcts else case.interface_bid[:0]
     sizes = {"angle": bus, "flow": branch, "gen": gen, "cost": gen, "link": link, "bid": bids}
     sizes |= {"above": branch, "below": branch} if overload else {}
+    sizes |= {"bought": branch} if security else {}
+    for number in range(len(outages)):
+        sizes |= {("angle", number): bus, ("flow", number): branch}
     start = dict(zip(sizes, np.cumsum([0, *map(len, sizes.values())]), strict=False))
     total = sum(map(len, sizes.values()))
     var = {k: sparse.eye_array(len(t), total, k=start[k], format="csr") for k, t in sizes.items()}
@@ -40,6 +48,10 @@ def reference(case, gcts=False, schedule=None, overload=False):
     shift = np.deg2rad(branch.shift_degree.to_numpy()) * case.base_mva
     flow = var["flow"] + var["above"] - var["below"] if overload else var["flow"]
     equal = [(supply - ends @ flow, demand), (ends.T @ var["angle"] - diag(x) @ flow, shift)]
+    for number, out in enumerate(outages):
+        angle, after, kept = var["angle", number], var["flow", number], ~branch.index.isin(out)
+        equal += [(supply - ends @ after, demand), (after[~kept], np.zeros(len(out)))]
+        equal.append(((ends.T @ angle - diag(x) @ after)[kept], shift[kept]))
     if gcts:
         tie = bus.area[branch.from_bus].to_numpy() != bus.area[branch.to_bus].to_numpy()
         edge = bus.index.isin([*branch.from_bus[tie], *branch.to_bus[tie]])
@@ -68,13 +80,28 @@ def reference(case, gcts=False, schedule=None, overload=False):
         objective = (var["above"] + var["below"]).sum(axis=0)
         bounds[objective > 0, 0] = 0
 
+    limits = [(sparse.csr_array((0, total)), [])]
+    if security:
+        rated = np.isfinite(rating).to_numpy()
+        bounds[var["flow"].indices] = -np.inf, np.inf
+        bounds[var["bought"].indices] = 0, np.inf if price else 0
+        objective[var["bought"].indices] = price or 0
+        states = [("flow", 1.0), *((("flow", number), emergency) for number in range(len(outages)))]
+        limits = [
+            ((sign * var[state] - var["bought"])[rated], factor * rating[rated])
+            for state, factor in states
+            for sign in (1, -1)
+        ]
+
     cuts, curves = _cost_lines(case.gencost.loc[gen.index], gen)
     for _ in range(60):
         unit, slope, constant = map(np.array, zip(*cuts, strict=True))
         answer = linprog(
             objective,
-            diag(slope) @ var["gen"][unit] - var["cost"][unit],
-            -constant,
+            sparse.vstack(
+                [diag(slope) @ var["gen"][unit] - var["cost"][unit], *(a for a, _ in limits)]
+            ),
+            np.concatenate([-constant, *(most for _, most in limits)]),
             sparse.vstack([rows for rows, _ in equal]),
             np.concatenate([values for _, values in equal]),
             bounds,

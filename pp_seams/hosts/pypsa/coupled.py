@@ -60,7 +60,7 @@ class CoupledNetwork:
     @quietly()
     def build(self, grid: Grid, rules: Rules, ratings: bool, relaxed: bool = False) -> HostModel:
         self._solver = Solver.named(rules.options.solver_name, rules.options.solver_options)
-        if not ratings:
+        if not ratings or grid.outages:
             _refuse_extendable_branches(Components(self.n), grid, rules)
         self.work = work = _prepared(working_copy(self.n, self._seen), grid)
         self.past.start(work)
@@ -141,6 +141,11 @@ def _refuse_extendable_branches(parts: Components, grid: Grid, rules: Rules) -> 
     for component in BRANCHES:
         table = parts.active(component)
         if len(names := table.index[table["s_nom_extendable"].astype(bool)]):
+            if grid.outages:
+                raise InputError(
+                    f"{component} {listing(names)} is extendable, so it has no emergency rating.",
+                    "Fix its s_nom, or leave out contingencies.",
+                )
             if rules.mechanism.formulate(grid).flows.real:
                 raise InputError(
                     f"{component} {listing(names)} is extendable, so it has no rating to overload.",

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from pp_seams.errors import NotConvergedError
-from pp_seams.grid.arrays import Floats, Ints, membership
+from pp_seams.grid.arrays import Floats, Ints, during, membership
 from pp_seams.market.blocks import LINKS, Written
 from pp_seams.market.problem import Case
+from pp_seams.market.security import pairs_for, with_more_pairs, with_tight_pairs
 from pp_seams.market.solution import Solution
 from pp_seams.market.ties.face import Face
 from pp_seams.market.ties.prices import OPEN, Multipliers, Prices
@@ -25,6 +26,10 @@ class Extremes:
     """
 
     def __init__(self, solution: Solution) -> None:
+        self._start(with_tight_pairs(solution))
+
+    def _start(self, solution: Solution) -> None:
+        vars(self).clear()
         self._solution, self._case = solution, Case(solution.grid, solution.rules)
         self._face = Face(Optimum(self._case.model, self._case.answer(solution)))
 
@@ -107,11 +112,31 @@ class Extremes:
                 np.vstack([forms[some], -forms[some]]) for forms in (on_columns, on_bids)
             )
             vertex = self._face.least(np.full(len(cost), at), x, cost, -cost, price)
+            if self._take_in_pairs(vertex.x, at):
+                return self._over_dispatches(at, on_columns, on_bids)
             traded = (price * vertex.bid_mw).sum(axis=1) - price[:, cleared.bid] @ cleared.mw
             found.append(
                 _fall_and_rise(vertex.status, (cost * (vertex.x - x)).sum(axis=1) + traded)
             )
         return np.hstack(found)
+
+    def _take_in_pairs(self, x: Floats, at: int) -> bool:
+        """Start again with the pairs that these points break, if they break any.
+
+        Those have no price, so the same columns and bids stay tied.
+        """
+        case, grid = self._case, self._case.grid
+        if not grid.outages:
+            return False
+        values = {block: x[:, place] for block, place in self._face.optimum.columns.items()}
+        flows, count = case.formulation.flows, len(grid.network.branches)
+        injection = case.injection(values, np.full(len(x), at))
+        flow_mw = flows.evaluate(injection, case.by_name(values).__getitem__)[:, :count]
+        bought_mw = values.get(case.slack, x[:, :0]) @ grid.slack.widening[:count].T
+        run = flow_mw, during(grid.rating_mw, slice(at, at + 1)), bought_mw
+        if pairs := pairs_for(flows, [run], tight=False):
+            self._start(with_more_pairs(self._solution, pairs))
+        return bool(pairs)
 
 
 def _fall_and_rise(status: Ints, least: Floats) -> Floats:

@@ -60,6 +60,9 @@ PROXY_TABLES = TABLES | {
     )
     for name in ("branch", "limit")
 }
+PROXY_TABLES["contingency"] = TABLES["contingency"].with_columns(
+    modelled_mw=lambda s: s.value("modelled_mw")
+)
 PROXY_TABLES["interface"] = Table(
     _interfaces,
     {

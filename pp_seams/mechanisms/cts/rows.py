@@ -111,6 +111,11 @@ class ProxyLimits(FlowLimits):
         self.lower = np.where(self.seen, self.lower, -np.inf)
         self.upper = np.where(self.seen, self.upper, np.inf)
 
+    @property
+    def operator(self) -> Ints:
+        """Each area secures its own branches against its own outages, and nobody the ties."""
+        return self.owner[: len(self.grid.network.branches)]
+
     @cached_property
     def carries(self) -> Sparse:
         """Interfaces × bids: the signs that sum cleared bids to `x`."""

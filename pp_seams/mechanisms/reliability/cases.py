@@ -2,17 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
 from pp_seams.grid.arrays import Bools, Floats
 from pp_seams.grid.dynamics import Commitment, Dynamics
 from pp_seams.grid.limits import Limits
-from pp_seams.grid.model import Dispatchable, Grid
+from pp_seams.grid.model import Grid
 from pp_seams.market.solution import Rules
-
-Elements = TypeVar("Elements", bound=Dispatchable)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,12 +85,3 @@ def without_schedules(limits: Limits) -> Limits:
     free = limits.index.get_level_values("element") == "schedule"
     least, most = np.where(free, -np.inf, limits.min_mw), np.where(free, np.inf, limits.max_mw)
     return replace(limits, min_mw=least, max_mw=most)
-
-
-def free_of_cost(elements: Elements) -> Elements:
-    """The same units or links, with costs of zero."""
-    cost = elements.cost
-    segments, owners = np.zeros((1, len(cost.owner))), np.zeros((1, len(elements.index)))
-    return replace(
-        elements, cost=replace(cost, slope=segments, quadratic=segments, constant=owners)
-    )

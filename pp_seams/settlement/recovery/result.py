@@ -8,6 +8,7 @@ import pandas as pd
 from pp_seams.display import Result, Section
 from pp_seams.errors import InputError, NotConvergedError, counted, listing
 from pp_seams.grid.arrays import Bools, Floats
+from pp_seams.market.security import with_tight_pairs
 from pp_seams.market.solution import Solution
 from pp_seams.market.tables import TABLES
 from pp_seams.market.verify import TOLERANCE
@@ -113,6 +114,8 @@ class Recovery(Result):
 def recover(solution: Solution, tolerances: Tolerances | None = None) -> Recovery:
     """The prices of a schedule. Only a published one has tolerances."""
     _check_recoverable(solution)
+    # Which pairs have a price is for the operators to find. They know those that are at a limit.
+    solution = with_tight_pairs(solution)
     grid, log = solution.grid, Log()
     shown = grid.priced
     lmp = np.empty((len(grid.snapshots), shown.sum()))
