@@ -49,8 +49,9 @@ class _Branches:
             raise InputError(f"More than one branch has the id {id}.", f"Give {choices}.")
         if not found:
             kinds = self.grid.network.branches.get_level_values(0).unique()
+            what = name(label) if element else f"branch {label}"
             raise InputError(
-                f"There is no branch {name(label)}{' in service' * (self.host is None)}.",
+                f"There is no {what}{' in service' * (self.host is None)}.",
                 f"Give (element, id), as in result.branch, with the element {listing(kinds)}.",
             )
         if (found[0], spelling(id)) in self._links:
@@ -69,11 +70,16 @@ class _Branches:
         known: dict[str, dict[str, list[int]]] = {}
         others = [] if self.host is None else self.host.connections()[["element", "id"]].to_numpy()
         for element, id in (*others, *self.grid.links.index):
-            known.setdefault(spelling(id), {})[element] = []
+            known.setdefault(spelling(id), {}).update({kind: [] for kind in _kinds(element)})
         for at, (element, id) in enumerate(self.grid.network.branches):
-            for kind in {element, element.split("_")[0]}:
+            for kind in _kinds(element):
                 known.setdefault(spelling(id), {}).setdefault(kind, []).append(at)
         return known
+
+
+def _kinds(element: str) -> set[str]:
+    """A winding, such as "trafo3w_hv", also answers to the name of its transformer."""
+    return {element, element.split("_")[0]}
 
 
 def with_outages(grid: Grid, host: Host | None, contingencies: Any, emergency_rating: Any) -> Grid:

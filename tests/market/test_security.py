@@ -282,8 +282,8 @@ def test_emergency_ratings_come_from_a_case_or_by_branch():
     ("options", "message"),
     [
         ({"contingencies": True}, "contingencies is True"),
-        ({"contingencies": [("branch", 9)]}, "There is no branch branch 9"),
-        ({"contingencies": {"a": [("line", 1)]}}, "Contingency a: There is no branch line 1"),
+        ({"contingencies": [("branch", 9)]}, "There is no branch 9"),
+        ({"contingencies": {"a": [("line", 1)]}}, "Contingency a: There is no line 1"),
         ({"contingencies": {"a": []}}, "a has no branch"),
         ({"contingencies": [1, ("branch", 1)]}, "has branch 1 twice"),
         ({"emergency_rating": 1.2}, "no contingencies are given"),
