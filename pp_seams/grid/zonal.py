@@ -44,6 +44,8 @@ class Zonal:
     """Where the domain comes from, in the words of a summary."""
     capacity_mw: Timed[Floats] = field(default_factory=_no_columns)
     """Under NTC: each border's capacity forwards, and then each one's backwards."""
+    limited: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
+    """Under NTC: the borders whose capacity is finite, in some direction and snapshot."""
     held_mw: Timed[Floats] = field(default_factory=_no_columns)
     """By link inside a zone: the flow at which it is held."""
     watched: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))

@@ -12,6 +12,7 @@ from pp_seams.errors import InputError, listing, warn
 from pp_seams.findings import FAIL_FAST
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.grid.labels import spelling
+from pp_seams.grid.zonal import no_elements
 from pp_seams.io import dates, numerals
 from pp_seams.io.tables import TIME_COLUMNS, Table, heading, read_table
 
@@ -23,7 +24,7 @@ _ALIASES = {
     **dict.fromkeys(["cne_name", "cnec"], "name"),
 }
 _KNOWN = "ram", "snapshot", "period", "name"
-_RESULTS = "limit_mw", "f0_mw", "market_flow_mw", "shadow_price", "rent"
+_RESULTS = *no_elements().names, "limit_mw", "f0_mw", "market_flow_mw", "shadow_price", "rent"
 """The other columns of `Clearing.domain`, which can be given as a domain."""
 _LARGEST_PTDF = 2.0
 
@@ -103,20 +104,29 @@ def _as_table(frame: pd.DataFrame, columns: list[str], aliases: dict[str, str]) 
 
 
 def _warn_of_unread(table: Table) -> None:
-    """Where the PTDFs have a prefix, only a column with that prefix can be a zone."""
+    """Name the columns that may be zones, or the rows' times under a heading that is not known."""
     prefixed = any(heading(title).startswith("ptdf") for title in table.titles)
     unread = [title for title in table.unread_columns if title not in _RESULTS]
-    if unread := [title for title in unread if heading(title).startswith("ptdf") or not prefixed]:
+    if zones := [title for title in unread if heading(title).startswith("ptdf") or not prefixed]:
         warn(
-            f"{table.path}: the column {listing(unread)} is not read, since no area with an AC tie "
+            f"{table.path}: the column {listing(zones)} is not read, since no area with an AC tie "
             "has that name. If it is a zone, its net position counts as zero.",
             "Add the area to the network, or remove the column.",
         )
+    if unread and not _is_timed(table):
+        warn(
+            f"{table.path} has no column snapshot, so every row holds in every snapshot.",
+            f"If column {listing(unread)} has the rows' times, call it snapshot.",
+        )
+
+
+def _is_timed(table: Table) -> bool:
+    return "snapshot" in table.cells or "period" in table.cells
 
 
 def _positions(table: Table, snapshots: pd.Index) -> Ints | None:
     """By row: the position of its snapshot, or -1. Rows are matched by label, never by order."""
-    if "snapshot" not in table.cells and "period" not in table.cells:
+    if not _is_timed(table):
         return None
     labels = _labels(table, snapshots)
     codes, unique = pd.factorize(labels)

@@ -29,6 +29,7 @@ KINDS = {
     "phase_shifter": "Phase shifters",
     "link": "DC links",
     "model_error": "Model error",
+    "scheduled_mw": "NTC exchange",
 }
 _NOISE = 1e-7
 """A part with fewer MW and less rent than this is the solver's rounding."""
@@ -50,6 +51,7 @@ def rent_by_cause(result: Clearing) -> pd.DataFrame:
         `kind`: `"internal"` or `"loop"` for an area that serves its own load, on its own branches
         or on others; `"exchange"`; `"phase_shifter"`; `"link"` for DC links that the limit itself
         counts; and `"model_error"` for the flow that the market saw less the real one, as in CTS.
+        Under NTC, a border's rent has the one kind `"scheduled_mw"`.
         `area`: the area that causes it, or the exporter. `to_area`: the importer. Otherwise None.
         `flow_mw` (MW): its part of the flow, as a mean over all snapshots.
         `rent` (money): its part of the rent, which is negative where it relieves the flow.

@@ -11,7 +11,15 @@ from scipy import sparse
 
 from pp_seams.display import Section
 from pp_seams.errors import InputError, listing, megawatts
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, element_index, side_by_side
+from pp_seams.grid.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    element_index,
+    membership,
+    side_by_side,
+)
 from pp_seams.grid.labels import locate
 from pp_seams.grid.model import Grid
 from pp_seams.grid.zonal import Zonal
@@ -63,10 +71,11 @@ class Capacities(Written):
     @classmethod
     def of(cls, grid: Grid) -> "Capacities":
         """Those of a prepared grid."""
-        pairs, (forwards, backwards) = borders_of(grid).index, _capacities(grid)
+        at, borders = grid.zonal.limited, borders_of(grid).index
+        pairs, (forwards, backwards) = borders[at], (mw[:, at] for mw in _capacities(grid))
         labels = element_index({"border": [f"{one} to {other}" for one, other in pairs]})
         no_buses = sparse.csr_array((len(pairs), len(grid.network.buses)))
-        terms = {SCHEDULED: sparse.eye_array(len(pairs), format="csr")}
+        terms = {SCHEDULED: sparse.eye_array(len(borders), format="csr")[at]}
         return cls("capacity", labels, no_buses, -backwards, forwards, terms)
 
     def _miss(self, row: int, excess: float, bound: float) -> str:
@@ -77,6 +86,12 @@ class Capacities(Written):
 
 def _capacities(grid: Grid) -> list[Floats]:
     return np.hsplit(grid.zonal.capacity_mw, 2)
+
+
+def _capacity_price(solution: Solution) -> Floats:
+    """By border: the cost saved by one more MW of exchange in its own direction."""
+    count = len(borders_of(solution.grid))
+    return -solution.value("capacity_price") @ membership(solution.grid.zonal.limited, count).T
 
 
 def _modelled_mw(solution: Solution) -> Floats:
@@ -97,8 +112,8 @@ _INTERFACES: Table[Solution] = Table(
         "limit_mw": lambda s: _capacities(s.grid)[0],
         "from_price": lambda s: s.lmp[:, borders_of(s.grid).from_bus],
         "to_price": lambda s: s.lmp[:, borders_of(s.grid).to_bus],
-        "shadow_price": lambda s: np.abs(s.value("capacity_price")),
-        "rent": lambda s: -s.value("capacity_price") * s.value(SCHEDULED),
+        "shadow_price": lambda s: np.abs(_capacity_price(s)),
+        "rent": lambda s: _capacity_price(s) * s.value(SCHEDULED),
         "back_limit_mw": lambda s: _capacities(s.grid)[1],
     },
 )
@@ -151,7 +166,8 @@ class Ntc(ZonalMarket):
             whose = "the others" if given else "capacities"
             sources.append(f"{whose} at {100 * self.share:g}% of the ties' ratings")
         capacity = side_by_side([np.zeros((1, 0)), *(mw[:, None] for mw in columns.values())])
-        zonal = Zonal(", and ".join(sources), capacity, zones.held_near(grid, 0.0))
+        limited = np.flatnonzero(np.isfinite(np.vstack(np.hsplit(capacity, 2))).any(axis=0))
+        zonal = Zonal(", and ".join(sources), capacity, limited, zones.held_near(grid, 0.0))
         return super().prepare(replace(grid, zonal=zonal), schedule)
 
     def formulate(self, grid: Grid) -> Formulation:

@@ -50,7 +50,8 @@ def published_domain(grid: Grid, table: str | os.PathLike[str] | pd.DataFrame) -
     levels = [rows.name, rows.number, blank, blank]
     return replace(
         _limits_without_factors(grid),
-        source="a published domain",
+        source="a published domain"
+        + ", the same in every snapshot" * (len(ram_mw) < len(grid.snapshots)),
         held_mw=zones.held_near(grid, 0.0),
         elements=pd.MultiIndex.from_arrays(levels, names=no_elements().names),
         published_ptdf=ptdf,

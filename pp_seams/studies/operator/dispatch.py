@@ -42,7 +42,7 @@ def dispatch_area(
         An `AreaDispatch`, with its `cost`, its `unit` table, and what each bid costs it.
 
     Raises:
-        InputError: There is no such area or bid, the clearing is by CTS or TO, or it has coupled
+        InputError: There is no such area or bid, the clearing is zonal, CTS or TO, or has coupled
             snapshots.
         InfeasibleError: The area cannot deliver the `bids` within the tolerance.
 
@@ -83,7 +83,7 @@ def dispatch_area(
 def _check_divisible(cleared: Solution) -> None:
     if not cleared.formulation.flows.real:
         raise InputError(
-            f"A {cleared.rules.mechanism.title} clearing fixes schedules at proxy buses, and not "
+            f"This {cleared.rules.mechanism.title} clearing fixes schedules between areas, and not "
             "the injections at the boundary.",
             "Clear by GCTS or JED, or see the areas' own models with interchange_curves.",
         )

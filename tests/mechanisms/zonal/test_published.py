@@ -99,7 +99,9 @@ def test_bad_tables(text, message, tmp_path):
 
 def test_what_the_domain_does_not_cover_is_named(tmp_path, monkeypatch):
     with pytest.warns(seams.SeamsWarning, match="column AT is not read"):
-        exports("1,2,AT,RAM\n1,0,0.5,5\n", tmp_path)
+        exports("period,1,2,AT,RAM\n1,1,0,0.5,5\n", tmp_path, [1])
+    with pytest.warns(seams.SeamsWarning, match="every row holds in every snapshot.*MTU"):
+        exports("MTU,ptdf_1,ptdf_2,RAM\n1,1,0,5\n", tmp_path)
     method = seams.FlowBased(domain=pd.DataFrame({1: [1.0], 2: 0.0, "ram": 50.0}))
     with pytest.warns(seams.SeamsWarning, match="does not limit dcline 1"):
         result = seams.clear(triangle(dclines=[(1, 3, 0, 25)]), method)
