@@ -83,8 +83,8 @@ def dispatch_area(
 def _check_divisible(cleared: Solution) -> None:
     if not cleared.formulation.flows.real:
         raise InputError(
-            f"This {cleared.rules.mechanism.title} clearing fixes schedules between areas, and not "
-            "the injections at the boundary.",
+            f"This {cleared.rules.mechanism.title} clearing fixes schedules at proxy buses or "
+            "between zones, and not the injections at the boundary.",
             "Clear by GCTS or JED, or see the areas' own models with interchange_curves.",
         )
     if cleared.coupling or cleared.formulation.own_limits:
