@@ -107,8 +107,11 @@ class Study(Result):
         table, most = self.table, len(self.table)
         shares = table[["schedule_error_mw", "uneconomic_share", "counterintuitive_share"]]
         areas = self._net_costs
-        # Five columns of money fit a terminal.
-        gains = [areas.iloc[:, at : at + 5] for at in range(0, areas.shape[1], 5)]
+        # The designs go on in a second table if a terminal is too narrow for them.
+        cells = [*map("{:,.2f}".format, areas.to_numpy().ravel()), *areas.columns]
+        room = 98 - max([4, *(len(str(area)) for area in areas.index)])
+        step = max(1, room // (2 + max(map(len, cells), default=0)))
+        gains = [areas.iloc[:, at : at + step] for at in range(0, areas.shape[1], step)]
         title = "Each area's net cost beyond joint dispatch: it gains where that is negative"
         return [
             Section("Once delivered on the real grid", table[HEADLINE], most=most),
@@ -122,7 +125,9 @@ class Study(Result):
         ]
 
     def _notes(self) -> list[str]:
-        return [*filter(None, [" ".join(self._ranking())]), *remarks(self.table), *self._basis]
+        notes = [f"{label}: {note}" for label, note in self.table["note"].items() if note]
+        remarks = " ".join(["Notes on the markets as they cleared.", *notes] if notes else [])
+        return [*filter(None, [" ".join(self._ranking()), remarks]), *self._basis]
 
     @cached_property
     def _basis(self) -> list[str]:
@@ -188,11 +193,6 @@ class Comparison(pd.DataFrame):  # type: ignore[misc]
 
     def _repr_html_(self) -> Any:
         return self._printed[2] if self.equals(self._printed[0]) else super()._repr_html_()
-
-
-def remarks(table: pd.DataFrame) -> list[str]:
-    """The table's notes, each after its design's label."""
-    return [f"{label}: {note}" for label, note in table["note"].items() if note]
 
 
 def table_of(outcomes: Mapping[str, Outcome], joint_cost: float) -> pd.DataFrame:

@@ -12,7 +12,7 @@ def test_the_command(tmp_path):
     shown = CliRunner().invoke(app, [*arguments, "--out", str(tmp_path)])
     assert shown.exit_code == 0
     assert "24,912.50" in shown.stdout
-    assert "cts: Below JED" in shown.stdout
+    assert "cts: Below JED" in " ".join(shown.stdout.split())
     rows = json.loads(CliRunner().invoke(app, [*arguments, "--json"]).stdout)
     saved = pd.read_csv(tmp_path / "comparison.csv", index_col="method")
     assert rows["jed"]["cost"] == pytest.approx(24865.176, abs=5e-4)

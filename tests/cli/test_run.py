@@ -183,3 +183,10 @@ def test_check_writes_its_findings_and_keeps_a_file_that_it_cannot_read(tmp_path
     sheets = pd.read_excel(tmp_path / "found.xlsx", sheet_name=None)
     assert sheets["summary"].set_index("figure").value["Errors"] == 1
     assert "bids.xlsx" in sheets["findings"].problem[0]
+
+
+def test_ranges_reach_the_summary_and_the_files(tmp_path):
+    arguments = ["run", "four-bus", "--ranges", "--out", str(tmp_path)]
+    assert "Ranges among equally good optima" in CliRunner().invoke(app, arguments).stdout
+    buses = pd.read_csv(tmp_path / "ranges_bus.csv")
+    assert buses.value.tolist() == pd.read_csv(tmp_path / "bus.csv").lmp.tolist()

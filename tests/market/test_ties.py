@@ -11,10 +11,12 @@ from scipy.optimize import linprog
 
 import pp_seams as seams
 from pp_seams.market.problem import Problem
+from pp_seams.market.schedules import with_reference_areas
+from pp_seams.market.series import clear_grid
 from pp_seams.mechanisms import MECHANISMS
 from pp_seams.solver.projection import ProjectionError, Region
 from tests.support.grids import make_case, random_loads, tied_case
-from tests.support.invariance import gap_when_rewritten, largest_gap, proxies_of, tables
+from tests.support.invariance import gap_when_rewritten, largest_gap, proxies_of, rewritten, tables
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:The (bids do not connect|largest ties|network has no)", "ignore:(CTS|No bid)"
@@ -29,6 +31,35 @@ def test_ids_order_direction_and_splitting_change_no_table(method):
         options = {"split": split, "value_of_lost_load": [None, 50.0][seed % 2]}
         gap, where = gap_when_rewritten(tied_case(seed), method, seed, **options)
         assert gap < 1e-4, (seed, where)
+
+
+@pytest.mark.parametrize("price", [0.0, 1.0])
+@pytest.mark.filterwarnings("ignore:Nothing ties")
+def test_the_reliability_dispatch_follows_the_rules_too(price):
+    for seed in range(3):
+        case = tied_case(seed)
+        other, bus, _ = rewritten(case, seed)
+        one, two = (
+            seams.clear_reliability(c, 1.1, price=price, value_of_lost_load=200)
+            for c in (case, other)
+        )
+        prices, mw = ["lmp", "forecast_price"], ["p_mw", "delta_mw"]
+        assert two.bus.loc[bus[one.bus.index], prices].values == approx(
+            one.bus[prices].values, abs=1e-5
+        )
+        summed = two.unit[mw].droplevel(0).groupby(other.gen.was).sum()
+        assert summed.values == approx(one.unit[mw].values, abs=1e-5)
+
+
+def test_a_store_whose_last_area_has_no_schedule_of_its_own_resumes(tmp_path):
+    """Stores of format 1 are like that where every area is scheduled."""
+    pytest.importorskip("pyarrow")
+    case = tied_case(2)
+    whole = seams.clear(case, "isolated")._solution
+    clear_grid(with_reference_areas(whole.grid), whole.rules, folder=tmp_path)
+    resumed = seams.clear(case, "isolated", store=tmp_path)
+    assert len(resumed._solution.grid.limits.index) == len(whole.grid.limits.index) - 1
+    assert resumed.cost == approx(whole.money["cost"].item())
 
 
 def test_on_a_real_grid_the_rules_are_what_holds_the_tables(monkeypatch):
