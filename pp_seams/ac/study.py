@@ -19,6 +19,7 @@ from pp_seams.hosts.matpower.case import MatpowerCase
 from pp_seams.hosts.pandapower.adapter import PandapowerHost
 from pp_seams.hosts.pandapower.convert import to_pandapower
 from pp_seams.hosts.pandapower.elements import Elements
+from pp_seams.market.schedules import with_reference_areas
 from pp_seams.mechanisms import make_rules
 
 _MAX_VM = 2.0
@@ -61,7 +62,8 @@ def open_study(net: Any, schedule: Mapping[Any, float] | None, flow_limit: str) 
     if case:
         buses = {"buses": case.bus.index, "star": host_of(case).network().star}
         grid = replace(grid, network=replace(grid.network, **buses))
-    grid = make_rules("jed").prepare(grid, schedule)
+    # The interior point needs equalities that are independent, so one export follows from the rest.
+    grid = with_reference_areas(make_rules("jed").prepare(grid, schedule))
     _refuse_load_without_supply(grid)
     passive = PassiveNet(elements, grid, case)
     circuit = passive.circuit

@@ -1,7 +1,7 @@
 """Options that several commands share, each group written once as a dataclass."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from inspect import Parameter, signature
 from typing import Any
 
@@ -22,6 +22,11 @@ def call_with(command: Callable[..., Any], options: Mapping[str, Any]) -> Any:
         for name, parameter in signature(command).parameters.items()
     }
     return command(**arguments)
+
+
+def any_given(group: Any) -> bool:
+    """Whether any option of a group differs from its default."""
+    return any(getattr(group, item.name) not in (item.default, [], ()) for item in fields(group))
 
 
 def _is_group(parameter: Parameter) -> bool:

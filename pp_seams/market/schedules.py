@@ -58,7 +58,7 @@ def with_centred_prices(grid: Grid, multiplier: Sparse) -> Sparse:
 
 
 def with_reference_areas(grid: Grid) -> Grid:
-    """The grid without the last row of each group that is all scheduled, as some stores hold it."""
+    """The grid without the last row of each group that is all scheduled, which is implied."""
     (rows, areas), group = _schedule_rows(grid), grid.area_group
     whole = _wholly_scheduled(group, np.isin(np.arange(len(group)), areas))
     implied = whole[areas] & ~pd.Index(group[areas]).duplicated(keep="last")

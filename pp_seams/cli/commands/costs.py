@@ -1,10 +1,10 @@
 """`pp-seams costs`."""
 
-from dataclasses import astuple
 from typing import Annotated, Any
 
 import typer
 
+from pp_seams.cli.groups import any_given
 from pp_seams.cli.inputs import Source
 from pp_seams.cli.market import Market
 from pp_seams.cli.outputs import Output
@@ -81,8 +81,8 @@ def costs(
         raise InputError("--branch and --bus choose the rows of --by-branch.", "Add --by-branch.")
     if (by_branch or by_snapshot) and output.out is None:
         raise InputError("--by-branch and --by-snapshot write tables.", "Add --out DIR.")
-    to_clear = clearing, source.bids, source.bid_price, source.profiles, *astuple(market)
-    if solved and any(option is not None for option in to_clear):
+    to_clear = clearing, source.bids, source.bid_price, source.profiles
+    if solved and (any_given(market) or any(option is not None for option in to_clear)):
         raise InputError("With --solved nothing is cleared. Leave out the options for a clearing.")
     clearing = clearing or "gcts"
     inputs = source.open() if solved else market.open(source, clearing)

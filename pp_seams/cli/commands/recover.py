@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from pp_seams.cli.groups import any_given
 from pp_seams.cli.inputs import Source
 from pp_seams.cli.market import Market, Tolerance
 from pp_seams.cli.outputs import Output
@@ -44,7 +45,7 @@ def recover(
         result = market.clear(market.open(source, method or "gcts"), method or "gcts")
         output.deliver({"recovery_": recover_prices(result)}, source, result)
         return
-    if method is not None or any(value not in (None, [], ()) for value in vars(market).values()):
+    if method is not None or any_given(market):
         raise InputError(
             "With --dispatch nothing is cleared.",
             "Leave out --method and the other options of a clearing, such as --schedule.",
