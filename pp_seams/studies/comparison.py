@@ -3,13 +3,14 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from typing import Any, TypeAlias
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InfeasibleError, InputError, SeamsError, listing
+from pp_seams.errors import InputError, SeamsError, listing
 from pp_seams.grid.arrays import take
 from pp_seams.grid.bids import Bids
 from pp_seams.grid.model import Grid
@@ -22,7 +23,7 @@ from pp_seams.mechanisms import MECHANISMS, look_up, make_rules
 from pp_seams.mechanisms.joint import JointDispatch, without_market
 from pp_seams.settlement.study import Comparison, Outcome, Study
 from pp_seams.studies.actual import actual_grid
-from pp_seams.studies.redispatch import Delivery, Runner, checked_terms, during, whole
+from pp_seams.studies.redispatch import Delivery, Runner, checked_terms, during, need_every_snapshot
 from pp_seams.studies.security import with_security
 
 Methods: TypeAlias = Iterable[str | Mechanism] | Mapping[str, str | Mechanism]
@@ -93,68 +94,30 @@ def run_study(
         >>> round(study.results["to"].seam_cost, 2), round(study.results["to"].redispatch_mw)
         (4.25, 224)
     """
-    designs, terms = (
-        _designs(STUDIED if methods is None else methods, proxy_buses),
-        checked_terms(premium, countertrade_price, actual),
-    )
-    host, joint = host_of(net), make_rules(JointDispatch(), value_of_lost_load)
+    designs = _designs(STUDIED if methods is None else methods, proxy_buses)
+    terms = checked_terms(premium, countertrade_price, actual)
     options = ModelOptions.of(window, overlap, extra_functionality, solver_name, solver_options)
-    joint = replace(joint, options=options)
-    grid = with_security(
-        host.grid(True, profiles), host, contingencies, emergency_rating, overload_price
-    )
+    joint = replace(make_rules(JointDispatch(), value_of_lost_load), options=options)
+    host = host_of(net)
+    grid = host.grid(True, profiles)
+    grid = with_security(grid, host, contingencies, emergency_rating, overload_price)
     grid.network.need_two_areas("A comparison needs")
-    prepared = {
-        label: _prepared(grid, replace(joint, mechanism=one)) for label, one in designs.items()
+    markets = {k: _prepared(grid, replace(joint, mechanism=one)) for k, one in designs.items()}
+    forecast = joint.prepare(without_market(grid))
+    real = (host, forecast) if actual is None else actual_grid(host, profiles, actual, grid)
+    operators = Delivery(*real, joint, terms, Runner(client, store, progress), net)
+
+    def clear(part: Grid, rules: Rules, name: str) -> Clearing:
+        return Clearing._of(operators.runner.solve(host, part, rules, name), net, profiles)
+
+    baseline = _Baseline.of(operators, None if actual is None else partial(clear, forecast, joint))
+    outcomes = {
+        label: baseline.outcome(market, clear, _folder_name(number, label))
+        for number, (label, market) in enumerate(markets.items(), 1)
     }
-    real_host, real = host, without_market(grid)
-    forecast = joint.prepare(real)
-    if actual is not None:
-        real_host, real = actual_grid(host, profiles, actual, grid)
-    runner = Runner(client, store, progress)
-    operators = Delivery(real_host, real, joint, terms, runner, net)
-
-    # The joint dispatches come first, since they settle which snapshots are compared.
-    reference = joint_market = None
-    shared: tuple[str, ...] = ()
-    try:
-        reference = joint_market = operators.reference
-        if actual is not None:
-            joint_market = Clearing._of(
-                runner.solve(host, forecast, joint, "forecast"), net, profiles
-            )
-    except SeamsError as error:
-        if isinstance(error, InputError):
-            raise
-        failure, reference, joint_market = str(error), None, None
-    kept = None
-    if reference is not None and joint_market is not None:
-        kept, shared = _common_snapshots(grid, reference, joint_market)
-        reference = during(reference, grid.snapshots[kept]) if kept is not None else reference
-        joint_market = reference if actual is None else during(joint_market, reference.snapshots)
-        operators.use_as_reference(reference)
-
-    outcomes = {}
-    for number, (label, (part, rules, notes)) in enumerate(prepared.items(), 1):
-        name, market, delivered = (
-            f"{number}-{re.sub(r'[^a-z0-9_]+', '-', label.lower())[:40]}",
-            None,
-            None,
-        )
-        try:
-            if rules == joint and joint_market is None:
-                raise InfeasibleError(failure)
-            if rules == joint:
-                market = joint_market
-            else:
-                part = part if kept is None else take(part, kept)
-                market = Clearing._of(whole(runner.solve(host, part, rules, name)), net, profiles)
-            if reference is not None and market is not None:
-                delivered = operators.deliver(market, f"{name}-final", every_snapshot=True)
-        except SeamsError as error:
-            notes = (f"It cannot be delivered. {error}" if market else str(error),)
-        outcomes[label] = Outcome(market, delivered, (*shared[: 1 + (rules == joint)], *notes))
-    return Study._of(outcomes, np.nan if joint_market is None else joint_market.cost, reference)
+    return Study._of(
+        outcomes, baseline.market.cost if baseline.market else np.nan, baseline.reference
+    )
 
 
 def compare(net: Any, methods: Methods | None = None, **options: Any) -> pd.DataFrame:
@@ -219,26 +182,83 @@ def _designs(methods: Methods, proxy_buses: Any) -> dict[str, Mechanism]:
     return {k: one.with_proxies(proxy_buses) if k in takers else one for k, one in pairs}
 
 
-def _prepared(grid: Grid, rules: Rules) -> tuple[Grid, Rules, tuple[str, ...]]:
+class _Market(NamedTuple):
+    """A design that is ready to clear, and what is to be said of it."""
+
+    grid: Grid
+    rules: Rules
+    notes: tuple[str, ...] = ()
+
+
+def _prepared(grid: Grid, rules: Rules) -> _Market:
     """With the network's bids if the design reads them, or with free ones if there are none."""
     design = rules.mechanism
     if design.reads_bids and not len(grid.bids.index):
         note = "With free, unlimited bids, as the network has none."
-        return rules.prepare(replace(grid, bids=design.free_bids(grid))), rules, (note,)
-    return rules.prepare(grid if design.reads_bids else replace(grid, bids=Bids.none())), rules, ()
+        return _Market(rules.prepare(replace(grid, bids=design.free_bids(grid))), rules, (note,))
+    own = grid if design.reads_bids else replace(grid, bids=Bids.none())
+    return _Market(rules.prepare(own), rules)
 
 
-def _common_snapshots(grid: Grid, *joint: Clearing) -> tuple[Any, tuple[str, ...]]:
-    """Those in which every joint dispatch is feasible, or None for all; and why others are not."""
-    lost = pd.concat([one._solution.infeasible for one in joint])
-    if not len(lost := lost[~lost.index.duplicated()]):
-        return None, ()
-    if not len(kept := np.flatnonzero(~grid.snapshots.isin(lost.index))):
-        raise InfeasibleError(
-            f"No snapshot is feasible with both the forecast and actual. {lost.iloc[0]}"
-        )
-    count = f"{len(lost):,} of {len(grid.snapshots):,} snapshots"
-    return kept, (
-        f"Leaves out {count}, in which JED is infeasible.",
-        f"In {lost.index[0]}, {lost.iloc[0]}",
-    )
+def _folder_name(number: int, label: str) -> str:
+    return f"{number}-{re.sub(r'[^a-z0-9_]+', '-', label.lower())[:40]}"
+
+
+@dataclass(frozen=True, eq=False)
+class _Baseline:
+    """The joint dispatches, which settle the snapshots on which the designs are compared.
+
+    Attributes:
+        market: That of the loads which the markets see, if there is one.
+        reference: That of the real grid. It is the same, unless there are actual values.
+        left_out: What every design's note says of the snapshots in which either is infeasible.
+        cause: Why the first of those is, or why there is no joint dispatch at all.
+    """
+
+    operators: Delivery
+    market: Clearing | None = None
+    reference: Clearing | None = None
+    left_out: tuple[str, ...] = ()
+    cause: str = ""
+
+    @classmethod
+    def of(cls, operators: Delivery, forecast: Callable[[str], Clearing] | None) -> Self:
+        try:
+            reference = operators.reference
+            market = reference if forecast is None else forecast("forecast")
+        except SeamsError as error:
+            if isinstance(error, InputError):
+                raise
+            return cls(operators, cause=str(error))
+        lost = pd.concat([one._solution.infeasible for one in (reference, market)])
+        if not len(lost := lost[~lost.index.duplicated()]):
+            return cls(operators, market, reference)
+        cause, every = f"In {lost.index[0]}, {lost.iloc[0]}", operators.grid.snapshots
+        if not len(kept := every[~every.isin(lost.index)]):
+            return cls(operators, cause=f"No snapshot suits both the forecast and actual. {cause}")
+        operators.use_as_reference(reference := during(reference, kept))
+        note = f"Leaves out {len(lost):,} of {len(every):,} snapshots, in which JED is infeasible."
+        market = reference if forecast is None else during(market, kept)
+        return cls(operators, market, reference, (note,), cause)
+
+    def outcome(
+        self, design: _Market, clear: Callable[[Grid, Rules, str], Clearing], name: str
+    ) -> Outcome:
+        """Clear and deliver a design. What stops it becomes its note."""
+        grid, notes, market = design.grid, design.notes, None
+        try:
+            if design.rules == self.operators.rules:
+                market, notes = self.market, (self.cause,) * bool(self.cause)
+            else:
+                if self.left_out and self.market:
+                    grid = take(grid, np.flatnonzero(grid.snapshots.isin(self.market.snapshots)))
+                cleared = clear(grid, design.rules, name)
+                need_every_snapshot(cleared._solution)
+                market = cleared
+            if market is None or self.reference is None:
+                return Outcome(market, None, notes)
+            delivered = self.operators.deliver(market, f"{name}-final", every_snapshot=True)
+        except SeamsError as error:
+            why = f"It cannot be delivered. {error}" if market else str(error)
+            return Outcome(market, None, (*self.left_out, why))
+        return Outcome(market, delivered, (*self.left_out, *notes))

@@ -188,7 +188,8 @@ class Delivery:
         grid = with_held_exports(grid, first, self.terms.countertrade_price, allowance)
         try:
             second = self.runner.solve(self.host, grid, rules, name)
-            second = whole(second) if every_snapshot else second
+            if every_snapshot:
+                need_every_snapshot(second)
         except InfeasibleError as error:
             if np.isfinite(self.terms.countertrade_price):
                 raise
@@ -206,14 +207,13 @@ class Delivery:
         return Redispatch._of(next(others), final, next(others), self.terms)
 
 
-def whole(solution: Solution) -> Solution:
-    """The solution, if none of its snapshots is infeasible."""
+def need_every_snapshot(solution: Solution) -> None:
+    """Raise if any of its snapshots is infeasible."""
     if len(lost := solution.infeasible):
         count = f"{len(lost):,} of {len(lost) + len(solution.grid.snapshots):,} snapshots"
         raise InfeasibleError(
             f"No dispatch is feasible in {count}. In {lost.index[0]}, {lost.iloc[0]}"
         )
-    return solution
 
 
 def during(result: Clearing, snapshots: pd.Index) -> Clearing:
