@@ -15,6 +15,7 @@ BRANCH_USERS = 100_000_000
 """Branches times users, in one table of charges. It then takes about 2 GB."""
 FACTORS = 100_000_000
 """The cells of one table of shift factors or boundary weights."""
+CRITICAL_ELEMENTS = 2_000_000
 DOMAIN_CELLS = 20_000_000
 """A published domain's rows times its snapshots."""
 
@@ -75,6 +76,16 @@ def check_domain(rows: int, snapshots: int) -> None:
             f"The domain has {rows:,} rows for {snapshots:,} snapshots, and the limit for their "
             f"product is {DOMAIN_CELLS:,}.",
             f"Clear {most:,} snapshots at a time, or keep only the rows that can bind.",
+        )
+
+
+def check_critical_elements(count: int, factors: int, snapshots: int) -> None:
+    """Refuse a calculated domain that is too large. It is held for 336 snapshots at a time."""
+    if count > (most := min(CRITICAL_ELEMENTS, FACTORS // (factors + min(snapshots, 336)))):
+        raise InputError(
+            f"With these outages, the flow-based domain has more than {most:,} critical elements, "
+            "which is the limit for this grid and these snapshots.",
+            "Raise the threshold, list fewer outages, or clear fewer snapshots at a time.",
         )
 
 

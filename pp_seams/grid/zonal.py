@@ -64,6 +64,8 @@ class Zonal:
     """Critical elements × watched flows: the weights that sum those to each one's flow."""
     branch: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
     """By critical element: its branch. It is empty if the domain is a published one."""
+    outage: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
+    """Likewise its outage, or -1 in the intact grid."""
     published_ptdf: Floats = field(default_factory=_no_columns)
     """Critical elements × zones."""
     published_ram_mw: Timed[Floats] = field(default_factory=_no_columns)

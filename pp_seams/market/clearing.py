@@ -83,7 +83,8 @@ class Clearing(Result):
         overload: By `(element, id)` of the branch. It has rows only with an `overload_price`.
             `bought_mw` (MW): the rating that was bought.
         contingency: The pairs of an outage and a branch that have a shadow price, by a name such
-            as "line 3 after line 7". Their prices and rents are not in `branch`.
+            as "line 3 after line 7". Their prices and rents are not in `branch`. Under
+            flow-based coupling they are, and the pairs are in `domain` instead.
             `outage`, and the branch's `element` and `id`.
             `p_mw` (MW): the branch's real flow after the outage.
             `limit_mw` (MW): its emergency rating, without any that was bought.
@@ -279,8 +280,9 @@ class Clearing(Result):
             return []
         pairs = self.contingency.drop(columns=["outage", "element", "id"])
         skipped = self.outage.loc[self.outage.skipped, ["reason"]]
+        none = "none" if self.domain.empty else None  # A domain has its own pairs.
         title = f"Skipped outages, {len(skipped):,} of {len(self.outage):,}"
         return [
-            Section("Congested after an outage", pairs, by="rent", empty="none"),
+            Section("Congested after an outage", pairs, by="rent", empty=none),
             Section(title, skipped, most=3),
         ]

@@ -134,10 +134,11 @@ class Solution:
     def parts(self, cells: int | None = None) -> Iterator[Self]:
         """The snapshots in runs that are short enough to derive dense arrays for.
 
-        `cells` is the most that snapshots times buses may come to.
+        `cells` is the most that snapshots times buses, or times critical elements, may come to.
         """
         count = len(self.grid.snapshots)
-        step = max(1, (_PART_CELLS if cells is None else cells) // len(self.grid.network.buses))
+        width = max(len(self.grid.network.buses), len(self.grid.zonal.branch))
+        step = max(1, (_PART_CELLS if cells is None else cells) // width)
         if count <= step:
             yield self
             return

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from pp_seams.errors import InfeasibleError, InputError, SeamsWarning, listing
 from pp_seams.grid.arrays import Floats, Ints, membership, product
 from pp_seams.grid.labels import locate
 from pp_seams.grid.model import Grid
-from pp_seams.grid.zonal import Nameplate, Zonal, no_elements
+from pp_seams.grid.zonal import Nameplate, Zonal
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.mechanism import Operators
 from pp_seams.market.schedules import as_number
@@ -22,7 +21,7 @@ from pp_seams.mechanisms.zonal import zones
 
 KEYS = ("capacity", "load", "flat")
 NO_BASE_REMEDY = "Give value_of_lost_load or overload_price, or another clearing as the base"
-_ZERO_PTDF = 1e-10
+ZERO_ZONAL_PTDF = 1e-10
 _BALANCED_MW = 1e-3
 _SAME_GRID = "Clear the base case from the same network."
 
@@ -91,34 +90,12 @@ def zonal_ptdf(grid: Grid, weight: Floats) -> tuple[Floats, Floats]:
     island = network.island[zones.zone_buses(grid)]
     members = membership(island, island.max() + 1)
     ptdf -= (ptdf @ members.T / np.bincount(island))[:, island]
-    return _without_noise(ptdf), _without_noise(on_links)
+    return without_noise(ptdf), without_noise(on_links)
 
 
-def _without_noise(factors: Floats) -> Floats:
-    return np.where(np.abs(factors) < _ZERO_PTDF, 0.0, factors)
-
-
-def select_elements(grid: Grid, weight: Floats, threshold: float) -> Zonal:
-    """The critical elements and the factors of all that the market watches, as yet without F0."""
-    network, (ptdf, on_links) = grid.network, zonal_ptdf(grid, weight)
-    count, live = len(network.branches), grid.energised[network.from_bus]
-    reacts = np.ptp(ptdf[:count], axis=1) >= threshold - _ZERO_PTDF
-    rated = np.isfinite(grid.rating_mw).any(axis=0)
-    critical = np.flatnonzero(live & rated & (network.tie | reacts))
-    ties = np.flatnonzero(network.tie & live)
-    watched = np.r_[np.union1d(critical, ties), np.arange(count, len(grid.monitored))]
-
-    branch, sign = np.repeat(critical, 2), np.tile([1.0, -1.0], len(critical))
-    ids = (network.branches.get_level_values(level)[branch] for level in (0, 1))
-    levels = [*ids, np.full(len(sign), ""), np.where(sign > 0, "forward", "backward")]
-    return Zonal(
-        watched=watched,
-        ptdf=ptdf[watched],
-        link_ptdf=on_links[watched],
-        elements=pd.MultiIndex.from_arrays(levels, names=no_elements().names),
-        on_watched=sparse.csr_array(membership(watched.searchsorted(branch), len(watched), sign).T),
-        branch=branch,
-    )
+def without_noise(factors: Floats) -> Floats:
+    """Factors with zero in place of rounding errors."""
+    return np.where(np.abs(factors) < ZERO_ZONAL_PTDF, 0.0, factors)
 
 
 def market_mw(grid: Grid, zonal: Zonal, injection: Floats, link_mw: Floats) -> Floats:

@@ -19,7 +19,7 @@ from pp_seams.market.blocks import (
     or_shed,
     worst_first,
 )
-from pp_seams.mechanisms.zonal.calculation import NO_BASE_REMEDY, market_mw
+from pp_seams.mechanisms.zonal.calculation import NO_BASE_REMEDY, market_mw, without_noise
 
 
 class Domain(Block):
@@ -40,7 +40,7 @@ class Domain(Block):
             self.link_ptdf: Floats = np.zeros((count, len(grid.links.index)))
         else:
             self.ptdf, self.link_ptdf = (
-                zonal.on_watched @ a for a in (zonal.ptdf, zonal.link_ptdf)
+                without_noise(zonal.on_watched @ a) for a in (zonal.ptdf, zonal.link_ptdf)
             )
 
     @cached_property
@@ -58,7 +58,11 @@ class Domain(Block):
         """The ratings of some elements."""
         if self.published:
             return np.nan * self.lower[:, rows]
-        return self.grid.rating_mw[:, self.grid.zonal.branch[rows]]
+        grid, zonal = self.grid, self.grid.zonal
+        normal = grid.rating_mw[:, zonal.branch[rows]]
+        if not grid.outages:
+            return normal
+        return np.where(zonal.outage[rows] < 0, normal, grid.emergency_mw[:, zonal.branch[rows]])
 
     def _ram_mw(self, rows: Ints | slice) -> Floats:
         if self.published:
@@ -93,9 +97,9 @@ class Domain(Block):
 
 
 def element_name(label: tuple[object, ...]) -> str:
-    """Like "line 3 backward" or "line 3 forward, without line 4"."""
+    """Like "line 3 backward" or "line 3 forward after line 4"."""
     element, id, outage, direction = label
-    return f"{name((element, id))} {direction}".strip() + f", without {outage}" * bool(outage)
+    return f"{name((element, id))} {direction}".strip() + f" after {outage}" * bool(outage)
 
 
 class WatchedLimits(FlowLimits):

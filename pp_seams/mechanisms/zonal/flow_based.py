@@ -18,6 +18,7 @@ from pp_seams.market.solution import Solution
 from pp_seams.market.tables import Table
 from pp_seams.mechanisms.zonal import calculation, results
 from pp_seams.mechanisms.zonal.domain import BaseCase, Domain, WatchedLimits, element_name
+from pp_seams.mechanisms.zonal.elements import select_elements
 from pp_seams.mechanisms.zonal.published import published_domain
 from pp_seams.mechanisms.zonal.zones import HeldLinks, ZonalMarket, set_fraction
 
@@ -30,7 +31,8 @@ class FlowBased(ZonalMarket):
     meet `PTDF × N ≤ RAM` on every critical element, in each direction. The remaining available
     margin is `RAM = max((1 − frm) × rating − F0, min_ram × rating)`, where `F0` is the flow of the
     base case that its net positions do not explain. This is an outline of Europe's method, and
-    does not claim to conform to it.
+    does not claim to conform to it. With `contingencies`, a branch after an outage is an element of
+    its own, with its emergency rating.
 
     Attributes:
         gsk: The generation shift key, which spreads a zone's net position over its buses.
@@ -107,7 +109,7 @@ class FlowBased(ZonalMarket):
             key, weight = self.gsk, calculation.named_key(grid, self.gsk, operators.nameplate())
         else:
             key, weight = "as given", calculation.given_key(grid, self.gsk)
-        zonal = calculation.select_elements(grid, weight, self.threshold)
+        zonal = select_elements(grid, weight, self.threshold)
         zonal = calculation.with_base_case(grid, zonal, self.base, operators)
         base = "joint dispatch" if self.base is None else f"a given {self.base.method} clearing"
         return replace(grid, zonal=replace(zonal, source=f"gsk {key}, {base} as the base case"))

@@ -42,6 +42,12 @@ def _by_branch(solution: Solution, by_element: Sparse) -> Sparse:
     return by_element @ membership(branch, len(solution.grid.network.branches)).T
 
 
+def _rent_by_outage(solution: Solution) -> Sparse:
+    zonal = solution.grid.zonal
+    outage = zonal.outage if len(zonal.outage) else np.full(len(zonal.elements), -1)
+    return _rent(solution) @ membership(outage, len(solution.grid.outages.names)).T
+
+
 def _elements(grid: Grid) -> Shown:
     zonal, network = grid.zonal, grid.network
     domain, fixed = Domain(grid, 0.0, 0.0), {}
@@ -61,6 +67,7 @@ FLOW_BASED_TABLES = zones.ZONAL_TABLES | {
         shadow_price=lambda s: _by_branch(s, _shadow_price(s)),
         rent=lambda s: _by_branch(s, _rent(s)),
     ),
+    "outage": zones.ZONAL_TABLES["outage"].with_columns(rent=_rent_by_outage),
     "domain": Table(
         _elements,
         {

@@ -69,11 +69,14 @@ class ZonalMarket(Mechanism):
 
     def notes(self, result: Clearing) -> Iterator[str]:
         """The settings, and that the cost is not the whole cost."""
-        settings = listing(self.settings(result._solution.grid))
+        grid = result._solution.grid
+        settings = listing(self.settings(grid))
         yield f"{self.title} was cleared with {settings}." + (
             " The cost leaves out the redispatch that would relieve the overloads."
             * bool(result.branch.overload_mw.any() or result.limit.overload_mw.any())
         )
+        if grid.outages and not len(grid.zonal.outage):
+            yield "The market does not see the outages. They count in overloads and a redispatch."
 
 
 def borders_of(grid: Grid) -> Interfaces:
