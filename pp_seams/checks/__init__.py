@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_seams.checks.balance import imbalances
 from pp_seams.checks.omissions import omissions
+from pp_seams.checks.security import skipped_outages, with_security
 from pp_seams.findings import SEVERITIES, Finding, Findings
 from pp_seams.grid.model import Grid
 from pp_seams.hosts import host_of
@@ -24,6 +25,9 @@ def check(
     schedule: Schedule | None = None,
     proxy_buses: Any = None,
     value_of_lost_load: float | None = None,
+    overload_price: float | None = None,
+    contingencies: Any = None,
+    emergency_rating: Any = 1.0,
 ) -> pd.DataFrame:
     """List all that would stop or mislead `clear` with the same arguments.
 
@@ -40,6 +44,9 @@ def check(
         proxy_buses: For CTS and TO: a list of buses, `{area: bus}`, or
             `{(area, neighbour): (bus, neighbour's bus)}`.
         value_of_lost_load: The price per MWh at which fixed load may be shed.
+        overload_price: The price per MWh at which more rating can be bought.
+        contingencies: The outages to secure against, as for `clear`. A note lists those skipped.
+        emergency_rating: The ratings after an outage, as for `clear`.
 
     Returns:
         A row for each `finding`, the gravest first: its `severity`, the `elements` that it concerns
@@ -68,6 +75,11 @@ def check(
         return as_table(found.listed)
 
     sound = not any(item.severity == "error" for item in found.listed)
+    with derived.step():
+        grid = with_security(grid, host, overload_price=overload_price)
+    with derived.step():
+        grid = with_security(grid, host, contingencies, emergency_rating)
+        derived.report(skipped_outages(grid))
     with derived.step():
         if _all_in_areas(grid):
             with derived.step():

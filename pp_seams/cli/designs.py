@@ -75,7 +75,7 @@ def study_of(
         )
     inputs = source.open(market.base_reads_bids)
     keywords |= stage.keywords(source, inputs) | market.model_keywords()
-    source.other_files.extend(market.zonal_files())
+    source.other_files.extend(market.files())
     names = methods or STUDIED
     designs = [market.only_for(name, *names).design(inputs, name) for name in names]
     with local_client(market.workers) as client:

@@ -45,6 +45,26 @@ Schedule = Annotated[
 LostLoad = Annotated[
     float | None, typer.Option(metavar="P", help="Shed load at this price per MWh if need be.")
 ]
+OverloadPrice = Annotated[
+    float | None,
+    typer.Option(metavar="P", help="Buy more rating for any branch at this price per MWh."),
+]
+Contingencies = Annotated[
+    str | None,
+    typer.Option(
+        metavar="n-1|FILE",
+        help="Be secure against the outage of each line and transformer, or against those in a "
+        "PSS/E .con file or in a table with id, and perhaps element and outage.",
+    ),
+]
+EmergencyRating = Annotated[
+    str | None,
+    typer.Option(
+        metavar="F|RATE|FILE",
+        help="The ratings after an outage: a factor on the normal ones (1), rate_b, rate_c, or a "
+        "table with id, emergency_mw and perhaps element.",
+    ),
+]
 StoreFolder = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Keep finished snapshots there, and resume from them."),
@@ -58,6 +78,18 @@ class Terms(Zones):
     proxy_buses: ProxyBuses = None
     schedule: Schedule = None
     value_of_lost_load: LostLoad = None
+    overload_price: OverloadPrice = None
+    contingencies: Contingencies = None
+    emergency_rating: EmergencyRating = None
+
+    def files(self) -> list[str]:
+        """The values that may name an input."""
+        secure = filter(None, (self.contingencies, self.emergency_rating))
+        return [*(self.schedule or ()), *self.zonal_files(), *secure]
+
+    def outage_keywords(self) -> dict[str, Any]:
+        """For `redispatch` too."""
+        return {"contingencies": self.contingencies, "emergency_rating": self.emergency_rating}
 
     def keywords(self) -> dict[str, Any]:
         """For `clear` and `check`."""
@@ -65,6 +97,8 @@ class Terms(Zones):
             "proxy_buses": self.proxy_buses or None,
             "schedule": parse_schedule(self.schedule),
             "value_of_lost_load": self.value_of_lost_load,
+            "overload_price": self.overload_price,
+            **self.outage_keywords(),
         }
 
 
@@ -92,7 +126,7 @@ class Market(Terms):
 
     def open(self, source: Source, method: str) -> Inputs:
         """The case, with bids if the method needs them."""
-        source.other_files.extend([*(self.schedule or ()), *self.zonal_files()])
+        source.other_files.extend(self.files())
         needs_bids = make_rules(
             self.mechanism(method), self.value_of_lost_load
         ).mechanism.reads_bids

@@ -27,7 +27,7 @@ def clear_both(
     one = market.only_for(method, second)
     other = replace(market.only_for(second, method), schedule=None, store=None)
     opener, opened = (other, second) if look_up(second).reads_bids else (one, method)
-    source.other_files.extend([*(market.schedule or ()), *market.zonal_files()])
+    source.other_files.extend(market.files())
     inputs = opener.open(source, opened)
     # Proxies go to the methods that have them. If neither does, the first one refuses them.
     if look_up(second).has_proxies:

@@ -215,6 +215,13 @@ class Grid(Checked):
         return np.arange(len(self.monitored) - len(self.limits.pairs), len(self.monitored))
 
     @cached_property
+    def rated_branch(self) -> Ints:
+        """By monitored flow: the branch whose rating it has, intact or after an outage, or -1."""
+        count = len(self.network.branches)
+        others = np.full(len(self.limits.index) - len(self.limits.pairs), -1)
+        return np.r_[np.arange(count), others, self.limits.pairs % max(count, 1)]
+
+    @cached_property
     def slack(self) -> "Slack":
         """What can be bought to widen the range of a monitored flow, on both sides."""
         branches, price = len(self.network.branches), np.full(len(self.monitored), np.inf)
@@ -228,8 +235,8 @@ class Grid(Checked):
         widening = membership(own, len(price))
         if len(self.limits.pairs):
             # What is bought for a branch serves the intact grid and every outage.
-            rows = np.r_[np.arange(self.pair_rows[0]), self.limits.pairs % branches]
-            widening = widening[rows]
+            rated = self.rated_branch
+            widening = widening[np.where(rated < 0, np.arange(len(rated)), rated)]
         return Slack(own, price[own], own < branches, widening)
 
     def monitored_mw(self, branch_mw: Floats, link_mw: Floats) -> Floats:

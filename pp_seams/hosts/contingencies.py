@@ -1,8 +1,10 @@
 """The user's contingencies and emergency ratings, as the outages of a grid."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,12 @@ from pp_seams.grid.labels import spelling
 from pp_seams.grid.model import Grid
 from pp_seams.grid.outages import Outages, opening
 from pp_seams.hosts import Host
+from pp_seams.hosts.formats.con import read_con
+from pp_seams.io.tables import read_contingencies, read_emergency_ratings
 from pp_seams.market.schedules import as_number
 
 EVERY_OUTAGE = "n-1"
-_FORMS = 'Give "n-1", a list of (element, id), or {name: [(element, id), ...]}.'
+_FORMS = 'Give "n-1", a list of (element, id), {name: [(element, id), ...]}, or a file.'
 _RATINGS = {"rate_b": "rate_b_mva", "rate_c": "rate_c_mva"}
 
 
@@ -86,15 +90,14 @@ def with_outages(grid: Grid, host: Host | None, contingencies: Any, emergency_ra
     """The grid with these outages and emergency ratings. For None, it keeps what it has."""
     old, branches = grid.outages, _Branches(grid, host)
     if contingencies is None and not len(old.names):
-        if emergency_rating is not None and not (
-            pd.api.types.is_number(emergency_rating) and emergency_rating == 1
-        ):
+        is_default = pd.api.types.is_scalar(emergency_rating) and as_number(emergency_rating) == 1
+        if not (is_default or emergency_rating is None):
             raise InputError(
                 "An emergency rating holds after an outage, and no contingencies are given.",
                 'Give contingencies, such as "n-1".',
             )
         return grid
-    outages = old if contingencies is None else _studied(grid, *_listed(branches, contingencies))
+    outages = old if contingencies is None else _of(branches, contingencies)
     if not len(outages.names):
         return replace(grid, outages=Outages())
     factor, fixed_mw = old.factor, old.fixed_mw
@@ -114,19 +117,55 @@ def with_outages_of(grid: Grid, other: Grid) -> Grid:
     """A grid with the outages of another that has the same branches, but perhaps other loads."""
     if not len((old := other.outages).names):
         return grid
-    new = _studied(grid, old.names, old.branches)
+    empty = np.diff(old.branches.indptr) == 0
+    refused = dict(zip(old.names[empty], old.reasons[empty], strict=True))
+    new = _studied(grid, old.names, old.branches, refused)
     return replace(grid, outages=replace(new, factor=old.factor, fixed_mw=old.fixed_mw))
 
 
-def _studied(grid: Grid, names: pd.Index, branches: Sparse) -> Outages:
+def _of(branches: _Branches, given: Any) -> Outages:
+    grid, host = branches.grid, branches.host
+    if isinstance(given, str) and given.strip().lower() == EVERY_OUTAGE:
+        return _studied(grid, *_every_outage(grid), {})
+    if not (path := _file(given)):
+        return _studied(grid, *_listed(branches, given), {})
+    if path.suffix.lower() != ".con":
+        listed = read_contingencies(path)
+        try:
+            return _studied(grid, *_listed(branches, listed), {})
+        except InputError as error:
+            raise InputError(f"{path}: {error.problem}", error.remedy) from None
+    if host is None:
+        raise InputError(
+            f"A result from a store has no network in which to find the circuits of {path}.",
+            "Call clear again with the same store, which solves nothing twice.",
+        )
+    connections = host.connections()
+    is_link = connections["element"].isin(grid.links.index.levels[0])
+    labels, refused = read_con(path, connections[~is_link])
+    members = [
+        sorted({at for one in some for at in branches.find(one)}) for some in labels.values()
+    ]
+    return _studied(grid, *_as_matrix(grid, list(labels), members), refused)
+
+
+def _file(given: Any) -> Path | None:
+    """The argument as a path, if it is one or looks like one."""
+    if isinstance(given, os.PathLike) or (
+        isinstance(given, str) and Path(given).suffix[1:].isalpha()
+    ):
+        return Path(given).expanduser()
+    return None
+
+
+def _studied(grid: Grid, names: pd.Index, branches: Sparse, refused: Mapping[str, str]) -> Outages:
     opened, reasons = opening(grid.network, branches, grid.used)
+    reasons = [refused.get(one, why) for one, why in zip(names.tolist(), reasons, strict=True)]
     return Outages(names, branches, opened, pd.Index(reasons, dtype=object))
 
 
 def _listed(branches: _Branches, contingencies: Any) -> tuple[pd.Index, Sparse]:
     """The outages' names, and outages × branches."""
-    if isinstance(contingencies, str) and contingencies.strip().lower() == EVERY_OUTAGE:
-        return _every_outage(branches.grid)
     if isinstance(contingencies, str | pd.DataFrame) or not isinstance(contingencies, Iterable):
         raise InputError(f"contingencies is {contingencies!r}.", _FORMS)
     index = branches.grid.network.branches
@@ -140,11 +179,17 @@ def _listed(branches: _Branches, contingencies: Any) -> tuple[pd.Index, Sparse]:
             name(index[found[0]] if len(found) == 1 else label)
             for label, found in zip(labels, members, strict=True)
         ]
+    return _as_matrix(branches.grid, names, members)
+
+
+def _as_matrix(grid: Grid, names: list[str], members: list[list[int]]) -> tuple[pd.Index, Sparse]:
     if len(twice := (known := pd.Index(names, dtype=object))[known.duplicated()]):
         raise InputError(f"contingencies has {listing(twice.unique())} twice.", "Keep one.")
     starts = np.cumsum([0, *map(len, members)])
     entries = np.ones(starts[-1]), np.array([at for found in members for at in found], dtype=int)
-    return known, sparse.csr_array((*entries, starts), shape=(len(names), len(index)))
+    return known, sparse.csr_array(
+        (*entries, starts), shape=(len(names), len(grid.network.branches))
+    )
 
 
 def _is_label(branches: _Branches, given: Any) -> bool:
@@ -185,12 +230,14 @@ def _ratings(branches: _Branches, given: Any) -> tuple[float, Floats]:
     fixed_mw = np.full(len(index), np.nan)
     if isinstance(given, str) and given.lower() in _RATINGS:
         return 1.0, _from_case(branches, given.lower())
+    if path := _file(given):
+        given = read_emergency_ratings(path)
     if not isinstance(given, Mapping | pd.Series):
         if isinstance(given, bool) or not 0 < as_number(given) < np.inf:
             raise InputError(
                 f"emergency_rating is {given!r}.",
-                'Give a factor on the normal ratings, such as 1.2, "rate_b", "rate_c", or '
-                "{(element, id): MW}.",
+                'Give a factor on the normal ratings, such as 1.2, "rate_b", "rate_c", '
+                "{(element, id): MW}, or a file.",
             )
         if as_number(given) >= 10:
             warn(

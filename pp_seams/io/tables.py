@@ -289,6 +289,37 @@ def read_capacities(path: str | os.PathLike[str]) -> dict[tuple[str, str], Any]:
     return {(one, other): part if timed else part.iloc[0] for (one, other), part in pairs}
 
 
+def read_contingencies(path: str | os.PathLike[str]) -> dict[str, list[Any]] | list[Any]:
+    """Branches by `outage`, or without that column the branches, each an outage by itself."""
+    table = read_table(path, ["id"], ["element", "outage"], aliases={"contingency": "outage"})
+    branches = _branch_labels(table)
+    if "outage" in table.cells:
+        return branches.groupby(table.labels("outage"), sort=False).agg(list).to_dict()
+    if table.unread_columns:
+        table.found.warning(
+            f"{path}: the column {listing(table.unread_columns)} is not read, so each row is an "
+            "outage by itself.",
+            "Branches go out together if they have one name in a column outage.",
+        )
+    return branches.tolist()
+
+
+def read_emergency_ratings(path: str | os.PathLike[str]) -> pd.Series:
+    """The `emergency_mw` by branch."""
+    table = read_table(path, ["id", "emergency_mw"], ["element"])
+    return table.numbers("emergency_mw").set_axis(_branch_labels(table))
+
+
+def _branch_labels(table: Table) -> pd.Series:
+    """`(element, id)`, or without the first column, the id."""
+    if table.cells.empty:
+        raise InputError(f"{table.path} has no rows.", "It needs a branch's id in each row.")
+    ids = table.labels("id")
+    if "element" not in table.cells:
+        return ids
+    return pd.Series(list(zip(table.labels("element"), ids, strict=True)), ids.index)
+
+
 def heading(cell: str) -> str:
     """What all spellings of a column's heading share."""
     return re.sub(r"[\s_-]+", "", _trimmed(cell).lower())

@@ -210,8 +210,7 @@ class FlowLimits(Block):
     def explain(self, grid: Grid, excess: Floats, snapshot: int) -> Cause:
         """Where only ratings are short, a price for more of them is a way out."""
         cause = super().explain(grid, excess, snapshot)
-        rated = np.r_[np.arange(len(grid.network.branches)), grid.pair_rows]
-        if grid.overload_price is not None or np.delete(excess, rated).any():
+        if grid.overload_price is not None or excess[grid.rated_branch < 0].any():
             return cause
         return Cause(cause.problem, or_shed("Relax that, give overload_price to buy more rating"))
 

@@ -233,6 +233,11 @@ class Clearing(Result):
         solution = self._solution
         rolled = [f"It was solved in {solution.rules.options.windows}."]
         notes = [*solution.rules.mechanism.notes(self), *wide_ranges(solution)]
+        if solution.grid.outages and not solution.formulation.flows.real:
+            notes.append(
+                "This market does not see every outage. overload_mw has each branch's worst, and "
+                "seams.redispatch finds the cost of making the dispatch secure."
+            )
         return rolled * (ROLLING in solution.coupling) + notes
 
     def _sections(self) -> list[Section]:

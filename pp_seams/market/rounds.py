@@ -78,8 +78,7 @@ def _why_insecure(least: Solution, overload_price: float | None) -> Iterator[str
     if overload_price is not None:
         remedy = "A redispatch buys no more rating than it would with free exports."
     grid, flows = least.grid, least.formulation.flows
-    intact = np.arange(len(grid.network.branches))
-    rows, branch = np.r_[intact, grid.pair_rows], np.r_[intact, grid.limits.pairs % len(intact)]
+    branch = grid.rated_branch[rows := np.flatnonzero(grid.rated_branch >= 0)]
     beyond = np.abs(least.evaluate(flows)[:, rows]) - flows.upper[:, rows]
     for at, mw in enumerate(beyond):
         # Among equals, an outage comes before the intact grid.

@@ -68,6 +68,11 @@ class MapData:
             [*map(name, result.branch.index), *map(name, links.index)],
             columns,
         )
+        # A branch that is congested after an outage shows as congested.
+        pairs = result.contingency
+        watched = [name(label) for label in zip(pairs.element, pairs["id"], strict=True)]
+        after = pairs[columns[1:]].groupby(np.array(watched, object)).sum()
+        edges[columns[1:]] += after.reindex(edges.index, fill_value=0.0).to_numpy()
         return edges.assign(
             one=row[one],
             other=row[other],

@@ -82,6 +82,12 @@ def shares_figure(settlement: Settlement, branch: pd.DataFrame | None = None) ->
     return _figure(rent, settlement)
 
 
+def contingencies_figure(pairs: pd.DataFrame) -> Figure:
+    """Bars of the rents in `Clearing.contingency`."""
+    rent = pairs[["rent"]].rename(columns={"rent": "Rent"})
+    return style.bars(rent, f"Congestion rent ({style.MONEY})", "pairs")
+
+
 def areas_figure(result: Clearing, settlement: Settlement) -> Figure:
     """The figure of `rent_by_areas`."""
     return _figure(rent_between_areas(result, settlement).rent.unstack(fill_value=0.0), settlement)
@@ -89,8 +95,8 @@ def areas_figure(result: Clearing, settlement: Settlement) -> Figure:
 
 def rent_between_areas(result: Clearing, settlement: Settlement) -> pd.DataFrame:
     """The `rent` by the area or pair of areas where it is earned, and by who covers it."""
-    network, shares = result._solution.grid.network, settlement.shares
-    bids, labels = result._solution.grid.bids, network.areas.map(name).to_numpy(object)
+    grid, network, shares = result._solution.grid, result._solution.grid.network, settlement.shares
+    bids, labels = grid.bids, network.areas.map(name).to_numpy(object)
 
     def pairs(kind: str, one_end: Ints, other_end: Ints) -> Any:
         one, other = np.sort(network.area[[one_end, other_end]], axis=0)
@@ -99,7 +105,8 @@ def rent_between_areas(result: Clearing, settlement: Settlement) -> pd.DataFrame
 
     flows = list(zip(shares.element, shares.id, strict=True))
     earned, covered = np.array([name(flow) for flow in flows], object), _payers(shares)
-    at = network.branches.get_indexer(pd.Index(flows)) if flows else np.zeros(0, dtype=int)
+    at = grid.monitored.get_indexer(pd.Index(flows)) if flows else np.zeros(0, dtype=int)
+    at = np.r_[grid.rated_branch, -1][at]
     earned[at >= 0] = pairs("ties", network.from_bus[at[at >= 0]], network.to_bus[at[at >= 0]])
     is_bid = (shares.kind == "bid").to_numpy()
     at = bids.index.get_indexer(pd.Index(shares.payer[is_bid]))

@@ -16,7 +16,12 @@ from pp_seams.plot.domains import income_figure
 from pp_seams.plot.flows import loop_flows_figure, scheduled_and_real, schedules_figure
 from pp_seams.plot.graphs import MapData
 from pp_seams.plot.maps import collapses, network_figure
-from pp_seams.plot.rents import areas_figure, rent_between_areas, shares_figure
+from pp_seams.plot.rents import (
+    areas_figure,
+    contingencies_figure,
+    rent_between_areas,
+    shares_figure,
+)
 from pp_seams.plot.series import by_snapshot, worst, worst_hours_figure
 from pp_seams.reporting.content import Chapter, Exhibit, Fact, Gap
 from pp_seams.settlement.cash import Settlement, settle_market
@@ -130,11 +135,13 @@ def _gap_note(gap: Gap, bid_cost: float) -> str:
 def _what_binds(result: Clearing) -> str:
     branches = (result.branch.shadow_price > 0).sum()
     others = {
+        "limit after an outage": len(result.contingency),
         "full interface": sum((t.shadow_price > 0).sum() for t in (result.limit, result.interface)),
         "binding critical element": (result.domain.shadow_price > 0).sum() * (not branches),
         "binding schedule": (result.area.schedule_price != 0).sum(),
     }
-    parts = [counted(count, kind) for kind, count in others.items() if count]
+    many = {"limit after an outage": "limits after an outage"}
+    parts = [counted(count, kind, many.get(kind)) for kind, count in others.items() if count]
     if branches or not parts:
         parts.insert(0, counted(branches, "congested branch", "congested branches"))
     links = result.link.rent.sum()
@@ -171,6 +178,12 @@ def _cautions(result: Clearing) -> Iterator[str]:
                 f"This cost is not attainable: the real flows overload {kind} by "
                 f"{megawatts(overload)} in all ({listing(worst_first.index, 3)})."
             )
+    if len(skipped := result.outage.index[result.outage.skipped]):
+        yield (
+            f"The dispatch is not secured against {len(skipped):,} of {len(result.outage):,} "
+            f"outages, which are skipped ({listing(skipped, 3)}). The first "
+            f"{result.outage.reason[skipped[0]]}."
+        )
     if len(bought := result.overload.query("bought_mw > 0").bought_mw.sort_values(ascending=False)):
         yield f"Rating is bought: {megawatts(bought.sum())} in all ({listing(bought.index, 3)})."
     if (shed := result.bus.shed_mw.sum()) > 1e-6:
@@ -205,6 +218,14 @@ def _exhibits(
             "The same rent, by where it is earned. Where several sets of bids are equally cheap, "
             "the split between their pairs rests on the rule that picks one.",
             partial(areas_figure, result, settlement),
+        )
+    if len(result.contingency):
+        yield Exhibit(
+            "Congestion after an outage",
+            "Each bar is the rent of a branch that would be at its emergency rating if one outage "
+            "happened. Outages that load a branch alike share its shadow price.",
+            partial(contingencies_figure, result.contingency),
+            "contingency",
         )
     if len(settlement.border) > 1 and (settlement.border.income.abs() >= HALF_CENT).any():
         yield Exhibit(

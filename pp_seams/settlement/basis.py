@@ -34,6 +34,10 @@ def basis(result: Clearing, title: str | None = None) -> str:
         terms.append("net exports held at " + ("zero" if is_zero else "a schedule"))
     if result.bus.shed_mw.any():
         terms.append(f"load shed at {solution.rules.value_of_lost_load:,g} per MWh")
+    if grid.outages:
+        rating = f"{grid.outages.factor:.0%} of the normal ratings"
+        rating = "emergency ratings" if len(grid.outages.fixed_mw) else rating
+        terms.append(f"{counted((~grid.outages.skipped).sum(), 'outage')} at {rating}")
     if result.overload_cost:
         terms.append(f"rating bought at {grid.overload_price:,g} per MWh")
     if ROLLING in solution.coupling:
@@ -123,6 +127,9 @@ def same_study(result: Clearing, against: Clearing) -> list[str]:
         | differs(one.links.min_mw, other.links.min_mw, link),
         "units' costs": differs(_costs_at(one, 100.0), _costs_at(other, 100.0), unit),
     }
+    data["contingencies"] = np.array(_outages_of(one, branch) != _outages_of(other))
+    if one.outages and other.outages:
+        data["emergency ratings"] = differs(one.emergency_mw, other.emergency_mw, branch)
     is_bought = max(result.overload_cost, against.overload_cost) >= HALF_CENT
     data["overload prices"] = np.array(is_bought and one.overload_price != other.overload_price)
     options = [r._solution.rules.options for r in (result, against)]
@@ -134,6 +141,13 @@ def same_study(result: Clearing, against: Clearing) -> list[str]:
     prices = {r._solution.rules.value_of_lost_load for r in (result, against)}
     is_shed = max(result.shedding_cost, against.shedding_cost) >= HALF_CENT
     return found + ["values of lost load"] * (is_shed and len(prices) > 1)
+
+
+def _outages_of(grid: Grid, place: Ints | None = None) -> set[frozenset[int]]:
+    """The branches of each outage that is studied, by their place in another grid."""
+    out = grid.outages.branches[~grid.outages.skipped] if grid.outages else grid.outages.opened
+    at = out.indices if place is None else place[out.indices]
+    return {frozenset(some.tolist()) for some in np.split(at, out.indptr[1:-1]) if len(some)}
 
 
 def _costs_at(grid: Grid, mw: float) -> Floats:

@@ -57,7 +57,7 @@ class Settlement(Result):
             `margin` and `rent_covered`, and of any `normal_rent` and `potential_rent`.
         shares: A row for each congested flow and each who loads it. It is empty under CTS and TO,
             whose rents are not those of the real flows.
-            `element`, `id`: the branch, schedule or interface limit.
+            `element`, `id`: the branch, contingency, schedule or interface limit.
             `kind`: `"area"`, `"bid"`, `"interchange"`, `"phase_shifter"` or `"link"`.
             `payer`: the id of that area, bid, branch or link.
             `flow_mw` (MW): its part of the flow.

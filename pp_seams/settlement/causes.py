@@ -47,7 +47,7 @@ def rent_by_cause(result: Clearing) -> pd.DataFrame:
 
     Returns:
         A row for each congested flow and each cause. A flow's rows sum to its rent.
-        `element`, `id`: the branch, schedule or interface limit.
+        `element`, `id`: the branch, contingency, schedule or interface limit.
         `kind`: `"internal"` or `"loop"` for an area that serves its own load, on its own branches
         or on others; `"exchange"`; `"phase_shifter"`; `"link"` for DC links that the limit itself
         counts; and `"model_error"` for the flow that the market saw less the real one, as in CTS.
@@ -213,8 +213,13 @@ def _other_flows(
 
 
 def _home(grid: Grid, limits: pd.Index) -> Ints:
-    """By limit: the area that holds both ends of all its branches, or -1."""
+    """By limit: the area that holds both ends of all its branches, or -1.
+
+    A pair is at home where its monitored branch is, wherever the outage lies.
+    """
     network, at = grid.network, grid.monitored.get_indexer(limits)
+    rated = np.r_[grid.rated_branch, -1][at]
+    at = np.where(rated < 0, at, rated)
     ends = halves(network, network.from_bus, network.to_bus)
     touched = (abs(grid.monitored_branches[at]) @ ends).toarray() > 0
     return np.where((at >= 0) & (touched.sum(axis=1) == 1), touched.argmax(axis=1), -1)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from pp_seams.checks.security import with_security
 from pp_seams.errors import InputError, warn
 from pp_seams.grid.model import Grid
 from pp_seams.hosts import Host, host_of
@@ -20,7 +21,6 @@ from pp_seams.market.solution import Rules, Solution
 from pp_seams.market.store import Store
 from pp_seams.mechanisms import look_up, make_rules
 from pp_seams.mechanisms.second_stage import SecondStage
-from pp_seams.studies.security import with_security
 
 
 def clear(
@@ -74,7 +74,7 @@ def clear(
             within its emergency rating: `"n-1"` for each line and transformer, a list of
             `(element, id)`, `{name: [(element, id), ...]}`, or the path of a table or `.con` file.
         emergency_rating: A factor on the normal ratings, `"rate_b"` or `"rate_c"` of a MATPOWER
-            case, or `{(element, id): MW}`. A branch that has none keeps its normal rating.
+            case, `{(element, id): MW}`, or a table's path. Any other branch keeps its normal one.
         window: For a PyPSA network whose snapshots are coupled, how many to solve at a time. Each
             window starts from the storage levels, outputs and commitment that the last one left.
         overlap: How many of a window's last snapshots are only a look ahead, and are solved again.

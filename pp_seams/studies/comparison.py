@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
+from pp_seams.checks.security import with_security
 from pp_seams.errors import InputError, SeamsError, listing
 from pp_seams.grid.arrays import take
 from pp_seams.grid.bids import Bids
@@ -24,7 +25,6 @@ from pp_seams.mechanisms.joint import JointDispatch, without_market
 from pp_seams.settlement.study import Comparison, Outcome, Study
 from pp_seams.studies.actual import actual_grid
 from pp_seams.studies.redispatch import Delivery, Runner, checked_terms, during, need_every_snapshot
-from pp_seams.studies.security import with_security
 
 Methods: TypeAlias = Iterable[str | Mechanism] | Mapping[str, str | Mechanism]
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_seams.checks.security import with_security
 from pp_seams.errors import InfeasibleError, InputError, SeamsWarning, listing, warn
 from pp_seams.grid.arrays import take
 from pp_seams.grid.model import Grid
@@ -30,7 +31,6 @@ from pp_seams.settlement.cash import solution_of
 from pp_seams.settlement.delivery import Redispatch, Terms
 from pp_seams.studies.actual import actual_grid, unchanged_grid
 from pp_seams.studies.clearing import solve_on
-from pp_seams.studies.security import with_security
 
 
 def redispatch(

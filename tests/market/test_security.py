@@ -262,6 +262,36 @@ def test_prices_are_recovered_from_a_secure_schedule():
     assert set(recovery.multipliers.loc["contingency"].index) >= set(result.contingency.index)
 
 
+@pytest.mark.parametrize(("seed", "emergency"), [(1, 0.5), (4, 1.0)])
+def test_recovery_knows_the_price_of_rating(seed, emergency):
+    result = seams.clear(
+        random_case(seed), contingencies="n-1", emergency_rating=emergency, overload_price=20
+    )
+    recovery = seams.recover_prices(result)
+    assert result.overload_cost > 1
+    assert recovery.unique
+    assert recovery.lmp.to_numpy() == pytest.approx(result.bus.lmp.to_numpy(), abs=1e-5)
+
+
+@pytest.mark.usefixtures("few_pairs_a_round")
+@pytest.mark.parametrize("seed", [0, 1, 4])
+def test_the_areas_by_themselves_reach_the_secure_cost(seed):
+    result = seams.clear(random_case(seed), **SECURE)
+    costs = [seams.dispatch_area(result, area).cost for area in result.area.index]
+    assert sum(costs) == pytest.approx(result.generation_cost)
+
+
+def test_rent_after_the_outage_of_a_tie_is_earned_where_the_branch_is():
+    gens = [(1, 0, 200, 10.0), (2, 0, 200, 30.0)]
+    lines = [(1, 2, 0.1, 80), (1, 3, 0.1, 0), (3, 2, 0.1, 0)]
+    case = make_case({1: (1, 0), 2: (1, 100), 3: (2, 0)}, gens, lines)
+    result = seams.clear(case, "jed", contingencies=[2])
+    causes = seams.rent_by_cause(result)
+    assert causes.groupby("kind").rent.sum().to_dict() == pytest.approx({"internal": 80 * 20})
+    assert "1 outage at 100% of the normal ratings" in causes.attrs["basis"]
+    assert "contingencies" in str(seams.welfare(result, seams.clear(case, "jed")))
+
+
 def test_emergency_ratings_come_from_a_case_or_by_branch():
     case = triangle()
     case.branch.loc[1, ["rate_b_mva", "rate_c_mva"]] = 70.0, 85.0

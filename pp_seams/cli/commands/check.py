@@ -29,8 +29,7 @@ def check(*, source: Source, method: Method = "gcts", terms: Terms, output: Outp
     counts = counts_of(table)
     data = counts | {"findings": table.to_dict("records")}
     tables = {"findings": spelt_out(table)}
-    files = [*(terms.schedule or ()), *terms.zonal_files()]
-    output.send(_listed(table, counts), data, tables, [table], source, files)
+    output.send(_listed(table, counts), data, tables, [table], source, terms.files())
     if counts["errors"]:
         raise typer.Exit(2)
 

@@ -1,6 +1,7 @@
 """`pp-seams redispatch`."""
 
 from dataclasses import replace
+from typing import Annotated
 
 import typer
 
@@ -11,13 +12,27 @@ from pp_seams.cli.inputs import Source
 from pp_seams.cli.market import Market, Method
 from pp_seams.cli.outputs import Output
 
+IntactMarket = Annotated[
+    bool,
+    typer.Option("--intact-market", help="Apply --contingencies only in the second stage."),
+]
+
 
 def redispatch(
-    *, source: Source, method: Method = "gcts", market: Market, stage: SecondStage, output: Output
+    *,
+    source: Source,
+    method: Method = "gcts",
+    market: Market,
+    stage: SecondStage,
+    intact_market: IntactMarket = False,
+    output: Output,
 ) -> None:
     """Clear a network, deliver its schedule on the real grid, and find what each area then pays."""
     inputs, store = market.open(source, method), market.store
     keywords = stage.keywords(source, inputs)
+    if intact_market:
+        keywords |= market.outage_keywords()
+        market = replace(market, contingencies=None, emergency_rating=None)
     cleared = replace(market, store=store and store / "market").clear(inputs, method)
     with local_client(market.workers) as client:
         result = pp_seams.redispatch(cleared, client=client, store=store, **keywords)

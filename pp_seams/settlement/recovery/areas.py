@@ -46,7 +46,7 @@ class Seam:
     """By terminal: the boundary node that it stands for, or -1."""
     has_bids: bool
     limits: Range
-    """Of the multipliers of the schedules and interface limits that bind."""
+    """Of the multipliers of the schedules, interface limits and contingencies that bind."""
     crossings: int
     """How many DC links join two areas."""
 
@@ -79,6 +79,18 @@ class OwnBids:
 
 
 @dataclass(frozen=True, eq=False)
+class OwnRatings:
+    """An area's branches for which more rating can be bought, and that are at some limit."""
+
+    on_binding: Floats
+    """Those branches × its binding ones: 1 for the branch itself."""
+    on_limits: Floats
+    """Those branches × binding limits: 1 for each of its pairs with an outage."""
+    value: Range
+    """Of the sum of those shadow prices: at most the price of rating, and that if any is bought."""
+
+
+@dataclass(frozen=True, eq=False)
 class Area:
     """One operator's own data. A tie belongs to the area at its from end."""
 
@@ -103,6 +115,7 @@ class Area:
     arrivals: Ints
     """By link between areas: the bus at which it ends here, or -1."""
     bids: OwnBids
+    ratings: OwnRatings
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,9 +146,14 @@ def divide(solution: Solution, live: Bools, rounding: Rounding) -> Division:
     is_terminal = network.terminal & live
     terminal, node = _numbered(is_terminal), _numbered(is_node & live)
 
+    (least, most), slack = grid.monitored_range, grid.slack
+    for_sale = grid.overload_price is not None and not grid.first_stage
+    if for_sale:
+        wider = solution.slack_mw @ slack.widening.T
+        least, most = least - wider, most + wider
     multiplier = Range(
-        supporting_prices(rounding.lowest_flow, *grid.monitored_range, 0.0).floor,
-        supporting_prices(rounding.highest_flow, *grid.monitored_range, 0.0).ceiling,
+        supporting_prices(rounding.lowest_flow, least, most, 0.0).floor,
+        supporting_prices(rounding.highest_flow, least, most, 0.0).ceiling,
     )
     binds: Bools = (multiplier.floor < multiplier.ceiling).any(axis=0)
     limits = count + np.flatnonzero(binds[count:])
@@ -167,6 +185,13 @@ def divide(solution: Solution, live: Bools, rounding: Rounding) -> Division:
         binding = branches[binds[branches]]
         sent = np.flatnonzero(inside[links.from_bus])
         bought = np.flatnonzero((bidder == at) & seam.has_bids)
+        sold = branches[(binds @ slack.widening)[branches] > 0] if for_sale else branches[:0]
+        mw = solution.slack_mw[:, sold] if for_sale else np.zeros((len(solution.unit_mw), 0))
+        ratings = OwnRatings(
+            slack.widening[binding][:, sold].toarray().T,
+            slack.widening[limits][:, sold].toarray().T,
+            supporting_prices(mw, 0 * mw, np.full(1, np.inf), grid.overload_price or 0.0),
+        )
         return Area(
             name=network.areas[at],
             buses=network.buses[buses],
@@ -196,6 +221,7 @@ def divide(solution: Solution, live: Bools, rounding: Rounding) -> Division:
                 solution.bid_mw[:, bought],
                 rounding.bid_mw,
             ),
+            ratings=ratings,
         )
 
     present = np.unique(area[area >= 0])

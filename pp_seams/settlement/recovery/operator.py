@@ -1,7 +1,7 @@
 """One area's operator. It is given its own `Area`, the `Seam` and messages, and nothing else.
 
 The multipliers `x` are, in order: `λ` of each island with a tie, `ρ` of each boundary node, `μ` of
-each binding schedule and interface limit, and the LMP at the end of each DC link between areas.
+each binding limit on several flows, and the LMP at the end of each DC link between areas.
 Then come each operator's own: `λ` of its islands without a tie, and `μ` of its binding branches.
 
 Every condition of optimality is a row of coefficients on `x`, with a floor and a ceiling.
@@ -181,7 +181,16 @@ class Operator:
             return values[snapshot if len(values) > 1 else 0]
 
         yield self._rows, self._floor[snapshot], self._ceiling[snapshot]
-        links, bids = self._area.links, self._area.bids
+        links, bids, ratings = self._area.links, self._area.bids, self._area.ratings
+        if len(ratings.on_limits):
+            rows = np.zeros((len(ratings.on_limits), self.size))
+            for at, counted, (floor, ceiling) in (
+                (self._flows, ratings.on_binding, self._area.multiplier),
+                (self.limits, ratings.on_limits, self._seam.limits),
+            ):
+                # A shadow price is the multiplier with the sign of its flow.
+                rows[:, at] = counted * (np.sign(floor[snapshot]) + np.sign(ceiling[snapshot]))
+            yield rows, ratings.value.floor[snapshot], ratings.value.ceiling[snapshot]
         if len(links.from_bus):
             rows = now(links.efficiency)[:, None] * self._delivered - self._paid
             yield rows, links.value.floor[snapshot], links.value.ceiling[snapshot]

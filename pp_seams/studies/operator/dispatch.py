@@ -9,9 +9,11 @@ import pandas as pd
 
 from pp_seams.errors import InfeasibleError, InputError, SeamsWarning, listing
 from pp_seams.grid.arrays import Floats, dense
+from pp_seams.grid.lodf import Pairs
 from pp_seams.market.area_dispatch import AreaDispatch
 from pp_seams.market.blocks import BIDS
 from pp_seams.market.clearing import Clearing
+from pp_seams.market.security import pairs_for, with_more_pairs
 from pp_seams.market.series import clear_grid
 from pp_seams.market.solution import Rules, Solution
 from pp_seams.settlement.cash import solution_of
@@ -57,8 +59,13 @@ def dispatch_area(
     network = cleared.grid.network
     at = area_number(network, area)
     boundary_mw, room_mw, tolerance = _interchange(cleared, bids, tolerance_mw)
-    grid = area_grid(cleared, at, boundary_mw, room_mw)
-    own = _solve(grid, Rules(OwnDispatch(), cleared.rules.value_of_lost_load), network.areas[at])
+    rules = Rules(OwnDispatch(), cleared.rules.value_of_lost_load)
+    while True:
+        grid = area_grid(cleared, at, boundary_mw, room_mw)
+        own = _solve(grid, rules, network.areas[at])
+        if not (pairs := _broken_pairs(cleared, own, at)):
+            break
+        cleared = with_more_pairs(cleared, pairs)
 
     mean, inside = own.mean(), network.area == at
     units = result.unit[inside[cleared.grid.units.bus]]
@@ -135,6 +142,17 @@ def _solve(grid: AreaGrid, rules: Rules, area: Hashable) -> Solution:
             f"{listing(own.infeasible.index, 3)}. In the first, {own.infeasible.iloc[0]}"
         )
     return own
+
+
+def _broken_pairs(cleared: Solution, own: Solution, area: int) -> Pairs | None:
+    """Those that the area's own flows break, beside the others' cleared ones."""
+    grid, network = cleared.grid, cleared.grid.network
+    if not grid.outages:
+        return None
+    inner = (network.area[network.from_bus] == area) & ~network.tie
+    flow_mw = np.where(inner, own.branch_mw, cleared.branch_mw)
+    run = flow_mw, grid.rating_mw, cleared.bought_mw.toarray()
+    return pairs_for(cleared.formulation.flows, [run], tight=False)
 
 
 def _total(own: Solution, cost: str) -> float:

@@ -13,6 +13,7 @@ from pp_seams.grid.bids import Bids
 from pp_seams.grid.costs import CostCurves
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Dispatchable, Grid, Units
+from pp_seams.grid.outages import Outages
 from pp_seams.market.blocks import Cause, Formulation, Written, worst_first
 from pp_seams.market.solution import Solution
 from pp_seams.mechanisms.joint import JointDispatch
@@ -58,7 +59,8 @@ def area_grid(cleared: Solution, area: int, boundary_mw: Floats, room_mw: Floats
     """An area's problem, with `q` within `room_mw` of `boundary_mw` at every boundary node.
 
     Its units come first. Then come those that stand for the other areas' boundary nodes. A DC link
-    to another area keeps its cleared MW, and is the cost of the area in which it starts.
+    to another area keeps its cleared MW, and is the cost of the area in which it starts. With
+    outages, the rating that was bought stays as cleared.
     """
     grid, network = cleared.grid, cleared.grid.network
     inside, nodes = network.area == area, network.boundary.bus
@@ -79,6 +81,10 @@ def area_grid(cleared: Solution, area: int, boundary_mw: Floats, room_mw: Floats
         "bids": Bids.none(),
         "limits": limits,
     }
+    if grid.outages:
+        # A pair also counts other areas' flows, so it is a limit like the others here.
+        rating = parts["rating_mw"] + cleared.bought_mw.toarray()
+        parts |= {"rating_mw": rating, "overload_price": None, "outages": Outages()}
     return AreaGrid(
         **parts, own_nodes=own_nodes, least_mw=least[:, own_nodes], most_mw=most[:, own_nodes]
     )
@@ -103,8 +109,11 @@ def _own_limits(cleared: Solution, branches: Bools, links: Bools) -> Limits:
     if has_part.any():
         others = cleared.branch_mw @ (limits.branches - on_branches).T
         others += cleared.link_mw[:, ~links] @ limits.links[:, ~links].T
-    least = np.where(has_part, limits.min_mw - others, -np.inf)
-    most = np.where(has_part, limits.max_mw - others, np.inf)
+    wider: Any = 0.0
+    if len(limits.pairs):
+        wider = cleared.slack_mw @ cleared.grid.slack.widening[len(branches) :].T
+    least = np.where(has_part, limits.min_mw - wider - others, -np.inf)
+    most = np.where(has_part, limits.max_mw + wider - others, np.inf)
     return Limits(limits.index, on_branches, on_links, least, most, limits.listed)
 
 
