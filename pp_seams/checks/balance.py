@@ -15,6 +15,8 @@ _TOLERANCE_MW = 1e-5
 def imbalances(grid: Grid, can_shed: bool) -> Iterator[Finding]:
     """Compare the load of each island, and of the islands that links join, with its supply."""
     network, units, links = grid.network, grid.units, grid.links
+    if links.ports:  # then only the host's own model knows what can reach a bus
+        return
     one_end, other_end = network.island[links.from_bus], network.island[links.to_bus]
     joined = components(len(network.reference), one_end, other_end)[network.island]
     reported = np.zeros(len(network.buses), dtype=bool)

@@ -85,6 +85,12 @@ def side_by_side(blocks: Sequence[Floats]) -> Floats:
     return np.hstack([np.broadcast_to(block, (count, block.shape[1])) for block in blocks])
 
 
+def stacked(blocks: Sequence[Any]) -> Any:
+    """Join dense or sparse arrays along the snapshot axis."""
+    is_sparse = sparse.issparse(blocks[0])
+    return sparse.vstack(blocks, "csr") if is_sparse else np.asfortranarray(np.concat(blocks))
+
+
 def dense(values: Any) -> Floats:
     """A dense array, from one that may be sparse."""
     return values.toarray() if sparse.issparse(values) else values

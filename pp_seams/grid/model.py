@@ -27,6 +27,7 @@ from pp_seams.grid.first_stage import FirstStage
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.network import Network
 from pp_seams.grid.outages import Outages
+from pp_seams.grid.ports import Ports
 from pp_seams.grid.zonal import Zonal
 
 
@@ -67,11 +68,14 @@ class Links(Dispatchable):
     to_bus: Ints
     efficiency: Timed[Floats]
     standing_loss: Floats
+    ports: Timed[Ports] = field(default_factory=Ports)
+    """Any buses beyond those two. Only a host's own model can clear links that have some."""
 
     def faults(self) -> Iterator[Finding]:
         """The links that have no MW to choose from, or no known losses."""
         yield from super().faults()
-        unknown = ~np.isfinite(self.efficiency + self.standing_loss).all(axis=0)
+        unknown: Bools = ~np.isfinite(self.efficiency + self.standing_loss).all(axis=0)
+        unknown[self.ports.link[~np.isfinite(self.ports.efficiency).all(axis=0)]] = True
         problem = "The losses of <ids> are not a finite number."
         remedy = "Use 0 for a link without losses."
         yield from faults_of(self.index, unknown, problem, remedy)
@@ -122,6 +126,9 @@ class Grid(Checked):
     overload_price: float | None = None
     """The price per MWh at which more rating can be bought for any branch."""
     first_stage: Timed[FirstStage] = field(default_factory=FirstStage)
+    absent: Timed[Bools] = field(default_factory=lambda: np.zeros((1, 0), dtype=bool))
+    """By branch, if any is ever so: whether it is not yet built, or retired. `network` then has the
+    branches of all periods, and only the grids of `stages` give flows."""
     outages: Outages = field(default_factory=Outages)
     zonal: Timed[Zonal] = field(default_factory=Zonal)
     """Under NTC and flow-based coupling, what the market knows of the grid."""
@@ -149,6 +156,7 @@ class Grid(Checked):
         """By bus: whether it has a unit, a link or a load."""
         used = (self.load_mw != 0).any(axis=0)
         used[self.units.bus] = used[self.links.from_bus] = used[self.links.to_bus] = True
+        used[self.links.ports.bus] = True
         return used
 
     @cached_property
@@ -174,9 +182,41 @@ class Grid(Checked):
 
     @cached_property
     def asset_ends(self) -> Ints:
-        """The from and the to buses (2 × n) of the `assets`. Both of a unit's are its own bus."""
-        wires = [[part.from_bus, part.to_bus] for part in (self.links, self.network)]
-        return np.hstack([[self.units.bus] * 2, *wires]).astype(int)
+        """The from and the to buses (2 × n) of the `assets`. Both of a unit's are its own bus.
+
+        Both of a link that `converts` are its electric bus, or if it has none its to bus.
+        """
+        links, network, ports = self.links, self.network, self.links.ports
+        home, on = links.to_bus.copy(), network.electric[ports.bus]
+        home[ports.link[on]] = ports.bus[on]
+        for end in links.from_bus, links.to_bus:
+            home = np.where(network.electric[end], end, home)
+        of_links = np.where(self.converts, home, [links.from_bus, links.to_bus])
+        wires = [network.from_bus, network.to_bus]
+        return np.hstack([[self.units.bus] * 2, of_links, wires]).astype(int)
+
+    @cached_property
+    def is_dc(self) -> Bools:
+        """By link: whether it takes electricity from one bus to another."""
+        return self.network.electric[self.links.from_bus] & self.network.electric[self.links.to_bus]
+
+    @cached_property
+    def converts(self) -> Bools:
+        """By link: whether its from and to bus differ in carrier. If not, it only transports."""
+        if not len(carrier := self.network.carrier):
+            return ~self.is_dc
+        return carrier[self.links.from_bus] != carrier[self.links.to_bus]
+
+    @cached_property
+    def sector_ports(self) -> Ports:
+        """All places where links meet buses, but for the two ends of the DC links."""
+        links, other = self.links, np.flatnonzero(~self.is_dc)
+        factors = [-np.ones((1, len(other))), links.efficiency[:, other], links.ports.efficiency]
+        return Ports(
+            np.r_[other, other, links.ports.link],
+            np.r_[links.from_bus[other], links.to_bus[other], links.ports.bus].astype(int),
+            side_by_side(factors),
+        )
 
     @cached_property
     def monitored(self) -> pd.MultiIndex:
@@ -252,18 +292,20 @@ class Grid(Checked):
 
     @cached_property
     def area_group(self) -> Ints:
-        """By area: its group of areas that ties and links connect."""
+        """By area: its group of areas that ties and DC links connect."""
         network = self.network
-        one_end = network.area[np.r_[network.from_bus, self.links.from_bus]]
-        other_end = network.area[np.r_[network.to_bus, self.links.to_bus]]
+        one_end = network.area[np.r_[network.from_bus, self.links.from_bus[self.is_dc]]]
+        other_end = network.area[np.r_[network.to_bus, self.links.to_bus[self.is_dc]]]
         return components(len(network.areas), one_end, other_end)
 
     @cached_property
     def exports(self) -> tuple[Sparse, Sparse]:
         """Areas × branches and areas × links: the signs that sum flows to net exports.
 
-        A link is metered at its from end, so the areas' exports sum to zero despite its losses.
+        A DC link is metered at its from end, so the areas' exports sum to zero despite its losses.
+        Links of other carriers do not count.
         """
-        ends = self.at_buses(self.links.from_bus) - self.at_buses(self.links.to_bus)
+        links, counts = self.links, 1.0 * self.is_dc
+        ends = self.at_buses(links.from_bus, counts) - self.at_buses(links.to_bus, counts)
         by_area = self.network.by_area
         return (by_area @ self.network.incidence.T).tocsr(), (by_area @ ends).tocsr()

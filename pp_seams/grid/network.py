@@ -1,7 +1,7 @@
 """Buses and branches: all that does not change from one snapshot to the next."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -49,6 +49,8 @@ class Network(Checked):
     """Closed switches without impedance. Within an area, their two buses trade as one."""
     open_ends: Ints
     """The from and the to buses (2 × n) of the branches out of service."""
+    carrier: pd.Index = field(default_factory=lambda: pd.Index([], dtype=object))
+    """By bus: what it carries, or "" for electricity. It is empty if all buses are electric."""
 
     def faults(self) -> Iterator[Finding]:
         """The branches whose flow the DC model cannot give."""
@@ -72,6 +74,11 @@ class Network(Checked):
     def __getstate__(self) -> dict[str, Any]:
         # A factorisation cannot be pickled, so the cached values are left behind.
         return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    @cached_property
+    def electric(self) -> Bools:
+        """By bus: whether it carries electricity. No other bus has a branch."""
+        return self.carrier == "" if len(self.carrier) else np.ones(len(self.buses), dtype=bool)
 
     @cached_property
     def incidence(self) -> Sparse:

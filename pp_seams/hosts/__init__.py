@@ -80,6 +80,10 @@ class Host(Protocol):
             )
         return None
 
+    def with_implied_areas(self, labels: pd.Series) -> pd.Series:
+        """The buses' labels, with those that are missing and follow from others."""
+        return labels
+
     def set_areas(self, labels: pd.Series) -> None:
         """Store a label for each bus."""
 
@@ -162,8 +166,9 @@ def host_of(net: Any, found: Findings = FAIL_FAST) -> Host:
         return PandapowerHost(net, found)
     if is_pypsa(net):
         from pp_seams.hosts.pypsa.adapter import PypsaHost
+        from pp_seams.hosts.pypsa.stochastic import StochasticHost
 
-        return PypsaHost(net, found)
+        return (StochasticHost if net.has_scenarios else PypsaHost)(net, found)
     raise InputError(
         f"A {type(net).__name__} is not a network.",
         "Pass a pandapower net, a PyPSA network or a MatpowerCase, or open a file with "

@@ -30,7 +30,8 @@ def set_areas(net: Any, areas: Mapping[Any, Any] | pd.Series | str) -> None:
         net: A pandapower net, a PyPSA network or a `MatpowerCase`.
         areas: `{bus: area}`, a Series by bus, `{area: [buses]}`, or the name of a column of the
             bus table, such as `"zone"`. A bus is given by its id, or by a name that is unique.
-            An area is an integer or a text. Every bus in service needs one.
+            An area is an integer or a text. Every bus in service needs one. A PyPSA bus of another
+            carrier than electricity can take that of the electric buses which it is linked to.
 
     Raises:
         InputError: A bus does not exist, is in two areas, or is in service and has no area.
@@ -63,6 +64,7 @@ def label_buses(host: Host, areas: Mapping[Any, Any] | pd.Series | str) -> None:
     problem = "Bus <ids> is in more than one area."
     host.found.report(faults_of(buses.index, count > 1, problem, "Give each bus one area.", "bus"))
     labels = labels[~labels.index.duplicated()].reindex(range(len(buses))).set_axis(buses.index)
+    labels = host.with_implied_areas(labels)
     unlabelled = labels.isna() & host.bus_in_service()
     problem = "Bus <ids> has no area."
     remedy = "Give every bus in service one."
@@ -359,6 +361,7 @@ def _joined_areas(
     pair = limits.area_pair(network, from_area, to_area, id)
     ends = [locate(network.buses, connections[side]) for side in ("from_bus", "to_bus")]
     every = np.hstack([ends, [network.from_bus, network.to_bus], network.open_ends])
+    every = every[:, network.electric[every].all(axis=0)]
     if not limits.crossing(network.area[every], pair).any():
         raise InputError(
             f"No tie or DC link joins area {from_area} to area {to_area}, so there is no flow to "

@@ -130,6 +130,7 @@ def place_limits(host: Host, network: Network, links: Links) -> Limits:
             if (counted := members(given["branches"])) is None:
                 areas = unquoted(given["from_area"]), unquoted(given["to_area"])
                 row[:] = crossing(network.area[ends], area_pair(network, *areas, limit))
+                row *= network.electric[ends].all(axis=0)
             for member in counted or ():
                 row[_called(flows, member.element, member.id).index] = member.sign
     return Limits(

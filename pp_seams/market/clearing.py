@@ -1,5 +1,6 @@
 """The result of a clearing, as the user sees it."""
 
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -10,7 +11,7 @@ import pandas as pd
 from pp_seams.display import Result, Section
 from pp_seams.errors import InfeasibleError, InputError, counted, listing
 from pp_seams.grid.arrays import take
-from pp_seams.market.options import ROLLING
+from pp_seams.market.options import ROLLING, weighting
 from pp_seams.market.ranges import wide_ranges
 from pp_seams.market.security import with_priced_pairs
 from pp_seams.market.solution import Solution
@@ -41,6 +42,7 @@ class Clearing(Result):
             `injection_mw` (MW): the net injection into the AC grid.
             `boundary_mw` (MW): at a boundary bus, its area's injections as moved to it.
             `shed_mw` (MW): the load that is shed.
+            `carrier`, only if some bus has another than `"electricity"`.
         unit: Generators, storage and dispatchable loads, by `(element, id)`.
             `bus`, `area`.
             `p_mw` (MW): the injection, so that a load's is negative.
@@ -59,17 +61,19 @@ class Clearing(Result):
             `price` (per MWh): the gap in prices that the bid asks for.
             `p_mw` (MW): what cleared.
         area: By area.
-            `generation_mw`, `load_mw` (MW): the output, and the load that is served.
+            `generation_mw`, `load_mw` (MW): the output, and the load that is served. Both count
+            electricity only, with what links make from other carriers or turn into them.
             `export_mw` (MW): the real net export over ties and DC links.
             `schedule_price` (per MWh): if it has a schedule, the cost saved by one more MW of it.
             `schedule_rent` (money): that price times the export.
         limit: By id of the interface limit. Its columns are those of `branch`: `p_mw`,
             `shadow_price` and `rent`, and perhaps `modelled_mw` and `overload_mw`.
-        link: DC links, by id.
+        link: DC links and those of other carriers, by id.
             `from_bus`, `to_bus`.
             `p_mw` (MW): what enters at `from_bus`.
-            `loss_mw` (MW): what does not arrive.
+            `loss_mw` (MW): what does not arrive at `to_bus`.
             `shadow_price` (per MWh), `rent` (money): of the link's own limit.
+            `dc`, only if there are other carriers: whether both of those buses are electric.
         interface: By `(from_area, to_area)`. It has rows only under CTS, TO and NTC.
             `from_proxy`, `to_proxy`: the proxy bus in each area. NTC has none.
             `scheduled_mw`, `p_mw` (MW): the net bids or the exchange, and the ties' real flow.
@@ -142,7 +146,8 @@ class Clearing(Result):
     def _of(cls, solution: Solution, net: Any = None, profiles: Any = None) -> Self:
         mechanism, grid = solution.rules.mechanism, solution.grid
         # What a link delivers is not linear in its flow if its efficiency varies too.
-        mean = solution.mean() if len(grid.snapshots) > len(grid.links.efficiency) else None
+        is_linear = len(grid.snapshots) > len(grid.links.efficiency) and not grid.absent.size
+        mean = solution.mean() if is_linear else None
         tables, totals = summarise(solution, mechanism.tables, mean)
         return cls(
             method=mechanism.name,
@@ -186,7 +191,8 @@ class Clearing(Result):
         """One snapshot as a `Clearing` of its own, which can be settled or reported.
 
         Args:
-            snapshot: Its label, as in `snapshots`.
+            snapshot: Its label, as in `snapshots`. With investment periods or scenarios, the start
+                of one, such as `2030` or `"dry"`, gives all snapshots of that period or scenario.
 
         Returns:
             Its prices and MW, and the money for its weight.
@@ -207,14 +213,18 @@ class Clearing(Result):
             cause = self.infeasible.loc[[snapshot], "cause"].iloc[0]
             raise InfeasibleError(f"No dispatch is feasible in {snapshot}: {cause}")
         try:
-            found = np.atleast_1d(np.arange(len(self.snapshots))[self.snapshots.get_loc(snapshot)])
+            with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
+                where = self.snapshots.get_loc(snapshot)
+            found = np.atleast_1d(np.arange(len(self.snapshots))[where])
         except (KeyError, TypeError, pd.errors.InvalidIndexError):
             found = np.zeros(0, dtype=int)
-        if len(found) != 1:
+        if not len(found) or (len(found) > 1 and self.snapshots.nlevels == 1):
             raise InputError(
                 f"{snapshot!r} does not name one snapshot. They are {listing(self.snapshots, 3)}."
             )
         alone = replace(take(self._solution, found), infeasible=self._solution.infeasible[:0])
+        if len(alone.stages) == 1:
+            alone = alone.stages[0]
         return self._of(with_priced_pairs(alone), self._net, self._profiles)
 
     def _title(self) -> str:
@@ -238,9 +248,10 @@ class Clearing(Result):
                 "This market does not see every outage. overload_mw has each branch's worst, and "
                 "seams.redispatch finds the cost of making the dispatch secure."
             )
-        return rolled * (ROLLING in solution.coupling) + notes
+        return rolled * (ROLLING in solution.coupling) + weighting(solution.coupling) + notes
 
     def _sections(self) -> list[Section]:
+        grid = self._solution.grid
         money = {
             "Cost": self.cost,
             "  generation": self.generation_cost,
@@ -249,12 +260,22 @@ class Clearing(Result):
             "  overloads": self.overload_cost,
             "  capital": self.capital_cost,
             "Congestion rent": self.congestion_rent,
-            "DC link rent": self.link.rent.sum(),
+            "DC link rent": self.link.rent[grid.is_dc].sum(),
+            "Other links' rent": self.link.rent[~grid.is_dc].sum(),
         }
         always = ("Cost", "Congestion rent")
         shown = {label: value for label, value in money.items() if value or label in always}
 
-        by_area = self.bus.groupby("area")
+        electric, links = (
+            grid.network.electric[grid.priced],
+            self.link.drop(columns="dc", errors="ignore"),
+        )
+        by_area, others = self.bus[electric].groupby("area"), pd.DataFrame()
+        if not electric.all():
+            of_others = self.bus[~electric].groupby("carrier")
+            others = of_others.lmp.agg(buses="count", price_min="min", price_max="max")
+            if self.bus.shed_mw[~electric].any():
+                others["shed_mw"] = of_others.shed_mw.sum()
         areas = self.area[["generation_mw", "load_mw", "export_mw"]].assign(
             lmp_min=by_area.lmp.min(), lmp_max=by_area.lmp.max()
         )
@@ -277,7 +298,9 @@ class Clearing(Result):
             *self._outage_sections(),
             Section("Rating that was bought", self.overload.query("bought_mw > 0"), by="bought_mw"),
             Section("Interface limits", self.limit, by="rent"),
-            Section("DC links", self.link, by="rent"),
+            Section("DC links", links[grid.is_dc], by="rent"),
+            Section("Other carriers, which the areas' figures leave out", others, most=12),
+            Section("Links of other carriers", links[~grid.is_dc], by="rent", most=5),
         ]
 
     def _outage_sections(self) -> list[Section]:

@@ -13,9 +13,20 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import InfeasibleError, InputError, NotConvergedError, listing, megawatts
-from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, Sparse, ever_outside, first_of_each
+from pp_seams.grid.arrays import (
+    ZERO_MW,
+    Floats,
+    Ints,
+    Sparse,
+    ever_outside,
+    first_of_each,
+    membership,
+    stacked,
+)
 from pp_seams.grid.model import Grid
 from pp_seams.grid.pairs import with_pairs
+from pp_seams.grid.ports import Ports
+from pp_seams.grid.stages import need_one_stage, stages
 from pp_seams.market import diagnose
 from pp_seams.market.blocks import BIDS, LINKS, Block, Formulation, Written, or_shed
 from pp_seams.market.problem import Case, Problem
@@ -48,6 +59,12 @@ class HostModel(NamedTuple):
     shed: Sequence[Ints] = ()
     """After a first stage: the variables of shed load, if there are any."""
 
+    def during(self, when: slice) -> "HostModel":
+        """The same for some snapshots."""
+        output = [(matrix, variables[when]) for matrix, variables in self.output]
+        flows, shed = (self.branches[when], self.links[when]), [v[when] for v in self.shed]
+        return HostModel(self.model.during(when), *flows, output, shed)
+
 
 class HostAnswer(NamedTuple):
     """What a host reads from its solved model. Duals keep their snapshot's weight."""
@@ -64,6 +81,8 @@ class HostAnswer(NamedTuple):
     """One row, by `Grid.assets`: what the objective holds for its size."""
     built: Floats
     """One row, by `Grid.assets`: the size of those that are extendable."""
+    capital_spread: Floats
+    """By `Grid.assets`: its capital cost per hour over its mean. Only periods vary it."""
 
 
 class CoupledHost(Protocol):
@@ -82,29 +101,68 @@ class CoupledHost(Protocol):
 
 
 def clear_coupled(host: CoupledHost, grid: Grid, rules: Rules) -> Solution:
-    """The verified solution. Lazy rows are dense, so each comes in only once it is broken."""
-    rows = Translation(grid, rules)
-    real = rows.host_has_ratings
+    """The verified solution. Lazy rows are dense, so each comes in only once it is broken.
+
+    Where branches are built or retired, each stage has its own rows in the one model.
+    """
+    if grid.outages:
+        need_one_stage(grid, "contingencies", "Clear each period by itself.")
+    if not all(stage.grid.weights.any() for stage in stages(grid)):
+        raise InputError("An investment period has the weight 0.", "Give it one, or remove it.")
+    each = [
+        Translation(stage.grid, rules, stage.snapshots, stage.bridges) for stage in stages(grid)
+    ]
+    real = each[0].host_has_ratings
+
+    def build(relaxed: bool = False) -> LinopyModel:
+        built = host.build(grid, rules, real, relaxed)
+        for rows in each:
+            rows.add_to(built)
+        return built.model
+
     while True:
         try:
-            model = rows.add_to(host.build(grid, rules, real))
-            feasible = model.optimise()
+            feasible = (model := build()).optimise()
         except InputError:
             # The host does not name a load at a bare bus, nor the solver what is unbounded.
             _fail_by_snapshot(grid, rules)
             raise
         if not feasible:
             _fail_by_snapshot(grid, rules)
-            rows.add_to(host.build(grid, rules, real, relaxed=True))
+            build(relaxed=True)
             raise InfeasibleError(_why_infeasible(host, grid))
-        solution = replace(rows.read(model, host.read(grid)), coupling=host.kinds)
-        again, more = rows.bring_in_broken(solution), missing_pairs(solution, tight=False)
+        answer = host.read(grid)
+        built = stages(answer.grid)
+        parts = [
+            replace(rows.read(model, answer, stage.grid), coupling=host.kinds)
+            for rows, stage in zip(each, built, strict=True)
+        ]
+        broken = [rows.bring_in_broken(part) for rows, part in zip(each, parts, strict=True)]
+        again, more = any(broken), missing_pairs(parts[0], tight=False)
         if not (again or more):
-            more = missing_pairs(solution := _with_ties_broken(solution), tight=False)
+            parts = [_with_ties_broken(part) for part in parts]
+            more = missing_pairs(parts[0], tight=False)
         if more:
-            rows = rows.extended(grid := with_pairs(grid, more))
+            each = [each[0].extended(grid := with_pairs(grid, more))]
         elif not again:
-            return verify(with_priced_pairs(solution))
+            whole = _joined(parts, answer.grid) if grid.absent.size else with_priced_pairs(parts[0])
+            return verify(_with_capital_by_period(whole, answer.capital_spread))
+
+
+def _joined(parts: list[Solution], grid: Grid) -> Solution:
+    """The stages' solutions as one."""
+    arrays = {name: stacked([part.arrays()[name] for part in parts]) for name in parts[0].arrays()}
+    arrays |= {name: parts[0].own[name] for name in (BUILT, CAPITAL) if name in arrays}
+    unpriced = np.concat([part.unpriced for part in parts])
+    return Solution.of(grid, parts[0].rules, arrays, coupling=parts[0].coupling, unpriced=unpriced)
+
+
+def _with_capital_by_period(solution: Solution, spread: Floats) -> Solution:
+    if len(spread) == 1 or CAPITAL not in solution.own:
+        return solution
+    even, other_cost = solution.own[CAPITAL], solution.other_cost.copy()
+    other_cost[:, 1] += (even * (spread - 1)).sum(axis=1)
+    return replace(solution, other_cost=other_cost, own=solution.own | {CAPITAL: even * spread})
 
 
 def _with_ties_broken(solution: Solution) -> Solution:
@@ -113,11 +171,13 @@ def _with_ties_broken(solution: Solution) -> Solution:
     solution = replace(solution, multiplier=with_centred_prices(grid, solution.multiplier))
     if not (solution.formulation.trade or solution.formulation.own_variables):
         return solution
-    # A case has one matrix for all snapshots, so what varying efficiencies add counts as load.
+    # A case has one matrix for all snapshots, so what further ports and varying efficiencies add
+    # counts as load.
     first = links.efficiency[:1]
     added = ((links.efficiency - first) * solution.link_mw) @ grid.at_buses(links.to_bus).T
+    added += links.ports.mw(solution.link_mw) @ grid.at_buses(links.ports.bus).T
     load_mw = grid.load_mw - added - solution.shed_mw.toarray()
-    steady = replace(grid, links=replace(links, efficiency=first), load_mw=load_mw)
+    steady = replace(grid, links=replace(links, efficiency=first, ports=Ports()), load_mw=load_mw)
     case = Case(steady, replace(solution.rules, value_of_lost_load=None))
     answer, undecided = break_ties(case.model, case.answer(solution), case.preferences(True), [])
     warn_of_undecided(grid.snapshots[undecided])
@@ -129,8 +189,11 @@ def _with_ties_broken(solution: Solution) -> Solution:
 class Translation:
     """A mechanism's blocks as linopy rows. Limits on the real branch flows are the host's own."""
 
-    def __init__(self, grid: Grid, rules: Rules) -> None:
-        self.grid, self.rules = grid, rules
+    def __init__(
+        self, grid: Grid, rules: Rules, when: slice = slice(None), bridges: Ints | None = None
+    ) -> None:
+        """The grid can be one `Stage` of the model's, with its snapshots and its bridges."""
+        self.grid, self.rules, self._when, self._bridges = grid, rules, when, bridges
         self.formulation: Formulation = rules.mechanism.formulate(grid)
         flows, count = self.formulation.flows, len(grid.network.branches)
         self._rows = {block: self._first_rows(block) for block in self.formulation.blocks}
@@ -147,8 +210,9 @@ class Translation:
             new._rows[block] = np.union1d(new._rows[block], rows)
         return new
 
-    def add_to(self, host: HostModel) -> LinopyModel:
+    def add_to(self, host: HostModel) -> None:
         """Add the mechanism's variables and rows to a host's model."""
+        host = host.during(self._when)
         grid, model, bids = self.grid, host.model, self.grid.bids
         variables = {LINKS: host.links}
         for name, count in self.formulation.own_variables.items():
@@ -184,7 +248,6 @@ class Translation:
                 "limit" if self._is_real(block) else block.labels.name,
                 (slack.widening[rows], bought) if soft else None,
             )
-        return model
 
     def _add_first_stage(self, host: HostModel, bought: Ints) -> None:
         """The premium on the units' moves, and the allowance for overloads and shed load."""
@@ -209,15 +272,19 @@ class Translation:
     def _dearest(self) -> float:
         return max(self.rules.value_of_lost_load or 0.0, self.grid.overload_price or 0.0)
 
-    def read(self, model: LinopyModel, host: HostAnswer) -> Solution:
-        """The answer, once the host's nodal prices agree with those of the blocks' duals."""
-        grid, weights, duals = host.grid, self.grid.weights, {}
+    def read(self, model: LinopyModel, host: HostAnswer, grid: Grid) -> Solution:
+        """The answer, once the host's nodal prices agree with those of the blocks' duals.
+
+        `grid` is this one's with the sizes that were built.
+        """
+        weights, when, duals = self.grid.weights, self._when, {}
+        model, all_hours = model.during(when), host.grid.weights.sum()
         # A dual over a weight of zero is no price, and is held as 0.
         hours = np.where(weights > 0, weights, np.inf)[:, None]
         for block, rows in self._rows.items():
             dual = np.zeros((len(hours), len(block.labels)))
             if self._is_real(block) and self.host_has_ratings:
-                dual[:, : host.rating_dual.shape[1]] = host.rating_dual
+                dual[:, : host.rating_dual.shape[1]] = host.rating_dual[when]
             if len(rows):
                 dual[:, rows] = model.dual(self._name(block))
             dual /= hours
@@ -228,10 +295,17 @@ class Translation:
             values[ALLOWANCE_PRICE] = -model.dual(_ALLOWANCE) / hours / self._dearest
         if host.capital_cost.any() or host.built.any():
             values[BUILT] = host.built
-        solution = Solution.solved(grid, self.rules, values | host.dispatch, duals)
+        values |= {name: mw[when] for name, mw in host.dispatch.items()}
+        solution = Solution.solved(grid, self.rules, values, duals)
 
         # The host's nodal balances hold a part of each energy price, or all of it.
-        nodal_price = host.nodal_dual / hours
+        nodal_price = host.nodal_dual[when] / hours
+        if self._bridges is not None and len(self._bridges) and self.formulation.flows.real:
+            # The host has no row for a branch that is not built. Its rating of 0 holds the gap.
+            gap = (nodal_price - solution.lmp) @ grid.network.incidence[self._bridges].T
+            held = sparse.csr_array(np.where(np.abs(gap) > _ZERO_PRICE, gap, 0))
+            held = held @ membership(self._bridges, len(grid.monitored)).T
+            solution = replace(solution, multiplier=solution.multiplier - held)
         at = grid.network.buses.get_indexer(self.formulation.balance.labels)
         energy_price = solution.energy_price + (nodal_price - solution.lmp)[:, at]
         solution = replace(solution, energy_price=energy_price)
@@ -241,12 +315,12 @@ class Translation:
                 f"The host's prices and those from the multipliers differ by {gap:.3g}, so the "
                 "answer is withheld. Look for extreme reactances, costs or limits."
             )
-        solution = replace(solution, own=solution.own | _costs_by_asset(solution, host))
+        solution = replace(solution, own=solution.own | _costs_by_asset(solution, host, when))
         running, capital = model.cost_by_snapshot()
         penalties = model.value(_SLACK) @ (grid.slack.price * ~grid.slack.is_overload)
         running -= weights * (penalties + self._premium * model.value(_MOVED).sum(axis=1))
         # A start is paid even where the weight is zero. The other snapshots share its cost.
-        shared = np.array([running[weights == 0].sum(), capital]) / weights.sum()
+        shared = np.array([running[weights == 0].sum() / weights.sum(), capital / all_hours])
         own = np.where(weights > 0, running / hours[:, 0] - solution.money["cost"], 0)
         return replace(solution, other_cost=np.c_[own, 0 * own] + shared, unpriced=weights == 0)
 
@@ -277,20 +351,20 @@ class Translation:
         return _REAL_LIMITS if self._is_real(block) else f"{self.rules.mechanism.name}_{block.name}"
 
 
-def _costs_by_asset(solution: Solution, host: HostAnswer) -> dict[str, Floats]:
+def _costs_by_asset(solution: Solution, host: HostAnswer, when: slice) -> dict[str, Floats]:
     """`other_cost`, asset by asset."""
     grid, weights = solution.grid, solution.grid.weights
     curves = [grid.units.cost.cost(solution.unit_mw), grid.links.cost.cost(solution.link_mw)]
-    paid, counts = host.running_cost[:, : sum(c.shape[1] for c in curves)], weights > 0
+    paid, counts = host.running_cost[when, : sum(c.shape[1] for c in curves)], weights > 0
     other = np.zeros(paid.shape) + paid[~counts].sum(axis=0) / weights.sum()
     other[counts] += paid[counts] / weights[counts, None] - np.hstack(curves)[counts]
-    capital = {CAPITAL: host.capital_cost / weights.sum()} if host.capital_cost.any() else {}
-    return {OTHER_RUNNING: other} | capital
+    capital = host.capital_cost / host.grid.weights.sum()
+    return {OTHER_RUNNING: other} | ({CAPITAL: capital} if capital.any() else {})
 
 
 def _fail_by_snapshot(grid: Grid, rules: Rules) -> None:
     """Raise for a snapshot that fails by itself, whatever the couplings do."""
-    if len(grid.links.efficiency) > 1:
+    if len(grid.links.efficiency) > 1 or grid.links.ports or grid.absent.size:
         return
     status = Problem.of(grid, rules).solve().status
     failed = np.flatnonzero(status == Status.INFEASIBLE)

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from pp_seams.display import progress_bar
 from pp_seams.errors import InfeasibleError, listing, warn
-from pp_seams.grid.arrays import Ints, membership, take
+from pp_seams.grid.arrays import Ints, membership, stacked, take
 from pp_seams.grid.model import Grid
 from pp_seams.grid.pairs import with_pairs
 from pp_seams.market.engine import PAIRS, Chunk, clear_chunk
@@ -84,7 +83,7 @@ def assemble(grid: Grid, rules: Rules, chunks: Mapping[int, Chunk]) -> Solution:
         numbers = _pairs_of(chunks.values())
         parts = [_by_pair(part, len(grid.monitored), numbers) for part in parts]
         grid = with_pairs(grid, numbers)
-    arrays = {name: _stacked([part[name] for part in parts]) for name in parts[0]}
+    arrays = {name: stacked([part[name] for part in parts]) for name in parts[0]}
     return Solution.of(grid, rules, arrays, infeasible=infeasible)
 
 
@@ -103,8 +102,3 @@ def _by_pair(arrays: dict[str, Any], others: int, numbers: Ints) -> dict[str, An
     place = np.r_[np.arange(others), others + np.searchsorted(numbers, arrays[PAIRS][0])]
     multiplier = arrays["multiplier"] @ membership(place, others + len(numbers)).T
     return {name: a for name, a in arrays.items() if name != PAIRS} | {"multiplier": multiplier}
-
-
-def _stacked(blocks: list[Any]) -> Any:
-    is_sparse = sparse.issparse(blocks[0])
-    return sparse.vstack(blocks, "csr") if is_sparse else np.asfortranarray(np.concat(blocks))

@@ -24,6 +24,7 @@ from pp_seams.grid.arrays import (
 )
 from pp_seams.grid.model import Grid
 from pp_seams.grid.screening import screen, worst_excess
+from pp_seams.grid.stages import need_one_stage, stages
 from pp_seams.market.blocks import BIDS, LINKS, Block, Formulation, Written
 from pp_seams.market.options import ModelOptions
 from pp_seams.market.schedules import Schedule
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 
 OTHER_RUNNING, CAPITAL = "other_running_cost", "capital_cost"
 """The two columns of `other_cost` by `Grid.assets`, in `Solution.own` if snapshots are coupled.
-The first has no columns for the branches. The second has one row, and is left out if it is 0."""
+The first has no columns for the branches. The second is left out if it is 0."""
 
 ALLOWANCE_PRICE, BUILT = "allowance_price", "built"
 """In `Solution.own`: see `allowance_price`, and `FirstStage.built`, here as one row."""
@@ -136,6 +137,10 @@ class Solution:
 
         `cells` is the most that snapshots times buses, or times critical elements, may come to.
         """
+        if self.grid.absent.size:
+            for stage in self.stages:
+                yield from stage.parts(cells)
+            return
         count = len(self.grid.snapshots)
         width = max(len(self.grid.network.buses), len(self.grid.zonal.branch))
         step = max(1, (_PART_CELLS if cells is None else cells) // width)
@@ -146,6 +151,17 @@ class Solution:
             part = take(self, slice(at, at + step))
             vars(part)["share"] = self.share[at : at + step]
             yield part
+
+    @cached_property
+    def stages(self) -> list[Self]:
+        """The runs of snapshots that each have one set of branches, with `share` as in `parts`."""
+        if not self.grid.absent.size:
+            return [self]
+        found = []
+        for when, grid, _ in stages(self.grid):
+            found.append(replace(take(self, when), grid=grid))
+            vars(found[-1])["share"] = self.share[when]
+        return found
 
     @cached_property
     def share(self) -> Floats:
@@ -199,6 +215,7 @@ class Solution:
     @cached_property
     def binding(self) -> dict[Block, Binding]:
         """By block: the limits that have a price in some snapshot, or else all its rows."""
+        need_one_stage(self.grid, "this")
         found: dict[Block, Binding] = {}
         for block in self.formulation.blocks:
             dual = self.dual(block)
@@ -233,8 +250,25 @@ class Solution:
     def link_injection_mw(self) -> Floats:
         """By bus: what links bring, less what they take."""
         grid, links = self.grid, self.grid.links
-        ends = grid.at_buses(np.r_[links.to_bus, links.from_bus])
-        return np.hstack([self.delivered_mw, -self.link_mw]) @ ends.T
+        ends = grid.at_buses(np.r_[links.to_bus, links.from_bus, links.ports.bus])
+        return np.hstack([self.delivered_mw, -self.link_mw, links.ports.mw(self.link_mw)]) @ ends.T
+
+    @cached_property
+    def electric_generation_mw(self) -> Floats:
+        """By bus: `generation_mw` of electricity, with what links make of other carriers."""
+        return self._of_electricity(self.generation_mw, 1.0)
+
+    @cached_property
+    def electric_load_mw(self) -> Floats:
+        """By bus: `load_mw` of electricity, with what links turn into other carriers."""
+        return self._of_electricity(self.load_mw, -1.0)
+
+    def _of_electricity(self, mw: Floats, sign: float) -> Floats:
+        grid, ports = self.grid, self.grid.sector_ports
+        if ports:
+            factor = (sign * ports.efficiency).clip(min=0)
+            mw = mw + (factor * self.link_mw[:, ports.link]) @ grid.at_buses(ports.bus).T
+        return mw * grid.network.electric if len(grid.network.carrier) else mw
 
     @cached_property
     def injection_mw(self) -> Floats:
@@ -245,6 +279,7 @@ class Solution:
     @cached_property
     def boundary_node_mw(self) -> Floats:
         """`q = W p`, by boundary node."""
+        need_one_stage(self.grid, "this")
         return product(self.injection_mw, self.grid.network.boundary_weights.T)
 
     @cached_property
@@ -255,6 +290,7 @@ class Solution:
     @cached_property
     def branch_mw(self) -> Floats:
         """By branch, positive from its from bus to its to bus."""
+        need_one_stage(self.grid, "this")
         return self.grid.network.flows(self.injection_mw)
 
     @cached_property
@@ -273,6 +309,8 @@ class Solution:
         grid, links, at_bus = self.grid, self.grid.links, dense(rows.on_buses).T
         mw = self.unit_mw @ at_bus[grid.units.bus] + self.shed_mw @ at_bus - grid.load_mw @ at_bus
         mw += self.delivered_mw @ at_bus[links.to_bus] - self.link_mw @ at_bus[links.from_bus]
+        if links.ports:
+            mw += links.ports.mw(self.link_mw) @ at_bus[links.ports.bus]
         return rows.complete(mw, self.value)
 
     @cached_property
@@ -381,7 +419,13 @@ class Solution:
         if not len(links.index):
             return self.link_mw
         gap = links.efficiency * self.lmp[:, links.to_bus] - self.lmp[:, links.from_bus]
-        return gap + self.earned(LINKS)
+        return gap + self.port_value + self.earned(LINKS)
+
+    @property
+    def port_value(self) -> Floats:
+        """By link: what its buses beyond the first two pay it for each MW that it takes in."""
+        ports, count = self.grid.links.ports, len(self.grid.links.index)
+        return (ports.efficiency * self.lmp[:, ports.bus]) @ membership(ports.link, count).T
 
     @cached_property
     def link_multiplier(self) -> Floats:

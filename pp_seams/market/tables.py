@@ -21,6 +21,8 @@ _LINEAR = frozenset(
     {"lmp", "injection_mw", "boundary_mw", "p_mw", "generation_mw", "load_mw", "export_mw"}
 )
 """The columns whose mean follows from the mean dispatch and multipliers, which is far quicker."""
+_LAST = "carrier", "dc"
+"""The fixed columns that only some networks have, and that come after all others."""
 
 
 class Shown(NamedTuple):
@@ -51,7 +53,9 @@ def _buses(grid: Grid) -> Shown:
     network = grid.network
     shown = np.flatnonzero(grid.priced)
     area = network.areas[network.area[shown]]
-    return Shown(shown, network.bus_ids(shown).rename("bus"), {"area": area})
+    carrier = network.carrier[shown] if len(network.carrier) else None
+    last = {} if carrier is None else {"carrier": carrier.where(carrier != "", "electricity")}
+    return Shown(shown, network.bus_ids(shown).rename("bus"), {"area": area} | last)
 
 
 def _units(grid: Grid) -> Shown:
@@ -108,7 +112,8 @@ def _of_outage(grid: Grid, monitored: Sparse) -> Sparse:
 
 def _links(grid: Grid) -> Shown:
     columns = ends(grid, from_bus=grid.links.from_bus, to_bus=grid.links.to_bus)
-    return Shown(slice(None), grid.links.index.get_level_values(1).rename("link"), columns)
+    last = {"dc": grid.is_dc} if len(grid.network.carrier) else {}
+    return Shown(slice(None), grid.links.index.get_level_values(1).rename("link"), columns | last)
 
 
 def ends(grid: Grid, **buses: Ints) -> dict[str, Any]:
@@ -153,8 +158,8 @@ TABLES: dict[str, Table[Solution]] = {
     "area": Table(
         _areas,
         {
-            "generation_mw": lambda s: s.generation_mw @ s.grid.network.by_area.T,
-            "load_mw": lambda s: s.load_mw @ s.grid.network.by_area.T,
+            "generation_mw": lambda s: s.electric_generation_mw @ s.grid.network.by_area.T,
+            "load_mw": lambda s: s.electric_load_mw @ s.grid.network.by_area.T,
             "export_mw": lambda s: s.export_mw,
             "schedule_price": lambda s: _of_schedule(s.grid, s.multiplier),
             "schedule_rent": lambda s: _of_schedule(s.grid, s.rent),
@@ -224,7 +229,8 @@ def summarise(
     for name, table in tables.items():
         shown, ids, fixed = table.describe(source.grid)
         columns = {column: sums[name, column][shown] + 0.0 for column in table.columns}
-        frames[name] = pd.DataFrame(fixed | columns, ids)
+        first = {column: values for column, values in fixed.items() if column not in _LAST}
+        frames[name] = pd.DataFrame(first | columns | fixed, ids)
     return frames, totals
 
 

@@ -42,30 +42,34 @@ class MapData:
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
-        """`area, lmp, x, y` of the energised buses, and then of the star points."""
+        """`area, lmp, x, y` of the energised electric buses, and then of the star points."""
         grid = self.result._solution.grid
-        network, live = grid.network, np.flatnonzero(grid.energised)
+        network, live = grid.network, np.flatnonzero(grid.energised & grid.network.electric)
         nodes = bus_coordinates(self.result._net, network.bus_ids(live))
         nodes["area"] = network.areas[network.area[live]]
-        nodes.loc[~network.star[live], "lmp"] = self.result.bus.lmp.to_numpy()
+        lmp = self.result.bus.lmp[network.electric[grid.priced]]
+        nodes.loc[~network.star[live], "lmp"] = lmp.to_numpy()
         return nodes
 
     @property
     def is_located(self) -> bool:
         """Whether the network has coordinates to be drawn on."""
-        return has_coordinates(self.nodes[["x", "y"]].to_numpy()[: len(self.result.bus)])
+        grid = self.result._solution.grid
+        count = (grid.priced & grid.network.electric).sum()
+        return has_coordinates(self.nodes[["x", "y"]].to_numpy()[:count])
 
     @cached_property
     def edges(self) -> pd.DataFrame:
         """The branches and DC links, with `one` and `other` as rows of `nodes`."""
         result, grid = self.result, self.result._solution.grid
-        network, links, row = grid.network, grid.links, np.cumsum(grid.energised) - 1
+        network, links, dc = grid.network, grid.links, grid.is_dc
+        row = np.cumsum(grid.energised & network.electric) - 1
         live, columns = grid.energised[network.from_bus], ["p_mw", "shadow_price", "rent"]
-        one = np.r_[network.from_bus[live], links.from_bus]
-        other = np.r_[network.to_bus[live], links.to_bus]
+        one = np.r_[network.from_bus[live], links.from_bus[dc]]
+        other = np.r_[network.to_bus[live], links.to_bus[dc]]
         edges = pd.DataFrame(
-            np.vstack([result.branch[columns], result.link[columns]]).astype(float),
-            [*map(name, result.branch.index), *map(name, links.index)],
+            np.vstack([result.branch[columns], result.link[columns][dc]]).astype(float),
+            [*map(name, result.branch.index), *map(name, links.index[dc])],
             columns,
         )
         # A branch that is congested after an outage shows as congested.
@@ -78,7 +82,7 @@ class MapData:
             other=row[other],
             from_bus=network.bus_ids(one),
             to_bus=network.bus_ids(other),
-            kind=np.r_[np.where(network.tie[live], "tie", "branch"), ["link"] * len(links.index)],
+            kind=np.r_[np.where(network.tie[live], "tie", "branch"), ["link"] * dc.sum()],
             congested=edges.shadow_price > 1e-9,
         )
 

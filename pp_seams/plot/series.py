@@ -41,7 +41,7 @@ def price_duration(result: Clearing) -> Figure:
     result = style.expect(result, Clearing, "price_duration", "clear")
     grid = result._solution.grid
     network = grid.network
-    buses = membership(network.area, len(network.areas), 1.0 * grid.priced)
+    buses = membership(network.area, len(network.areas), 1.0 * (grid.priced & network.electric))
     count = buses.sum(axis=1)
     areas = np.flatnonzero(count)
     shown = np.sort(areas[np.argsort(-result.area.load_mw.to_numpy()[areas])[:_MOST_AREAS]])
@@ -120,14 +120,15 @@ def snapshot_axis(snapshots: pd.Index) -> tuple[Any, str]:
 def by_snapshot(result: Clearing) -> pd.DataFrame:
     """`hours, rent_per_hour, lmp_min, lmp_max, load_mw, shed_mw` of each snapshot."""
     grid = result._solution.grid
+    priced = grid.priced & grid.network.electric
     blocks = [
         pd.DataFrame(
             {
                 "hours": part.grid.weights,
                 "rent_per_hour": part.money["congestion_rent"],
-                "lmp_min": part.where_priced(part.lmp)[:, grid.priced].min(axis=1),
-                "lmp_max": part.where_priced(part.lmp)[:, grid.priced].max(axis=1),
-                "load_mw": part.load_mw.sum(axis=1),
+                "lmp_min": part.where_priced(part.lmp)[:, priced].min(axis=1),
+                "lmp_max": part.where_priced(part.lmp)[:, priced].max(axis=1),
+                "load_mw": part.electric_load_mw.sum(axis=1),
                 "shed_mw": part.shed_mw.sum(axis=1),
             }
         )

@@ -38,7 +38,9 @@ def of_clearing(result: Clearing, gap: Gap) -> Chapter:
     if maps.names.any():
         tables["bus"] = pd.concat([maps.names, result.bus], axis=1)
     tables |= _books(settlement)
-    tables |= {"loop_flows": loop_flows(result), "schedules": scheduled_and_real(result)}
+    if not result._solution.grid.absent.size:
+        tables["loop_flows"] = loop_flows(result)
+    tables["schedules"] = scheduled_and_real(result)
     shared = settlement.border.empty and (settlement.shares.rent.abs() >= HALF_CENT).any()
     if result.branch.tie.any() and shared:
         tables["rent_by_areas"] = rent_between_areas(result, settlement)
@@ -144,7 +146,7 @@ def _what_binds(result: Clearing) -> str:
     parts = [counted(count, kind, many.get(kind)) for kind, count in others.items() if count]
     if branches or not parts:
         parts.insert(0, counted(branches, "congested branch", "congested branches"))
-    links = result.link.rent.sum()
+    links = result.link.rent[result._solution.grid.is_dc].sum()
     return f"{', '.join(parts)}." + f" DC links earn {links:z,.2f} besides." * bool(
         abs(links) >= HALF_CENT
     )
@@ -249,7 +251,7 @@ def _exhibits(
             + mean_flows,
             partial(schedules_figure, tables["schedules"]),
         )
-    if result.branch.tie.any():
+    if result.branch.tie.any() and "loop_flows" in tables:
         yield Exhibit(
             "What flows on the ties",
             "Exchange comes from the areas' net exports. Loop flow comes from areas that serve "

@@ -11,6 +11,7 @@ from scipy import sparse
 from pp_seams.display import HALF_CENT, Result, Section
 from pp_seams.errors import expect, warn
 from pp_seams.grid.arrays import Floats, Sparse
+from pp_seams.grid.stages import need_one_stage
 from pp_seams.market.blocks import BIDS, LINKS
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.ranges import wide_ranges
@@ -38,11 +39,11 @@ class Settlement(Result):
     Money is the total over the snapshots, in the currency of the costs. MW are weighted means.
 
     Attributes:
-        area: By area, all in money.
+        area: By area, all in money and over all carriers.
             `from_loads`: what its loads pay at their LMPs.
             `to_generators`: what its units earn.
             `from_bids`: what bids, or without bids the interchange, pay it at its boundary.
-            `from_links`: what DC links pay it.
+            `from_links`: what DC links, and those of other carriers, pay it.
             `surplus`: `from_loads − to_generators + from_bids + from_links`.
             `rent_covered`: the congestion rent that falls to it, which equals `surplus`.
             `normal_rent`, `potential_rent`: its two parts, after a reliability dispatch only.
@@ -119,7 +120,7 @@ class Settlement(Result):
 
 def settle_market(result: Clearing) -> Settlement:
     """The books of a market clearing."""
-    solution = solution_of(result, "settle")
+    solution = solution_of(result, "settle", by_stage=True)
     grid, network = solution.grid, solution.grid.network
     area, bid, rents = (defaultdict[str, Any](float) for _ in range(3))
     residual = 0.0
@@ -133,8 +134,8 @@ def settle_market(result: Clearing) -> Settlement:
                 totals[column] += part.grid.weights @ values
 
     shares, shared = rent_shares(solution)
-    for block, by_row in shared.items():
-        residual = max(residual, np.abs(by_row - rents[block.name]).max(initial=0))
+    for name, by_row in shared.items():
+        residual = max(residual, np.abs(by_row - rents[name]).max(initial=0))
     if residual > HALF_CENT:
         warn(f"The books miss by {residual:.3g}. Look for extreme reactances, costs or limits.")
 
@@ -155,9 +156,15 @@ def settle_market(result: Clearing) -> Settlement:
     )
 
 
-def solution_of(result: Clearing, caller: str) -> Solution:
-    """The arrays behind a `Clearing`, or a clear error for anything else."""
-    return expect(result, Clearing, f"{caller} takes the result of seams.clear(net)")._solution
+def solution_of(result: Clearing, caller: str, by_stage: bool = False) -> Solution:
+    """The arrays behind a `Clearing`, or a clear error for anything else.
+
+    Only a caller that works `by_stage` is given one whose branches differ between periods.
+    """
+    solution = expect(result, Clearing, f"{caller} takes the result of seams.clear(net)")._solution
+    if not by_stage:
+        need_one_stage(solution.grid, caller)
+    return solution
 
 
 def _area_books(solution: Solution) -> dict[str, Floats]:
@@ -165,6 +172,7 @@ def _area_books(solution: Solution) -> dict[str, Floats]:
     units, link, worth = solution.grid.units, solution.grid.links, solution.worth
     loads, generators = worth(solution.load_mw), worth(solution.unit_mw * ~units.is_load, units.bus)
     links = worth(solution.link_mw, link.from_bus) - worth(solution.delivered_mw, link.to_bus)
+    links -= worth(link.ports.mw(solution.link_mw), link.ports.bus)
     bids, covered = solution.rules.mechanism.area_books(solution)
     return {
         "from_loads": loads,

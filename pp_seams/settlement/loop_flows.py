@@ -76,6 +76,7 @@ def net_exports(solution: Solution, imports: str = "demand") -> Floats:
         solution.unit_mw.clip(min=0) @ grid.at_buses(grid.units.bus).T
         + solution.delivered_mw.clip(min=0) @ grid.at_buses(links.to_bus).T
         - solution.link_mw.clip(max=0) @ grid.at_buses(links.from_bus).T
+        + links.ports.mw(solution.link_mw).clip(min=0) @ grid.at_buses(links.ports.bus).T
         - grid.load_mw.clip(max=0)
     )
     demand = supply - solution.injection_mw

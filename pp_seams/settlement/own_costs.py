@@ -5,6 +5,7 @@ import numpy as np
 from pp_seams.grid.arrays import Floats, Ints, Sparse, membership
 from pp_seams.grid.network import Network
 from pp_seams.market.solution import CAPITAL, OTHER_RUNNING, Solution
+from pp_seams.settlement.sectors import demand_weights, other_trade
 
 
 def halves(network: Network, one_end: Ints, other_end: Ints) -> Sparse:
@@ -53,14 +54,14 @@ def redispatch_costs(market: Solution, final: Solution) -> Floats:
     """By area: the change in its own costs, less its change of export at the market's price.
 
     That price is the load-weighted LMP of the areas that it is connected to, so the exports cancel.
+    What it sells more of other carriers counts at the market's prices of those.
     """
     grid, total = market.grid, np.zeros(len(market.grid.network.areas))
     together = grid.area_group[:, None] == grid.area_group
     for first, second in zip(market.parts(), final.parts(), strict=True):
-        load, by_area = first.load_mw.clip(min=0), grid.network.by_area.T
-        loaded = (load @ by_area @ together > 0)[:, grid.network.area]
-        weight = np.where(loaded, load, grid.priced)
+        weight, by_area = demand_weights(first, together), grid.network.by_area.T
         price = first.worth(weight) @ together / (weight @ by_area @ together).clip(min=1e-12)
         change = sum(own_costs(second).values()) - sum(own_costs(first).values())
+        change -= other_trade(second, first.lmp) - other_trade(first, first.lmp)
         total += first.grid.weights @ (change - price * (second.export_mw - first.export_mw))
     return total

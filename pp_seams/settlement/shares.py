@@ -4,15 +4,19 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.grid.arrays import ZERO_MW, Floats
-from pp_seams.market.blocks import Block
 from pp_seams.market.solution import Solution
 
 
-def rent_shares(solution: Solution) -> tuple[pd.DataFrame, dict[Block, Floats]]:
+def rent_shares(solution: Solution) -> tuple[pd.DataFrame, dict[str, Floats]]:
     """The shares as `element, id, kind, payer, flow_mw, rent`, and their sum for each limit.
 
-    Only those blocks of limits are in the sums whose rents the mechanism can split.
+    Only the names of those blocks are in the sums whose rents the mechanism can split.
     """
+    if solution.grid.absent.size:
+        each, totals = zip(*map(rent_shares, solution.stages), strict=True)
+        by_payer = stacked(list(each)).groupby(["element", "id", "kind", "payer"], sort=False)
+        summed = {name: np.sum([total[name] for total in totals], axis=0) for name in totals[0]}
+        return by_payer.sum().reset_index(), summed
     tables, sums = [], {}
     for block in solution.formulation.limits:
         parts, rows = [], solution.binding[block].rows
@@ -23,7 +27,9 @@ def rent_shares(solution: Solution) -> tuple[pd.DataFrame, dict[Block, Floats]]:
             parts.append(pd.DataFrame(columns, index=rows[row]))
         if parts:
             shares = stacked(parts).sort_index(kind="stable")
-            sums[block] = np.bincount(shares.index, shares["rent"], len(block.labels)).astype(float)
+            sums[block.name] = np.bincount(shares.index, shares["rent"], len(block.labels)).astype(
+                float
+            )
             limits = block.labels[shares.index.to_numpy()].to_frame(index=False)
             tables.append(pd.concat([limits, shares.reset_index(drop=True)], axis=1))
     none = pd.DataFrame(columns=["element", "id", "kind", "payer", "flow_mw", "rent"])

@@ -16,6 +16,7 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
 from pp_seams.settlement.basis import basis
 from pp_seams.settlement.delivery import Redispatch, traded_downhill, without_noise
+from pp_seams.settlement.sectors import demand_weights
 from pp_seams.settlement.welfare import by_area
 
 _OF_MARKET = [
@@ -262,7 +263,5 @@ def _market_figures(solution: Solution) -> tuple[dict[str, Any], pd.Index]:
 
 def _area_prices(solution: Solution) -> Floats:
     """The load-weighted LMP, or the mean one of an area without load."""
-    grid, network = solution.grid, solution.grid.network
-    load, by_area = solution.load_mw.clip(min=0), network.by_area.T
-    weight = np.where((load @ by_area > 0)[:, network.area], load, grid.priced)
+    weight, by_area = demand_weights(solution), solution.grid.network.by_area.T
     return (solution.lmp * weight) @ by_area / (weight @ by_area).clip(min=1e-12)

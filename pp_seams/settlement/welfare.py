@@ -16,6 +16,7 @@ from pp_seams.market.solution import Solution
 from pp_seams.settlement.basis import basis, mean_overload_mw, overload_caution, same_study
 from pp_seams.settlement.delivery import Redispatch
 from pp_seams.settlement.own_costs import element_costs, halves, own_costs, redispatch_costs
+from pp_seams.settlement.sectors import other_trade
 
 Cleared: TypeAlias = Clearing | Redispatch
 
@@ -45,7 +46,8 @@ class Welfare(Result):
             `delivered_cost` of a `Redispatch`.
         area: By area.
             `load_payment`: what the fixed load that is served pays at its LMPs.
-            `producer_surplus`: the sum of its units' `surplus`.
+            `producer_surplus`: the sum of its units' `surplus`, and that of its links which turn
+            one carrier into another. This and all other money is over all carriers.
             `congestion_income`: the value of what its branches and DC links deliver, less that of
             what they take, less their own cost. One between two areas gives half to each. It is
             gross of what the traders of interface bids keep.
@@ -283,21 +285,28 @@ def _hourly(solution: Solution) -> tuple[dict[str, Floats], dict[str, Floats]]:
 
     on_branches = (lmp[:, network.to_bus] - lmp[:, network.from_bus]) * solution.branch_mw
     on_links = lmp[:, links.to_bus] * solution.delivered_mw
-    on_links -= lmp[:, links.from_bus] * solution.link_mw
+    on_links += (solution.port_value - lmp[:, links.from_bus]) * solution.link_mw
     income = on_branches @ halves(network, network.from_bus, network.to_bus)
-    income += on_links @ halves(network, links.from_bus, links.to_bus)
+    own_links = slice(len(units.bus), len(units.bus) + len(links.index))
+    link_area = halves(network, *grid.asset_ends[:, own_links])
+    income += on_links @ link_area
     # What an area's units do not cost is the cost of its links and branches.
     income -= own["generation_cost"] + own["capital_cost"] - cost @ unit_area
 
     served_mw = grid.load_mw - solution.shed_mw.toarray("F")
     payment, surplus = solution.worth(served_mw), (revenue - cost) @ unit_area
+    if grid.converts.any():
+        margin = on_links - sum(money[:, own_links] for money in element_costs(solution))
+        made = (margin * grid.converts) @ link_area
+        income, surplus = income - made, surplus + made
+    trade = _trade(solution, served_mw) + other_trade(solution, lmp)
     area = {
         "load_payment": payment,
         "producer_surplus": surplus,
         "congestion_income": income,
         "shedding_cost": own["shedding_cost"],
         "net_cost": payment - surplus - income + own["shedding_cost"] + own["overload_cost"],
-        "adjusted_production_cost": own["generation_cost"] - _trade(solution, served_mw),
+        "adjusted_production_cost": own["generation_cost"] - trade,
         "overload_cost": own["overload_cost"],
     }
     return area, {"revenue": revenue, "cost": cost, "surplus": revenue - cost}
@@ -309,8 +318,12 @@ def _trade(solution: Solution, served_mw: Floats) -> Floats:
     at_buses = grid.at_buses(grid.units.bus).T
     generation = solution.unit_mw.clip(min=0) @ at_buses - served_mw.clip(max=0)
     load = served_mw.clip(min=0) - solution.unit_mw.clip(max=0) @ at_buses
+    ports, electric = grid.sector_ports, grid.network.electric
+    converted, at_ports = ports.mw(solution.link_mw), grid.at_buses(ports.bus).T
+    generation = (generation + converted.clip(min=0) @ at_ports) * electric
+    load = (load - converted.clip(max=0) @ at_ports) * electric
     # An area with neither, which imports a link's losses, has the plain mean of its buses.
-    priced = 1.0 * grid.priced[None]
+    priced = 1.0 * (grid.priced & electric)[None]
     plain = solution.worth(priced) / np.maximum(priced @ by_area, 1)
 
     def mean_price(mw: Floats) -> Floats:

@@ -7,10 +7,12 @@ from typing import Any
 import pandas as pd
 
 from pp_seams.errors import listing, warn
+from pp_seams.grid.stages import need_one_stage
 from pp_seams.grid.usage import Usage
 from pp_seams.hosts.solved import column_costs, cost_file, power_flow, read_costs
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
+from pp_seams.settlement.sectors import check_traceable
 from pp_seams.tariffs.assets import Assets, hourly_costs
 from pp_seams.tariffs.methods import Choice
 from pp_seams.tariffs.result import CostAllocation
@@ -84,6 +86,8 @@ def _in_use(given: Any) -> tuple[Any, Solution | Usage, Assets, pd.Index]:
                 "costs in it are left out. To clear it, set value_of_lost_load."
             )
         grid, links = given._solution.grid, given._solution.grid.links
+        check_traceable(grid, "allocate_costs")
+        need_one_stage(grid, "allocate_costs")
         assets = Assets(grid.network, grid.energised, links.index, links.from_bus, links.to_bus)
         return given._net, given._solution, assets, grid.snapshots
     flow = power_flow(given)

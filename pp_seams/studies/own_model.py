@@ -42,6 +42,11 @@ def add_gcts_constraints(n: Any, snapshots: Any = None) -> None:
             "add_gcts_constraints needs a PyPSA network whose model is built. Pass it as "
             "n.optimize(extra_functionality=seams.add_gcts_constraints)."
         )
+    if n.has_scenarios or n.snapshots.nlevels > 1:
+        raise InputError(
+            "add_gcts_constraints does not know investment periods or scenarios.",
+            "Use seams.clear(n, extra_functionality=...) for your own constraints.",
+        )
     modelled = pd.Index(n.model.parameters.snapshots.to_numpy() if snapshots is None else snapshots)
     rules = make_rules("gcts")
     grid = rules.prepare(host.grid(with_bids=True))

@@ -87,7 +87,7 @@ def redispatch(
         >>> round(market.cost, 2), round(seams.redispatch(market).delivered_cost, 2)
         (21041.11, 24869.43)
     """
-    market = solution_of(result, "redispatch")
+    market = solution_of(result, "redispatch", by_stage=True)
     terms, host, grid = checked_terms(premium, countertrade_price, actual), None, market.grid
     if actual is not None or market.coupling:
         if result._net is None:

@@ -14,12 +14,13 @@ from pp_seams.grid.costs import ADD_COSTS, NO_COSTS
 from pp_seams.grid.dynamics import Dynamics
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
+from pp_seams.grid.stages import stages
 from pp_seams.grid.zonal import Nameplate
 from pp_seams.hosts import Host, stored
 from pp_seams.hosts.angles import warn_of_wide_angles
 from pp_seams.hosts.interface_limits import connection_table, place_limits
 from pp_seams.hosts.power_flow import PowerFlow
-from pp_seams.hosts.pypsa import model, solved
+from pp_seams.hosts.pypsa import model, sectors, solved
 from pp_seams.hosts.pypsa.carriers import warn_of_carriers
 from pp_seams.hosts.pypsa.components import (
     BID_CARRIER,
@@ -28,6 +29,7 @@ from pp_seams.hosts.pypsa.components import (
     UNITS,
     Components,
     quietly,
+    set_objective,
 )
 from pp_seams.hosts.pypsa.coupled import CoupledNetwork
 from pp_seams.hosts.pypsa.couplings import couplings, refuse_what_is_not_modelled
@@ -36,10 +38,12 @@ from pp_seams.hosts.pypsa.results import write_results
 from pp_seams.io.profiles import Key
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.options import ModelOptions
+from pp_seams.market.solution import Solution
 from pp_seams.sizes import check_snapshots
 
 _BID_ATTRIBUTES = {"buy_bus": "bus0", "sell_bus": "bus1", "price": "marginal_cost"}
 """The attributes of the link that stores a bid. Its size is `p_nom × p_max_pu`."""
+NO_ONE_CAPACITY = "and so no one capacity by bus for a shift key. Give FlowBased a gsk by bus."
 
 
 class PypsaHost(Host):
@@ -91,23 +95,29 @@ class PypsaHost(Host):
         return Grid(
             network=network,
             snapshots=self.n.snapshots,
-            weights=self.n.snapshot_weightings["objective"].to_numpy(float, copy=True),
+            weights=parts.weights(),
             load_mw=model.load(parts),
             rating_mw=rating,
             units=model.units(parts),
             links=links,
             bids=self._placed_bids(network) if with_bids else Bids.none(),
             limits=place_limits(self, network, links),
+            absent=model.absent_branches(parts),
             found=self.found,
         )
 
     def nameplate(self) -> Nameplate:
+        if self.n.snapshots.nlevels > 1:
+            raise InputError(f"The network has investment periods, {NO_ONE_CAPACITY}")
         return model.nameplate(self.parts)
 
     def coupled(self, options: ModelOptions | None = None) -> CoupledNetwork | None:
         kinds = (*couplings(self.parts), *(options.kinds if options else ()))
         self._coupled = CoupledNetwork(self.n, kinds) if kinds else None
         return self._coupled
+
+    def with_implied_areas(self, labels: pd.Series) -> pd.Series:
+        return sectors.with_served_areas(self.parts, labels)
 
     def set_areas(self, labels: pd.Series) -> None:
         stored.store_areas(self.buses, labels)
@@ -186,20 +196,39 @@ class PypsaHost(Host):
         self.n.meta = self.n.meta | {"interface_limit": every, "seams_format": stored.FORMAT}
 
     def write(self, result: Clearing) -> None:
+        self.warn_of_angles(result._solution)
+        write_results(
+            self.parts, result._solution, self._coupled.outcome if self._coupled else None
+        )
+        set_objective(self.n, result.cost)
+
+    def warn_of_angles(self, solution: Solution) -> None:
+        """Name the branches beyond their `v_ang_max`."""
         widest = model.widest_angles(self.parts)
-        warn_of_wide_angles(result._solution, -widest, widest)
-        write_results(self.parts, result, self._coupled)
+        for stage, own in zip(stages(solution.grid), solution.stages, strict=True):
+            there = stage.grid.network.reactance == solution.grid.network.reactance
+            warn_of_wide_angles(own, *(np.where(there, widest, np.inf) * side for side in (-1, 1)))
 
     def dynamics(self, grid: Grid) -> Dynamics:
         return dynamics(self.parts, grid)
 
     def power_flow(self) -> PowerFlow:
+        if self.n.snapshots.nlevels > 1:
+            raise InputError(
+                "The network has investment periods, and so more than one grid.",
+                "Pass one period of the result of seams.clear(n), such as result.at(2030).",
+            )
         network = self.network()
         warn_of_carriers(self.parts, network)
         return solved.power_flow(self.parts, network)
 
     def branch_costs(self, element: str, column: str, cleared: Grid | None) -> pd.Series:
         if column == self.cost_column:
+            if cleared is not None and cleared.snapshots.nlevels > 1:
+                raise InputError(
+                    "With investment periods or scenarios, capital_cost is no cost per hour.",
+                    "Give the branches' costs per hour as a Series.",
+                )
             return solved.capital_costs(self.n, element, cleared)
         return super().branch_costs(element, column, cleared)
 

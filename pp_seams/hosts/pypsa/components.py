@@ -12,7 +12,7 @@ import pandas as pd
 
 from pp_seams.errors import InputError, listing, require
 from pp_seams.findings import FAIL_FAST, Findings
-from pp_seams.grid.arrays import Floats, Ints
+from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.labels import locate
 from pp_seams.hosts.columns import bus_positions, check_columns, check_unique, flags, numbers
 
@@ -117,7 +117,29 @@ class Components:
         extended = rows[f"{nominal}_opt" if self.built else f"{nominal}_max"]
         size = np.where(rows[f"{nominal}_extendable"], extended, rows[nominal]).astype(float)
         factor = self.values(component, rows, per_unit)
-        return np.multiply(factor, size, out=np.zeros(factor.shape), where=factor != 0)
+        mw = np.multiply(factor, size, out=np.zeros(factor.shape), where=factor != 0)
+        return np.where(self.present(rows), mw, 0.0)
+
+    def present(self, rows: pd.DataFrame) -> Bools:
+        """As snapshots × rows: whether each is built, and not yet retired, in that period."""
+        if self.n.snapshots.nlevels == 1:
+            return np.ones((1, len(rows)), dtype=bool)
+        period = self.n.snapshots.get_level_values(0).to_numpy(float)[:, None]
+        built, life = (rows[column].to_numpy(float) for column in ("build_year", "lifetime"))
+        present = (built <= period) & (period < built + life)
+        return present[:1] if present.all() else present
+
+    def weights(self) -> Floats:
+        """By snapshot: its weight in the objective, with that of its investment period."""
+        hours = self.n.snapshot_weightings["objective"].to_numpy(float, copy=True)
+        return hours * self.period_weights()
+
+    def period_weights(self) -> Floats:
+        """By snapshot: the objective weight of its investment period, or 1."""
+        if self.n.snapshots.nlevels == 1:
+            return np.ones(len(self.n.snapshots))
+        periods = self.n.snapshots.get_level_values(0)
+        return self.n.investment_period_weightings["objective"].reindex(periods).to_numpy(float)
 
     def branch_tables(self) -> dict[str, pd.DataFrame]:
         """Lines and transformers with their types applied and their impedances in per unit."""
@@ -149,27 +171,39 @@ def before_release(major: int, minor: int) -> bool:
 
 def working_copy(n: Any, snapshots: slice | None = None) -> Any:
     """A copy with typed tables, and without the model of a solve, which PyPSA refuses to copy."""
-    model, n._model = n._model, None
-    try:
-        work = n.copy() if snapshots is None else _during(n, snapshots)
-    finally:
-        n._model = model
+    work = copy_with(n, [] if snapshots is None else _during(n, snapshots))
     for component in ("Load", "ShuntImpedance", *NOMINAL):
         work.components[component].static = Components(work).typed(component)
     return work
 
 
-def _during(n: Any, snapshots: slice) -> Any:
-    """Some snapshots, at a cost that does not grow with the others, and with no results."""
-    whole = {id(n._snapshots_data): n._snapshots_data.iloc[snapshots].copy()}
+def copy_with(n: Any, tables: list[tuple[Any, Any]], scenarios: bool = True) -> Any:
+    """A copy without a model, in which each of some tables is replaced by another."""
+    # What stands in the memo is taken as the copy of the object with that id.
+    memo = {id(old): new for old, new in tables} | {id(n._model): None}
+    if not scenarios:
+        memo[id(n._scenarios_data)] = n._scenarios_data.iloc[:0]
+    copied = copy.deepcopy(n, memo)
+    # A copy of a MultiIndex has lost this name, without which PyPSA 1.2 builds no model.
+    copied.snapshots.name = "snapshot"
+    return copied
+
+
+def _during(n: Any, snapshots: slice) -> list[tuple[Any, Any]]:
+    """The tables of some snapshots, with no results, each after the table of all."""
+    tables = [(n._snapshots_data, n._snapshots_data.iloc[snapshots].copy())]
     for component in n.components.values():
         known, kept = component.defaults, n.snapshots[snapshots]
         outputs = known.index[known["status"] == "Output"]
         for attribute, table in component.dynamic.items():
             read = table.iloc[:0, :0] if attribute in outputs or table.empty else table
-            whole[id(table)] = read.reindex(kept)
-    # What stands in the memo is taken as the copy of the object with that id.
-    return copy.deepcopy(n, whole)
+            tables.append((table, read.reindex(kept)))
+    return tables
+
+
+def leave_out_cycles(work: Any) -> None:
+    """Keep PyPSA from writing the voltage law of a copy, which is a third of its model's build."""
+    work.cycle_matrix = lambda *_, **__: pd.DataFrame()
 
 
 def set_objective(n: Any, cost: float) -> None:

@@ -1,5 +1,6 @@
 """A network with coupled snapshots, as PyPSA's own linopy model of a copy."""
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -9,40 +10,52 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Floats, Ints, membership
+from pp_seams.errors import InputError, listing, require
+from pp_seams.grid.arrays import Floats, during, membership, side_by_side
 from pp_seams.grid.model import Grid
 from pp_seams.hosts.pypsa import model as parts_of
-from pp_seams.hosts.pypsa import windows
+from pp_seams.hosts.pypsa import scenarios, windows
 from pp_seams.hosts.pypsa.carriers import of_other_carrier
 from pp_seams.hosts.pypsa.components import (
     BRANCHES,
     NOMINAL,
     UNITS,
     Components,
+    copy_with,
+    leave_out_cycles,
     quietly,
     working_copy,
 )
 from pp_seams.hosts.pypsa.objective import paid_by_element
-from pp_seams.hosts.pypsa.rows import add_own_constraints, host_model
+from pp_seams.hosts.pypsa.rows import MANY_BRANCHES, add_own_constraints, host_model
 from pp_seams.market.coupled import HostAnswer, HostModel
 from pp_seams.market.solution import Rules
-from pp_seams.solver.linopy_model import LinopyModel, Solver
+from pp_seams.solver.linopy_model import Solver, by_snapshot
 
 _SHED, _SPILL = "pp_seams shed ", "pp_seams spill "
 _OUTPUTS = {"Generator-p": 1, "StorageUnit-p_dispatch": 1, "StorageUnit-p_store": -1, "Store-p": 1}
+_NEED_CYCLES = {"capacity expansion", "unit commitment", "own constraints", "own solver"}
+"""The couplings whose model is solved whole, which is quicker in cycles than in angles."""
 
 
 class CoupledNetwork:
-    """The `RollingHost` of a PyPSA network. `work` is the last copy, with PyPSA's own results."""
+    """The `RollingHost` of a PyPSA network. `plain` has a network for each of its scenarios."""
 
-    def __init__(self, n: Any, kinds: tuple[str, ...]) -> None:
-        self.n, self.kinds = n, kinds
-        self.work: Any = None
+    def __init__(
+        self, n: Any, kinds: tuple[str, ...], plain: Mapping[str, Any] | None = None
+    ) -> None:
+        self.n, self.kinds, self._plain = n, kinds, plain or {"": n}
+        self.solved: list[Any] = []
+        """By scenario: the last copy, with PyPSA's own results."""
         self.past = windows.Past(Components(n))
         self._seen: slice | None = None
 
     def check_windows(self) -> None:
+        if self.n.has_scenarios:
+            raise InputError(
+                "A rolling horizon cannot hold scenarios.",
+                "Clear n.get_scenario(name) for each, or leave out window.",
+            )
         windows.refuse_what_spans_windows(Components(self.n))
 
     def digest(self) -> str:
@@ -52,89 +65,138 @@ class CoupledNetwork:
         self._seen = snapshots
 
     def results(self, count: int) -> dict[str, Floats]:
-        return self.past.results(Components(self.work), count)
+        return self.past.results(Components(self.solved[0]), count)
 
     def keep(self, results: Mapping[str, Floats]) -> None:
         self.past.keep(results)
 
+    @property
+    def outcome(self) -> Components | windows.Past:
+        """PyPSA's own results, of a network without scenarios."""
+        return self.past or Components(self.solved[0])
+
     @quietly()
     def build(self, grid: Grid, rules: Rules, ratings: bool, relaxed: bool = False) -> HostModel:
-        self._solver = Solver.named(rules.options.solver_name, rules.options.solver_options)
+        solver = Solver.named(rules.options.solver_name, rules.options.solver_options)
+        first = Components(next(iter(self._plain.values())))
         if not ratings or grid.outages:
-            _refuse_extendable_branches(Components(self.n), grid, rules)
-        self.work = work = _prepared(working_copy(self.n, self._seen), grid)
-        self.past.start(work)
-        if len(grid.first_stage.built):
-            _hold_sizes(work, pd.Series(grid.first_stage.built, grid.assets))
-        if relaxed:
-            unlimited = np.full((1, len(grid.network.buses)), np.inf)
-            _add_at_buses(work, _SHED, unlimited, marginal_cost=1.0)
-            _add_at_buses(work, _SPILL, unlimited, marginal_cost=1.0, sign=-1.0)
-        elif (price := rules.value_of_lost_load) is not None:
-            _add_at_buses(work, _SHED, grid.load_mw.clip(min=0), marginal_cost=price)
+            _refuse_extendable_branches(first, grid, rules)
+        copies = {name: working_copy(one, self._seen) for name, one in self._plain.items()}
+        for at, one in enumerate(copies.values()):
+            self.past.start(_prepared(one, grid))
+            if len(grid.first_stage.built):
+                _hold_sizes(one, pd.Series(grid.first_stage.built, grid.assets))
+            if relaxed:
+                unlimited = np.full((1, len(grid.network.buses)), np.inf)
+                _add_at_buses(one, _SHED, unlimited, at, marginal_cost=1.0)
+                _add_at_buses(one, _SPILL, unlimited, at, marginal_cost=1.0, sign=-1.0)
+            elif (price := rules.value_of_lost_load) is not None:
+                _add_at_buses(one, _SHED, grid.load_mw.clip(min=0), at, marginal_cost=price)
+        self._work = work = one
+        if self.n.has_scenarios:
+            self._work = work = copy_with(one, [])
+            work.set_scenarios(self.n.scenario_weightings["weight"])
+            scenarios.put_back(work, copies, [c.name for c in one.components if len(c.static)])
+        is_large = len(grid.network.branches) >= MANY_BRANCHES and grid.network.reactance.any()
+        if is_large and _NEED_CYCLES.isdisjoint(self.kinds):
+            leave_out_cycles(work)
         try:
             with warnings.catch_warnings():
-                # linopy warns of how PyPSA writes its ramps, which the user can do nothing about.
-                warnings.filterwarnings("ignore", "Variable .* has absent slots")
-                work.optimize.create_model(include_objective_constant=False)
+                # linopy warns of how PyPSA writes its rows, which the user can do nothing about.
+                warnings.filterwarnings("ignore", category=_linopy_s_advice())
+                work.optimize.create_model(
+                    multi_investment_periods=work.snapshots.nlevels > 1,
+                    include_objective_constant=False,
+                )
         except (ValueError, KeyError) as error:
             raise InputError(
                 f"PyPSA cannot build this network's model ({error}).", "Make n.optimize run on it."
             ) from error
         if rules.options.extra_functionality is not None:
             add_own_constraints(work, rules.options.extra_functionality)
-        built = host_model(work, grid, self._solver)
+        built = host_model(work, grid, solver, Components(one))
+        self._model, self._buses = built.model, grid.network.buses
         if not ratings:
             built.model.remove_rows(
                 *(f"{c}-fix-s-{s}" for c in BRANCHES for s in ("lower", "upper"))
             )
         if not grid.first_stage:
             return built
-        return _with_units(built, work, grid, parts_of.unit_signs(Components(self.n)))
+        return _with_units(built, grid, parts_of.unit_signs(first))
 
     @quietly()
     def read(self, grid: Grid) -> HostAnswer:
-        paid = paid_by_element(self.work.model, len(grid.snapshots), grid.assets)
-        self.work.optimize.assign_solution()
-        self.work.optimize.assign_duals(assign_all_duals=True)
-        shed_mw, parts = _take_out(self.work, _SHED), Components(self.work, built=True)
-
-        def series(attribute: str, *components: str) -> Floats:
-            tables = (
-                parts.dynamic(c)[attribute].reindex(
-                    grid.snapshots, columns=(parts.static if c == "Bus" else parts.active)(c).index
-                )
-                for c in components
-            )
-            return np.hstack([table.fillna(0).to_numpy(float) for table in tables])
-
-        rating, units, links = (
-            parts_of.wires(parts)[1],
-            parts_of.units(parts),
-            parts_of.links(parts),
+        work, model, network = self._work, self._work.model, grid.network
+        running, capital = paid_by_element(
+            model, self._model.paid, len(grid.snapshots), grid.assets
         )
+        work.optimize.assign_solution()
+        # PyPSA has no place for the duals of a stochastic model's other rows.
+        work.optimize.assign_duals(assign_all_duals=not work.has_scenarios)
+        self.solved = list(scenarios.split(work).values()) if work.has_scenarios else [work]
+        for one in self.solved:
+            generators = Components(one).static("Generator").index
+            if len(shed := generators.intersection(_SHED + network.buses)):
+                one.remove("Generator", shed)
+        each, count = [Components(one, built=True) for one in self.solved], len(work.snapshots)
+
+        def output(attribute: str, *components: str) -> Floats:
+            def table(parts: Components, component: str) -> Floats:
+                found = parts.dynamic(component)[attribute]
+                return (
+                    found.reindex(columns=parts.active(component).index).fillna(0).to_numpy(float)
+                )
+
+            return np.vstack([np.hstack([table(p, c) for c in components]) for p in each])
+
+        def dual(pattern: str, names: pd.Index) -> Floats:
+            rows = (model.constraints[k] for k in model.constraints if re.fullmatch(pattern, k))
+            duals = (by_snapshot(row.dual, names, 0.0) for row in rows if row.labels.size)
+            return sum(duals, np.zeros((len(grid.snapshots), len(names))))
+
         return HostAnswer(
-            replace(grid, rating_mw=rating, units=units, links=links),
+            replace(
+                grid,
+                rating_mw=scenarios.one_below_another([parts_of.wires(p)[1] for p in each], count),
+                units=scenarios.stacked([parts_of.units(parts) for parts in each], count),
+                links=scenarios.stacked([parts_of.links(parts) for parts in each], count),
+            ),
             {
-                "unit_mw": series("p", *UNITS) * parts_of.unit_signs(parts),
-                "link_mw": series("p0", "Link"),
-                "shed_mw": sparse.csr_array(shed_mw),
+                "unit_mw": output("p", *UNITS) * parts_of.unit_signs(each[0]),
+                "link_mw": output("p0", "Link"),
+                "shed_mw": sparse.csr_array(self._at_buses(_SHED)),
             },
-            series("mu_lower", *BRANCHES) + series("mu_upper", *BRANCHES),
-            series("marginal_price", "Bus"),
-            *paid,
-            _sizes(Components(self.work), grid.assets),
+            np.hstack(
+                [dual(f"{c}-(fix|ext)-s-(lower|upper)", each[0].active(c).index) for c in BRANCHES]
+            ),
+            dual("Bus.*-nodal_balance", network.buses),
+            running,
+            capital,
+            _sizes(each[0], grid.assets),
+            np.tile(spread, (len(each), 1))
+            if len(spread := _capital_spread(each[0])) > 1
+            else spread,
         )
 
     @quietly()
     def least_shortfall(self) -> Floats | None:
-        model, buses = self.work.model, Components(self.work).static("Bus").index
+        model, buses = self._work.model, self._buses
         missed = model.variables["Generator-p"].sel(name=[*(_SHED + buses), *(_SPILL + buses)])
         model.add_objective(missed.sum(), overwrite=True)
-        if not LinopyModel(model, self._solver).optimise(prove=False):
+        if not self._model.optimise(prove=False):
             return None
-        self.work.optimize.assign_solution()
-        return _take_out(self.work, _SHED) - _take_out(self.work, _SPILL)
+        return self._at_buses(_SHED) - self._at_buses(_SPILL)
+
+    def _at_buses(self, prefix: str) -> Floats:
+        """By bus: the output of the generators of `_add_at_buses`."""
+        variables = self._work.model.variables
+        if "Generator-p" not in variables:
+            return np.zeros((len(self._work.snapshots) * len(self._plain), len(self._buses)))
+        return by_snapshot(variables["Generator-p"].solution, prefix + self._buses, 0.0)
+
+
+def _linopy_s_advice() -> Any:
+    return require("linopy.config", "pypsa").LinopySemanticsWarning
 
 
 def _refuse_extendable_branches(parts: Components, grid: Grid, rules: Rules) -> None:
@@ -202,37 +264,43 @@ def _hold_sizes(work: Any, built: pd.Series) -> None:
             ]
 
 
-def _with_units(built: HostModel, work: Any, grid: Grid, sign: Floats) -> HostModel:
+def _capital_spread(parts: Components) -> Floats:
+    """`HostAnswer.capital_spread`. In each period that it lives, an asset costs the same."""
+    if parts.n.snapshots.nlevels == 1:
+        return np.ones((1, 1))
+    weights, period = parts.weights(), parts.n.snapshots.codes[0]
+    in_period = np.bincount(period, weights)[period]
+    per_weight = np.divide(parts.period_weights(), in_period, out=0 * weights, where=in_period > 0)
+    present = [parts.present(parts.active(c)) for c in (*UNITS, "Link", *BRANCHES)]
+    spread = per_weight[:, None] * side_by_side(present)
+    mean = weights @ spread / weights.sum()
+    return np.divide(spread, mean, out=np.ones(spread.shape), where=mean > 0)
+
+
+def _with_units(built: HostModel, grid: Grid, sign: Floats) -> HostModel:
     """With the variables of the units' output and of shed load."""
-    index, output = grid.units.index, []
-
-    def numbers(variable: str, names: pd.Index) -> Ints:
-        labels = work.model.variables[variable].labels.sel(name=list(names))
-        return labels.transpose("snapshot", "name").to_numpy()
-
+    index, output, variables = grid.units.index, [], built.model.model.variables
     for variable, direction in _OUTPUTS.items():
         at = np.flatnonzero(index.get_level_values(0) == variable.partition("-")[0])
         if len(at):
             matrix = membership(at, len(index), direction * sign[at])
-            output.append((matrix, numbers(variable, index.get_level_values(1)[at])))
-    generators = Components(work).static("Generator").index
-    shed = generators[generators.str.startswith(_SHED)]
-    return built._replace(output=output, shed=[numbers("Generator-p", shed)] if len(shed) else [])
+            names = index.get_level_values(1)[at]
+            output.append((matrix, by_snapshot(variables[variable].labels, names, -1)))
+    shed = []
+    if "Generator-p" in variables:
+        labels = variables["Generator-p"].labels
+        names = labels.indexes["name"].intersection(_SHED + grid.network.buses)
+        shed = [by_snapshot(labels, names, -1)] if len(names) else []
+    return built._replace(output=output, shed=shed)
 
 
-def _add_at_buses(work: Any, prefix: str, most_mw: Floats, **attributes: float) -> None:
-    """Add a generator wherever `most_mw`, snapshots × buses, is not zero."""
-    used = most_mw.any(axis=0)
+def _add_at_buses(
+    work: Any, prefix: str, most_mw: Floats, scenario: int, **attributes: float
+) -> None:
+    """Add a generator wherever `most_mw`, all scenarios' snapshots × buses, is not zero."""
+    used, count = most_mw.any(axis=0), len(work.snapshots)
     buses = Components(work).static("Bus").index[used]
-    most = np.broadcast_to(most_mw[:, used], (len(work.snapshots), len(buses)))
+    own = during(most_mw, slice(scenario * count, (scenario + 1) * count))
+    most = np.broadcast_to(own[:, used], (count, len(buses)))
     most = pd.DataFrame(most.copy(), work.snapshots, prefix + buses)
     work.add("Generator", most.columns, bus=list(buses), p_nom=1.0, p_max_pu=most, **attributes)
-
-
-def _take_out(work: Any, prefix: str) -> Floats:
-    """Remove the generators of `_add_at_buses`, and return their output by bus."""
-    parts = Components(work)
-    names = prefix + parts.static("Bus").index
-    output = parts.dynamic("Generator")["p"].reindex(work.snapshots, columns=names, fill_value=0.0)
-    work.remove("Generator", names.intersection(parts.static("Generator").index))
-    return output.to_numpy(float)

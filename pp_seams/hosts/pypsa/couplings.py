@@ -6,6 +6,7 @@ import pandas as pd
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools
 from pp_seams.hosts.pypsa.components import NOMINAL, Components, before_release
+from pp_seams.hosts.pypsa.sectors import further_ends
 
 
 def couplings(parts: Components) -> dict[str, list[str]]:
@@ -34,29 +35,28 @@ def couplings(parts: Components) -> dict[str, list[str]]:
     note("energy limits", "Generator", gens.index[limited])
     varying = np.ptp(parts.values("Link", links, "efficiency"), axis=0) > 0
     note("varying efficiency", "Link", links.index[varying])
+    for has in further_ends(links).values():
+        note("links with more than two buses", "Link", links.index[has])
+    if parts.n.snapshots.nlevels > 1:
+        note("investment periods", "period", parts.n.snapshots.unique(0))
     note("global constraints", "GlobalConstraint", parts.static("GlobalConstraint").index)
     return found
 
 
 def refuse_what_is_not_modelled(parts: Components) -> None:
     """Raise for the features that a Grid cannot hold."""
-    n = parts.n
-    if n.snapshots.nlevels > 1 or n.has_scenarios:
-        raise InputError(
-            "The network has investment periods or scenarios, and pp-seams clears one period of "
-            "one scenario.",
-            "Select one, and clear that.",
-        )
     links, trafos = parts.active("Link"), parts.active("Transformer")
-    ports = links.filter(regex=r"^bus([2-9]|\d\d)$").fillna("").ne("").any(axis=1)
     delayed = links["delay"] != 0
+    curved = _piecewise(parts, "Link", "efficiency")
+    for number, has in further_ends(links).items():
+        delayed |= has & (links.get(f"delay{number}", pd.Series(0, links.index)).fillna(0) != 0)
+        curved = curved.union(_piecewise(parts, "Link", f"efficiency{number}"))
     moving = np.ptp(parts.values("Transformer", trafos, "phase_shift"), axis=0) > 0
     if "phase_shift_max" in trafos:
         moving |= (trafos["phase_shift_min"] < trafos["phase_shift_max"]).to_numpy()
     for component, names, feature in (
-        ("Link", links.index[ports], "has more than two buses"),
         ("Link", links.index[delayed], "has a delay"),
-        ("Link", _piecewise(parts, "Link", "efficiency"), "has a piecewise efficiency"),
+        ("Link", curved, "has a piecewise efficiency"),
         ("Process", parts.active("Process").index, "is not a plain link"),
         ("Transformer", trafos.index[moving], "has a phase shift that is not fixed"),
     ):

@@ -11,6 +11,7 @@ from pp_seams.grid.model import Links, Units
 from pp_seams.grid.network import Network
 from pp_seams.grid.zonal import Nameplate
 from pp_seams.hosts.columns import flags
+from pp_seams.hosts.pypsa import sectors
 from pp_seams.hosts.pypsa.carriers import island_carriers
 from pp_seams.hosts.pypsa.components import BRANCHES, COUPLER, STAR, UNITS, Components
 from pp_seams.hosts.stored import stored_areas
@@ -23,7 +24,9 @@ def wires(parts: Components) -> tuple[Network, Floats]:
     buses = parts.static("Bus")
     if buses.empty:
         raise InputError("The network has no buses.", "Add some.")
-    areas, area = number_areas(stored_areas(buses), np.ones(len(buses), dtype=bool), parts.found)
+    if (labels := stored_areas(buses)) is not None:
+        labels = sectors.with_served_areas(parts, labels)
+    areas, area = number_areas(labels, np.ones(len(buses), dtype=bool), parts.found)
     ids, ends, open_ends, impedance, shift, rating, switch = {}, [], [], [], [], [], []
     for component, table in parts.branch_tables().items():
         both = np.array([parts.bus(component, table, column) for column in ("bus0", "bus1")])
@@ -54,6 +57,7 @@ def wires(parts: Components) -> tuple[Network, Floats]:
         shift=np.deg2rad(np.concat(shift)),
         coupler=np.concat(switch) & (reactance == 0),
         open_ends=np.hstack(open_ends),
+        carrier=sectors.carriers(parts),
         found=parts.found,
     )
     return network, side_by_side(rating)
@@ -66,6 +70,12 @@ def _star_points(parts: Components) -> Bools:
     for component, column in [*ends, ("Link", "bus0"), ("Link", "bus1")] if star.any() else ():
         star[parts.bus(component, parts.active(component), column)] = False
     return np.logical_and.accumulate(star[::-1])[::-1]
+
+
+def absent_branches(parts: Components) -> Bools:
+    """`Grid.absent`."""
+    absent = side_by_side([parts.present(parts.active(component)) for component in BRANCHES]) == 0
+    return absent if absent.any() else absent[:1, :0]
 
 
 def widest_angles(parts: Components) -> Floats:
@@ -136,7 +146,10 @@ def links(parts: Components) -> Links:
     """The links, but not the bids that are stored as links."""
     rows = parts.active("Link")
     index, none = element_index({"Link": rows.index}), np.zeros(len(rows))
-    efficiency = parts.values("Link", rows, "efficiency")
+    efficiency, ports = parts.values("Link", rows, "efficiency"), sectors.ports(parts, rows)
+    # The length of `efficiency` tells whether what any link delivers is linear in its flow.
+    varies = np.ptp(efficiency, axis=0).any() or np.ptp(ports.efficiency, axis=0).any()
+    count = len(parts.n.snapshots) if varies else 1
     least, most = _range(parts, "Link", rows)
     return Links(
         index=index,
@@ -145,8 +158,9 @@ def links(parts: Components) -> Links:
         cost=cost_curves(index, [*_cost(parts, "Link", rows), none], found=parts.found),
         from_bus=parts.bus("Link", rows, "bus0"),
         to_bus=parts.bus("Link", rows, "bus1"),
-        efficiency=efficiency if np.ptp(efficiency, axis=0).any() else efficiency[:1],
+        efficiency=np.broadcast_to(efficiency[:count], (count, len(rows))),
         standing_loss=none,
+        ports=ports,
         found=parts.found,
     )
 
@@ -179,4 +193,5 @@ def _range(parts: Components, component: str, rows: pd.DataFrame) -> tuple[Float
     fixed = parts.values(component, rows, "p_set")
     if np.isnan(fixed).all():
         return least, most
+    fixed = np.where(parts.present(rows), fixed, np.nan)
     return np.where(fixed > least, fixed, least), np.where(fixed < most, fixed, most)

@@ -4,34 +4,42 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.grid.arrays import Floats
-from pp_seams.hosts.pypsa.components import BRANCHES, NOMINAL, UNITS, Components, set_objective
-from pp_seams.hosts.pypsa.coupled import CoupledNetwork
+from pp_seams.hosts.pypsa.components import BRANCHES, NOMINAL, UNITS, Components
 from pp_seams.hosts.pypsa.model import unit_signs
-from pp_seams.market.clearing import Clearing
+from pp_seams.hosts.pypsa.sectors import further_ends
+from pp_seams.hosts.pypsa.windows import Past
 from pp_seams.market.solution import Solution
 
-_SERIES = [*NOMINAL, "Bus", "Load"]
+WRITTEN = [*NOMINAL, "Bus", "Load"]
+"""The components that have results."""
 
 
-def write_results(parts: Components, result: Clearing, solved: CoupledNetwork | None) -> None:
-    """Replace every result in the network. `solved` has those of PyPSA's own model, if it was used.
+def output_series(parts: Components, component: str) -> pd.Index:
+    """The attributes of a component that are results by snapshot."""
+    known = parts.n.components[component].defaults
+    outputs = known.index[known["varying"] & (known["status"] == "Output")]
+    ports = further_ends(parts.active("Link")) if component == "Link" else ()
+    return outputs.union([f"p{number}" for number in ports], sort=False)
+
+
+def write_results(parts: Components, solution: Solution, solved: Components | Past | None) -> None:
+    """Replace every result in the network. `solved` has those of PyPSA's own model, if it ran.
 
     An infeasible snapshot's rows are NaN.
     """
     n = parts.n
-    pieces = [_series(parts, part) for part in result._solution.parts()]
-    source = None if solved is None or solved.past else Components(solved.work)
-    for component in _SERIES:
-        defaults, dynamic = n.components[component].defaults, parts.dynamic(component)
-        names = parts.static(component).index
-        for attribute in defaults.index[defaults["varying"] & (defaults["status"] == "Output")]:
+    pieces = [_series(parts, part) for part in solution.parts()]
+    source = solved if isinstance(solved, Components) else None
+    for component in WRITTEN:
+        dynamic, names = parts.dynamic(component), parts.static(component).index
+        for attribute in output_series(parts, component):
             if (component, attribute) in pieces[0]:
                 table = pd.concat([piece[component, attribute] for piece in pieces])
                 table = table.reindex(columns=names, fill_value=0.0)
             elif source is not None:
                 table = source.dynamic(component)[attribute]
-            elif solved is not None:
-                table = solved.past.series(component, attribute)
+            elif isinstance(solved, Past):
+                table = solved.series(component, attribute)
             else:
                 table = pd.DataFrame(index=n.snapshots, columns=names[:0], dtype=float)
             dynamic[attribute] = table.reindex(n.snapshots)
@@ -44,7 +52,6 @@ def write_results(parts: Components, result: Clearing, solved: CoupledNetwork | 
             table.loc[table.index.difference(parts.active(component).index), f"{nominal}_opt"] = 0.0
     if source is not None:
         parts.static("GlobalConstraint")["mu"] = source.static("GlobalConstraint")["mu"]
-    set_objective(n, result.cost)
 
 
 def _series(parts: Components, solution: Solution) -> dict[tuple[str, str], pd.DataFrame]:
@@ -79,6 +86,12 @@ def _series(parts: Components, solution: Solution) -> dict[tuple[str, str], pd.D
         put(components, "mu_upper", dual.clip(max=0))
         put(components, "mu_lower", dual.clip(min=0))
     put(("Link",), "p", solution.link_mw)
+    ends = further_ends(parts.active("Link"))
+    port_mw, done = grid.links.ports.mw(solution.link_mw), 0
+    for number, has in ends.items():
+        drawn = np.zeros(solution.link_mw.shape)
+        drawn[:, has] = -port_mw[:, done : (done := done + has.sum())]
+        put(("Link",), f"p{number}", drawn)
     return tables
 
 

@@ -12,30 +12,47 @@ from pp_seams.grid.arrays import Ints
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
 from pp_seams.hosts.pypsa.carriers import of_other_carrier
-from pp_seams.hosts.pypsa.components import BRANCHES, Components
+from pp_seams.hosts.pypsa.components import BRANCHES, NOMINAL, Components
 from pp_seams.market.coupled import HostModel
-from pp_seams.solver.linopy_model import LinopyModel, Solver
+from pp_seams.solver.linopy_model import Kirchhoff, LinopyModel, Solver, by_snapshot
+
+MANY_BRANCHES = 30
+"""From here on it pays to leave the flows out of the solver's model."""
+_VOLTAGE_LAWS = "Kirchhoff-Voltage-Law", "seam_voltage_law"
 
 
-def host_model(n: Any, grid: Grid, solver: Solver | None = None) -> HostModel:
-    """The network's model, with its branch flows made to be those of `lpf`."""
+def host_model(
+    n: Any, grid: Grid, solver: Solver | None = None, parts: Components | None = None
+) -> HostModel:
+    """The network's model, with its branch flows made to be those of `lpf`.
+
+    A network with scenarios needs the `parts` of one of them.
+    """
     model, network = n.model, grid.network
-    ours = LinopyModel(model, solver)
+    ours = LinopyModel(model, solver, None if grid.snapshots.nlevels == 1 else len(grid.snapshots))
 
     def variables(index: pd.MultiIndex, attribute: str) -> Ints:
         found = [np.zeros((len(grid.snapshots), 0), dtype=int)]
         for component in index.unique("element"):
             names = index.get_level_values("id")[index.get_level_values("element") == component]
             labels = model.variables[f"{component}-{attribute}"].labels
-            found.append(labels.sel(name=list(names)).transpose("snapshot", "name").to_numpy())
+            found.append(by_snapshot(labels, names, -1))
         return np.hstack(found)
 
     flows = variables(network.branches, "s")
-    parts = Components(n)
+    parts = parts or Components(n)
     has_inactive = sum(len(parts.static(c)) for c in BRANCHES) > len(network.branches)
     differs = network.shift.any() or has_inactive or of_other_carrier(parts, network).any()
+    differs |= len(flows.T) >= MANY_BRANCHES and _VOLTAGE_LAWS[0] not in model.constraints
+    state = flows
     if differs and network.reactance.any():
-        _restate_voltage_law(ours, network, flows)
+        state = np.hstack([flows, _restate_voltage_law(ours, network, flows)])
+    # Where sizes are chosen, most limits bind, and the interior point of the whole is quicker.
+    is_sized = any(f"{component}-{size}" in model.variables for component, size in NOMINAL.items())
+    if len(network.branches) >= MANY_BRANCHES and not is_sized:
+        balances = [name for name in model.constraints if name.endswith("-nodal_balance")]
+        loops = [name for name in _VOLTAGE_LAWS if name in model.constraints]
+        ours.kirchhoff = Kirchhoff(state, balances, loops)
     return HostModel(ours, flows, variables(grid.links.index, "p"))
 
 
@@ -63,8 +80,8 @@ def add_own_constraints(n: Any, extra_functionality: Callable[[Any, Any], Any]) 
         )
 
 
-def _restate_voltage_law(model: LinopyModel, network: Network, flows: Ints) -> None:
-    """`from angle − to angle − x f = shift`.
+def _restate_voltage_law(model: LinopyModel, network: Network, flows: Ints) -> Ints:
+    """`from angle − to angle − x f = shift`. It returns the angles.
 
     PyPSA takes resistance for a carrier that is not AC. Before 1.3, it also leaves the shift out,
     and keeps an inactive branch in its cycles.
@@ -76,4 +93,6 @@ def _restate_voltage_law(model: LinopyModel, network: Network, flows: Ints) -> N
     # Angles are in units of the typical reactance, which keeps the coefficients near 1.
     unit = np.median(np.abs(network.reactance[network.reactance != 0]))
     terms = [(network.incidence, angle), (sparse.diags_array(-network.reactance / unit), flows)]
-    model.add_rows("seam_voltage_law", terms, network.shift[None] / unit, None, "branch")
+    shift = np.where(flows < 0, np.nan, network.shift / unit)  # no law for a branch not yet built
+    model.add_rows("seam_voltage_law", terms, shift, None, "branch")
+    return angle

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError
+from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, Ints, element_index, membership
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
 from pp_seams.hosts.power_flow import PowerFlow
 from pp_seams.hosts.pypsa.components import NOMINAL, UNITS, Components
+from pp_seams.hosts.pypsa.sectors import further_ends
 
 _REMEDY = "Run n.optimize(), n.lpf() or n.pf(), or pass the result of seams.clear(n)."
 
@@ -42,6 +43,12 @@ def power_flow(parts: Components, network: Network) -> PowerFlow:
     unit_bus, unit_mw = injections(*UNITS)
     load_bus, load_mw = injections("Load", "ShuntImpedance")
     links = parts.active("Link")
+    for has in further_ends(links).values():
+        raise InputError(
+            f"Link {listing(links.index[has])} has more than two buses, and power cannot be traced "
+            "through it.",
+            "Simplify it, or make it inactive.",
+        )
     one, other = (parts.bus("Link", links, end) for end in ("bus0", "bus1"))
     return PowerFlow(
         network=network,

@@ -21,6 +21,7 @@ _OF_THE_WHOLE = {
     "capacity expansion": "Fix the sizes first, as n.optimize.fix_optimal_capacities does",
     "energy limits": "Remove e_sum_min and e_sum_max",
     "global constraints": "Put a price in its place",
+    "investment periods": "Clear each period by itself",
     "maintenance": "Write the outages into p_max_pu",
 }
 """The couplings that each window would apply in full to its own few snapshots."""

@@ -12,10 +12,11 @@ from pp_seams.display import Section
 from pp_seams.errors import InputError, listing, megawatts, name, warn
 from pp_seams.grid.arrays import Bools, Floats, Ints, first_of_each, membership
 from pp_seams.grid.model import Grid
+from pp_seams.grid.stages import need_one_stage
 from pp_seams.market.blocks import LINKS, Block, Cause, Written, or_shed, worst_first
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.mechanism import Mechanism, Payers
-from pp_seams.market.schedules import as_number
+from pp_seams.market.schedules import Schedule, as_number
 from pp_seams.market.solution import Solution
 from pp_seams.market.tables import TABLES, Shown, Table
 from pp_seams.mechanisms.cts.rows import Interfaces
@@ -31,6 +32,19 @@ ZONAL_TABLES = TABLES | {
 
 class ZonalMarket(Mechanism):
     """A market in which each area has one price in each AC island."""
+
+    def prepare(self, grid: Grid, schedule: Schedule | None) -> Grid:
+        """Refuse other carriers, whose buses would each be taken for a zone."""
+        network, further = grid.network, grid.links.index[np.unique(grid.links.ports.link)]
+        need_one_stage(grid, self.title, "Use 'gcts' or 'jed', or clear each period by itself.")
+        if len(further) or not network.electric.all():
+            other = f"Bus {listing(network.buses[~network.electric], 3)} is not electric"
+            fault = f"{listing(further, 3)} has more than two buses" if len(further) else other
+            raise InputError(
+                f"{fault}, and {self.title} couples zones of electricity alone.",
+                "Use 'gcts', 'cts' or 'jed', or model batteries as storage units.",
+            )
+        return super().prepare(grid, schedule)
 
     @abstractmethod
     def border_table(self, grid: Grid) -> Table[Solution]:

@@ -12,6 +12,7 @@ from pp_seams.grid.arrays import Floats
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
 from pp_seams.settlement.cash import solution_of
+from pp_seams.settlement.sectors import check_traceable
 from pp_seams.settlement.surplus.energy import EnergyPrice
 from pp_seams.settlement.surplus.exchanges import Exchanges, surplus_by_cause, trace
 from pp_seams.settlement.surplus.forms import check_form_4, settle_exchanges
@@ -60,6 +61,7 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
     """
     solution = solution_of(result, "allocate_surplus")
     check_form_4(form_4)
+    check_traceable(solution.grid, "allocate_surplus")
     if solution.unpriced.all():
         raise InputError(
             f"Snapshot {listing(result.snapshots)} has the weight 0, and so no price.",

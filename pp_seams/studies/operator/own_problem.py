@@ -130,7 +130,8 @@ def _some(elements: Elements, kept: Bools) -> Elements:
             cost.constant[:, kept],
         ),
     }
-    arrays = (item.name for item in fields(elements) if item.name not in cut)
+    # Links with further ports are cleared only in a host's own model, which is refused here.
+    arrays = (item.name for item in fields(elements) if item.name not in (*cut, "ports"))
     return replace(elements, **cut, **{name: getattr(elements, name)[..., kept] for name in arrays})
 
 

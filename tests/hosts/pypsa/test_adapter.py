@@ -249,10 +249,9 @@ def test_areas_and_bids_survive(tmp_path, areas, form):
     ("edit", "wanted"),
     [
         (
-            lambda n: n.add("Link", "chp", bus0="west", bus1="east", bus2="west"),
-            "Link chp has more",
+            lambda n: n.add("Link", "chp", bus0="west", bus1="east", bus2="west", delay=1),
+            "Link chp has a delay",
         ),
-        (lambda n: n.set_investment_periods([2030, 2040]), "investment periods"),
         (
             lambda n: n.add("Line", "lost", bus0="west", bus1="north", x=1),
             "Line lost is at bus north",

@@ -1,0 +1,47 @@
+"""The quick solve of coupled snapshots, against the solve of the whole model."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import pp_seams as seams
+from pp_seams.solver import linopy_model
+from tests.hosts.pypsa.test_adapter import pypsa
+
+
+def ladder(shift=0.0):
+    """Two areas of twelve buses, and an island behind a link. Lines are tight, and costs differ."""
+    rng, n = np.random.default_rng(5), pypsa.Network()
+    n.set_snapshots(range(3))
+    buses = [f"b{at}" for at in range(25)]
+    n.add("Bus", buses, v_nom=380.0)
+    pairs = [(a, a + 2) for a in range(22)] + [(a, a + 1) for a in range(0, 22, 2)]
+    one, other = ([buses[at] for at in end] for end in zip(*pairs, strict=True))
+    sizes = {"x": rng.uniform(5, 30, 33), "s_nom": rng.uniform(20, 60, 33)}
+    n.add("Line", [f"l{at}" for at in range(33)], bus0=one, bus1=other, **sizes)
+    n.add("Transformer", "t", bus0="b22", bus1="b23", x=0.01, s_nom=80.0, phase_shift=shift)
+    n.add("Link", "dc", bus0="b3", bus1="b24", p_nom=15.0, efficiency=0.95)
+    n.add("Generator", buses, bus=buses, p_nom=120.0, marginal_cost=rng.uniform(5, 90, 25))
+    n.add("Load", buses, bus=buses, p_set=rng.uniform(5, 70, (3, 25)))
+    n.add("StorageUnit", "battery", bus="b7", p_nom=25.0, efficiency_store=0.9)
+    seams.set_areas(n, {"A": buses[:12], "B": buses[12:]})
+    seams.create_boundary_bids(n, price=2.0)
+    seams.create_interface_limit(n, from_area="A", to_area="B", min_p_mw=-20.0, max_p_mw=20.0)
+    return n
+
+
+@pytest.mark.parametrize(("method", "shift"), [("gcts", 1.0), ("cts", 0.0)])
+def test_it_equals_the_whole_model(method, shift, monkeypatch):
+    whole = seams.clear(ladder(shift), method, solver_options={"solver": "simplex"})
+    monkeypatch.setattr(linopy_model, "_solve", lambda *_: pytest.fail("It fell back."))
+    quick = seams.clear(ladder(shift), method)
+    assert (quick.branch.shadow_price > 0).sum() > 3
+    assert quick.cost == approx(whole.cost, rel=1e-9)
+    assert quick.series("bus", "lmp").to_numpy() == approx(whole.series("bus", "lmp").to_numpy())
+
+
+def test_without_an_answer_the_cause_is_named():
+    n = ladder()
+    n.generators.loc["b24", "p_nom"] = 0.0
+    with pytest.raises(seams.InfeasibleError, match="b24"):
+        seams.clear(n, "jed")
