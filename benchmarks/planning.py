@@ -30,11 +30,13 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
 def model(name: str) -> Any:
     """At most a week of a model, or of each of its periods, with areas where it can have some."""
     n = seams.read(DATA / "pypsa" / f"{name}.nc")
+    if name == "base_s_4_elec":  # its first week has no dispatch, in PyPSA either
+        n.set_snapshots(n.snapshots[n.snapshots >= "2013-07-01"])
     hours = n.snapshot_weightings["generators"]
     passed = hours.groupby(level=0).cumsum() if n.has_periods else hours.cumsum()
     if (passed > WEEK_HOURS).any():
         n.set_snapshots(n.snapshots[passed <= WEEK_HOURS])
-        # The week stands for the year, so that it still pays to build.
+        # The week stands for all that was cut, so that it still pays to build.
         n.snapshot_weightings["objective"] *= len(hours) / len(n.snapshots)
     if name == "sector-coupling-single-node":  # the file leaves these two at the default, AC
         n.buses.loc[["hydrogen", "heat"], "carrier"] = ["hydrogen", "heat"]
