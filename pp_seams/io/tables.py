@@ -294,7 +294,9 @@ def read_contingencies(path: str | os.PathLike[str]) -> dict[str, list[Any]] | l
     table = read_table(path, ["id"], ["element", "outage"], aliases={"contingency": "outage"})
     branches = _branch_labels(table)
     if "outage" in table.cells:
-        return branches.groupby(table.labels("outage"), sort=False).agg(list).to_dict()
+        # Names that look alike are one, or their branches would not go out together.
+        names = table.labels("outage").str.normalize("NFC").str.split().str.join(" ")
+        return branches.groupby(names, sort=False).agg(list).to_dict()
     if table.unread_columns:
         table.found.warning(
             f"{path}: the column {listing(table.unread_columns)} is not read, so each row is an "
@@ -312,8 +314,6 @@ def read_emergency_ratings(path: str | os.PathLike[str]) -> pd.Series:
 
 def _branch_labels(table: Table) -> pd.Series:
     """`(element, id)`, or without the first column, the id."""
-    if table.cells.empty:
-        raise InputError(f"{table.path} has no rows.", "It needs a branch's id in each row.")
     ids = table.labels("id")
     if "element" not in table.cells:
         return ids

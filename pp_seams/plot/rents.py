@@ -84,7 +84,7 @@ def shares_figure(settlement: Settlement, branch: pd.DataFrame | None = None) ->
 
 def contingencies_figure(pairs: pd.DataFrame) -> Figure:
     """Bars of the rents in `Clearing.contingency`."""
-    rent = pairs[["rent"]].rename(columns={"rent": "Rent"})
+    rent = pairs.rent.sort_values(ascending=False).to_frame("Rent")
     return style.bars(rent, f"Congestion rent ({style.MONEY})", "pairs")
 
 

@@ -34,7 +34,7 @@ def basis(result: Clearing, title: str | None = None) -> str:
         terms.append("net exports held at " + ("zero" if is_zero else "a schedule"))
     if result.bus.shed_mw.any():
         terms.append(f"load shed at {solution.rules.value_of_lost_load:,g} per MWh")
-    if grid.outages:
+    if grid.outages and (len(result.domain) or (solution.formulation.flows.operator >= 0).any()):
         rating = f"{grid.outages.factor:.0%} of the normal ratings"
         rating = "emergency ratings" if len(grid.outages.fixed_mw) else rating
         terms.append(f"{counted((~grid.outages.skipped).sum(), 'outage')} at {rating}")

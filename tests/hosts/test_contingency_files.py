@@ -79,9 +79,10 @@ def test_circuits_without_ids_are_counted_with_a_warning(tmp_path):
 
 
 def test_tables_list_outages_and_ratings(tmp_path):
-    together = saved(tmp_path, "a.csv", "Contingency;ID\nx;1\ny;2\nx;3\n")
+    together = tmp_path / "a.csv"
+    together.write_text("Contingency;ID\nx 1;1\ny;2\nx\N{NO-BREAK SPACE}1;3\n", "utf-8")
     result = seams.clear(parallel(), "jed", contingencies=together)
-    assert list(result.contingency.index) == ["branch 2 after x"]
+    assert list(result.contingency.index) == ["branch 2 after x 1"]
     ratings = saved(tmp_path, "r.csv", "element,id,emergency_mw\nbranch,1,45\n")
     alone = saved(tmp_path, "b.csv", "element,id\nbranch,3\n")
     result = seams.clear(parallel(), "jed", contingencies=str(alone), emergency_rating=ratings)

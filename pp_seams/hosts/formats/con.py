@@ -100,8 +100,9 @@ def read_con(path: Path, connections: pd.DataFrame) -> tuple[dict[str, list[Any]
 
 def _cases(path: Path) -> list[dict[str, Any]]:
     powerio = require("powerio", "formats")
+    text = read_text(path)[0].replace("\N{NO-BREAK SPACE}", " ")
     try:
-        module = powerio.parse(io.StringIO(read_text(path)[0]), format="psse-con")
+        module = powerio.parse(io.StringIO(text), format="psse-con")
         data = json.loads(powerio.serialize(module).text)["value"]["data"]
     except powerio.PowerIOError as error:
         cause = re.sub(r"^.*read error: ", "", str(error)).rstrip(".")
