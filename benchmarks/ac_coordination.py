@@ -1,37 +1,52 @@
 """Rounds and time of the AC coordination, beside one `runopp` and one `run_ac_opf`.
 
 Run it with `python benchmarks/ac_coordination.py`. It fails if coordinating IEEE 118 takes more
-than 10 times one `runopp`.
+CPU time than one `runopp`.
 """
 
 import sys
+import time
+from collections.abc import Callable
 from typing import Any
 
 import pandapower
-from common import pglib, print_table, seconds
+from common import pglib, print_table
 
 import pp_seams as seams
 
-TARGET = 10
+REPEATS = 3
+
+
+def cpu_seconds(call: Callable[[], Any]) -> float:
+    """NaN if pandapower's OPF does not converge."""
+    start = time.process_time()
+    try:
+        call()
+    except pandapower.OPFNotConverged:
+        return float("nan")
+    return time.process_time() - start
 
 
 def measure(label: str, net: Any, schedule: Any = None, **options: Any) -> tuple[list[Any], float]:
     """A row of the table, and the time in `runopp`s. `runopp` takes no schedule."""
     central, agreed = seams.run_ac_opf(net, schedule), seams.coordinate(net, schedule, **options)
-    try:
-        peer = seconds(lambda: pandapower.runopp(net), repeats=3)
-    except pandapower.OPFNotConverged:
-        peer = float("nan")
-    alone = seconds(lambda: seams.run_ac_opf(net, schedule), repeats=3)
-    together = seconds(lambda: seams.coordinate(net, schedule, **options), repeats=2)
+    calls = (
+        lambda: pandapower.runopp(net),
+        lambda: seams.run_ac_opf(net, schedule),
+        lambda: seams.coordinate(net, schedule, **options),
+    )
+    # They take turns, so that a busy spell slows all three.
+    runs = [[cpu_seconds(call) for call in calls] for _ in range(REPEATS)]
+    peer, alone, together = map(min, zip(*runs, strict=True))
     times = [f"{value:.2f}".replace("nan", "fails") for value in (peer, alone, together)]
     return [
         label,
         agreed.rounds,
+        agreed.history.iterations.sum(),
         f"{abs(agreed.cost / central.cost - 1):.0e}",
         f"{(agreed.bus.lmp - central.bus.lmp).abs().max():.0e}",
         *times,
-        f"{together / peer:.1f}".replace("nan", ""),
+        f"{together / peer:.2f}".replace("nan", ""),
     ], together / peer
 
 
@@ -54,11 +69,11 @@ def main() -> None:
         measure("case73_ieee_rts", seams.to_pandapower(pglib("case73_ieee_rts"))),
         measure("case300_ieee by zone", seams.to_pandapower(pglib("case300_ieee", "zone"))),
     ]
-    header = ["Case", "Rounds", "Cost error", "LMP error"]
+    header = ["Case", "Rounds", "Steps", "Cost error", "LMP error"]
     header += ["runopp, s", "run_ac_opf, s", "coordinate, s", "coordinate / runopp"]
     print_table(header, [row for row, _ in targets + others])
-    if not all(ratio <= TARGET for _, ratio in targets):
-        sys.exit(f"Coordinating IEEE 118 took more than {TARGET} times one runopp.")
+    if not all(ratio <= 1 for _, ratio in targets):
+        sys.exit("Coordinating IEEE 118 took longer than one runopp.")
 
 
 if __name__ == "__main__":

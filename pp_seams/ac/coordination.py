@@ -139,13 +139,17 @@ def _agree(
     mw_tolerance = _MW_PER_PRICE * tolerance * platform.size
     rows: list[dict[str, float]] = []
     published, caution = [], ""
+    # An operator starts from its own last solution, since another's would show that one's costs.
+    latest = dict(start.optima) if start else {}
     for round in range(1, max_rounds + 1):
         began, before = time.perf_counter(), platform.lmp.copy()
         # Without earlier prices a round cannot be the last, so it need not be exact.
         accuracy = LOOSE if np.isnan(before).all() else TIGHT
         views = []
         for operator in operators:
-            optimum = solve(study.model, operator.costs(platform), accuracy)
+            optimum = solve(
+                study.model, operator.costs(platform), accuracy, latest.get(operator.area)
+            )
             if optimum is None:
                 failure = (
                     f"The operator of area {operator.area} found no solution in round {round}."
@@ -153,6 +157,7 @@ def _agree(
                 raise explain(study, failure, _history(rows))
             platform.publish(operator.publication(round, optimum))
             views.append(optimum)
+            latest[operator.area] = optimum
 
         row = _measure(operators, views, platform, before)
         rows.append(row | {"seconds": time.perf_counter() - began})
@@ -173,7 +178,7 @@ def _agree(
                 f"{operators[-1].area}, at which no unit would move."
             )
         solved = Solved(study, views[-1])
-        result = _conclude(solved, operators, platform, _history(rows), published)
+        result = _conclude(solved, operators, platform, _history(rows), published, views)
         return outcome_of(solved, result, caution)
 
     raise NotConvergedError(
@@ -246,8 +251,10 @@ def _conclude(
     platform: Platform,
     history: pd.DataFrame,
     published: Sequence[Floats],
+    views: Sequence[Optimum],
 ) -> Coordination:
     fields = solved.fields(np.sum([o.cost(solved.optimum.output) for o in operators], axis=0))
+    optima = tuple((o.area, view) for o, view in zip(operators, views, strict=True))
     return Coordination(
         **fields,
         rounds=len(history),
@@ -255,5 +262,5 @@ def _conclude(
         history=history,
         publications=solved.publications(platform.log),
         tie_history=solved.tie_history(published),
-        _warm_start=WarmStart(platform.state(), fields["bus"]["lmp"].copy()),
+        _warm_start=WarmStart(platform.state(), fields["bus"]["lmp"].copy(), optima),
     )

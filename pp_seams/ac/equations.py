@@ -46,7 +46,7 @@ class Equations:
         self.size = 2 * circuit.nodes
         ends = np.c_[circuit.near, circuit.far]
         self.columns = np.c_[ends, ends + circuit.nodes]
-        self.gather = model.gather.tocoo()
+        self.gather, self.spread = model.gather.tocoo(), model.gather.T
         rated = np.flatnonzero(np.isfinite(model.rating))
         self.rated = np.r_[rated, rated + circuit.branches]
         self.rating = np.tile(model.rating[rated], 2) / model.base_mw
@@ -86,7 +86,7 @@ class Equations:
         """The second derivatives of the equations and limits, weighted by their multipliers."""
         flow, gradient = self._limited(at)
         limit = 2 * self.weight * of_limits[: len(self.rated)]
-        weight = of_equations @ self.model.gather
+        weight = self.spread @ of_equations
         weight[self.rated] += limit * flow.conj()
 
         across, near, far = weight * at.across, at.near_vm, at.far_vm
@@ -121,4 +121,4 @@ class Equations:
 
     def _scatter(self, values: Floats, rows: Ints, columns: Ints, width: int) -> Any:
         where = [np.broadcast_to(index, values.shape).ravel() for index in (rows, columns)]
-        return sparse.csr_matrix((values.ravel(), where), shape=(self.size, width))
+        return sparse.coo_matrix((values.ravel(), where), shape=(self.size, width))

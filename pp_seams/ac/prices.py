@@ -34,7 +34,7 @@ def price_parts(model: AcModel, optimum: Optimum) -> Floats:
     parts[:, 0] = price[: model.balances]
     rest = np.flatnonzero(~at_reference[: model.balances])
     try:
-        parts[rest] = -splu(by_equation[rest][:, rest].tocsc()).solve(pull[rest])
+        parts[rest] = -splu(by_equation.tocsr()[rest][:, rest].tocsc()).solve(pull[rest])
     except RuntimeError as error:
         raise NotConvergedError(
             "The optimum lies where the power flow's Jacobian is singular, so its prices have no "

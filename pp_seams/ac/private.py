@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.ac.model import Circuit, Phasors, named
-from pp_seams.ac.problem import Problem
+from pp_seams.ac.problem import Problem, Restated
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.grid.model import Grid
@@ -173,24 +173,17 @@ class Finished(Exception):
     """Raised by a callback to stop the interior point."""
 
 
-def interior_point(problem: Problem) -> None:
+def interior_point(problem: Problem, barrier: float = 1.0, steps: int = 150) -> None:
     """Run PIPS, the solver behind `runopp`, until it fails or `hessian` raises `Finished`.
 
     `hessian` sees each iterate with its multipliers, and judges it. PIPS's own tests are relative
     to the largest multiplier and slack, and it wipes the small multipliers of what it returns, so
-    that its prices do not add up.
+    that its prices do not add up. `barrier` is the weight to start with.
     """
     from pandapower.pypower.pips import pips
 
-    objective, constraints, hessian, start, *bounds = problem
-
-    def evaluated(x: Floats) -> tuple[Floats, Floats, Any, Any]:
-        excess, mismatch, by_excess, by_mismatch = constraints(x)
-        return excess, mismatch, by_excess if len(excess) else None, by_mismatch
-
-    def weighted(x: Floats, multipliers: dict[str, Floats], _: float) -> Any:
-        return hessian(x, multipliers["eqnonlin"], multipliers["ineqnonlin"])
-
+    seen, options = Restated(problem, barrier), {"gradtol": 0, "max_it": steps}
+    callbacks = {"gh_fcn": seen.constraints, "hess_fcn": seen.hessian}
     with warnings.catch_warnings(), np.errstate(all="ignore"), suppress(Finished):
         warnings.simplefilter("ignore")
-        pips(objective, start, None, None, None, *bounds, evaluated, weighted, {"gradtol": 0})
+        pips(seen.objective, problem.start, opt=options, **callbacks)

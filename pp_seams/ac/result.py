@@ -3,12 +3,13 @@
 from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from textwrap import shorten
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from pp_seams.ac.means import mean_table
+from pp_seams.ac.solver import Optimum
 from pp_seams.display import Result, Section
 from pp_seams.errors import InfeasibleError, InputError, counted, listing
 from pp_seams.grid.arrays import Floats
@@ -23,6 +24,8 @@ class WarmStart(NamedTuple):
 
     stand_ins: pd.DataFrame
     lmp: pd.Series
+    optima: tuple[tuple[Any, Optimum], ...] = ()
+    """Each area with its operator's last solution."""
 
 
 def _no_snapshots(*columns: str) -> Callable[[], pd.DataFrame]:

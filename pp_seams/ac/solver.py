@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu, spsolve
 
 from pp_seams.ac.equations import Equations
 from pp_seams.ac.model import AcModel, Circuit
 from pp_seams.ac.private import Finished, interior_point
-from pp_seams.ac.problem import Problem, lifted
+from pp_seams.ac.problem import Entries, Problem, lifted
 from pp_seams.grid.arrays import Floats, membership
 from pp_seams.grid.costs import CostCurves
 
@@ -46,6 +46,19 @@ _ATTEMPTS = (
     _Attempt(0.1, 1e-5, lifted=True),
 )
 
+_WARM_STEPS = 30
+"""A warm start that takes more is given up for a flat one."""
+_WARM_BARRIERS = 1e-9, 1e-2
+"""The least and the most that it begins with, where a flat start has 1."""
+_BINDING, _DEPENDENT = 1e-5, 1e10
+"""In per unit, the room within which a limit binds; and the growth in a solve with the Gram matrix
+of unit gradients from which these count as dependent.
+"""
+_FAR = -0.75
+"""The excess of a branch at half its rating. A warm start shows the solver no limit that was
+further off, but its answer is judged by all.
+"""
+
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
@@ -58,18 +71,46 @@ class Optimum:
     of_limits: Floats
     of_state: Floats
     """Of the bounds on the state."""
+    fill: Floats
+    """By cost segment that can move, in per unit."""
+    of_fill: Floats
+    """Of their bounds."""
     iterations: int = 0
 
 
-def solve(model: AcModel, costs: CostCurves, tolerance: float = TIGHT) -> Optimum | None:
+def solve(
+    model: AcModel, costs: CostCurves, tolerance: float = TIGHT, start: Optimum | None = None
+) -> Optimum | None:
     """The least-cost point, or None if no attempt finds one.
+
+    `start` is the optimum of a like problem. It only proposes: unless it leads to a point that
+    meets the tolerance at ordinary prices, the solve begins again from a flat start. So it does if
+    other prices would fit that point, since those found would only echo the start's.
+    """
+    if start is None:
+        return _from_flat(model, costs, tolerance)
+    warm = _Program(model, costs, _ATTEMPTS[0], tolerance, None)
+    warm.resume(start)
+    usual = warm.least_error < tolerance and warm.markup < _usual_markup(model)
+    if warm.best and usual and warm.fixes_its_prices(warm.best):
+        return replace(warm.best, iterations=warm.iterations)
+    best = _from_flat(model, costs, tolerance)
+    return best and replace(best, iterations=warm.iterations + best.iterations)
+
+
+def _usual_markup(model: AcModel) -> float:
+    return _SUSPECT_MARKUP if model.scheduled.any() else _ABSURD_MARKUP
+
+
+def _from_flat(model: AcModel, costs: CostCurves, tolerance: float) -> Optimum | None:
+    """The least-cost point, from no earlier one.
 
     If the limits can only just be met, as when a schedule holds an area's units at zero, prices
     have no bound and the interior point runs off along them. With a hair of room in those limits,
     it finds the prices at which the units would leave them.
     """
     exact = _attempted(model, costs, tolerance)
-    if exact.markup < (_SUSPECT_MARKUP if model.scheduled.any() else _ABSURD_MARKUP):
+    if exact.markup < _usual_markup(model):
         return exact.best
     relaxed = _attempted(model, costs, tolerance / 1000, _RELAXATION * exact.large_dual)
     # Prices that stay where they were are the grid's own, however high.
@@ -116,7 +157,8 @@ class _Program:
         least, most = costs.fill(np.array([outputs.lower, outputs.upper]))
         self.free = free = least < most
         self.held = costs.by_owner @ np.where(free, 0, least)
-        self.enters = sparse.csr_matrix((outputs.enters @ costs.by_owner)[:, free].T)
+        self.enters = (outputs.enters @ costs.by_owner)[:, free].tocoo()
+        self.by_fill = Entries(-self.enters.data, self.size + self.enters.col, self.enters.row)
         self.supplied = outputs.enters @ self.held / base
 
         min_va, max_va = np.full(circuit.nodes, -np.inf), np.full(circuit.nodes, np.inf)
@@ -131,14 +173,15 @@ class _Program:
         """The optimum's largest price, as a multiple of that offer."""
         own, self.room = np.split(0.0 * self.large_dual if room is None else room, [len(lower)])
         self.lower, self.upper = lower - own * (lower < upper), upper + own * (lower < upper)
-        self.start = self._flat_start()
+        self.middle = self._middle()
 
         slope, curvature = costs.slope[0, free], 2 * base * costs.quadratic[0, free]
-        offers = abs(slope + curvature * self.start[self.size :])
+        offers = abs(slope + curvature * self.middle[self.size :])
         self.typical_price = float(np.median(offers[offers > 0])) if offers.any() else 1.0
         self.price_scale = 3 * attempt.barrier * self.typical_price
         self.slope, self.curvature = slope / self.price_scale, curvature / self.price_scale
-        self.diagonal = np.r_[np.zeros(self.size), self.curvature + attempt.damping]
+        fills = np.arange(self.size, len(lower))
+        self.diagonal = Entries(self.curvature + attempt.damping, fills, fills)
         self.lifted = attempt.lifted
 
         self.iterations, self.least_error = 0, max(tolerance, _ACCEPTABLE)
@@ -155,9 +198,8 @@ class _Program:
         drawn, by_drawn = self.equations.drawn(at)
         excess, by_excess = self.equations.excess(state, at)
         excess -= self.room
-        by_excess.resize(len(x), len(excess))
-        by_mismatch = sparse.vstack([by_drawn, -self.enters], format="csr")
-        self.latest = excess, drawn - self.supplied - fill @ self.enters, by_excess, by_mismatch
+        by_excess, by_mismatch = Entries.of(by_excess), Entries.of(by_drawn, self.by_fill)
+        self.latest = excess, drawn - self.supplied - self.enters @ fill, by_excess, by_mismatch
         return self.latest
 
     def hessian(self, x: Floats, of_equations: Floats, of_limits: Floats) -> Any:
@@ -165,29 +207,69 @@ class _Program:
         self._judge(x, of_equations, of_limits)
         self.iterations += 1
         network = self.equations.hessian(self.at, of_equations, of_limits)
-        network.resize(len(x), len(x))
-        return network + sparse.diags(self.diagonal, format="csr")
+        return Entries.of(network, self.diagonal)
 
     def run(self) -> None:
-        problem = Problem(
-            self.objective, self.constraints, self.hessian, self.start, self.lower, self.upper
-        )
-        interior_point(lifted(problem) if self.lifted else problem)
+        """Solve from a flat start."""
+        angles = _unloaded_angles(self.model.circuit)
+        problem = self._problem(np.r_[angles, self.middle[len(angles) :]])
+        every = np.ones(self.equations.limits, dtype=bool)
+        interior_point(lifted(problem, every) if self.lifted else problem)
 
-    def _judge(self, x: Floats, of_equations: Floats, of_limits: Floats) -> None:
-        """Keep the iterate that best meets the optimality conditions, and stop if it is enough.
+    def resume(self, start: Optimum) -> None:
+        """Solve from an earlier optimum, with a barrier that grows with how far off that now is."""
+        sizes = self.size, len(self.slope), len(self.supplied), self.equations.limits
+        if sizes != tuple(map(len, (start.state, start.fill, start.price, start.of_limits))):
+            return
+        x = np.r_[start.state, start.fill].clip(self.lower, self.upper)
+        of_equations, of_limits = start.price / self.price_scale, start.of_limits / self.price_scale
+        of_bounds = np.r_[start.of_state, start.of_fill] / self.price_scale
+        excess = self.constraints(x)[0]
+        error = self._error(x, of_equations, of_limits)[0]
+        barrier = float(np.clip(error**2 / 1000, *_WARM_BARRIERS))
+        problem = self._problem(x)._replace(of_equations=of_equations, of_bounds=of_bounds)
+        interior_point(lifted(problem, excess > _FAR, of_limits), barrier, _WARM_STEPS)
+
+    def fixes_its_prices(self, optimum: Optimum) -> bool:
+        """Whether what binds at the latest iterate is independent, so its duals are unique."""
+        x = np.r_[optimum.state, optimum.fill]
+        excess, mismatch, by_excess, by_mismatch = self.latest
+        both = Entries.of(by_mismatch, by_excess._replace(col=by_excess.col + len(mismatch)))
+        free = np.minimum(self.upper - x, x - self.lower) > _BINDING
+        binding = np.r_[np.ones(len(mismatch), dtype=bool), excess > -_BINDING]
+        gradients = both.compressed(len(x), len(binding))[free][:, binding]
+        gram = (gradients.T @ gradients).tocsc()
+        length, probe = np.sqrt(gram.diagonal()), np.sin(1.0 + np.arange(gram.shape[0]) ** 2)
+        try:
+            return bool(abs(length * splu(gram).solve(length * probe)).max() < _DEPENDENT)
+        except RuntimeError:  # exactly singular
+            return False
+
+    def _problem(self, x: Floats) -> Problem:
+        return Problem(self.objective, self.constraints, self.hessian, x, self.lower, self.upper)
+
+    def _error(
+        self, x: Floats, of_equations: Floats, of_limits: Floats
+    ) -> tuple[float, float, Floats]:
+        """The error in the optimality conditions, that in the constraints, and the bounds' duals.
 
         What is left of the Lagrangian's gradient must be held by a bound that the variable is at.
         """
         excess, mismatch, by_excess, by_mismatch = self.latest
         gradient = self.objective(x)[1]
-        of_bounds = -(gradient + by_mismatch @ of_equations + by_excess @ of_limits)
+        of_bounds = -gradient - by_mismatch.times(of_equations, len(x))
+        of_bounds -= by_excess.times(of_limits, len(x))
         room = np.where(of_bounds > 0, self.upper - x, x - self.lower)
         unheld = np.r_[abs(of_bounds) * room.clip(max=1), abs(of_limits * excess), -of_limits]
         violation = np.r_[abs(mismatch), excess, self.lower - x, x - self.upper]
         lmp = self.price_scale * abs(of_equations[: self.model.circuit.nodes]).mean()
         error = np.r_[violation / 10, unheld * self.price_scale / (lmp + self.typical_price)].max()
-        if error < self.least_error and violation.max() < max(self.tolerance * 10, _ACCEPTABLE):
+        return error, violation.max(), of_bounds
+
+    def _judge(self, x: Floats, of_equations: Floats, of_limits: Floats) -> None:
+        """Keep the iterate that best meets the optimality conditions, and stop if it is enough."""
+        error, violation, of_bounds = self._error(x, of_equations, of_limits)
+        if error < self.least_error and violation < max(self.tolerance * 10, _ACCEPTABLE):
             self.least_error = error
             fill = np.zeros(len(self.free))
             fill[self.free] = x.clip(*self.range)[self.size :] * self.model.base_mw
@@ -197,20 +279,22 @@ class _Program:
                 price=self.price_scale * of_equations,
                 of_limits=self.price_scale * of_limits,
                 of_state=self.price_scale * of_bounds[: self.size],
+                fill=x[self.size :],
+                of_fill=self.price_scale * of_bounds[self.size :],
             )
-            dearest = max(abs(gradient).max(), self.typical_price / self.price_scale)
+            dearest = max(abs(self.objective(x)[1]).max(), self.typical_price / self.price_scale)
             self.markup = abs(of_equations).max() / dearest
             self.large_dual = abs(np.r_[of_bounds, of_limits]) > dearest
         if error < self.tolerance:
             raise Finished
 
-    def _flat_start(self) -> Floats:
+    def _middle(self) -> Floats:
+        """The flat start, but for its angles."""
         lower, upper = self.lower, self.upper
         with np.errstate(invalid="ignore"):
             # The middle of a placeholder range is no place to start.
             x = np.where(upper - lower < 100, (lower + upper) / 2, np.clip(0, lower, upper))
         nodes = self.model.circuit.nodes
-        x[:nodes] = _unloaded_angles(self.model.circuit)
         x[nodes : self.size] = np.clip(1, self.model.min_vm, self.model.max_vm)
         return x
 

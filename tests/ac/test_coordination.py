@@ -147,6 +147,53 @@ def test_a_warm_start_saves_rounds_and_follows_changes(ring):
     agree(net, start=cold)
 
 
+def test_a_solve_from_an_earlier_optimum_is_the_flat_starts_in_fewer_steps(ring):
+    net = ring(6)
+    seams.run_ac_opf(net, {0: 20})
+    net.line.loc[9, "max_loading_percent"] = 0.9 * net.res_line.loading_percent[9]
+    study = open_study(net, {0: 20}, "mva")
+    earlier = solve(study.model, study.costs)
+    assert earlier.of_limits.max() > 1
+    net.load["p_mw"] *= 1.01
+    net.poly_cost["cp1_eur_per_mw"] *= 1.01
+    study = open_study(net, {0: 20}, "mva")
+    flat, warm = solve(study.model, study.costs), solve(study.model, study.costs, start=earlier)
+    assert 0 < warm.iterations <= flat.iterations / 2
+    assert warm.price == approx(flat.price, abs=1e-4)
+    assert warm.output == approx(flat.output, abs=1e-2)
+
+
+def test_a_warm_start_obeys_a_limit_that_was_far_off(two_buses, unit):
+    net = two_buses(100.0, rating_mva=60.0)
+    unit(net, 10, 200, 30.0, 0.05)
+    unit(net, 3, 200, 15.0, 0.05)
+    idle = seams.coordinate(net)
+    assert abs(idle.tie.p_mw.item()) < 1
+    net.poly_cost.loc[0, "cp1_eur_per_mw"] = 1.0
+    assert agree(net, start=idle).tie.p_mw.item() == approx(60, abs=0.01)
+
+
+def test_prices_that_the_dispatch_leaves_open_do_not_echo_the_start(curved):
+    """At no export, any price below its unit's 10 would keep the west idle."""
+    curved.line["r_ohm_per_km"] = 0.0
+    curved.poly_cost["cp2_eur_per_mw2"] = 0.0
+    earlier, study = (open_study(curved, {"west": mw}, "mva") for mw in (50, 0))
+    warm = solve(study.model, study.costs, start=solve(earlier.model, earlier.costs))
+    assert np.array_equal(warm.price, solve(study.model, study.costs).price)
+
+
+def test_an_operator_starts_only_from_its_own_solution(curved, monkeypatch):
+    def spy(model, costs, tolerance, start):
+        starts.append(start)
+        optima.append(solve(model, costs, tolerance, start))
+        return optima[-1]
+
+    starts, optima = [], []
+    monkeypatch.setattr(coordination, "solve", spy)
+    seams.coordinate(curved, start=seams.coordinate(curved))
+    assert starts == [None, None, *optima[:-2]]
+
+
 def test_running_out_of_rounds(curved):
     with pytest.raises(seams.NotConvergedError, match="did not agree in 2 rounds") as raised:
         seams.coordinate(curved, max_rounds=2)

@@ -12,7 +12,6 @@ from typer.testing import CliRunner
 import pp_seams as seams
 from pp_seams.ac import coordination
 from pp_seams.cli import app
-from pp_seams.cli.cluster import local_client
 from tests.support.data import pglib
 
 pytest.importorskip("pandapower")
@@ -85,12 +84,17 @@ def test_a_matpower_case_takes_its_own_profiles():
     assert np.allclose(day.at(1).bus, seams.run_ac_opf(case).bus)
 
 
-def test_each_worker_starts_one_block_cold(net):
-    pytest.importorskip("distributed")
+def test_each_thread_of_a_worker_starts_one_block_cold(net):
+    """Nearly all of the time goes to the worker's imports, so there is one, with two threads."""
+    distributed = pytest.importorskip("distributed")
     seen = []
     here = seams.coordinate(net, EXPORTS, profiles=LOADS, progress=seen.append)
     assert [row.name for row in seen] == list(here.history.index)
-    with local_client(2) as client:
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    cluster = distributed.LocalCluster(
+        n_workers=1, threads_per_worker=2, scheduler_kwargs={"dashboard": False}, **loopback
+    )
+    with cluster, distributed.Client(cluster) as client:
         there = seams.coordinate(net, EXPORTS, profiles=LOADS, client=client)
         with pytest.raises(seams.NotConvergedError, match="In snapshot 2030") as raised:
             seams.coordinate(net, EXPORTS, profiles=LOADS, client=client, max_rounds=1)
