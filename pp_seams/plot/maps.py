@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import ConvexHull, Delaunay, KDTree
 
 from pp_seams.grid.arrays import Floats
 from pp_seams.market.clearing import Clearing
@@ -63,6 +62,8 @@ def network(result: Clearing, *, collapse: bool | None = None) -> Figure:
 
 def network_figure(data: MapData, collapse: bool) -> Figure:
     """The figure of `network`."""
+    from scipy.spatial import KDTree  # slow to import, and only a map needs it
+
     graph = of_areas(data) if collapse else of_buses(data)
     points = graph.points
     span = np.maximum(np.ptp(points, axis=0), 1e-12)
@@ -100,6 +101,8 @@ def collapses(result: Clearing) -> bool:
 
 def _outlines(graph: Graph, margin: float, labels: Labels) -> Iterator[Trace]:
     """A rounded hull round each area, with its name outside."""
+    from scipy.spatial import ConvexHull
+
     member, areas = pd.factorize(graph.nodes.area)
     if not 1 < len(areas) <= _MOST_OUTLINES:
         return
@@ -121,6 +124,8 @@ def _outlines(graph: Graph, margin: float, labels: Labels) -> Iterator[Trace]:
 
 def _overlap(graph: Graph, outlines: list[Trace]) -> bool:
     """Whether a bus lies in two outlines, so that only its shape can tell its area."""
+    from scipy.spatial import Delaunay
+
     points = graph.points
     centre = points.mean(axis=0)
     hulls = (Delaunay(np.c_[outline["x"], outline["y"]] - centre) for outline in outlines)

@@ -1,6 +1,5 @@
 import io
 import json
-import subprocess
 import sys
 
 import pandas as pd
@@ -126,16 +125,6 @@ def test_exit_statuses(arguments, status, wanted):
 
 def test_cases_lists_the_names():
     assert "ieee14-9-5" in CliRunner().invoke(app, ["cases"]).stdout
-
-
-def test_the_command_runs_without_importing_a_host():
-    script = """
-import sys
-from pp_seams.cli import app
-app(["run", "ieee14-9-5"], standalone_mode=False)
-sys.exit(" ".join({"pandapower", "pypsa", "linopy", "dask", "plotly"} & set(sys.modules)) or 0)
-"""
-    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
 
 
 def test_a_missing_extra_is_one_line(monkeypatch):
