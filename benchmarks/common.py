@@ -35,6 +35,13 @@ def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
     return min(times)
 
 
+def cpu_seconds(call: Callable[[], Any]) -> float:
+    """The CPU time of a call, which other work on the machine changes little."""
+    start = time.process_time()
+    call()
+    return time.process_time() - start
+
+
 def peak_megabytes() -> float:
     """The most memory that this process has held so far."""
     unit = 1 if sys.platform == "darwin" else 1024
