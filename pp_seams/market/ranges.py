@@ -16,7 +16,7 @@ from pp_seams.market.ties.extremes import Extremes
 WIDE_MW, WIDE_PRICE, WIDE_SHARE = 1.0, 0.1, 0.01
 """A range is wide from this many MW, this price per MWh, or this share of the congestion rent."""
 
-_SAMPLED_SNAPSHOTS, _SAMPLED_BORDERS, _MANY_BIDS = 8, 6, 20_000
+_SAMPLED_SNAPSHOTS, _SAMPLED_BORDERS, _SAMPLED_GROUPS, _MANY_BIDS = 8, 6, 24, 20_000
 """What a summary examines, so that printing stays quick."""
 
 
@@ -50,9 +50,13 @@ class Ranges(Result):
 
     @classmethod
     def _of(
-        cls, solution: Solution, prices: bool = True, borders: int | None = None, bar: bool = False
+        cls,
+        solution: Solution,
+        groups: int | None = None,
+        borders: int | None = None,
+        bar: bool = False,
     ) -> Self:
-        """`borders` keeps those with the most trade. Without `prices`, only rents are examined."""
+        """A summary examines only some `groups` of buses and the exports, or some `borders`."""
         if solution.coupling:
             raise InputError(
                 f"Ranges are for snapshots that clear by themselves, and these are coupled by "
@@ -73,9 +77,9 @@ class Ranges(Result):
                 rent[2] += _covered(part, border, len(pairs))
                 total += float(hours @ np.abs(part.money["congestion_rent"]))
                 for at in np.flatnonzero(part.share).tolist():
-                    if prices:
+                    if groups != 0:
                         area[:2] += part.share[at] * extremes.exports(at)
-                        bus[:2] += part.share[at] * extremes.lmps(at)
+                        bus[:2] += part.share[at] * extremes.lmps(at, groups)
                     if len(pairs) and hours[at]:
                         rent[:2] += hours[at] * extremes.rents(at, border, len(pairs))
                     advance(1)
@@ -137,15 +141,15 @@ def wide_ranges(solution: Solution, of_rents: bool = False) -> list[str]:
     some = solution if len(sample) == count else take(solution, sample)
     borders = 1 if solution.bid_mw.shape[1] * len(sample) > _MANY_BIDS else _SAMPLED_BORDERS
     try:
-        ranges = Ranges._of(some, not of_rents, borders * of_rents)
+        ranges = Ranges._of(some, *((0, borders) if of_rents else (_SAMPLED_GROUPS, 0)))
     except NotConvergedError:
         return ["Other optima could not be explored, so these values may not be the only ones."]
-    if not (findings := "; ".join(ranges._findings(not of_rents))):
+    if not (findings := "; ".join(ranges._findings(whole=False))):
         return []
     when = f" over {len(sample)} sampled snapshots" * (len(sample) < count)
     return [
-        f"A tie rule chose among optima that cost the same{when}: {findings}. seams.ranges, or "
-        "--ranges, has every range."
+        f"A tie rule chose among optima that cost the same{when}. For example, {findings}. "
+        "seams.ranges, or --ranges, has every range."
     ]
 
 

@@ -56,8 +56,8 @@ class Extremes:
         found[:, moves] = self._over_dispatches(at, none, forms[moves].toarray())
         return found
 
-    def lmps(self, at: int) -> Floats:
-        """By priced bus, per MWh."""
+    def lmps(self, at: int, groups: int | None = None) -> Floats:
+        """By priced bus, per MWh. `groups` examines only the largest that move together."""
         multipliers, prices = self._prices
         directions = multipliers.directions(at)
         forms = prices.lmp @ directions
@@ -66,18 +66,15 @@ class Extremes:
             return found
         # Most buses move along with others, and one program serves them all.
         along = forms[moves] / size[moves, None]
-        _, first, same = np.unique(
-            along.round(9) + 0, axis=0, return_index=True, return_inverse=True
-        )
-        cost, (rows, most) = (
-            np.vstack([along[first], -along[first]]),
-            multipliers.limits(at, directions),
-        )
+        _, first, same = np.unique(along.round(9) + 0, True, True, axis=0)
+        chosen, reach = np.argsort(-np.bincount(same.ravel()))[:groups], np.zeros((2, len(first)))
+        cost = np.vstack([along[first[chosen]], -along[first[chosen]]])
+        rows, most = multipliers.limits(at, directions)
         free = np.full((1, cost.shape[1]), np.inf)
         step = Columns(cost, -free, free, np.zeros(free.shape))
         limits = Rows({step: sparse.csr_array(rows)}, most[None] - np.inf, most[None])
         answer = solve(Model(len(cost), [step], [limits]))
-        reach = _fall_and_rise(answer.status, (cost * answer.values[step]).sum(axis=1))
+        reach[:, chosen] = _fall_and_rise(answer.status, (cost * answer.values[step]).sum(axis=1))
         found[:, moves] = reach[:, same.ravel()] * size[moves]
         return found
 
