@@ -142,8 +142,7 @@ class Solution:
                 yield from stage.parts(cells)
             return
         count = len(self.grid.snapshots)
-        width = max(len(self.grid.network.buses), len(self.grid.zonal.branch))
-        step = max(1, (_PART_CELLS if cells is None else cells) // width)
+        step = max(1, (_PART_CELLS if cells is None else cells) // self._width)
         if count <= step:
             yield self
             return
@@ -151,6 +150,16 @@ class Solution:
             part = take(self, slice(at, at + step))
             vars(part)["share"] = self.share[at : at + step]
             yield part
+
+    def parts_beside(self, *others: Self) -> Iterator[tuple[Self, ...]]:
+        """The `parts` of solutions that have the same snapshots, all in the same runs."""
+        every = self, *others
+        step = max(1, _PART_CELLS // max(one._width for one in every))
+        return zip(*(one.parts(step * one._width) for one in every), strict=True)
+
+    @property
+    def _width(self) -> int:
+        return max(len(self.grid.network.buses), len(self.grid.zonal.branch))
 
     @cached_property
     def stages(self) -> list[Self]:

@@ -96,8 +96,9 @@ class Redispatch(Result):
     def _of(cls, market: Clearing, final: Clearing, reference: Clearing, terms: Terms) -> Self:
         """The three cover the same snapshots."""
         means = defaultdict[str, Any](float)
-        solutions = (result._solution.parts() for result in (market, final, reference))
-        for first, second, best in zip(*solutions, strict=True):
+        for first, second, best in market._solution.parts_beside(
+            final._solution, reference._solution
+        ):
             moved, exports = without_noise(second.unit_mw - first.unit_mw), second.export_mw
             hourly = {
                 "up_mw": moved.clip(min=0),

@@ -58,7 +58,7 @@ def redispatch_costs(market: Solution, final: Solution) -> Floats:
     """
     grid, total = market.grid, np.zeros(len(market.grid.network.areas))
     together = grid.area_group[:, None] == grid.area_group
-    for first, second in zip(market.parts(), final.parts(), strict=True):
+    for first, second in market.parts_beside(final):
         weight, by_area = demand_weights(first, together), grid.network.by_area.T
         price = first.worth(weight) @ together / (weight @ by_area @ together).clip(min=1e-12)
         change = sum(own_costs(second).values()) - sum(own_costs(first).values())

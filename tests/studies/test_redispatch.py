@@ -96,6 +96,19 @@ def test_free_bids_on_all_pairs_have_no_seam_cost_unless_the_forecast_is_wrong(s
     assert seams.redispatch(market, random_loads(case, 1)).seam_cost > 0.01
 
 
+def test_a_long_series_is_summed_in_the_same_runs_for_both_stages(monkeypatch):
+    """A flow-based market has more critical elements than buses, and so shorter runs of its own."""
+    case = random_case(0)
+    market = seams.clear(case, seams.FlowBased(threshold=0), profiles=random_loads(case, 7))
+    whole = seams.redispatch(market)
+    area = seams.welfare(whole).area
+    monkeypatch.setattr("pp_seams.market.solution._PART_CELLS", 3 * len(case.bus))
+    assert len(list(market._solution.parts())) > len(list(whole.final._solution.parts()))
+    in_runs = seams.redispatch(market)
+    pd.testing.assert_frame_equal(in_runs.unit, whole.unit)
+    pd.testing.assert_frame_equal(seams.welfare(in_runs).area, area)
+
+
 def test_a_forecast_error_by_hand():
     """The market exports the 30 MW of load that it expects. 45 MW come, which the tie can carry."""
     case = two_areas(load=30.0)
