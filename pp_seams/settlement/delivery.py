@@ -113,7 +113,7 @@ class Redispatch(Result):
         unit = market.unit[["bus", "area"]].assign(
             market_mw=market.unit.p_mw, up_mw=means["up_mw"], down_mw=means["down_mw"]
         )
-        exports = {"scheduled_mw": market, "export_mw": final, "reference_mw": reference}
+        stages = {"scheduled_mw": market, "export_mw": final, "reference_mw": reference}
         return cls(
             market,
             final,
@@ -127,7 +127,7 @@ class Redispatch(Result):
             schedule_error_mw=float(means["error"]),
             uneconomic_share=float(means["uneconomic"] / (means["traded"] or 1.0)),
             unit=unit,
-            area=pd.DataFrame({column: one.area.export_mw for column, one in exports.items()}),
+            area=pd.DataFrame({column: one.area.export_mw for column, one in stages.items()}),
             _terms=terms,
         )
 

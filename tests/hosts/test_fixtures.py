@@ -1,4 +1,4 @@
-"""Files that the first release saved. Every later release must open them: never write them again.
+"""Files that releases saved. Every later release must open them: never write them again.
 
 Area "NA" has a unit at 10. Area "1" has 100 MW of load and a unit at 30. The tie carries 50 MW,
 a limit on it 45 MW, and a limit between the areas 40 MW. Unlimited bids cost 0.5.
@@ -43,3 +43,22 @@ def test_a_later_format_is_refused():
     net["seams_format"] = 2
     with pytest.raises(seams.InputError, match=r"in format 2.*Install a newer release"):
         seams.clear(net)
+
+
+@pytest.mark.parametrize(
+    ("store", "cost", "table", "column", "first_hour"),
+    [
+        ("secure", 60 * 10.5 + 40 * 30 + 20 * 100 + 20 * 10.5, "overload", "bought_mw", [10, 10]),
+        ("flow_based", 90 * 10 + 10 * 30 + 20 * 10, "domain", "ram_mw", [45] * 4),
+        ("redispatch", 70 * 10 + 30 * 30 + 20 * 10, "area", "schedule_price", [-500, 500]),
+    ],
+)
+def test_a_saved_store_of_format_2(store, cost, table, column, first_hour):
+    """Two ties of 50 MW join a unit at 10 to one of 40 MW at 30, beside 100 and then 20 MW of load.
+
+    GCTS is secure with rating at 100. The flow-based market's redispatch is secure at 70 MW.
+    """
+    pytest.importorskip("pyarrow")
+    result = seams.open_store(FOLDER.with_name("format-2") / store)
+    assert result.cost == approx(cost)
+    assert result.series(table, column).iloc[0].tolist() == approx(first_hour)
