@@ -17,7 +17,8 @@ from pp_seams.market.solution import Solution
 from pp_seams.market.verify import TOLERANCE
 from pp_seams.settlement.basis import basis
 
-SAME_PRICE = 1e-4
+SAME_PRICE = 1e-3
+"""A smaller gap between two areas' prices is none. A coupled redispatch's own premium is less."""
 
 
 @dataclass(frozen=True)
@@ -114,18 +115,21 @@ class Redispatch(Result):
             market_mw=market.unit.p_mw, up_mw=means["up_mw"], down_mw=means["down_mw"]
         )
         stages = {"scheduled_mw": market, "export_mw": final, "reference_mw": reference}
+        # A gap of 1e-11 would turn a whole printed column into powers of ten.
+        seam_cost = round(final.cost - reference.cost, 6) + 0.0
+        # At the least cost no MW less can save any, whichever multipliers a solver has picked.
+        uneconomic = means["uneconomic"] * (abs(seam_cost) >= HALF_CENT)
         return cls(
             market,
             final,
             reference,
             delivered_cost=final.cost,
-            # A gap of 1e-11 would turn a whole printed column into powers of ten.
-            seam_cost=round(final.cost - reference.cost, 6) + 0.0,
+            seam_cost=seam_cost,
             redispatch_cost=final.cost - (market.cost - market.bid_cost),
             redispatch_mw=float(means["up_mw"].sum()),
             countertrade_mw=float(means["countertrade"]),
             schedule_error_mw=float(means["error"]),
-            uneconomic_share=float(means["uneconomic"] / (means["traded"] or 1.0)),
+            uneconomic_share=float(uneconomic / (means["traded"] or 1.0)),
             unit=unit,
             area=pd.DataFrame({column: one.area.export_mw for column, one in stages.items()}),
             _terms=terms,
