@@ -314,7 +314,8 @@ def test_the_report(name):
     assert len(buses.x) == len(result.bus)
     assert np.isfinite([buses.x, buses.y]).all()
     assert (buses.marker.cmin, buses.marker.cmax) == close(GRIDS[name].prices)
-    assert cautions == []
+    is_open = any(map(len, seams.ranges(cleared(name)[1])._wide().values()))
+    assert {caution[:16] for caution in cautions} == ({"A tie rule chose"} if is_open else set())
 
 
 def test_the_report_says_what_earns_the_rent():
@@ -360,7 +361,9 @@ def test_shed_load_is_no_user_and_is_told():
     assert seams.allocate_costs(result, 14.0, "sa").bus.load_rate[2] == close(7 / 70)
     table = seams.compare(case, value_of_lost_load=1000)
     assert table.cost.to_list() == close([80_600, *[31_100] * 4])
-    assert facts_and_figures(result)[2] == ["Load is shed: 30 MW."]
+    shed, free_bids = facts_and_figures(result)[2]
+    assert shed == "Load is shed: 30 MW."
+    assert "from area 1 to 2 cover could be 49,500.00 or more" in free_bids
 
 
 def test_a_bid_that_an_outage_cuts_off_clears_nothing():
