@@ -94,7 +94,7 @@ def _pairs(grid: Grid) -> Shown:
     outage, branch = np.divmod(grid.limits.pairs, max(len(grid.network.branches), 1))
     shown, ids = monitored_of(grid, CONTINGENCY)
     element, id = (grid.network.branches[branch].get_level_values(level) for level in (0, 1))
-    columns = {"outage": grid.outages.names[outage], "element": element, "id": id}
+    columns = {"outage": grid.outages.names[outage].astype(object), "element": element, "id": id}
     return Shown(shown, ids.rename(CONTINGENCY), columns)
 
 
@@ -102,7 +102,9 @@ def _outages(grid: Grid) -> Shown:
     outages = grid.outages
     columns = {"branches": np.diff(outages.branches.indptr), "skipped": outages.skipped}
     reasons = outages.reasons.to_numpy(object)
-    return Shown(slice(None), outages.names.rename("outage"), columns | {"reason": reasons})
+    return Shown(
+        slice(None), outages.names.astype(object).rename("outage"), columns | {"reason": reasons}
+    )
 
 
 def _of_outage(grid: Grid, monitored: Sparse) -> Sparse:

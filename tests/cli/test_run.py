@@ -175,7 +175,7 @@ def test_check_writes_its_findings_and_keeps_a_file_that_it_cannot_read(tmp_path
 
 
 def test_ranges_reach_the_summary_and_the_files(tmp_path):
-    arguments = ["run", "four-bus", "--ranges", "--out", str(tmp_path)]
+    arguments = ["run", "ieee14-9-5", "--ranges", "--out", str(tmp_path)]
     assert "Ranges among equally good optima" in CliRunner().invoke(app, arguments).stdout
     buses = pd.read_csv(tmp_path / "ranges_bus.csv")
     assert buses.value.tolist() == pd.read_csv(tmp_path / "bus.csv").lmp.tolist()

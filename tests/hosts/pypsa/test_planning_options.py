@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 import pp_seams as seams
 from pp_seams.cli import app
 from tests.hosts.pypsa.test_adapter import QUIET, two_buses
+from tests.support.grids import two_areas
 
 
 def with_storage(commit=False):
@@ -148,7 +149,7 @@ def test_own_constraints_that_the_books_cannot_hold_are_refused():
     with pytest.raises(seams.InputError, match="'narrow' counts the flows"):
         seams.clear(two_buses(), extra_functionality=on_the_tie)
     with pytest.raises(seams.InputError, match="need a PyPSA network"):
-        seams.clear(seams.cases.four_bus(), "jed", extra_functionality=quota)
+        seams.clear(two_areas(), "jed", extra_functionality=quota)
 
 
 def test_the_solver_gets_its_options(monkeypatch):
