@@ -1,6 +1,7 @@
 """What a zonal market knows of the grid, as data. Under other methods all of it is empty."""
 
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -27,6 +28,7 @@ class Nameplate(NamedTuple):
         return cls(capacity, np.where(load_mw > 0, load_mw, 0.0))
 
 
+@cache
 def no_elements() -> pd.MultiIndex:
     """The index of a domain without critical elements."""
     return pd.MultiIndex.from_arrays([[]] * 4, names=["element", "id", "outage", "direction"])

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -90,7 +91,14 @@ def stored_bids(table: pd.DataFrame | None) -> pd.DataFrame:
 
 def stored_limits(table: pd.DataFrame | None) -> pd.DataFrame:
     """A stored table of interface limits, complete, as a copy."""
+    if table is None:
+        return _no_limits().copy()
     return _complete(table, "limit", _LIMIT_TYPES).astype(_LIMIT_TEXTS)
+
+
+@cache
+def _no_limits() -> pd.DataFrame:
+    return stored_limits(pd.DataFrame())
 
 
 def _complete(table: pd.DataFrame | None, kind: str, types: Mapping[str, type]) -> pd.DataFrame:

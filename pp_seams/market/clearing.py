@@ -156,7 +156,7 @@ class Clearing(Result):
             _net=net,
             _profiles=profiles,
             **totals,
-            **{"interface": no_interfaces(), "domain": no_domain()} | tables,
+            **{"interface": no_interfaces().copy(), "domain": no_domain().copy()} | tables,
         )
 
     @property

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -190,15 +191,17 @@ TABLES: dict[str, Table[Solution]] = {
 }
 
 
+@cache
 def no_interfaces() -> pd.DataFrame:
-    """The table `interface` of a mechanism that schedules none."""
+    """The table `interface` of a mechanism that schedules none. It is shared, so copy it."""
     index = pd.MultiIndex.from_arrays([[], []], names=["from_area", "to_area"])
     columns = "from_proxy to_proxy scheduled_mw p_mw limit_mw from_price to_price shadow_price rent"
     return pd.DataFrame(index=index, columns=columns.split(), dtype=float)
 
 
+@cache
 def no_domain() -> pd.DataFrame:
-    """The table `domain` of a mechanism that has none."""
+    """The table `domain` of a mechanism that has none. It is shared, so copy it."""
     columns = "limit_mw f0_mw ram_mw market_flow_mw shadow_price rent"
     return pd.DataFrame(index=no_elements(), columns=columns.split(), dtype=float)
 
