@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from inspect import Signature
+from inspect import Signature, getdoc
 from typing import Annotated, Any
 
 import typer
@@ -16,10 +16,19 @@ import typer
 import pp_seams
 from pp_seams.cli import commands
 from pp_seams.cli.groups import call_with, options_of
+from pp_seams.cli.help import Command, Program
 from pp_seams.errors import InputError, SeamsError, SeamsWarning
 
 app = typer.Typer(
+    cls=Program,
     help="Schedule, price and settle the seams between electricity market areas.",
+    epilog="""
+        pp-seams study ieee14-9-5
+        pp-seams study grid.json --areas zone --report study.html
+        pp-seams study --help
+    """,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": 100},
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -85,7 +94,8 @@ def _register(command: Callable[..., None]) -> None:
 
     guarded.__signature__ = Signature(list(options_of(command)))  # type: ignore[attr-defined]
     guarded.__annotations__ = {option.name: option.annotation for option in options_of(command)}
-    app.command(command.__name__, help=command.__doc__)(guarded)
+    text, _, examples = (getdoc(command) or "").partition("Examples:")
+    app.command(command.__name__, cls=Command, help=text.strip(), epilog=examples)(guarded)
 
 
 for _module in pkgutil.iter_modules(commands.__path__):

@@ -22,7 +22,12 @@ from pp_seams.studies.comparison import STUDIED, run_study
 
 MethodList = Annotated[
     list[str] | None,
-    typer.Option("--method", metavar="M", help="A design to include. Repeat it for more."),
+    typer.Option(
+        "--method",
+        metavar="M",
+        help="A design to include: isolated, cts, to, ntc, flow_based, gcts or jed. Repeat it for "
+        "more.",
+    ),
 ]
 Actual = Annotated[
     Path | None,
@@ -37,6 +42,13 @@ Premium = Annotated[
 CountertradePrice = Annotated[
     float, typer.Option(metavar="P", help="The price per MWh of changing net exports, or inf.")
 ]
+
+
+@dataclass(frozen=True)
+class Unscheduled(Market):
+    """The market of a comparison. Its help leaves out `--schedule`, which `study_of` refuses."""
+
+    schedule: Annotated[list[str] | None, typer.Option(hidden=True)] = None
 
 
 @dataclass(frozen=True)

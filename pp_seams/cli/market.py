@@ -19,9 +19,12 @@ from pp_seams.mechanisms import make_rules
 from pp_seams.studies.clearing import clear
 
 Method = Annotated[
-    str, typer.Option(metavar="M", help="gcts, jed, cts, to, isolated, ntc or flow_based.")
+    str,
+    typer.Option(metavar="M", help="The design: gcts, jed, cts, to, isolated, ntc or flow_based."),
 ]
-RealFlowMethod = Annotated[str, typer.Option(metavar="M", help="gcts, jed or isolated.")]
+RealFlowMethod = Annotated[
+    str, typer.Option(metavar="M", help="The design: gcts, jed or isolated.")
+]
 Tolerance = Annotated[
     float | None,
     typer.Option(

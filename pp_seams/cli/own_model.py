@@ -21,12 +21,12 @@ ExtraFunctionality = Annotated[
         metavar="FILE.py", help="Run this file, and call its extra_functionality(n, snapshots)."
     ),
 ]
-SolverName = Annotated[
-    str | None, typer.Option(metavar="NAME", help="For PyPSA: another solver than HiGHS.")
-]
+SolverName = Annotated[str | None, typer.Option(metavar="NAME", help="Another solver than HiGHS.")]
 SolverOptions = Annotated[
     list[str] | None,
-    typer.Option("--solver-option", metavar="KEY=VALUE", help="For PyPSA. Repeat it for more."),
+    typer.Option(
+        "--solver-option", metavar="KEY=VALUE", help="One of its options. Repeat it for more."
+    ),
 ]
 
 

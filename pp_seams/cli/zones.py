@@ -16,42 +16,50 @@ from pp_seams.mechanisms import MECHANISMS, look_up
 from pp_seams.mechanisms.zonal.calculation import KEYS
 from pp_seams.studies.clearing import open_store
 
-
-def _option(metavar: str, help: str, *flag: str) -> Any:
-    return typer.Option(*flag, metavar=metavar, help=help, rich_help_panel="Zonal methods")
-
-
 Capacities = Annotated[
     list[str] | None,
-    _option(
-        "FROM:TO=MW|FILE",
-        "Under ntc, a border's capacity in one direction. Repeat it for more, or give a table with "
-        "from_area, to_area, capacity_mw and perhaps snapshot.",
+    typer.Option(
         "--capacity",
+        metavar="FROM:TO=MW|FILE",
+        help="A border's capacity in one direction. Repeat it for more, or give a table with "
+        "from_area, to_area, capacity_mw and perhaps snapshot.",
     ),
 ]
 Share = Annotated[
     float | None,
-    _option("F", "Under ntc, the share of its ties' ratings that any other border has (0.7)."),
+    typer.Option(
+        metavar="F", help="The share of its ties' ratings that any other border has (0.7)."
+    ),
 ]
 Gsk = Annotated[
     str | None,
-    _option(
-        "KEY|FILE",
-        "Under flow_based, the shift key: capacity (the default), load, flat, or a table with bus "
-        "and weight.",
+    typer.Option(
+        metavar="KEY|FILE",
+        help="The shift key: capacity (the default), load, flat, or a table with bus and weight.",
     ),
 ]
 Threshold = Annotated[
-    float | None, _option("F", "The zone-to-zone PTDF from which a branch is critical (0.05).")
+    float | None,
+    typer.Option(metavar="F", help="The zone-to-zone PTDF from which a branch is critical (0.05)."),
 ]
-Frm = Annotated[float | None, _option("F", "The reliability margin, as a share of rating (0.1).")]
-MinRam = Annotated[float | None, _option("F", "The least RAM, as a share of rating (0.7).")]
+Frm = Annotated[
+    float | None,
+    typer.Option(metavar="F", help="The reliability margin, as a share of rating (0.1)."),
+]
+MinRam = Annotated[
+    float | None, typer.Option(metavar="F", help="The least RAM, as a share of rating (0.7).")
+]
 Base = Annotated[
-    str | None, _option("M|DIR", "The base case: a method (jed), or the store of an earlier run.")
+    str | None,
+    typer.Option(
+        metavar="M|DIR", help="The base case: a method (jed), or the store of an earlier run."
+    ),
 ]
 DomainFile = Annotated[
-    Path | None, _option("FILE", "A published domain, with ram and a PTDF column for each area.")
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="A published domain, with ram and a PTDF column for each area."
+    ),
 ]
 
 

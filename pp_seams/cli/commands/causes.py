@@ -32,7 +32,12 @@ def causes(
     market: Market,
     output: Output,
 ) -> None:
-    """Clear a network, split its rents by cause, and settle loop flows market to market."""
+    """Clear a network, split its rents by cause, and settle loop flows market to market.
+
+    Examples:
+        pp-seams causes ieee14-9-5 --entitlements isolated
+        pp-seams causes grid.m --entitlements rights.csv --out results
+    """
     rights: Any = None
     path = Path(entitlements or "").expanduser()
     if entitlements is None or path.is_file() or (path.suffix and not path.is_dir()):

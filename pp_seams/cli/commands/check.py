@@ -17,7 +17,12 @@ from pp_seams.reporting.findings import counts_of, spelt_out
 
 
 def check(*, source: Source, method: Method = "gcts", terms: Terms, output: Output) -> None:
-    """List every problem of a network, and what the DC model leaves out, without solving it."""
+    """List every problem of a network, and what the DC model leaves out, without solving it.
+
+    Examples:
+        pp-seams check ieee14-9-5
+        pp-seams check grid.raw --areas areas.csv --costs costs.csv --contingencies n-1
+    """
     needs_bids = make_rules(method, terms.value_of_lost_load).mechanism.reads_bids
     found = Findings()
     with found.step():

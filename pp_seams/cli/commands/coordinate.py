@@ -41,7 +41,12 @@ def coordinate(
     quiet: Quiet = False,
     output: Output,
 ) -> None:
-    """Reach the joint AC optimum with operators who keep their costs to themselves."""
+    """Reach the joint AC optimum with operators who keep their costs to themselves.
+
+    Examples:
+        pp-seams coordinate ieee118 --central
+        pp-seams coordinate ieee118 --schedule 1=0 --out results
+    """
     source = Source(case, areas, profiles=profiles, costs=costs)
     exports, inputs = parse_schedule(schedule), source.open()
     with local_client(workers) as client:

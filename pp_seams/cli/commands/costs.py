@@ -23,7 +23,13 @@ BranchCost = Annotated[
         "By default the column cost_per_hour, or PyPSA's capital_cost.",
     ),
 ]
-Scheme = Annotated[str, typer.Option(metavar="M", help="mad, max or sa.")]
+Scheme = Annotated[
+    str,
+    typer.Option(
+        metavar="M",
+        help="mad (multi-area decoupled), max (multi-area exact) or sa (single area).",
+    ),
+]
 AreaMethod = Annotated[
     list[str] | None,
     typer.Option(
@@ -75,7 +81,12 @@ def costs(
     market: Market,
     output: Output,
 ) -> None:
-    """Share the cost of the wires among the generators and loads of all areas."""
+    """Share the cost of the wires among the generators and loads of all areas.
+
+    Examples:
+        pp-seams costs ieee14-9-5 --branch-cost 100 --area-method 2=tracing
+        pp-seams costs grid.json --solved --branch-cost wires.csv --by-branch --out results
+    """
     check_method(method)
     if (branch or bus) and not by_branch:
         raise InputError("--branch and --bus choose the rows of --by-branch.", "Add --by-branch.")

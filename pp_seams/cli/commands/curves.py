@@ -27,7 +27,11 @@ def curves(
     snapshot: Snapshot = None,
     output: Output,
 ) -> None:
-    """Find two areas' proxy prices against their interchange, and the schedules of CTS and TO."""
+    """Find two areas' proxy prices against their interchange, and the schedules of CTS and TO.
+
+    Examples:
+        pp-seams curves ieee14-9-5 --from-area 1 --to-area 3
+    """
     inputs = source.open()
     table = interchange_curves(
         inputs.net,

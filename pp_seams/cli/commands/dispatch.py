@@ -27,7 +27,11 @@ def dispatch(
     market: Market,
     output: Output,
 ) -> None:
-    """Clear a network, and dispatch one area by itself under that interchange."""
+    """Clear a network, and dispatch one area by itself under that interchange.
+
+    Examples:
+        pp-seams dispatch ieee14-9-5 --area 2
+    """
     result = market.clear(market.open(source, method), method)
     own = dispatch_area(result, area, bids=cleared_bids, tolerance_mw=tolerance_mw)
     output.deliver({"own_": own}, source, result, [cleared_bids])

@@ -36,7 +36,11 @@ def factors(
     area: Area = None,
     output: Output,
 ) -> None:
-    """Find the shift factors (PTDFs), the boundary weights and the boundary equivalent."""
+    """Find the shift factors (PTDFs), the boundary weights and the boundary equivalent.
+
+    Examples:
+        pp-seams factors ieee14-9-5 --branch "branch 1" --area 1 --out tables
+    """
     net = source.open().net
     network = host_of(net).network()
     chosen = branches or list(network.branches[network.tie]) or None

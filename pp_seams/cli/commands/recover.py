@@ -36,7 +36,12 @@ def recover(
     market: Market,
     output: Output,
 ) -> None:
-    """Recover the LMPs from a published schedule, or from that of a clearing."""
+    """Recover the LMPs from a published schedule, or from that of a clearing.
+
+    Examples:
+        pp-seams recover ieee14-9-5
+        pp-seams recover grid.m --bids bids.csv --dispatch units.csv --cleared-bids cleared.csv
+    """
     if dispatch is None:
         if cleared_bids is not None or tolerance_mw is not None:
             raise InputError(

@@ -27,7 +27,12 @@ def redispatch(
     intact_market: IntactMarket = False,
     output: Output,
 ) -> None:
-    """Clear a network, deliver its schedule on the real grid, and find what each area then pays."""
+    """Clear a network, deliver its schedule on the real grid, and find what each area then pays.
+
+    Examples:
+        pp-seams redispatch ieee14-9-5 --method cts --premium 5
+        pp-seams redispatch grid.m --contingencies n-1 --intact-market --overload-price 1000
+    """
     inputs, store = market.open(source, method), market.store
     keywords = stage.keywords(source, inputs)
     if intact_market:

@@ -57,7 +57,11 @@ def reliability(
     value_of_lost_load: LostLoad = None,
     output: Output,
 ) -> None:
-    """Clear the bid-in load so that the grid can also carry a forecast, and settle both rents."""
+    """Clear the bid-in load so that the grid can also carry a forecast, and settle both rents.
+
+    Examples:
+        pp-seams reliability ieee14-9-5 --forecast 1.05 --up-mw 10 --down-mw 10
+    """
     inputs = source.open()
     options = {"forecast": forecast, "up_mw": up_mw, "down_mw": down_mw, "price": price}
     values: dict[str, Any] = {

@@ -25,7 +25,13 @@ def run(
     with_ranges: WithRanges = False,
     output: Output,
 ) -> None:
-    """Clear and settle a network."""
+    """Clear a network by one design, and settle its congestion rent.
+
+    Examples:
+        pp-seams run ieee14-9-5 --method cts
+        pp-seams run grid.m --areas zone --bid-price 0.5 --out results --report run.html
+        pp-seams run grid.json --bids bids.csv --profiles year --workers 2 --store kept
+    """
     result = market.clear(market.open(source, method), method)
     results: dict[str, Result] = {"": result, "settlement_": settle(result)}
     if with_ranges:

@@ -3,9 +3,8 @@
 import pandas as pd
 import typer
 
-from pp_seams.cli.designs import MethodList, SecondStage, by_method, study_of
+from pp_seams.cli.designs import MethodList, SecondStage, Unscheduled, by_method, study_of
 from pp_seams.cli.inputs import Source
-from pp_seams.cli.market import Market
 from pp_seams.cli.outputs import Output
 from pp_seams.settlement.welfare import welfare
 
@@ -14,11 +13,20 @@ def study(
     *,
     source: Source,
     methods: MethodList = None,
-    market: Market,
+    market: Unscheduled,
     stage: SecondStage,
     output: Output,
 ) -> None:
-    """Find what every design costs once it is delivered on the real grid, and who gains."""
+    """Find what every design costs once it is delivered on the real grid, and who gains.
+
+    Each design clears its market. The operators then redispatch to make that schedule feasible.
+    The seam cost is what the result costs beyond joint dispatch.
+
+    Examples:
+        pp-seams study ieee14-9-5
+        pp-seams study grid.json --areas zone --bid-price 0.5 --report study.html
+        pp-seams study grid.nc --areas country --method ntc --method flow_based --min-ram 0.2
+    """
     found = study_of(source, methods or None, market, stage)
     tables = {"comparison": found.table, "area": found.area, "pairs": found.pairs}
     for label, result in found.results.items() if output.out is not None else ():

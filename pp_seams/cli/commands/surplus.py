@@ -28,7 +28,11 @@ def surplus(
     form_4: Form4 = "load",
     output: Output,
 ) -> None:
-    """Clear a network, and hand its surplus back to generators and loads."""
+    """Clear a network, and hand its surplus back to generators and loads.
+
+    Examples:
+        pp-seams surplus ieee14-9-5 --method jed --out results
+    """
     check_form_4(form_4)
     result = market.clear(market.open(source, method), method)
     allocation = allocate_surplus(result, form_4=form_4)

@@ -27,7 +27,11 @@ def welfare(
     market: Market,
     output: Output,
 ) -> None:
-    """Clear a network, and find what each area pays and earns, or who gains from a change."""
+    """Clear a network, and find what each area pays and earns, or who gains from a change.
+
+    Examples:
+        pp-seams welfare ieee14-9-5 --method gcts --against isolated
+    """
     if against is None:
         result, other = market.clear(market.open(source, method), method), None
     else:
