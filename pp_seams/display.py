@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from html import escape
+from itertools import zip_longest
 from textwrap import fill
 from typing import Any
+from unicodedata import east_asian_width
 
 import pandas as pd
 
@@ -15,6 +17,10 @@ from pp_seams.errors import name
 HALF_CENT = 0.005
 """Less money than this shows as none."""
 _COLUMNS = 100
+_LONG_CELL = 40
+"""In a table that is too wide for a terminal, longer text wraps."""
+_SECOND_HALF = "\0"
+"""Follows each letter that is two columns wide, until its line is laid out."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,26 @@ class Section:
         header = [corner, *map(str, content.columns)]
         return [header, *([name(label), *map(_cell, values)] for label, *values in rows)]
 
+    def text(self) -> str:
+        """For a terminal. Long text wraps in its cell, and columns without room go on below."""
+        rows = [[_by_column(cell) for cell in row] for row in self.cells()]
+        longest = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        blocks = [
+            "\n".join(line for row in rows for line in _row_lines(row, longest, widths))
+            for widths in _widths(longest)
+        ]
+        return "\n".join(filter(None, [wrapped(self.heading()), "\n\n".join(blocks)]))
+
+    def html(self) -> str:
+        """For a notebook."""
+        rows = []
+        for at, (label, *values) in enumerate(self.cells()):
+            tag = "th" if at == 0 and self.content.ndim == 2 else "td"
+            cells = "".join(f"<{tag}>{escape(value)}</{tag}>" for value in values)
+            style = "text-align:left;white-space:pre-wrap"
+            rows.append(f'<tr><th style="{style}">{escape(label)}</th>{cells}</tr>')
+        return f"<p>{escape(self.heading())}</p><table>{''.join(rows)}</table>"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
@@ -80,33 +106,20 @@ class Result:
         return [part for part in self._sections() if part.empty or not part.content.empty]
 
     def __repr__(self) -> str:
-        lead = (fill(printable(text), _COLUMNS, subsequent_indent="  ") for text in self._lead())
-        blocks = list(filter(None, [self._title(), "\n".join(lead)]))
-        for section in self._shown():
-            rows = [[printable(cell) for cell in row] for row in section.cells()]
-            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-            lines = [
-                "  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-                for row in rows
-            ]
-            blocks.append("\n".join(filter(None, [section.heading(), *lines])))
-        blocks += [
-            fill(printable(note), _COLUMNS, break_on_hyphens=False) for note in self._notes()
-        ]
-        return "\n\n".join(blocks)
+        lead = "\n".join(wrapped(text, "  ") for text in self._lead())
+        sections = (section.text() for section in self._shown())
+        blocks = wrapped(self._title()), lead, *sections, *map(wrapped, self._notes())
+        return "\n\n".join(filter(None, blocks))
 
     def _repr_html_(self) -> str:
-        blocks = [f"<p><b>{escape(self._title())}</b></p>"]
-        blocks += [f"<p>{escape(text)}</p>" for text in self._lead()]
-        for section in self._shown():
-            rows = []
-            for at, (label, *values) in enumerate(section.cells()):
-                tag = "th" if at == 0 and section.content.ndim == 2 else "td"
-                cells = "".join(f"<{tag}>{escape(value)}</{tag}>" for value in values)
-                style = "text-align:left;white-space:pre"
-                rows.append(f'<tr><th style="{style}">{escape(label)}</th>{cells}</tr>')
-            blocks.append(f"<p>{escape(section.heading())}</p><table>{''.join(rows)}</table>")
-        return "\n".join(blocks + [f"<p>{escape(note)}</p>" for note in self._notes()])
+        blocks = [
+            f"<p><b>{escape(self._title())}</b></p>",
+            *(f"<p>{escape(text)}</p>" for text in self._lead()),
+            *(section.html() for section in self._shown()),
+            *(f"<p>{escape(text)}</p>" for text in self._notes()),
+        ]
+        # A notebook would set what stands between two dollar signs as mathematics.
+        return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *blocks, "</div>"])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -155,3 +168,55 @@ def printable(text: str) -> str:
     plain = "".join(letter if letter.isprintable() else " " for letter in text)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return plain.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def wrapped(text: str, indent: str = "") -> str:
+    """A paragraph in lines that fit a terminal. `indent` starts all but the first."""
+    return "\n".join(_wrap(_by_column(text), _COLUMNS, indent)).replace(_SECOND_HALF, "")
+
+
+def _by_column(text: str) -> str:
+    """Printable text whose length is its width in a terminal."""
+    return "".join(c + _SECOND_HALF * (east_asian_width(c) in "WF") for c in printable(text))
+
+
+def _wrap(text: str, width: int, indent: str = "") -> list[str]:
+    if len(text) <= width:
+        return [text]
+    # A break can fall between the halves of a wide letter, which then takes one column more.
+    width -= _SECOND_HALF in text
+    lines = fill(text, width, subsequent_indent=indent, break_on_hyphens=False)
+    return lines.replace(f"\n{indent}{_SECOND_HALF}", f"{_SECOND_HALF}\n{indent}").split("\n")
+
+
+def _widths(longest: list[int]) -> list[dict[int, int]]:
+    """The blocks in which a table is printed: each one's columns, with their widths."""
+    if not longest:
+        return []
+    if sum(longest) + 2 * len(longest) <= _COLUMNS:
+        return [dict(enumerate(longest))]
+
+    def room(block: dict[int, int]) -> int:
+        return _COLUMNS - sum(block.values()) - 2 * len(block)
+
+    label, *others = (min(width, _LONG_CELL) for width in longest)
+    blocks = [{0: label}]
+    for column, width in enumerate(others, 1):
+        if width + 2 > room(blocks[-1]):
+            blocks.append({0: label})
+        blocks[-1][column] = width
+    for block in blocks:
+        for column in reversed(block):
+            block[column] = min(longest[column], block[column] + room(block))
+    return blocks
+
+
+def _row_lines(row: list[str], longest: list[int], widths: dict[int, int]) -> Iterator[str]:
+    """Labels and long text stand to the left, and all else to the right."""
+    lines = (_wrap(row[at], width) for at, width in widths.items())
+    for parts in zip_longest(*lines, fillvalue=""):
+        cells = (
+            part.ljust(width) if at == 0 or longest[at] > _LONG_CELL else part.rjust(width)
+            for part, (at, width) in zip(parts, widths.items(), strict=True)
+        )
+        yield "  ".join(["", *cells]).rstrip().replace(_SECOND_HALF, "")

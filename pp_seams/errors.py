@@ -3,7 +3,9 @@
 import importlib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from pathlib import Path
 from types import FrameType, ModuleType
@@ -52,6 +54,10 @@ class InputError(SeamsError, ValueError):
     def __init__(self, problem: str = "", remedy: str = "") -> None:
         super().__init__(f"{problem} {remedy}".rstrip())
         self.problem, self.remedy = problem, remedy
+
+
+class UnsuitedError(InputError):
+    """A method cannot take a sound network of this kind. A study goes on with its other designs."""
 
 
 class InfeasibleError(SeamsError):
@@ -126,6 +132,20 @@ class SeamsWarning(UserWarning):
         self.problem, self.remedy = problem, remedy
 
 
+_RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Give a list that `warn` adds its texts to. They are shown, raised or silenced as ever."""
+    texts: list[str] = []
+    token = _RECORDS.set((*_RECORDS.get(), texts))
+    try:
+        yield texts
+    finally:
+        _RECORDS.reset(token)
+
+
 def warn(problem: str, remedy: str = "") -> None:
     """Issue a `SeamsWarning` that points at the caller's line, not at ours."""
     package = str(Path(__file__).parent)
@@ -133,7 +153,10 @@ def warn(problem: str, remedy: str = "") -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(SeamsWarning(problem, remedy), stacklevel=level)
+    warning = SeamsWarning(problem, remedy)
+    for texts in _RECORDS.get():
+        texts.append(str(warning))
+    warnings.warn(warning, stacklevel=level)
 
 
 def name(label: Any) -> str:
@@ -147,6 +170,14 @@ def listing(labels: Iterable[Any], most: int = 10) -> str:
     shown = ", ".join(map(name, islice(rest, most)))
     hidden = sum(1 for _ in rest)
     return f"{shown} and {hidden:,} more" if hidden else shown
+
+
+def joined(labels: Iterable[Any], most: int = 10) -> str:
+    """Like `listing`, with "and" before the last."""
+    *first, last = map(name, labels)
+    if len(first) >= most:
+        return listing([*first, last], most)
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def counted(count: int, one: str, many: str | None = None) -> str:

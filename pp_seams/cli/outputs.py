@@ -11,7 +11,7 @@ import typer
 
 from pp_seams.ac.result import AcResult
 from pp_seams.cli.inputs import Source
-from pp_seams.display import Result
+from pp_seams.display import Result, wrapped
 from pp_seams.market.clearing import Clearing
 from pp_seams.reporting.files import refuse_to_overwrite, write_tables
 from pp_seams.settlement.cash import Settlement
@@ -95,7 +95,7 @@ class Output:
         if self.out is not None:
             write_tables(tables, self.out.expanduser(), keep)
         for caution in source.cautions:
-            typer.echo(caution if self.as_json else f"{caution}\n", err=self.as_json)
+            typer.echo(caution if self.as_json else f"{wrapped(caution)}\n", err=self.as_json)
         typer.echo(json.dumps(data, default=_plain) if self.as_json else summary)
         if self.out is not None:
             what = f"{len(tables)} tables" if len(tables) > 1 else f"{next(iter(tables))}.csv"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_seams.errors import InputError, listing
+from pp_seams.errors import UnsuitedError, listing
 from pp_seams.grid.arrays import Bools, Ints, components, take
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
@@ -41,7 +41,7 @@ def stages(grid: Grid) -> list[Stage]:
 def need_one_stage(grid: Grid, who: str, remedy: str | None = None) -> None:
     """Refuse a grid whose branches are not the same in all snapshots."""
     if grid.absent.size:
-        raise InputError(
+        raise UnsuitedError(
             f"{listing(grid.network.branches[grid.absent.any(axis=0)], 3)} is not in service in "
             f"every investment period, and {who} needs one grid.",
             remedy or "Take one period of the result, such as result.at(2030).",

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pp_seams.display import HALF_CENT
@@ -9,6 +10,7 @@ from pp_seams.errors import InputError
 from pp_seams.plot import style
 from pp_seams.plot.style import Figure
 from pp_seams.settlement import causes, market_flows
+from pp_seams.settlement.accounts import gains
 from pp_seams.settlement.welfare import Welfare
 
 _MOST_AREAS = 12
@@ -31,27 +33,23 @@ def welfare(result: Welfare) -> Figure:
         >>> net = seams.cases.ieee14_9_5()
         >>> change = seams.welfare(seams.clear(net), against=seams.clear(net, "isolated"))
         >>> [trace.name for trace in seams.plot.welfare(change).data]
-        ['Loads', 'Producers', 'Grid', 'Net gain']
+        ['Consumers', 'Producers', 'Congestion income', 'Net gain']
     """
     area = style.expect(result, Welfare, "welfare", "welfare").area.rename("Area {}".format)
-    costs = {
-        "Loads": area.load_payment,
-        "Producers": -area.producer_surplus,
-        "Grid": -area.congestion_income,
-    }
-    seldom = {
-        "Shed load": area.shedding_cost,
-        "Overloads": area.overload_cost,
-        "Redispatch": area.redispatch_cost,
-    }
-    costs |= {label: cost for label, cost in seldom.items() if (cost.abs() >= HALF_CENT).any()}
+    parts = gains(area)
     if result._verdict:
-        shown = area.net_cost.sort_values(key=abs, ascending=False, kind="stable")[:_MOST_AREAS]
-        gains = -pd.DataFrame(costs).loc[shown.sort_values(kind="stable").index]
-        axis = f"Gain ({style.MONEY})" + style.out_of(len(gains), len(area), "areas")
-        return style.bars(gains, axis, "areas", _MOST_AREAS, total="Net gain")
+        return gains_figure(parts)
     axis = f"Cost, or income if negative ({style.MONEY})"
-    return style.bars(pd.DataFrame(costs), axis, "areas", total="Net cost")
+    return style.bars(-parts, axis, "areas", total="Net cost")
+
+
+def gains_figure(parts: pd.DataFrame, by_gain: bool = True) -> Figure:
+    """From a table of `gains`: the areas that gain or lose most, by gain or in their own order."""
+    net = parts.sum(axis=1).to_numpy()
+    shown = np.argsort(-np.abs(net), kind="stable")[:_MOST_AREAS]
+    shown = shown[np.argsort(-net[shown], kind="stable")] if by_gain else np.sort(shown)
+    axis = f"Gain ({style.MONEY})" + style.out_of(len(shown), len(parts), "areas")
+    return style.bars(parts.iloc[shown], axis, "areas", _MOST_AREAS, total="Net gain")
 
 
 def rent_by_cause(table: pd.DataFrame) -> Figure:

@@ -14,10 +14,10 @@ from pp_seams.errors import listing
 from pp_seams.grid.arrays import Floats
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
+from pp_seams.settlement.accounts import accounts
 from pp_seams.settlement.basis import basis
 from pp_seams.settlement.delivery import Redispatch, traded_downhill, without_noise
 from pp_seams.settlement.sectors import demand_weights
-from pp_seams.settlement.welfare import by_area
 
 _OF_MARKET = [
     "cost",
@@ -95,8 +95,8 @@ class Study(Result):
         index = pd.MultiIndex.from_tuples([], names=["design", "area"])
         area = pd.DataFrame(index=index, columns=["net_cost"], dtype=float)
         if reference is not None and results:
-            joint = by_area(reference)
-            changes = {label: by_area(one) - joint for label, one in results.items()}
+            joint = accounts(reference)[0]
+            changes = {label: accounts(one)[0] - joint for label, one in results.items()}
             area = pd.concat(changes, names=index.names).round(6) + 0.0
         return cls(table_of(outcomes, joint_cost), results, reference, area, _pairs(results))
 
@@ -107,16 +107,10 @@ class Study(Result):
     def _sections(self) -> list[Section]:
         table, most = self.table, len(self.table)
         shares = table[["schedule_error_mw", "uneconomic_share", "counterintuitive_share"]]
-        areas = self._net_costs
-        # The designs go on in a second table if a terminal is too narrow for them.
-        cells = [*map("{:,.2f}".format, areas.to_numpy().ravel()), *areas.columns]
-        room = 98 - max([4, *(len(str(area)) for area in areas.index)])
-        step = max(1, room // (2 + max(map(len, cells), default=0)))
-        gains = [areas.iloc[:, at : at + step] for at in range(0, areas.shape[1], step)]
         title = "Each area's net cost beyond joint dispatch: it gains where that is negative"
         return [
             Section("Once delivered on the real grid", table[HEADLINE], most=most),
-            *(Section(title * (at == 0), part, most=25) for at, part in enumerate(gains)),
+            Section(title, self._net_costs, most=25),
             Section(
                 "The markets as they cleared",
                 table[["cost", "bid_cost", "congestion_rent", "interchange_mw", "overload_mw"]],

@@ -1,22 +1,18 @@
-"""What each area's loads pay, its units earn and its grid collects, and who gains from a change."""
+"""Who pays and who earns under a clearing, and who gains from a change."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pp_seams.display import HALF_CENT, Result, Section
-from pp_seams.errors import NotConvergedError, counted, expect
-from pp_seams.grid.arrays import ZERO_MW, Floats, membership, weighted_sum
+from pp_seams.errors import counted, expect, joined
 from pp_seams.market.clearing import Clearing
-from pp_seams.market.solution import Solution
+from pp_seams.settlement.accounts import accounts
 from pp_seams.settlement.basis import basis, mean_overload_mw, overload_caution, same_study
 from pp_seams.settlement.delivery import Redispatch
-from pp_seams.settlement.own_costs import element_costs, halves, own_costs, redispatch_costs
-from pp_seams.settlement.sectors import other_trade
 
 Cleared: TypeAlias = Clearing | Redispatch
 
@@ -91,9 +87,6 @@ class Welfare(Result):
         parts = self.area.drop(columns=["adjusted_production_cost", *unused])
         change, by = ("Change in ", "net_cost") if self._verdict else ("", None)
         adjusted = self.area[["adjusted_production_cost"]]
-        # Six columns of money do not fit a terminal, so the seldom ones go to the second table.
-        if len(seldom := parts.columns.intersection(_SELDOM, sort=False)) > 1:
-            parts, adjusted = parts.drop(columns=seldom), adjusted.join(parts[seldom])
         parts = parts[[*parts.columns.drop("net_cost"), "net_cost"]]
         units = self.unit[self.unit.surplus.abs() >= HALF_CENT]
         return [
@@ -123,7 +116,7 @@ class Welfare(Result):
             ]
             outcome = f"{'gains' if row.net_cost < 0 else 'loses'} {abs(row.net_cost):,.2f}"
             outcome = outcome if abs(row.net_cost) >= HALF_CENT else "breaks even"
-            yield f"Area {area} {outcome}: {_joined(parts)}."
+            yield f"Area {area} {outcome}: {joined(parts)}."
         if changed.empty:
             yield "No area gains or loses."
         if len(rest := shown[_MOST_SENTENCES:]):
@@ -160,7 +153,7 @@ def welfare(result: Cleared, against: Cleared | None = None) -> Welfare:
     title, count = market._solution.rules.mechanism.title, len(market.snapshots)
     period = f", over {count:,} snapshots" * (count > 1)
     if against is None:
-        area, unit = _tables(result)
+        area, unit = accounts(result)
         return Welfare(
             float(area.net_cost.sum()),
             area,
@@ -173,7 +166,7 @@ def welfare(result: Cleared, against: Cleared | None = None) -> Welfare:
     before = _market_of(against, "against must be the result of seams.clear or seams.redispatch")
     other_data, other = same_study(market, before), before._solution.rules.mechanism.title
     title, other = (f"this {title}", f"the other {other}") if title == other else (title, other)
-    (area, unit), (area_before, unit_before) = _tables(result), _tables(against)
+    (area, unit), (area_before, unit_before) = accounts(result), accounts(against)
     area -= area_before.reindex(area.index)
     money = ["revenue", "cost", "surplus"]
     unit[money] -= unit_before[money].reindex(unit.index)
@@ -185,9 +178,7 @@ def welfare(result: Cleared, against: Cleared | None = None) -> Welfare:
             f"{'more' if kept > 0 else 'less'} under {title}, which no area's gain or loss counts."
         )
     if other_data:
-        cautions.append(
-            f"The two also differ in their {_joined(other_data)}, as given or as built."
-        )
+        cautions.append(f"The two also differ in their {joined(other_data)}, as given or as built.")
     return Welfare(
         total,
         area,
@@ -197,11 +188,6 @@ def welfare(result: Cleared, against: Cleared | None = None) -> Welfare:
         tuple(cautions),
         _verdict(total, title, result, against),
     )
-
-
-def by_area(result: Cleared) -> pd.DataFrame:
-    """`Welfare.area` of one result."""
-    return _tables(result)[0]
 
 
 def _market_of(result: Cleared, wanted: str = "") -> Clearing:
@@ -245,90 +231,3 @@ def _conventions(given: dict[str, Cleared]) -> Iterator[str]:
         yield from dict.fromkeys(terms)
     if any("unit commitment" in result._solution.coupling for result in results.values()):
         yield "Prices hold the commitment fixed, and no unit is paid for its starts besides."
-
-
-def _joined(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-
-
-def _tables(result: Cleared) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`Welfare.area` and `Welfare.unit` of one result."""
-    if isinstance(result, Redispatch):
-        area, unit = _tables(result.market)
-        change = redispatch_costs(result.market._solution, result.final._solution)
-        return area.assign(net_cost=area.net_cost + change, redispatch_cost=change), unit
-    solution = result._solution
-    by_area, by_unit = defaultdict[str, Any](float), defaultdict[str, Any](float)
-    for part in solution.parts():
-        for totals, hourly in zip((by_area, by_unit), _hourly(part), strict=True):
-            for column, values in hourly.items():
-                totals[column] += weighted_sum(part.grid.weights, values)
-    area = pd.DataFrame(by_area, solution.grid.network.areas) + 0.0
-    size = area.abs().to_numpy().sum()
-    gap = area.net_cost.sum() - (result.cost - result.bid_cost)
-    if not abs(gap) <= HALF_CENT + 1e-7 * size:
-        raise NotConvergedError(
-            f"The areas' net costs miss the clearing's cost by {gap:.3g}, so they are withheld. "
-            "Look for a cost that belongs to no unit, link or branch."
-        )
-    area["redispatch_cost"] = 0.0
-    return area, result.unit[["bus", "area"]].assign(**{k: v + 0.0 for k, v in by_unit.items()})
-
-
-def _hourly(solution: Solution) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """Money per hour, as snapshots × areas and snapshots × units."""
-    grid, lmp, own = solution.grid, solution.lmp, own_costs(solution)
-    network, units, links = grid.network, grid.units, grid.links
-    unit_area = membership(network.area[units.bus], len(network.areas)).T
-    running, capital = (money[:, : len(units.bus)] for money in element_costs(solution))
-    revenue, cost = lmp[:, units.bus] * solution.unit_mw, running + capital
-
-    on_branches = (lmp[:, network.to_bus] - lmp[:, network.from_bus]) * solution.branch_mw
-    on_links = lmp[:, links.to_bus] * solution.delivered_mw
-    on_links += (solution.port_value - lmp[:, links.from_bus]) * solution.link_mw
-    income = on_branches @ halves(network, network.from_bus, network.to_bus)
-    own_links = slice(len(units.bus), len(units.bus) + len(links.index))
-    link_area = halves(network, *grid.asset_ends[:, own_links])
-    income += on_links @ link_area
-    # What an area's units do not cost is the cost of its links and branches.
-    income -= own["generation_cost"] + own["capital_cost"] - cost @ unit_area
-
-    served_mw = grid.load_mw - solution.shed_mw.toarray("F")
-    payment, surplus = solution.worth(served_mw), (revenue - cost) @ unit_area
-    if grid.converts.any():
-        margin = on_links - sum(money[:, own_links] for money in element_costs(solution))
-        made = (margin * grid.converts) @ link_area
-        income, surplus = income - made, surplus + made
-    trade = _trade(solution, served_mw) + other_trade(solution, lmp)
-    area = {
-        "load_payment": payment,
-        "producer_surplus": surplus,
-        "congestion_income": income,
-        "shedding_cost": own["shedding_cost"],
-        "net_cost": payment - surplus - income + own["shedding_cost"] + own["overload_cost"],
-        "adjusted_production_cost": own["generation_cost"] - trade,
-        "overload_cost": own["overload_cost"],
-    }
-    return area, {"revenue": revenue, "cost": cost, "surplus": revenue - cost}
-
-
-def _trade(solution: Solution, served_mw: Floats) -> Floats:
-    """By area: its net export, at the mean LMP of its generation, or if it imports of its load."""
-    grid, by_area = solution.grid, solution.grid.network.by_area.T
-    at_buses = grid.at_buses(grid.units.bus).T
-    generation = solution.unit_mw.clip(min=0) @ at_buses - served_mw.clip(max=0)
-    load = served_mw.clip(min=0) - solution.unit_mw.clip(max=0) @ at_buses
-    ports, electric = grid.sector_ports, grid.network.electric
-    converted, at_ports = ports.mw(solution.link_mw), grid.at_buses(ports.bus).T
-    generation = (generation + converted.clip(min=0) @ at_ports) * electric
-    load = (load - converted.clip(max=0) @ at_ports) * electric
-    # An area with neither, which imports a link's losses, has the plain mean of its buses.
-    priced = 1.0 * (grid.priced & electric)[None]
-    plain = solution.worth(priced) / np.maximum(priced @ by_area, 1)
-
-    def mean_price(mw: Floats) -> Floats:
-        total = mw @ by_area
-        return np.divide(solution.worth(mw), total, out=plain.copy(), where=total > ZERO_MW)
-
-    export = solution.export_mw
-    return export * np.where(export > 0, mean_price(generation), mean_price(load))

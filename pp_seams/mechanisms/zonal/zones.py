@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.display import Section
-from pp_seams.errors import InputError, listing, megawatts, name, warn
+from pp_seams.errors import InputError, UnsuitedError, listing, megawatts, name, warn
 from pp_seams.grid.arrays import Bools, Floats, Ints, first_of_each, membership
 from pp_seams.grid.model import Grid
 from pp_seams.grid.stages import need_one_stage
@@ -40,7 +40,7 @@ class ZonalMarket(Mechanism):
         if len(further) or not network.electric.all():
             other = f"Bus {listing(network.buses[~network.electric], 3)} is not electric"
             fault = f"{listing(further, 3)} has more than two buses" if len(further) else other
-            raise InputError(
+            raise UnsuitedError(
                 f"{fault}, and {self.title} couples zones of electricity alone.",
                 "Use 'gcts', 'cts' or 'jed', or model batteries as storage units.",
             )
