@@ -38,7 +38,8 @@ class Command(TyperCommand):
                 text = getattr(parameter, "help", None) or ""
                 arguments[parameter.opts[0]] = parameter.metavar, text
             elif row := parameter.get_help_record(ctx):
-                flags[parameter.opts[0]] = row
+                # Early typer escapes "[default: 0]" for Rich, even where Rich is not used.
+                flags[parameter.opts[0]] = row[0], row[1].replace("\\[", "[")
         shared = " ".join(FLAGS.values()).split()
         own = " ".join([*arguments, *(flag for flag in flags if flag not in shared)])
         _write_sections(formatter, {"This command": own} | FLAGS, arguments | flags)
