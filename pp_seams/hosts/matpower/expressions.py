@@ -25,7 +25,8 @@ NOT_CALCULATED = object()
 
 _NUMBERS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 _FUNCTIONS = {"sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "acos": np.arccos}
-_OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+# np.power's last bit depends on the processor, and that of np.float_power is C's.
+_OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.float_power}
 _SIGNS = ("+", "-")
 
 _FLAT_MATRIX = re.compile(r"\[([^][]*+)\]")
