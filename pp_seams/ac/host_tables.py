@@ -8,7 +8,7 @@ import pandas as pd
 from pp_seams.ac.result import AcResult
 from pp_seams.ac.tables import Solved
 from pp_seams.grid.arrays import Floats, Ints
-from pp_seams.hosts.pandapower.injections import UNIT_SIGN
+from pp_seams.hosts.pandapower.elements import UNIT_SIGN
 
 
 def write_results(net: Any, tables: dict[str, pd.DataFrame], result: AcResult) -> None:

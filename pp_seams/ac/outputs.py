@@ -14,8 +14,7 @@ from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, element_index, mem
 from pp_seams.grid.costs import CostCurves
 from pp_seams.grid.model import Dispatchable, Grid
 from pp_seams.hosts.pandapower.costs import costs_of
-from pp_seams.hosts.pandapower.elements import Elements
-from pp_seams.hosts.pandapower.injections import UNIT_SIGN
+from pp_seams.hosts.pandapower.elements import UNIT_SIGN, Elements
 
 
 class _Group(NamedTuple):

@@ -16,11 +16,11 @@ import typer
 import pp_seams
 from pp_seams.cli import commands
 from pp_seams.cli.groups import call_with, options_of
-from pp_seams.cli.help import Command, Program
+from pp_seams.cli.help import Command, CommandList
 from pp_seams.errors import InputError, SeamsError, SeamsWarning
 
 app = typer.Typer(
-    cls=Program,
+    cls=CommandList,
     help="Schedule, price and settle the seams between electricity market areas.",
     epilog="""
         pp-seams study ieee14-9-5

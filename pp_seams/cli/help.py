@@ -48,7 +48,7 @@ class Command(TyperCommand):
         _write_examples(formatter, self.epilog)
 
 
-class Program(TyperGroup):
+class CommandList(TyperGroup):
     """The top level, which lists the commands."""
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:

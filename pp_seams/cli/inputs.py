@@ -17,8 +17,11 @@ from pp_seams.hosts.attach import add_bids, add_boundary_bids, label_buses
 from pp_seams.hosts.files import read
 from pp_seams.hosts.suggestion import suggest_areas
 from pp_seams.hosts.unit_costs import price_units
+from pp_seams.io.inputs import read_areas, read_bids
 from pp_seams.io.profiles import Key, profile_files, read_profiles
-from pp_seams.io.tables import read_areas, read_bids
+from pp_seams.market.clearing import Clearing
+from pp_seams.mechanisms import MECHANISMS
+from pp_seams.studies.clearing import open_store
 
 Case = Annotated[
     str, typer.Argument(metavar="CASE", help="A network file, or a name from `pp-seams cases`.")
@@ -141,6 +144,16 @@ class Source:
             with suppress(InputError):
                 paths += profile_files(self.profiles)
         return [path for path in paths if path.exists()]
+
+
+def stored_run(option: str, folder: str) -> Clearing:
+    """The store that an option names, where it could also have named a method."""
+    if not Path(folder).expanduser().is_dir():
+        raise InputError(
+            f"{option} {folder} is neither a method nor a folder.",
+            f"Give one of {listing(MECHANISMS)}, or the --store of an earlier run.",
+        )
+    return open_store(folder)
 
 
 def _open_network(case: str) -> Any:

@@ -1,14 +1,11 @@
 """A second clearing of the same case, which an option names by its method or its store."""
 
 from dataclasses import replace
-from pathlib import Path
 
-from pp_seams.cli.inputs import Source
+from pp_seams.cli.inputs import Source, stored_run
 from pp_seams.cli.market import Market
-from pp_seams.errors import InputError, listing
 from pp_seams.market.clearing import Clearing
 from pp_seams.mechanisms import MECHANISMS, look_up
-from pp_seams.studies.clearing import open_store
 
 
 def clear_both(
@@ -16,12 +13,7 @@ def clear_both(
 ) -> tuple[Clearing, Clearing]:
     """Clear by `method` and by `second`. The schedule and the store are the first's alone."""
     if second.lower() not in MECHANISMS:
-        if not Path(second).expanduser().is_dir():
-            raise InputError(
-                f"{option} {second} is neither a method nor a folder.",
-                f"Give one of {listing(MECHANISMS)}, or the --store of an earlier run.",
-            )
-        stored = open_store(second)
+        stored = stored_run(option, second)
         return market.clear(market.open(source, method), method), stored
     second = second.lower()
     one = market.only_for(method, second)

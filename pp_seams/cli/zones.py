@@ -8,13 +8,13 @@ from typing import Annotated, Any, Self
 
 import typer
 
-from pp_seams.errors import InputError, listing
-from pp_seams.io.tables import read_capacities, read_shift_key
+from pp_seams.cli.inputs import stored_run
+from pp_seams.errors import InputError
+from pp_seams.io.inputs import read_capacities, read_shift_key
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.mechanism import Mechanism
 from pp_seams.mechanisms import MECHANISMS, look_up
 from pp_seams.mechanisms.zonal.calculation import KEYS
-from pp_seams.studies.clearing import open_store
 
 Capacities = Annotated[
     list[str] | None,
@@ -117,12 +117,7 @@ def _settings_of(method: str) -> set[str]:
 def _base_case(base: str, clear: Callable[[str], Clearing] | None) -> Clearing | None:
     if base.lower() in MECHANISMS:
         return clear(base) if clear else None
-    if not Path(base).expanduser().is_dir():
-        raise InputError(
-            f"--base {base} is neither a method nor a folder.",
-            f"Give one of {listing(MECHANISMS)}, or the --store of an earlier run.",
-        )
-    return open_store(base)
+    return stored_run("--base", base)
 
 
 def _capacities(entries: list[str]) -> dict[tuple[str, ...], Any]:

@@ -109,6 +109,12 @@ def membership(group: Ints, count: int, weight: Floats | float = 1.0) -> Sparse:
     return sparse.csr_array((values, (group[members], members)), shape=(count, len(group)))
 
 
+def ratio(amount: Floats, base: Floats, otherwise: float = 0.0) -> Floats:
+    """`amount / base` where the base is not zero."""
+    out = np.full(np.broadcast_shapes(np.shape(amount), np.shape(base)), otherwise)
+    return np.divide(amount, base, out=out, where=base != 0)
+
+
 def ever_outside(values: Floats, lower: Floats, upper: Floats) -> Ints:
     """The elements that are out of their range, or not a number, in some snapshot."""
     return np.flatnonzero(~((lower <= values) & (values <= upper)).all(axis=0))

@@ -18,7 +18,7 @@ from pp_seams.grid.model import Grid
 from pp_seams.grid.outages import Outages, opening
 from pp_seams.hosts import Host
 from pp_seams.hosts.formats.con import read_con
-from pp_seams.io.tables import read_contingencies, read_emergency_ratings
+from pp_seams.io.inputs import read_contingencies, read_emergency_ratings
 from pp_seams.market.schedules import as_number
 
 EVERY_OUTAGE = "n-1"

@@ -12,7 +12,6 @@ from pp_seams.grid.model import Grid
 from pp_seams.hosts import COST_COLUMN, host_of, is_pandapower, is_pypsa
 from pp_seams.hosts.matpower.case import MatpowerCase
 from pp_seams.hosts.power_flow import PowerFlow
-from pp_seams.io.tables import read_table
 
 _MAY_LACK_IT = {"switch", "dcline", "Link"}
 
@@ -37,14 +36,6 @@ def cost_file(given: Any, net: Any) -> Path | None:
         return None
     file = Path(given).expanduser()
     return file if os.path.isfile(file) or file.suffix else None  # noqa: PTH113 (never raises)
-
-
-def read_costs(path: Path) -> pd.Series:
-    """A file with the columns `id` and `cost`, and `element` where ids alone are not enough."""
-    table = read_table(path, ["id", "cost"], ["element"])
-    labels = [table.labels(column) for column in ("element", "id") if column in table.cells]
-    index = pd.MultiIndex.from_arrays(labels) if len(labels) == 2 else pd.Index(labels[0])
-    return table.numbers("cost", blank=np.nan).set_axis(index)
 
 
 def column_costs(

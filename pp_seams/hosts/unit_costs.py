@@ -14,7 +14,7 @@ from pp_seams.grid.arrays import element_index
 from pp_seams.grid.costs import ADD_COSTS
 from pp_seams.grid.labels import locate_units
 from pp_seams.hosts import Host, host_of
-from pp_seams.io.tables import COST_TERMS, KNOWN_TERMS, read_unit_costs
+from pp_seams.io.inputs import COST_TERMS, KNOWN_TERMS, read_unit_costs
 
 
 def set_costs(net: Any, costs: pd.DataFrame | pd.Series | Mapping[Any, float] | str | Path) -> None:

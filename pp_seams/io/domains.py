@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -184,11 +183,8 @@ def _read_times(
     table: Table, snapshots: pd.Index, complete: Callable[[pd.Index], pd.Index]
 ) -> pd.Index:
     """If the day or the month may come first, the reading that has every snapshot is taken."""
-    cells = table.labels("snapshot")
-    distinct = cells.drop_duplicates()
-    at = pd.Index(distinct).get_indexer(pd.Index(cells))
 
     def fits(times: pd.Index) -> bool:
-        return len(set(_find(snapshots, complete(times[at]).unique())) - {-1}) == len(snapshots)
+        return len(set(_find(snapshots, complete(times).unique())) - {-1}) == len(snapshots)
 
-    return complete(dates.snapshots(distinct, partial(table.refuse_each, "snapshot"), fits)[at])
+    return complete(table.times("snapshot", fits))

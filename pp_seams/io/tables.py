@@ -3,13 +3,12 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,13 +16,10 @@ import pandas as pd
 from pp_seams.errors import InputError, listing
 from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Floats
-from pp_seams.grid.labels import spelling
 from pp_seams.io import dates, numerals
 from pp_seams.io.sheets import Sheet, sheets
 from pp_seams.sizes import check_snapshots
 
-COST_TERMS = ["price", "quadratic", "constant"]
-KNOWN_TERMS = f"A cost has the terms {listing(COST_TERMS)}."
 TIME_COLUMNS = dict.fromkeys(["date", "time", "datetime", "timestamp"], "snapshot")
 """Other headings of a column of snapshots."""
 _HEADER_WITHIN = 30
@@ -83,6 +79,17 @@ class Table:
         text = values if blank is None else values[values != ""]
         numbers = pd.Series(self.matrix(text, [column])[:, 0], text.index, name=column)
         return numbers.reindex(values.index, fill_value=blank or 0.0)
+
+    def times(self, column: str, fits: Callable[[pd.Index], bool] | None = None) -> pd.Index:
+        """A column of snapshots, in which each may come many times.
+
+        If the day or the month may come first, `fits` can tell which reading is meant.
+        """
+        cells = self.labels(column)
+        distinct = cells.drop_duplicates()
+        at = pd.Index(distinct).get_indexer(pd.Index(cells))
+        by_row = None if fits is None else lambda times: fits(times[at])
+        return dates.snapshots(distinct, partial(self.refuse_each, column), by_row)[at]
 
     def matrix(self, rows: pd.Series, columns: Sequence[str]) -> Floats:
         """The numbers in rows whose cells are joined by `numerals.SEPARATOR`."""
@@ -197,127 +204,6 @@ def read_wide_table(path: Path, found: Findings = FAIL_FAST) -> pd.DataFrame:
         return pd.DataFrame()
     values = pd.DataFrame(matrix, index.rename("snapshot"), ids, copy=False)
     return values.dropna(axis=1) if table.unreadable else values
-
-
-def read_areas(path: str | os.PathLike[str], found: Findings = FAIL_FAST) -> pd.Series:
-    """An areas file, as a Series of areas by bus."""
-    table = read_table(path, ["bus", "area"], found=found)
-    rows = table.readable(pd.DataFrame({name: table.labels(name) for name in ("bus", "area")}))
-    # A no-break space looks like any other, and must not make a second area.
-    areas = rows["area"].str.replace(r"[\s\xa0]+", " ", regex=True)
-    spelled = areas.map({label: spelling(label) for label in areas.unique()}).astype(object)
-    if spelled.str.fullmatch(r"0|-?[1-9][0-9]{0,14}").all():
-        areas = spelled.astype(int)
-    return areas.set_axis(rows["bus"])
-
-
-def read_bids(path: str | os.PathLike[str], found: Findings = FAIL_FAST) -> pd.DataFrame:
-    """A bids file. A blank size is no limit."""
-    table = read_table(path, ["buy_bus", "sell_bus", "price", "max_p_mw"], ["name"], found)
-    names = table.cells.get("name", pd.Series("", table.cells.index))
-    bids = pd.DataFrame(
-        {
-            "name": names.astype(object).where(names != "", None),
-            "buy_bus": table.labels("buy_bus"),
-            "sell_bus": table.labels("sell_bus"),
-            "price": table.numbers("price"),
-            "max_p_mw": table.numbers("max_p_mw", blank=np.inf),
-        }
-    )
-    return table.readable(bids)
-
-
-def read_unit_costs(path: str | os.PathLike[str], found: Findings = FAIL_FAST) -> pd.DataFrame:
-    """A costs file, as the `COST_TERMS` by unit. `element` and `id` can stand for `unit`."""
-    table = read_table(path, ["price"], ["unit", "element", "id", *COST_TERMS[1:]], found)
-    keys = (
-        ["unit"] if "unit" in table.cells else table.cells.columns.intersection(["element", "id"])
-    )
-    if not {"unit", "id"} & set(keys) or table.cells.empty:
-        problem = "no rows" if table.cells.empty else "no column unit"
-        raise InputError(f"{path} has {problem}.", "It needs a unit and its price in each row.")
-    if table.unread_columns:
-        found.warning(
-            f"{path}: the column {listing(table.unread_columns)} is not read.",
-            KNOWN_TERMS,
-        )
-    terms = {
-        term: table.numbers(term, None if term == "price" else 0.0) if term in table.cells else 0.0
-        for term in COST_TERMS
-    }
-    unit = pd.DataFrame({key: table.labels(key).map(spelling) for key in keys}).agg(
-        " ".join, axis=1
-    )
-    return table.readable(pd.DataFrame({"unit": unit} | terms)).set_index("unit")
-
-
-def read_megawatts(path: str | os.PathLike[str], key: str) -> pd.Series:
-    """A schedule's `p_mw` by the column `key`, for which `element` and `id` can stand."""
-    table = read_table(path, ["p_mw"], [key, "element", "id"])
-    keys = [key] if key in table.cells else [c for c in ("element", "id") if c in table.cells]
-    if not {key, "id"} & set(keys):
-        raise InputError(
-            f"{path} has no column {key}.", f"It needs a {key} and its p_mw in each row."
-        )
-    labels = pd.DataFrame({column: table.labels(column).map(spelling) for column in keys})
-    return table.numbers("p_mw").set_axis(labels.agg(" ".join, axis=1))
-
-
-def read_shift_key(path: str | os.PathLike[str]) -> pd.Series:
-    """A shift key's `weight` by `bus`."""
-    table = read_table(path, ["bus", "weight"])
-    return table.numbers("weight").set_axis(table.labels("bus"))
-
-
-def read_capacities(path: str | os.PathLike[str]) -> dict[tuple[str, str], Any]:
-    """MW by `(from_area, to_area)`. With a column `snapshot`, each is a Series by snapshot."""
-    table = read_table(
-        path, ["from_area", "to_area", "capacity_mw"], ["snapshot"], aliases=TIME_COLUMNS
-    )
-    keys = [table.labels(side).map(spelling) for side in ("from_area", "to_area")]
-    mw = table.numbers("capacity_mw")
-    rows = pd.concat(keys, axis=1)
-    if timed := "snapshot" in table.cells:
-        labels = table.labels("snapshot")
-        distinct = labels.drop_duplicates()
-        times = dates.snapshots(distinct, partial(table.refuse_each, "snapshot"))
-        rows["snapshot"] = times[pd.Index(distinct).get_indexer(pd.Index(labels))]
-        mw = mw.set_axis(rows["snapshot"])
-    repeated = table.cells["capacity_mw"][rows.duplicated()]
-    table.refuse_each("capacity_mw", repeated, "its direction has a capacity already.", "Keep one.")
-    pairs = mw.groupby([key.to_numpy() for key in keys], sort=False)
-    return {(one, other): part if timed else part.iloc[0] for (one, other), part in pairs}
-
-
-def read_contingencies(path: str | os.PathLike[str]) -> dict[str, list[Any]] | list[Any]:
-    """Branches by `outage`, or without that column the branches, each an outage by itself."""
-    table = read_table(path, ["id"], ["element", "outage"], aliases={"contingency": "outage"})
-    branches = _branch_labels(table)
-    if "outage" in table.cells:
-        # Names that look alike are one, or their branches would not go out together.
-        names = table.labels("outage").str.normalize("NFC").str.split().str.join(" ")
-        return branches.groupby(names, sort=False).agg(list).to_dict()
-    if table.unread_columns:
-        table.found.warning(
-            f"{path}: the column {listing(table.unread_columns)} is not read, so each row is an "
-            "outage by itself.",
-            "Branches go out together if they have one name in a column outage.",
-        )
-    return branches.tolist()
-
-
-def read_emergency_ratings(path: str | os.PathLike[str]) -> pd.Series:
-    """The `emergency_mw` by branch."""
-    table = read_table(path, ["id", "emergency_mw"], ["element"])
-    return table.numbers("emergency_mw").set_axis(_branch_labels(table))
-
-
-def _branch_labels(table: Table) -> pd.Series:
-    """`(element, id)`, or without the first column, the id."""
-    ids = table.labels("id")
-    if "element" not in table.cells:
-        return ids
-    return pd.Series(list(zip(table.labels("element"), ids, strict=True)), ids.index)
 
 
 def heading(cell: str) -> str:

@@ -72,12 +72,6 @@ class Sharing:
         return self._lu.solve(leaving.T, "T").T.reshape(len(branches), *self._shape)
 
 
-def ratio(amount: Floats, base: Floats, otherwise: float = 0.0) -> Floats:
-    """`amount / base` where the base is not zero."""
-    out = np.full(np.broadcast_shapes(np.shape(amount), np.shape(base)), otherwise)
-    return np.divide(amount, base, out=out, where=base != 0)
-
-
 def _reached(tail: Ints, head: Ints, start: Bools) -> Bools:
     """The nodes to which a path leads from any of the starts."""
     root, starts = len(start), np.flatnonzero(start)

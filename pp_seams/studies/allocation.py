@@ -9,14 +9,15 @@ import pandas as pd
 from pp_seams.errors import listing, warn
 from pp_seams.grid.stages import need_one_stage
 from pp_seams.grid.usage import Usage
-from pp_seams.hosts.solved import column_costs, cost_file, power_flow, read_costs
+from pp_seams.hosts.solved import column_costs, cost_file, power_flow
+from pp_seams.io.inputs import read_branch_costs
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
 from pp_seams.settlement.sectors import check_traceable
 from pp_seams.tariffs.assets import Assets, hourly_costs
 from pp_seams.tariffs.methods import Choice
 from pp_seams.tariffs.result import CostAllocation
-from pp_seams.tariffs.study import Study, check_method, make_scheme
+from pp_seams.tariffs.study import CostStudy, check_method, make_scheme
 
 
 def allocate_costs(
@@ -69,12 +70,12 @@ def allocate_costs(
     net, state, assets, snapshots = _in_use(result_or_solved_net)
     scheme = make_scheme(method, assets.network.areas, area_methods, tie_method)
     if (file := cost_file(branch_cost, net)) is not None:
-        branch_cost = read_costs(file)
+        branch_cost = read_branch_costs(file)
     elif branch_cost is None or isinstance(branch_cost, str):
         cleared = state.grid if isinstance(state, Solution) else None
         branch_cost = column_costs(net, branch_cost, assets.index[assets.live], cleared)
     return CostAllocation._of(
-        method, Study(state, assets, hourly_costs(assets, branch_cost), scheme, snapshots)
+        method, CostStudy(state, assets, hourly_costs(assets, branch_cost), scheme, snapshots)
     )
 
 

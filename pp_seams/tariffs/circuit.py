@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, incidence
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, incidence, ratio
 from pp_seams.grid.factors import ShiftFactors
-from pp_seams.settlement.tracing import ratio
 
 _IDLE_MW = 1e-7
 

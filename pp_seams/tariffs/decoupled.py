@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, components, first_of_each, membership
+from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, components, first_of_each, membership, ratio
 from pp_seams.grid.network import Network
 from pp_seams.grid.usage import Usage
-from pp_seams.settlement.tracing import ratio
 from pp_seams.tariffs.assets import TIE_OPERATOR, groups
 from pp_seams.tariffs.circuit import Circuit
 from pp_seams.tariffs.equivalent import fit_reactances, parallel_reactances

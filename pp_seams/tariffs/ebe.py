@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import Floats, Ints
-from pp_seams.settlement.tracing import ratio
+from pp_seams.grid.arrays import Floats, Ints, ratio
 from pp_seams.tariffs.circuit import Circuit, Rates, blocks
 
 _SOLVE_CELLS, _SORT_CELLS = 200_000, 40_000

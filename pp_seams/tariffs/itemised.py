@@ -19,7 +19,7 @@ from pp_seams.tariffs.assets import TIE_OPERATOR, Assets, groups, select
 from pp_seams.tariffs.circuit import blocks, pro_rata
 from pp_seams.tariffs.ledger import GENERATOR, LOAD, Ledger, Levy, Run, idle_shares
 from pp_seams.tariffs.methods import rates_by_branch
-from pp_seams.tariffs.study import Study
+from pp_seams.tariffs.study import CostStudy
 
 _SIDES = {"charge": [GENERATOR, LOAD], "generator_charge": [GENERATOR], "load_charge": [LOAD]}
 _BLOCK_CELLS = 1_000_000
@@ -29,7 +29,9 @@ _NOISE = 1e-13
 """A charge below this part of its branch's cost is rounding."""
 
 
-def by_snapshot(study: Study, ledger: Ledger, column: str, by_area: bool = False) -> pd.DataFrame:
+def by_snapshot(
+    study: CostStudy, ledger: Ledger, column: str, by_area: bool = False
+) -> pd.DataFrame:
     """Snapshots × buses or areas, in money for the snapshot's weight."""
     if not isinstance(column, str) or column not in _SIDES:
         raise InputError(f"There is no series {column!r}.", f"Choose from {listing(_SIDES)}.")
@@ -44,7 +46,7 @@ def by_snapshot(study: Study, ledger: Ledger, column: str, by_area: bool = False
     return pd.DataFrame(values, study.snapshots, labels, copy=False)
 
 
-def by_branch(study: Study, ledger: Ledger, branches: Any, buses: Any) -> pd.DataFrame:
+def by_branch(study: CostStudy, ledger: Ledger, branches: Any, buses: Any) -> pd.DataFrame:
     """Each user's charge for each asset, in long form. A user is a bus's generation or its load."""
     assets, network = study.assets, study.assets.network
     chosen = select(assets, branches)

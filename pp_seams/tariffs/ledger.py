@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from pp_seams.errors import InputError
-from pp_seams.grid.arrays import Bools, Floats, Ints, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, membership, ratio
 from pp_seams.grid.network import Network
 from pp_seams.grid.usage import Usage
-from pp_seams.settlement.tracing import ratio
 from pp_seams.tariffs.assets import Assets
 from pp_seams.tariffs.circuit import Circuit, Rates, pro_rata
 from pp_seams.tariffs.methods import Method

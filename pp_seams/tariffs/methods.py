@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Bools, Floats, Ints
+from pp_seams.grid.arrays import Bools, Floats, Ints, ratio
 from pp_seams.grid.labels import locate
-from pp_seams.settlement.tracing import Sharing, ratio
+from pp_seams.settlement.tracing import Sharing
 from pp_seams.tariffs.circuit import Circuit, Rates, blocks, pro_rata
 from pp_seams.tariffs.ebe import ebe, ebe_by_branch
 

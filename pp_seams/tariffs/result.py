@@ -10,7 +10,7 @@ from pp_seams.display import HALF_CENT, Result, Section
 from pp_seams.errors import warn
 from pp_seams.tariffs import itemised, tables
 from pp_seams.tariffs.ledger import Ledger
-from pp_seams.tariffs.study import Study
+from pp_seams.tariffs.study import CostStudy
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,11 +70,11 @@ class CostAllocation(Result):
     transfers: pd.DataFrame
     branch: pd.DataFrame
     link: pd.DataFrame
-    _study: Study
+    _study: CostStudy
     _ledger: Ledger
 
     @classmethod
-    def _of(cls, method: str, study: Study) -> Self:
+    def _of(cls, method: str, study: CostStudy) -> Self:
         *_, ledger = (run.ledger for run in study.runs())
         ledger.close()
         decoupled, cost = method == "mad", float(study.cost.sum() * ledger.hours)

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.grid.arrays import Floats, Ints
-from pp_seams.settlement.tracing import ratio
+from pp_seams.grid.arrays import Floats, Ints, ratio
 from pp_seams.tariffs import ebe
 from pp_seams.tariffs.assets import TIE_OPERATOR
 from pp_seams.tariffs.circuit import Circuit
 from pp_seams.tariffs.ledger import EXTERNAL, LOCAL, Ledger
-from pp_seams.tariffs.study import Study
+from pp_seams.tariffs.study import CostStudy
 
 _NO_MONEY = 1e-9
 _EXCHANGE = ["operator", "kind", "source", "sink"]
@@ -102,7 +101,7 @@ def mismatch(ledger: Ledger, matrix: Floats) -> float:
     return float(np.abs(np.r_[gaps, gaps.sum()]).max())
 
 
-def exchanges(study: Study) -> pd.DataFrame:
+def exchanges(study: CostStudy) -> pd.DataFrame:
     """Every exchange of every operator who uses EBE, summed over the snapshots."""
     table = pd.DataFrame(columns=_EXCHANGE).assign(p_mw=np.zeros(0), charge=np.zeros(0))
     for run in study.runs():

@@ -14,7 +14,7 @@ from pp_seams.checks import check
 from pp_seams.cli import app
 from pp_seams.findings import Findings
 from pp_seams.hosts import host_of
-from pp_seams.io.tables import read_areas
+from pp_seams.io.inputs import read_areas
 
 
 @pytest.fixture

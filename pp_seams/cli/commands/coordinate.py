@@ -17,7 +17,7 @@ Curvature = Annotated[
     float | None,
     typer.Option(metavar="C", help="Fix the stand-ins' curvature, as the paper does at 0.1."),
 ]
-Tolerance = Annotated[float, typer.Option(metavar="P", help="How closely LMPs must agree.")]
+PriceTolerance = Annotated[float, typer.Option(metavar="P", help="How closely LMPs must agree.")]
 MaxRounds = Annotated[int, typer.Option(metavar="N", help="Give up after this many rounds.")]
 Central = Annotated[
     bool, typer.Option("--central", help="Solve one AC OPF with every cost known instead.")
@@ -35,7 +35,7 @@ def coordinate(
     workers: Workers = None,
     flow_limit: FlowLimit = "mva",
     curvature: Curvature = None,
-    tolerance: Tolerance = 0.01,
+    tolerance: PriceTolerance = 0.01,
     max_rounds: MaxRounds = 50,
     centrally: Central = False,
     quiet: Quiet = False,

@@ -12,7 +12,7 @@ from pp_seams.cli.outputs import Output
 from pp_seams.errors import InputError
 from pp_seams.studies.operator.recovery import recover_prices
 
-Method = Annotated[
+ClearingMethod = Annotated[
     str | None,
     typer.Option(metavar="M", help="Without --dispatch: clear by gcts (default), jed or isolated."),
 ]
@@ -32,7 +32,7 @@ def recover(
     dispatch: Dispatch = None,
     cleared_bids: ClearedBids = None,
     tolerance_mw: Tolerance = None,
-    method: Method = None,
+    method: ClearingMethod = None,
     market: Market,
     output: Output,
 ) -> None:

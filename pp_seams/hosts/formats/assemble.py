@@ -8,9 +8,20 @@ import pandas as pd
 from pp_seams.errors import listing, warn
 from pp_seams.hosts.formats.model import Model, joined
 from pp_seams.hosts.formats.ties import join_ties
-from pp_seams.hosts.matpower.case import COLUMNS, COST_COLUMNS, POLYNOMIAL, MatpowerCase
+from pp_seams.hosts.matpower.case import (
+    COLUMNS,
+    COST_COLUMNS,
+    ISOLATED,
+    POLYNOMIAL,
+    PQ,
+    PV,
+    SLACK,
+    SWITCH_COLUMNS,
+    MatpowerCase,
+    cost_columns,
+)
 
-_TYPES = {"PQ": 1, "PV": 2, "REF": 3, "ISOLATED": 4}
+_TYPES = {"PQ": PQ, "PV": PV, "REF": SLACK, "ISOLATED": ISOLATED}
 _NO_LIMIT_MW = 9999.0
 """What PSS/E and UCTE-DEF files hold for a unit's limit that nobody stated."""
 _OURS = {
@@ -58,7 +69,7 @@ def assemble(model: Model) -> MatpowerCase:
         bus=ours(bus, [*names["bus"][1:], *["star"] * bool(bus["star"].any())]).rename_axis("bus"),
         gen=gen,
         branch=ours(model.branches, names["branch"]),
-        switch=ours(_switches(model), ["from_bus", "to_bus", "closed", "rate_a_mva", "status"]),
+        switch=ours(_switches(model), SWITCH_COLUMNS),
         dcline=ours(_dc_lines(model.hvdc), names["dcline"]),
         gencost=_costs(model.generators["cost"].set_axis(gen.index)),
         reactive_cost=no_costs,
@@ -163,6 +174,5 @@ def _costs(costs: pd.Series) -> pd.DataFrame:
         for id, cost in costs.dropna().items()
     }
     table = pd.DataFrame(list(rows.values()), list(rows), dtype=float)
-    width = max(table.shape[1], len(COST_COLUMNS))
-    names = [*COST_COLUMNS, *range(width - len(COST_COLUMNS))]
-    return table.reindex(columns=range(width)).set_axis(names, axis=1)
+    names = cost_columns(table.shape[1])
+    return table.reindex(columns=range(len(names))).set_axis(names, axis=1)

@@ -21,7 +21,14 @@ from pp_seams.hosts import Host, static_nameplate, stored
 from pp_seams.hosts.angles import warn_of_wide_angles
 from pp_seams.hosts.columns import bus_positions, flags, numbers_or
 from pp_seams.hosts.interface_limits import connection_table, place_limits
-from pp_seams.hosts.matpower.case import ISOLATED, OMITTED, SLACK, MatpowerCase, check_tables
+from pp_seams.hosts.matpower.case import (
+    ISOLATED,
+    OMITTED,
+    SLACK,
+    MatpowerCase,
+    angle_limits,
+    check_tables,
+)
 from pp_seams.hosts.matpower.costs import cost_terms, unit_costs, with_costs
 from pp_seams.hosts.power_flow import PowerFlow
 from pp_seams.hosts.profiles import BID_KEYS, Profiles
@@ -148,12 +155,10 @@ class MatpowerHost(Host):
         for shown, elements in (result.unit, ["gen"]), (result.branch, ["branch", "switch"]):
             if names := {e: self.table(e)["name"] for e in elements if "name" in self.table(e)}:
                 shown["name"] = pd.concat(names).reindex(shown.index)
-        branch = self.case.branch[self._branches[0]]
-        limits = branch[["min_angle_degree", "max_angle_degree"]].to_numpy(float)
-        least, most = np.pad(limits, ((0, self._switches[0].sum()), (0, 0))).T
-        none = (least == 0) & (most == 0)
-        least = np.where(none | (least <= -360), -np.inf, least)
-        warn_of_wide_angles(result._solution, least, np.where(none | (most >= 360), np.inf, most))
+        limits = angle_limits(self.case.branch[self._branches[0]])
+        limits = np.pad(limits, ((0, self._switches[0].sum()), (0, 0)), constant_values=np.nan)
+        least, most = np.where(np.isnan(limits), [-np.inf, np.inf], limits).T
+        warn_of_wide_angles(result._solution, least, most)
 
     def dynamics(self, grid: Grid) -> Dynamics:
         gen = self.case.gen.loc[grid.units.index.get_level_values(1)]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_seams.errors import InputError
 from pp_seams.findings import FAIL_FAST, Findings, faults_of
+from pp_seams.grid.arrays import Floats
 from pp_seams.hosts.columns import check_columns, check_unique
 from pp_seams.hosts.stored import stored_bids, stored_limits
 
@@ -28,13 +29,15 @@ COLUMNS = {
 COST_COLUMNS = ["model", "startup", "shutdown", "n"]
 """A cost table has these, and then its parameters in columns 0, 1, 2 and so on."""
 
+SWITCH_COLUMNS = ["from_bus", "to_bus", "closed", "rate_a_mva", "status"]
+
 _CLEARED = {
     "bus": "type load_mw shunt_mw",
     "gen": "bus status max_p_mw min_p_mw",
     "branch": "from_bus to_bus x_pu rate_a_mva tap shift_degree status min_angle_degree "
     "max_angle_degree",
     "dcline": "from_bus to_bus status min_p_mw max_p_mw loss_mw loss_factor",
-    "switch": "from_bus to_bus closed rate_a_mva status",
+    "switch": " ".join(SWITCH_COLUMNS),
     "gencost": " ".join(COST_COLUMNS),
     "dclinecost": " ".join(COST_COLUMNS),
 }
@@ -50,7 +53,7 @@ OMITTED = {
 }
 """What a case can state, and the DC model leaves out."""
 
-SLACK, ISOLATED = 3, 4
+PQ, PV, SLACK, ISOLATED = 1, 2, 3, 4
 PIECEWISE, POLYNOMIAL = 1, 2
 
 
@@ -135,7 +138,18 @@ class MatpowerCase:
 
 def no_switches() -> pd.DataFrame:
     """The table `switch` of a case that has none."""
-    return pd.DataFrame(columns=_CLEARED["switch"].split(), dtype=int).astype({"rate_a_mva": float})
+    return pd.DataFrame(columns=SWITCH_COLUMNS, dtype=int).astype({"rate_a_mva": float})
+
+
+def cost_columns(width: int) -> list[str | int]:
+    """The columns of a cost table whose rows have this many values."""
+    return [*COST_COLUMNS, *range(width - len(COST_COLUMNS))]
+
+
+def angle_limits(branch: pd.DataFrame) -> Floats:
+    """Branches × the least and the most degrees. Two zeros, or a whole turn, is no limit: NaN."""
+    limits = branch.reindex(columns=["min_angle_degree", "max_angle_degree"]).to_numpy(float)
+    return np.where((limits == 0).all(axis=1)[:, None] | (limits * [-1, 1] >= 360), np.nan, limits)
 
 
 def check_tables(case: MatpowerCase, found: Findings) -> None:

@@ -6,7 +6,13 @@ import pandas as pd
 from pp_seams.findings import FAIL_FAST, Findings, faults_of
 from pp_seams.grid.arrays import Floats
 from pp_seams.grid.costs import Piecewise
-from pp_seams.hosts.matpower.case import COST_COLUMNS, PIECEWISE, POLYNOMIAL, MatpowerCase
+from pp_seams.hosts.matpower.case import (
+    COST_COLUMNS,
+    PIECEWISE,
+    POLYNOMIAL,
+    MatpowerCase,
+    cost_columns,
+)
 
 
 def unit_costs(case: MatpowerCase) -> pd.DataFrame:
@@ -28,7 +34,7 @@ def with_costs(case: MatpowerCase, terms: pd.DataFrame) -> pd.DataFrame:
     rows[["model", "n"]] = float(POLYNOMIAL), 3.0
     parts = [part for part in (old.drop(rows.index, errors="ignore"), rows) if len(part)]
     table = pd.concat(parts)
-    columns = [*COST_COLUMNS, *range(table.shape[1] - len(COST_COLUMNS))]
+    columns = cost_columns(table.shape[1])
     return table.reindex(case.gen.index[case.gen.index.isin(table.index)], columns=columns)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pp_seams.errors import InputError, listing, warn
 from pp_seams.grid.arrays import Floats
 from pp_seams.hosts.columns import check_unique
-from pp_seams.hosts.matpower.case import COLUMNS, COST_COLUMNS, MatpowerCase
+from pp_seams.hosts.matpower.case import COLUMNS, MatpowerCase, cost_columns
 from pp_seams.hosts.matpower.interfaces import interface_limits
 from pp_seams.hosts.matpower.statements import assignments
 from pp_seams.hosts.matpower.unread import unread_tables
@@ -190,7 +190,7 @@ def _check_row_lengths(path: Path, field: str, matrix: Floats, usual: tuple[int,
 
 def _costs(path: Path, fields: dict[str, Any], field: str) -> pd.DataFrame:
     matrix = _matrix(path, fields, field)
-    return _labelled(matrix, [*COST_COLUMNS, *range(matrix.shape[1] - len(COST_COLUMNS))])
+    return _labelled(matrix, cost_columns(matrix.shape[1]))
 
 
 def _labelled(matrix: Floats, names: list[Any]) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from pp_seams.hosts.columns import numbers_or
 from pp_seams.hosts.interface_limits import connection_table, members, place_limits
 from pp_seams.hosts.pandapower import injections, solved
 from pp_seams.hosts.pandapower.costs import store_costs
-from pp_seams.hosts.pandapower.elements import OMITTED, Elements
+from pp_seams.hosts.pandapower.elements import OMITTED, UNIT_SIGN, Elements
 from pp_seams.hosts.pandapower.profiles import PROFILE_KEYS, check_profiles
 from pp_seams.hosts.pandapower.results import result_tables
 from pp_seams.hosts.pandapower.wires import TWO_ENDED, WINDINGS, wires
@@ -39,7 +39,7 @@ class PandapowerHost(Host):
 
     profile_keys, omitted = PROFILE_KEYS, OMITTED
     branch_elements = ("line", "trafo", "trafo3w", "impedance", "switch", "dcline")
-    unit_elements = ("ext_grid", "gen", "sgen", "storage", "load")
+    unit_elements = tuple(UNIT_SIGN)
 
     def __init__(self, net: Any, found: Findings = FAIL_FAST) -> None:
         stored.check_format(net.get("seams_format"))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import require
+from pp_seams.hosts.matpower.case import angle_limits
 
 
 def create_branches(net: Any, branch: pd.DataFrame, base_mva: float, ties: bool = False) -> None:
@@ -37,16 +38,15 @@ def create_branches(net: Any, branch: pd.DataFrame, base_mva: float, ties: bool 
                 "index": None if ties else rows.index,
                 "in_service": rows["status"].to_numpy() > 0,
                 "max_loading_percent": np.where(rows["mva"].isna(), 0.0, 100.0),
-                **_angle_limits(rows),
+                **_angle_columns(rows),
             }
             create(net, {column: rows[column].to_numpy() for column in rows}, base_mva, shared)
 
 
-def _angle_limits(rows: pd.DataFrame) -> dict[str, Any]:
-    """Columns that pandapower does not have, for the AC OPF. MATPOWER's "none" becomes NaN."""
+def _angle_columns(rows: pd.DataFrame) -> dict[str, Any]:
+    """Columns that pandapower does not have, for the AC OPF."""
     columns = ["min_angle_degree", "max_angle_degree"]
-    limits = rows.reindex(columns=columns).to_numpy(float)
-    limits = np.where((limits == 0).all(axis=1)[:, None] | (abs(limits) >= 360), np.nan, limits)
+    limits = angle_limits(rows)
     if np.isnan(limits).all():
         return {}
     limits = np.where(rows[["from_is_hv"]], limits, -limits[:, ::-1])

@@ -11,13 +11,12 @@ from pp_seams.grid.costs import Piecewise
 from pp_seams.hosts import stored
 from pp_seams.hosts.interface_limits import Member, carried_over, check_members
 from pp_seams.hosts.matpower.adapter import MatpowerHost
-from pp_seams.hosts.matpower.case import POLYNOMIAL, SLACK, MatpowerCase
+from pp_seams.hosts.matpower.case import POLYNOMIAL, PQ, SLACK, MatpowerCase
 from pp_seams.hosts.matpower.costs import cost_terms
 from pp_seams.hosts.matpower.numbering import numbered
 from pp_seams.hosts.pandapower.adapter import PandapowerHost
 from pp_seams.hosts.pandapower.branches import create_branches, create_shunts
 
-_PQ = 1
 _RANGES = ["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"]
 
 
@@ -146,7 +145,7 @@ def _create_units(net: Any, source: MatpowerHost, island: Ints) -> pd.Series:
     )
 
     is_load = (gen["min_p_mw"] < 0) & (gen["max_p_mw"] <= 0)
-    kind = pd.Series(np.where(is_load, "load", np.where(bus_type == _PQ, "sgen", "gen")), gen.index)
+    kind = pd.Series(np.where(is_load, "load", np.where(bus_type == PQ, "sgen", "gen")), gen.index)
     candidates = gen.assign(island=island[bus])[live & ~is_load]
     best_first = candidates.sort_values(["at_slack", "max_p_mw"], ascending=False, kind="stable")
     kind[best_first.drop_duplicates("island").index] = "ext_grid"

@@ -10,10 +10,8 @@ from pp_seams.errors import name
 from pp_seams.findings import Findings, faults_of
 from pp_seams.grid.arrays import Bools, Ints, membership
 from pp_seams.grid.costs import ADD_COSTS, FREE, NO_COSTS, CostCurves, Piecewise, cost_curves
-from pp_seams.hosts.pandapower.elements import Elements
+from pp_seams.hosts.pandapower.elements import UNIT_SIGN, Elements
 from pp_seams.hosts.stored import appended, next_ids
-
-PRICED = ("ext_grid", "gen", "sgen", "storage", "load", "dcline")
 
 
 def costs_of(
@@ -64,7 +62,7 @@ def store_costs(net: Any, terms: pd.DataFrame) -> None:
     rows = rows.reindex(columns=net.poly_cost.columns, fill_value=0.0)
     rows = rows.astype(net.poly_cost.dtypes).set_axis(next_ids(net.poly_cost.index, len(rows)))
     poly = appended(net.poly_cost, rows) if len(rows) else net.poly_cost.copy()
-    at, sign = theirs(poly), np.where(et.isin(["load", "storage"]), -1, 1)
+    at, sign = theirs(poly), et.map(UNIT_SIGN).to_numpy(int)
     values = np.c_[sign * terms["price"], terms[["quadratic", "constant"]]]
     poly.loc[at >= 0, ["cp1_eur_per_mw", "cp2_eur_per_mw2", "cp0_eur"]] = values[at[at >= 0]]
     net.poly_cost = poly
@@ -75,7 +73,7 @@ def check_owners(elements: Elements) -> None:
     for table in "poly_cost", "pwl_cost":
         costs, ids = elements.net[table], elements.static(table, "element")
         owned = np.zeros(len(costs), dtype=bool)
-        for element in PRICED if len(costs) else ():
+        for element in (*UNIT_SIGN, "dcline") if len(costs) else ():
             owned |= costs["et"].isin([element]).to_numpy() & np.isin(ids, elements.ids(element))
         problem = f"{table} <ids> belongs to no element of the net, and is left out."
         remedy = "Correct its et and element, or remove it."

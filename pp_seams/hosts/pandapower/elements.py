@@ -12,6 +12,9 @@ from pp_seams.grid.network import Network
 from pp_seams.hosts.columns import bus_positions, check_columns, check_unique, flags, numbers
 from pp_seams.hosts.profiles import Profiles
 
+UNIT_SIGN = {"ext_grid": 1, "gen": 1, "sgen": 1, "storage": -1, "load": -1}
+"""The tables that can hold units, and the injection for one MW of each one's `p_mw`."""
+
 _NEEDED = {
     "bus": "vn_kv",
     **dict.fromkeys(("ext_grid", "gen", "sgen", "storage", "load", "shunt", "ward"), "bus"),

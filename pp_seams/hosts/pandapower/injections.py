@@ -7,10 +7,7 @@ from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools, Floats, element_index, side_by_side
 from pp_seams.grid.model import Links, Units
 from pp_seams.hosts.pandapower.costs import check_owners, costs_of
-from pp_seams.hosts.pandapower.elements import Elements
-
-UNIT_SIGN = {"ext_grid": 1, "gen": 1, "sgen": 1, "storage": -1, "load": -1}
-"""The injection for one MW of each element's `p_mw`."""
+from pp_seams.hosts.pandapower.elements import UNIT_SIGN, Elements
 
 
 def fixed_demand(elements: Elements) -> dict[str, Floats]:

@@ -4,8 +4,8 @@ from itertools import product
 
 from pp_seams.errors import listing
 from pp_seams.findings import rows_of
-from pp_seams.hosts.pandapower.elements import Elements
-from pp_seams.hosts.pandapower.injections import UNIT_SIGN, dispatchable
+from pp_seams.hosts.pandapower.elements import UNIT_SIGN, Elements
+from pp_seams.hosts.pandapower.injections import dispatchable
 from pp_seams.hosts.pandapower.wires import TWO_ENDED
 from pp_seams.hosts.profiles import BID_KEYS
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.grid.arrays import Floats, Ints, during
-from pp_seams.hosts.pandapower.elements import Elements
-from pp_seams.hosts.pandapower.injections import UNIT_SIGN, fixed_demand
+from pp_seams.hosts.pandapower.elements import UNIT_SIGN, Elements
+from pp_seams.hosts.pandapower.injections import fixed_demand
 from pp_seams.hosts.pandapower.wires import TWO_ENDED, WINDINGS
 from pp_seams.market.clearing import Clearing
 

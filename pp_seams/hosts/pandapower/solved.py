@@ -8,12 +8,12 @@ import pandas as pd
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, element_index
 from pp_seams.grid.network import Network
-from pp_seams.hosts.pandapower.elements import Elements
+from pp_seams.hosts.pandapower.elements import UNIT_SIGN, Elements
 from pp_seams.hosts.pandapower.wires import TWO_ENDED, WINDINGS
 from pp_seams.hosts.power_flow import PowerFlow
 
 _REMEDY = "Run pandapower.runpp(net), or pass the result of seams.clear(net)."
-_UNITS = {"ext_grid": 1, "gen": 1, "sgen": 1, "storage": -1}
+_UNITS = {element: sign for element, sign in UNIT_SIGN.items() if element != "load"}
 _LOADS = ["load", "shunt", "ward", "xward", "motor", "asymmetric_load"]
 _DEMAND = dict.fromkeys(_LOADS, 1) | {"asymmetric_sgen": -1}
 

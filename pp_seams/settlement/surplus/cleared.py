@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing, warn
-from pp_seams.grid.arrays import Floats
+from pp_seams.grid.arrays import Floats, ratio
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
 from pp_seams.settlement.cash import solution_of
@@ -24,7 +24,7 @@ from pp_seams.settlement.surplus.result import (
     assemble,
 )
 from pp_seams.settlement.surplus.sensitivity import REMEDY, caution, sensitivity_by_unit
-from pp_seams.settlement.tracing import ratio, usage_of
+from pp_seams.settlement.tracing import usage_of
 
 _RUN_CELLS = 4_000_000
 _NO_MONEY = 1e-9

@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, components, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, components, membership, ratio
 from pp_seams.market.solution import Solution
-from pp_seams.settlement.tracing import ratio
 
 _AT_BOUND_MW = 1e-6
 _FLAT, _SLOPED = 0, 1

@@ -1,0 +1,139 @@
+"""Each kind of table that users give, and its columns. `tables` reads the cells."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_seams.errors import InputError, listing
+from pp_seams.findings import FAIL_FAST, Findings
+from pp_seams.grid.labels import spelling
+from pp_seams.io.tables import TIME_COLUMNS, Table, read_table
+
+COST_TERMS = ["price", "quadratic", "constant"]
+KNOWN_TERMS = f"A cost has the terms {listing(COST_TERMS)}."
+
+
+def read_areas(path: str | os.PathLike[str], found: Findings = FAIL_FAST) -> pd.Series:
+    """An areas file, as a Series of areas by bus."""
+    table = read_table(path, ["bus", "area"], found=found)
+    rows = table.readable(pd.DataFrame({name: table.labels(name) for name in ("bus", "area")}))
+    # A no-break space looks like any other, and must not make a second area.
+    areas = rows["area"].str.replace(r"[\s\xa0]+", " ", regex=True)
+    spelled = areas.map({label: spelling(label) for label in areas.unique()}).astype(object)
+    if spelled.str.fullmatch(r"0|-?[1-9][0-9]{0,14}").all():
+        areas = spelled.astype(int)
+    return areas.set_axis(rows["bus"])
+
+
+def read_bids(path: str | os.PathLike[str], found: Findings = FAIL_FAST) -> pd.DataFrame:
+    """A bids file. A blank size is no limit."""
+    table = read_table(path, ["buy_bus", "sell_bus", "price", "max_p_mw"], ["name"], found)
+    names = table.cells.get("name", pd.Series("", table.cells.index))
+    bids = pd.DataFrame(
+        {
+            "name": names.astype(object).where(names != "", None),
+            "buy_bus": table.labels("buy_bus"),
+            "sell_bus": table.labels("sell_bus"),
+            "price": table.numbers("price"),
+            "max_p_mw": table.numbers("max_p_mw", blank=np.inf),
+        }
+    )
+    return table.readable(bids)
+
+
+def read_unit_costs(path: str | os.PathLike[str], found: Findings = FAIL_FAST) -> pd.DataFrame:
+    """A costs file, as the `COST_TERMS` by unit. `element` and `id` can stand for `unit`."""
+    table = read_table(path, ["price"], ["unit", "element", "id", *COST_TERMS[1:]], found)
+    units = _element_labels(table, "unit", "price")
+    if table.unread_columns:
+        found.warning(
+            f"{path}: the column {listing(table.unread_columns)} is not read.",
+            KNOWN_TERMS,
+        )
+    terms = {
+        term: table.numbers(term, None if term == "price" else 0.0) if term in table.cells else 0.0
+        for term in COST_TERMS
+    }
+    return table.readable(pd.DataFrame({"unit": units} | terms)).set_index("unit")
+
+
+def read_branch_costs(path: str | os.PathLike[str]) -> pd.Series:
+    """A file with the columns `id` and `cost`, and `element` where ids alone are not enough."""
+    table = read_table(path, ["id", "cost"], ["element"])
+    labels = [table.labels(column) for column in ("element", "id") if column in table.cells]
+    index = pd.MultiIndex.from_arrays(labels) if len(labels) == 2 else pd.Index(labels[0])
+    return table.numbers("cost", blank=np.nan).set_axis(index)
+
+
+def read_megawatts(path: str | os.PathLike[str], key: str) -> pd.Series:
+    """A schedule's `p_mw` by the column `key`, for which `element` and `id` can stand."""
+    table = read_table(path, ["p_mw"], [key, "element", "id"])
+    labels = _element_labels(table, key, "p_mw")
+    return table.numbers("p_mw").set_axis(labels)
+
+
+def read_shift_key(path: str | os.PathLike[str]) -> pd.Series:
+    """A shift key's `weight` by `bus`."""
+    table = read_table(path, ["bus", "weight"])
+    return table.numbers("weight").set_axis(table.labels("bus"))
+
+
+def read_capacities(path: str | os.PathLike[str]) -> dict[tuple[str, str], Any]:
+    """MW by `(from_area, to_area)`. With a column `snapshot`, each is a Series by snapshot."""
+    table = read_table(
+        path, ["from_area", "to_area", "capacity_mw"], ["snapshot"], aliases=TIME_COLUMNS
+    )
+    keys = [table.labels(side).map(spelling) for side in ("from_area", "to_area")]
+    mw = table.numbers("capacity_mw")
+    rows = pd.concat(keys, axis=1)
+    if timed := "snapshot" in table.cells:
+        rows["snapshot"] = table.times("snapshot")
+        mw = mw.set_axis(rows["snapshot"])
+    repeated = table.cells["capacity_mw"][rows.duplicated()]
+    table.refuse_each("capacity_mw", repeated, "its direction has a capacity already.", "Keep one.")
+    pairs = mw.groupby([key.to_numpy() for key in keys], sort=False)
+    return {(one, other): part if timed else part.iloc[0] for (one, other), part in pairs}
+
+
+def read_contingencies(path: str | os.PathLike[str]) -> dict[str, list[Any]] | list[Any]:
+    """Branches by `outage`, or without that column the branches, each an outage by itself."""
+    table = read_table(path, ["id"], ["element", "outage"], aliases={"contingency": "outage"})
+    branches = _branch_labels(table)
+    if "outage" in table.cells:
+        # Names that look alike are one, or their branches would not go out together.
+        names = table.labels("outage").str.normalize("NFC").str.split().str.join(" ")
+        return branches.groupby(names, sort=False).agg(list).to_dict()
+    if table.unread_columns:
+        table.found.warning(
+            f"{path}: the column {listing(table.unread_columns)} is not read, so each row is an "
+            "outage by itself.",
+            "Branches go out together if they have one name in a column outage.",
+        )
+    return branches.tolist()
+
+
+def read_emergency_ratings(path: str | os.PathLike[str]) -> pd.Series:
+    """The `emergency_mw` by branch."""
+    table = read_table(path, ["id", "emergency_mw"], ["element"])
+    return table.numbers("emergency_mw").set_axis(_branch_labels(table))
+
+
+def _element_labels(table: Table, key: str, value: str) -> pd.Series:
+    """The column `key`, or else `element` and `id` as one text, such as "gen 3"."""
+    keys = [key] if key in table.cells else [c for c in ("element", "id") if c in table.cells]
+    if not {key, "id"} & set(keys):
+        raise InputError(
+            f"{table.path} has no column {key}.", f"It needs a {key} and its {value} in each row."
+        )
+    labels = pd.DataFrame({column: table.labels(column).map(spelling) for column in keys})
+    return labels.agg(" ".join, axis=1)
+
+
+def _branch_labels(table: Table) -> pd.Series:
+    """`(element, id)`, or without the first column, the id."""
+    ids = table.labels("id")
+    if "element" not in table.cells:
+        return ids
+    return pd.Series(list(zip(table.labels("element"), ids, strict=True)), ids.index)
