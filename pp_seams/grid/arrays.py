@@ -5,6 +5,7 @@ The large ones are in column order, which SciPy's sparse products take and give 
 Arithmetic on arrays of mixed order is several times slower.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
 from typing import Annotated, Any, TypeAlias, TypeVar, get_origin
@@ -104,9 +105,11 @@ def product(values: Floats, matrix: Floats | Sparse) -> Floats:
 
 def membership(group: Ints, count: int, weight: Floats | float = 1.0) -> Sparse:
     """Groups × members, so that a product sums by group. Group -1 is no group."""
-    members = np.flatnonzero(group >= 0)
-    values = np.broadcast_to(weight, group.shape)[members]
-    return sparse.csr_array((values, (group[members], members)), shape=(count, len(group)))
+    counts, values = group >= 0, np.broadcast_to(weight, group.shape)
+    starts = np.concat([[0], np.cumsum(counts)])
+    if group.max(initial=-1) >= count:
+        raise IndexError(f"Group {group.max()} is not among the {count} groups.")
+    return sparse.csc_array((values[counts], group[counts], starts), (count, len(group))).tocsr()
 
 
 def ratio(amount: Floats, base: Floats, otherwise: float = 0.0) -> Floats:
@@ -125,6 +128,13 @@ def incidence(one_end: Ints, other_end: Ints, count: int) -> Sparse:
     return (membership(one_end, count) - membership(other_end, count)).T.tocsr()
 
 
+def arc_ends(matrix: Sparse) -> tuple[Ints, Ints]:
+    """By column of a network's matrix: the row of its +1 and that of its −1, or -1 for none."""
+    ends, row = np.full((2, matrix.shape[1]), -1), np.arange(matrix.shape[0])
+    ends[(matrix.data < 0).view(np.int8), matrix.indices] = np.repeat(row, np.diff(matrix.indptr))
+    return ends[0], ends[1]
+
+
 def components(count: int, one_end: Ints, other_end: Ints) -> Ints:
     """The connected component of each vertex of an undirected graph."""
     graph = sparse.coo_array((np.ones(len(one_end)), (one_end, other_end)), shape=(count, count))
@@ -135,6 +145,14 @@ def first_of_each(group: Ints, preferred: Bools | None = None) -> Ints:
     """The first member of each group, taken from the preferred ones if it has any."""
     order = np.arange(len(group)) if preferred is None else np.argsort(~preferred, kind="stable")
     return order[np.unique(group[order], return_index=True)[1]]
+
+
+def alike(*arrays: Any) -> list[Ints]:
+    """The snapshots in groups, within which each of these arrays has equal rows."""
+    groups = defaultdict[tuple[bytes, ...], list[int]](list)
+    for at, rows in enumerate(zip(*arrays, strict=True)):
+        groups[tuple(row.tobytes() for row in rows)].append(at)
+    return [np.array(group) for group in groups.values()]
 
 
 def element_index(ids: dict[str, Any]) -> pd.MultiIndex:

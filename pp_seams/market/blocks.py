@@ -103,6 +103,7 @@ class Written(Block):
             are free and cost nothing, and exist by being named here. Rows can bound them.
         offset: By row: a constant, such as the flow that phase shifters drive.
         sums_to: Where rows sum to a balance, so that one row is redundant: by row, that balance.
+        zone: Of rows that bids join: by row, a number that those of one area and island share.
     """
 
     name: str
@@ -113,6 +114,7 @@ class Written(Block):
     terms: Mapping[str, Sparse] = field(default_factory=dict)
     offset: Floats | float = 0.0
     sums_to: Ints | None = None
+    zone: Ints | None = None
 
     @classmethod
     def zero(cls, name: str, labels: pd.Index, on_buses: Sparse, **more: Any) -> Self:

@@ -119,7 +119,7 @@ class Case:
             else:
                 terms[self._bids if variable == BIDS else self.variables[variable]] = matrix
         idle = block.offset - product(self._withdrawal, block.on_buses.T)
-        return Rows(terms, block.lower - idle, block.upper - idle)
+        return Rows(terms, block.lower - idle, block.upper - idle, zone=block.zone)
 
     def injection(self, values: Mapping[Columns, Floats], snapshots: Ints) -> Floats:
         """`p` at these values of the columns."""

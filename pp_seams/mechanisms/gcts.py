@@ -41,6 +41,7 @@ class Gcts(JointDispatch):
             network.boundary_weights,
             terms={BIDS: -_bought(grid)},
             sums_to=network.island[nodes],
+            zone=network.zone[nodes],
         )
         return replace(super().formulate(grid), trade=trade)
 

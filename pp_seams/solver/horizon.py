@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from pp_seams.grid.arrays import Floats, Ints, Sparse, membership
-from pp_seams.solver.lazy import Answer, solve
-from pp_seams.solver.model import Columns, LazyRows, Model, Rows
+from pp_seams.solver.lazy import solve
+from pp_seams.solver.model import Answer, Columns, LazyRows, Model, Rows
 
 
 def solve_together(
@@ -115,6 +115,5 @@ class _Stacked:
             shape = len(rows), self.count * len(block)
             terms[self.flat[block]] = sparse.csr_array((entries.data, place), shape=shape)
         at = snapshot * len(distinct) + which
-        return Rows(
-            terms, *(in_a_row(a, self.count)[:, at] for a in (written.lower, written.upper))
-        )
+        lower, upper = (in_a_row(a, self.count)[:, at] for a in (written.lower, written.upper))
+        return Rows(terms, lower, upper)

@@ -1,14 +1,15 @@
 """Solve a model by bringing in the rows that it violates and the columns that would pay."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during, ever_outside, membership
 from pp_seams.solver.backends import Simplex
-from pp_seams.solver.model import Columns, LazyRows, Model, Rows, Status, Terms
+from pp_seams.solver.hubs import Hubs
+from pp_seams.solver.model import Answer, Columns, LazyRows, Model, Rows, Status, Terms
 from pp_seams.solver.pool import ColumnPool
 from pp_seams.solver.program import Batch, Program
 from pp_seams.solver.standard import TOLERANCE
@@ -23,19 +24,6 @@ _BATCH_SNAPSHOTS = 336
 _BATCH_GROWTH = 24
 
 
-@dataclass(frozen=True, eq=False)
-class Answer:
-    """A model's solution. Each array is snapshots × the block's columns or rows."""
-
-    status: Ints
-    values: dict[Columns, Floats]
-    lazy_values: Sparse
-    duals: dict[Rows | LazyRows, Sparse]
-    """The rise in cost for a rise in the row's bound."""
-    excess: dict[Rows | LazyRows, Sparse]
-    """For relaxed rows: how far each lies above its upper bound, or (negative) below its lower."""
-
-
 def solve(
     model: Model, relax: Collection[Rows | LazyRows] = (), start_with: Ints | None = None
 ) -> Answer:
@@ -44,6 +32,12 @@ def solve(
     With `relax`, costs are ignored and those rows are violated as little as possible, in total.
     `start_with` names lazy columns that are likely to be used.
     """
+    if not relax and (hubs := Hubs.of(model)):
+        answer = hubs.spread(solve(hubs.model()))
+        if hubs.can_carry(answer):
+            return answer
+        priced = {rows: np.unique(answer.duals[rows].indices) for rows in model.lazy_rows}
+        model, start_with = replace(model, first_rows=priced), np.unique(answer.lazy_values.indices)
     search = _Search(model, relax)
     if start_with is not None:
         search.bring_in_columns(start_with)

@@ -54,6 +54,8 @@ class Rows:
     upper: Floats
     implied: Bools | None = None
     """Rows that follow from other rows. They are left out unless those others are relaxed."""
+    zone: Ints | None = None
+    """By row, if the lazy columns form a network on these rows alone: see `Hubs`."""
 
     def __len__(self) -> int:
         return self.lower.shape[1]
@@ -97,3 +99,16 @@ class Model:
         rows = [family for family in more if isinstance(family, Rows)]
         lazy = [family for family in more if not isinstance(family, Rows)]
         return replace(self, rows=self.rows + rows, lazy_rows=self.lazy_rows + lazy)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A model's solution. Each array is snapshots × the block's columns or rows."""
+
+    status: Ints
+    values: dict[Columns, Floats]
+    lazy_values: Sparse
+    duals: dict[Rows | LazyRows, Sparse]
+    """The rise in cost for a rise in the row's bound."""
+    excess: dict[Rows | LazyRows, Sparse]
+    """For relaxed rows: how far each lies above its upper bound, or (negative) below its lower."""

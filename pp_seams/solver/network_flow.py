@@ -4,23 +4,34 @@ Each arc carries the difference of its nodes' potentials, clipped to its bounds.
 finds the potentials at which every node balances. It ends with the exact flow.
 """
 
-from dataclasses import dataclass
-from typing import Any, Self
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, components
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse
 
 _BALANCED = 1e-11
 _SHORT = 1e-7
 """A group of nodes whose supplies miss their balance by less than this only has rounding errors."""
-_CELLS = 4_000_000
+_CLOSER = 1e-7
+"""The share of its residual that one of Newton's steps may leave."""
+_NEARLY = 0.3
+_FEW_SNAPSHOTS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Arcs:
-    """The arcs of all snapshots, in order of snapshot. Each takes flow from `tail` to `head`."""
+    """The arcs of all snapshots, in order of snapshot. Each takes flow from `tail` to `head`.
 
+    `shape` is that of an array by node: snapshots × nodes.
+    """
+
+    shape: tuple[int, int]
     snapshot: Ints
     tail: Ints
     head: Ints
@@ -29,80 +40,112 @@ class Arcs:
 
     def select(self, chosen: Any) -> Self:
         """Some of the arcs."""
-        return type(self)(*(values[chosen] for values in vars(self).values()))
+        arrays = self.snapshot, self.tail, self.head, self.lower, self.upper
+        return type(self)(self.shape, *(values[chosen] for values in arrays))
 
     def during(self, snapshots: Bools) -> Self:
         """The arcs of some snapshots, with those numbered from zero."""
+        if snapshots.all():
+            return self
         some = self.select(snapshots[self.snapshot])
         number = (np.cumsum(snapshots) - 1)[some.snapshot]
-        return type(self)(number, some.tail, some.head, some.lower, some.upper)
+        return replace(some, shape=(int(snapshots.sum()), self.shape[1]), snapshot=number)
 
-    def ends(self, nodes: int) -> tuple[Ints, Ints]:
+    @cached_property
+    def ends(self) -> tuple[Ints, Ints]:
         """The tails and the heads, where each snapshot has nodes of its own."""
-        return self.snapshot * nodes + self.tail, self.snapshot * nodes + self.head
+        first = self.snapshot * self.shape[1]
+        return first + self.tail, first + self.head
 
-    def outflow(self, flow: Floats, shape: tuple[int, ...]) -> Floats:
-        """Snapshots × nodes: what leaves, less what arrives."""
-        tail, head = (np.bincount(at, flow, np.prod(shape)) for at in self.ends(shape[1]))
-        return (tail - head).reshape(shape).astype(float)
+    def outflow(self, flow: Floats) -> Floats:
+        """By node: what leaves, less what arrives."""
+        tail, head = (np.bincount(at, flow, math.prod(self.shape)) for at in self.ends)
+        return (tail - head).reshape(self.shape).astype(float)
 
-    def groups(self, shape: tuple[int, ...]) -> Ints:
-        """Snapshots × nodes: a number for each group of nodes that the arcs connect."""
-        return components(shape[0] * shape[1], *self.ends(shape[1])).reshape(shape)
+    def difference(self, potential: Floats) -> Floats:
+        """By arc: the potential of its tail less that of its head."""
+        return potential.take(self.ends[0]) - potential.take(self.ends[1])
+
+    @cached_property
+    def graph(self) -> Sparse:
+        """Tails × heads, of all snapshots: the number of arcs."""
+        size = math.prod(self.shape)
+        return sparse.csr_array((np.ones(len(self.tail)), self.ends), shape=(size, size))
+
+    def groups(self) -> Ints:
+        """By node: a number for each group of nodes that the arcs connect."""
+        return csgraph.connected_components(self.graph, directed=False)[1].reshape(self.shape)
 
 
-def least_squares_flow(arcs: Arcs, supply: Floats) -> tuple[Floats, Floats]:
-    """The flow by arc whose outflow is `supply`, and by node a proof where there is none.
+class Flow(NamedTuple):
+    """The MW by arc, and two arrays of snapshots × nodes.
 
-    The proof is zero in the other snapshots. The nodes above some level of it have more supply than
-    their arcs can take away. It is NaN where the method found neither.
+    The proof is zero where there is a flow. Elsewhere, the nodes above some level of it have more
+    supply than their arcs can take away. It is NaN where the method found neither.
     """
-    count, nodes = supply.shape
-    flow, proof = np.zeros(len(arcs.tail)), np.zeros(supply.shape)
-    size = max(1, _CELLS // nodes**2)
-    for start in range(0, count, size):
-        some = np.arange(count) // size == start // size
-        flow[some[arcs.snapshot]], proof[some] = _newton(arcs.during(some), supply[some])
-    return flow, proof
+
+    mw: Floats
+    potential: Floats
+    proof: Floats
 
 
-def _newton(arcs: Arcs, supply: Floats) -> tuple[Floats, Floats]:
-    flow, proof = np.zeros(len(arcs.tail)), np.full(supply.shape, np.nan)
-    arc_at, snapshot_at, nodes = np.arange(len(flow)), np.arange(len(supply)), supply.shape[1]
-    group = arcs.groups(supply.shape)
-    potential = _potentials(arcs, supply - _mean_by_group(supply, group)[0], group)
-    for _ in range(200 + 20 * nodes):
-        drive = _difference(arcs, potential)
-        flow[arc_at] = now = drive.clip(arcs.lower, arcs.upper)
-        residual = supply - arcs.outflow(now, supply.shape)
-        inside = arcs.select((arcs.lower < drive) & (drive < arcs.upper))
-        mean, members = _mean_by_group(residual, group := inside.groups(supply.shape))
+def least_squares_flow(arcs: Arcs, supply: Floats, start: Floats) -> Flow:
+    """The flow whose outflow is `supply`. `start` has the potentials of a like flow, or zeros."""
+    unknown = ~start.any(axis=1) & supply.any(axis=1)
+    if unknown.sum() > _FEW_SNAPSHOTS:
+        first = np.arange(len(supply)) == unknown.argmax()
+        start = np.where(
+            unknown[:, None], _newton(arcs.during(first), supply[first], start[first])[1], start
+        )
+    return _newton(arcs, supply, start)
+
+
+def _newton(arcs: Arcs, supply: Floats, start: Floats) -> Flow:
+    found = Flow(np.zeros(len(arcs.tail)), np.zeros(supply.shape), np.full(supply.shape, np.nan))
+    arc_at, snapshot_at = np.arange(len(arcs.tail)), np.arange(len(supply))
+    potential = _first_potentials(arcs, supply, start)
+    for _ in range(200 + 20 * supply.shape[1]):
+        drive = arcs.difference(potential)
+        found.mw[arc_at] = now = drive.clip(arcs.lower, arcs.upper)
+        residual = supply - arcs.outflow(now)
+        inside = arcs.select(np.flatnonzero((arcs.lower < drive) & (drive < arcs.upper)))
+        mean, members = _mean_by_group(residual, group := inside.groups())
         # A group that is short shifts as a whole, until an arc to another group takes up flow.
         shift = np.where(np.abs(mean * members) > _SHORT, mean, 0)
         short: Bools = shift.any(axis=1)
         residual -= mean
         noise = _BALANCED + 1e-13 * np.abs(supply).max(axis=1)
         done = ~short & (np.abs(residual).max(axis=1) < noise)
-        direction = shift
-        if (solving := ~short & ~done).any():
-            direction[solving] = _potentials(
-                inside.during(solving), residual[solving], group[solving]
-            )
-        length = _step_length(arcs, drive, direction, np.where(short[:, None], shift, residual))
+        found.proof[snapshot_at[done]], found.potential[snapshot_at[done]] = 0, potential[done]
+        if done.all():
+            break
+        direction = shift + _potentials(inside, residual * (~short & ~done)[:, None], group)
+        gain = np.vecdot(direction, np.where(short[:, None], shift, residual))
+        length = _step_length(arcs, drive, now, direction, gain)
         endless: Bools = np.isinf(length) & ~done
-        proof[snapshot_at[done]], proof[snapshot_at[endless]] = 0, direction[endless]
+        found.proof[snapshot_at[endless]] = direction[endless]
         going: Bools = ~done & ~endless
         if not going.any():
             break
         potential = potential[going] + length[going, None] * direction[going]
-        arc_at, snapshot_at = arc_at[going[arcs.snapshot]], snapshot_at[going]
-        arcs, supply = arcs.during(going), supply[going]
-    return flow, proof
+        if not going.all():
+            arc_at, snapshot_at = arc_at[going[arcs.snapshot]], snapshot_at[going]
+            arcs, supply = arcs.during(going), supply[going]
+    return found
 
 
-def _difference(arcs: Arcs, potential: Floats) -> Floats:
-    tail, head = arcs.ends(potential.shape[1])
-    return potential.ravel()[tail] - potential.ravel()[head]
+def _first_potentials(arcs: Arcs, supply: Floats, start: Floats) -> Floats:
+    """The start where it nearly serves, and elsewhere those for arcs without bounds."""
+    far = np.ones(len(supply), dtype=bool)
+    if start.any():
+        missed = supply - arcs.outflow(arcs.difference(start).clip(arcs.lower, arcs.upper))
+        far = np.abs(missed).sum(axis=1) > _NEARLY * np.abs(supply).sum(axis=1)
+    potential = start.copy()
+    if far.any():
+        arcs, supply = arcs.during(far), supply[far]
+        group = arcs.groups()
+        potential[far] = _potentials(arcs, supply - _mean_by_group(supply, group)[0], group)
+    return potential
 
 
 def _mean_by_group(values: Floats, group: Ints) -> tuple[Floats, Ints]:
@@ -111,25 +154,39 @@ def _mean_by_group(values: Floats, group: Ints) -> tuple[Floats, Ints]:
 
 
 def _potentials(arcs: Arcs, supply: Floats, group: Ints) -> Floats:
-    """Those that drive supplies, which balance in each group, through arcs without bounds."""
-    count, nodes = supply.shape
-    joined = np.bincount(arcs.ends(nodes)[0] * nodes + arcs.head, minlength=count * nodes**2)
-    laplacian = -joined.reshape(count, nodes, nodes).astype(float)
-    laplacian = laplacian + laplacian.mT
-    diagonal = np.arange(nodes)
-    laplacian[:, diagonal, diagonal] -= laplacian.sum(axis=2)
-    # This term gives each group's potentials a sum of zero.
-    laplacian += group[:, :, None] == group[:, None, :]
-    return np.linalg.solve(laplacian, supply[:, :, None])[:, :, 0]
+    """Those that drive supplies, which balance in each group, through arcs without bounds.
+
+    Bids join most nodes in a few steps, and on such a graph conjugate gradients are quick.
+    """
+    (count, nodes), joined = supply.shape, arcs.graph + arcs.graph.T
+    degree = (joined @ np.ones(supply.size)).reshape(count, nodes)
+    ease, left = 1 / degree.clip(min=1), supply.copy()
+    potential, direction = np.zeros(supply.shape), ease * left
+    size = np.vecdot(left, direction)
+    enough = np.maximum(_CLOSER**2 * size, (_BALANCED / 100) ** 2)
+    for _ in range(10 + 2 * nodes):
+        if not (going := size > enough).any():
+            break
+        outflow = degree * direction - (joined @ direction.ravel()).reshape(count, nodes)
+        curvature = np.vecdot(direction, outflow)
+        length = np.divide(size, curvature, out=np.zeros(count), where=going & (curvature > 0))
+        potential += length[:, None] * direction
+        left -= length[:, None] * outflow
+        pull = ease * left
+        last, size = size, np.vecdot(left, pull)
+        direction *= np.divide(size, last, out=np.zeros(count), where=going)[:, None]
+        direction += pull
+    return potential - _mean_by_group(potential, group)[0]
 
 
-def _step_length(arcs: Arcs, drive: Floats, direction: Floats, residual: Floats) -> Floats:
+def _step_length(
+    arcs: Arcs, drive: Floats, now: Floats, direction: Floats, first: Floats
+) -> Floats:
     """By snapshot: a step along the direction that gains well, or infinity if the gain is endless.
 
-    The gain's slope is `direction · residual`, and falls as the arcs take up the residual.
+    The gain's slope is `first` at the flows `now`, and falls as the arcs take up the residual.
     """
-    count, rate = len(direction), _difference(arcs, direction)
-    now, first = drive.clip(arcs.lower, arcs.upper), (direction * residual).sum(axis=1)
+    count, rate = len(direction), arcs.difference(direction)
     taken = ((drive + rate).clip(arcs.lower, arcs.upper) - now) * rate
     left = first - np.bincount(arcs.snapshot, taken, count)
     length = np.ones(count)

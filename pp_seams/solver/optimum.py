@@ -16,6 +16,7 @@ from pp_seams.grid.arrays import (
     Bools,
     Floats,
     Ints,
+    arc_ends,
     components,
     dense,
     during,
@@ -23,8 +24,7 @@ from pp_seams.grid.arrays import (
     membership,
     side_by_side,
 )
-from pp_seams.solver.lazy import Answer
-from pp_seams.solver.model import Columns, LazyRows, Model, Rows, Status
+from pp_seams.solver.model import Answer, Columns, LazyRows, Model, Rows, Status
 from pp_seams.solver.standard import TOLERANCE
 
 SAME_PRICE = 1e-6
@@ -115,9 +115,12 @@ class Optimum:
         """By column: its marginal cost less what the rows pay for it."""
         return self._cost + 2 * self.quadratic * self.x - self.dual @ self.matrix
 
-    def lazy_reduced_cost(self) -> Floats:
-        """The same by lazy column."""
-        return self.lazy.cost - self.dual[:, self.tail] + self.dual[:, self.head]
+    def lazy_are_tied(self) -> Bools:
+        """By lazy column: whether the rows pay just its cost."""
+        gain: Floats = self.dual.take(self.tail, axis=1)
+        gain -= self.dual.take(self.head, axis=1)
+        gain -= self.lazy.cost
+        return np.abs(gain, out=gain) <= SAME_PRICE
 
     def entries(self, rows: Ints, columns: Ints) -> Floats:
         """A part of the matrix, dense."""
@@ -175,11 +178,11 @@ class Optimum:
         self._add(rows, kept, rows, kept)
         if not len(self.lazy):
             return
-        entries = sparse.csr_array(rows.terms.get(self.lazy, (len(rows), len(self.lazy))))[kept]
+        entries = sparse.csr_array(rows.terms.get(self.lazy, (len(rows), len(self.lazy))))
+        entries = entries if len(kept) == len(rows) else entries[kept]
         self._lazy_matrix = sparse.vstack([self._lazy_matrix, entries], format="csr")
-        row, column, sign = sparse.find(entries)
-        self.tail[column[sign > 0]] = first + row[sign > 0]
-        self.head[column[sign < 0]] = first + row[sign < 0]
+        for end, row in zip((self.tail, self.head), arc_ends(entries), strict=True):
+            np.copyto(end, first + row, where=row >= 0)
 
     def _add_lazy(self, new: dict[LazyRows, Ints]) -> None:
         for family, rows in new.items():

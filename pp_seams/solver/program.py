@@ -8,6 +8,7 @@ from scipy import sparse
 from pp_seams.grid.arrays import Floats, Ints, Sparse, side_by_side, take
 from pp_seams.solver.active_set import ActiveSet, polish, polish_by_simplex
 from pp_seams.solver.backends import Simplex, interior_point
+from pp_seams.solver.habits import Habits
 from pp_seams.solver.model import Columns, Status
 from pp_seams.solver.pivots import pivot_from, worth_pivoting
 from pp_seams.solver.standard import Point, StandardForm
@@ -34,7 +35,7 @@ class Program:
     def __init__(self) -> None:
         empty = np.zeros((1, 0))
         self.form = StandardForm(sparse.csr_array((0, 0)), *[empty] * 6)
-        self._simplex = Simplex()
+        self._simplex, self._habits = Simplex(), Habits()
         self._patience = 0
 
     def add_columns(self, columns: Columns, matrix: Sparse) -> Ints:
@@ -75,10 +76,14 @@ class Program:
     def solve(self, snapshots: Ints) -> Batch:
         """Solve the snapshots: together where that works, and else in turn."""
         form, count = take(self.form, snapshots), len(snapshots)
-        if not worth_pivoting(form, count) or self._simplex.solve(form.at(0))[0] != Status.OPTIMAL:
+        if form.quadratic.any():
+            point, optimal = self._habits.solve(form, count)
+        elif worth_pivoting(form, count) and self._simplex.solve(form.at(0))[0] == Status.OPTIMAL:
+            point = pivot_from(form, count, *self._simplex.basis())
+            optimal = form.is_optimal(point)
+        else:
             return self._solve_in_turn(form, count)
-        point = pivot_from(form, count, *self._simplex.basis())
-        batch, left = Batch(*point, np.zeros(count, int)), np.flatnonzero(~form.is_optimal(point))
+        batch, left = Batch(*point, np.zeros(count, int)), np.flatnonzero(~optimal)
         if len(left):
             rest = self._solve_in_turn(take(form, left), len(left))
             batch.x[left], batch.dual[left], batch.status[left] = rest.x, rest.dual, rest.status

@@ -4,9 +4,11 @@ The set of a program's optima is thin, and often has no interior. An interior po
 and Lawson and Hanson's active-set method for the least distance does not.
 """
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 
-from pp_seams.grid.arrays import Floats
+from pp_seams.grid.arrays import Bools, Floats, Ints
 
 RANK_TOLERANCE = 1e-9
 """A direction that changes an equality by less than this per unit is taken to keep it."""
@@ -40,9 +42,10 @@ def null_space(matrix: Floats) -> Floats:
 
 
 class Region:
-    """A point `at` that moves within `held z = const`, `rows z ≤ most` and `lower ≤ z ≤ upper`.
+    """Points `at` that move within `held z = const`, `rows z ≤ most` and `lower ≤ z ≤ upper`.
 
-    It starts inside, and each objective moves it. The rows of `held` are orthonormal.
+    The points are those of snapshots that share `rows` and `held`, whose rows are orthonormal. All
+    other arrays have a row for each point. They start inside, and each objective moves them.
     """
 
     def __init__(
@@ -65,51 +68,74 @@ class Region:
             return
         # Proximal steps: a free variable is drawn, very weakly, to where it stands.
         spread = np.where(loose, _LOOSER * spread[~loose].max(), spread)
+        going = np.ones(len(self.at), dtype=bool)
         for done in range(_PROXIMAL_ROUNDS):
-            step = self._step(np.where(loose, 0, target - self.at), spread)
+            step = self._step(np.where(loose, 0, target - self.at) * going[:, None], spread)
             self.at = self.at + step
-            if np.abs(step[~loose]).max() < _MISS or np.abs(step[loose]).max() < _MISS:
+            going = (np.abs(step[:, ~loose]) >= _MISS).any(axis=1)
+            going &= (np.abs(step[:, loose]) >= _MISS).any(axis=1)
+            if not going.any():
                 return
             spread[loose] *= 4 if 1 < done < 6 else 1
-        if np.abs(step[~loose]).max() > 100 * _MISS:
+        if np.abs(step[going][:, ~loose]).max() > 100 * _MISS:
             raise ProjectionError
 
-    def descend(self, cost: Floats, stride: float) -> None:
-        """Go to a least `cost · z`, which must exist. `stride` is the size of a typical move."""
+    def descend(self, cost: Floats, stride: Floats) -> None:
+        """Go to a least `cost · z`, which must exist. `stride` is each point's typical move."""
         for done in range(_PROXIMAL_ROUNDS):
-            step = self._step(-cost * stride * 4.0 ** min(done, 5), np.ones(len(cost)))
+            step = self._step(-cost * stride[:, None] * 4.0 ** min(done, 5), np.ones(len(cost)))
             self.at = self.at + step
-            if cost @ step > -10 * _MISS:
+            stride = stride * (step @ cost <= -10 * _MISS)
+            if not stride.any():
                 return
         raise ProjectionError
 
-    def is_bounded(self, cost: Floats) -> bool:
-        """Whether `cost · z` has a least value."""
+    def is_bounded(self, cost: Floats) -> Bools:
+        """By point: whether `cost · z` has a least value."""
         most, lower, upper = (
             np.where(np.isinf(b), b, 0) for b in (self._most, self._lower, self._upper)
         )
         cone = Region(0 * self.at, self._rows, most, lower, upper, self._held)
-        return bool(cost @ cone._step(-1e3 * cost, np.ones(len(cost))) > -1e-4)
-
-    def _across(self, rows: Floats) -> Floats:
-        """The part of each row that the equalities leave free."""
-        return rows - rows @ self._held.T @ self._held
+        return cone._step(cone.at - 1e3 * cost, np.ones(len(cost))) @ cost > -1e-4
 
     def _step(self, wanted: Floats, spread: Floats) -> Floats:
-        """The feasible step that is nearest to the wanted one."""
-        count, spread = len(wanted), spread / spread.min()
+        """The feasible steps that are nearest to the wanted ones."""
+        spread = spread / spread.min()
         uniform = spread.max() == 1 or not len(self._held)
         held = self._held if uniform else np.linalg.qr((self._held * spread).T)[0].T
         free = wanted / spread
         for _ in range(2):
             free = free - free @ held.T @ held
-        room = np.concat(
-            [self._upper - self.at, self.at - self._lower, self._most - self._rows @ self.at]
+        room = np.hstack(
+            [self._upper - self.at, self.at - self._lower, self._most - self.at @ self._rows.T]
         ).clip(min=0)
-        step, taken = free * spread, np.zeros(len(room), dtype=bool)
-        normals, limits = self._rows[:0], self._most[:0]
+        step = free * spread
+        waiting = np.flatnonzero(~(self._use(step) - room <= _MISS).all(axis=1))
+        while len(waiting):
+            one, waiting = waiting[0], waiting[1:]
+            step[one], limits, normals = self._one_step(free[one], room[one], spread, held)
+            # The limits that stop one point are likely to stop the next.
+            like = waiting[np.isfinite(room[waiting][:, limits]).all(axis=1)]
+            if len(like) and len(limits):
+                nearest, right = _nearest_on(free[like], normals, room[like][:, limits])
+                nearest *= spread
+                right &= (self._use(nearest) - room[like] <= _MISS).all(axis=1)
+                step[like[right]] = nearest[right]
+                waiting = np.setdiff1d(waiting, like[right], assume_unique=True)
+        return step
+
+    def _use(self, step: Floats) -> Floats:
+        """How much of each limit's room a step takes."""
+        return np.hstack([step, -step, step @ self._rows.T])
+
+    def _one_step(
+        self, free: Floats, room: Floats, spread: Floats, held: Floats
+    ) -> tuple[Floats, Ints, Floats]:
+        """One point's step, and the limits that stop it, with their normals."""
+        count, step, taken = len(free), free * spread, np.zeros(len(room), dtype=bool)
+        normals, limits, binding = self._rows[:0], np.zeros(0, dtype=int), np.zeros(0, dtype=bool)
         while True:
-            over = np.concat([step, -step, self._rows @ step]) - room
+            over = self._use(step) - room
             new = np.flatnonzero((over > _MISS) & ~taken)
             if not len(new):
                 break
@@ -119,23 +145,45 @@ class Region:
             rows: Floats = np.zeros((len(bounds), count))
             rows[np.arange(len(bounds)), bounds % count] = np.where(bounds < count, 1, -1)
             rows = np.vstack([rows, self._rows[new[len(bounds) :] - 2 * count]])
-            rows = self._across(rows)
+            rows = rows - rows @ self._held.T @ self._held
             matters = np.linalg.norm(rows, axis=1) > RANK_TOLERANCE
             rows = rows[matters] * spread
             normals = np.vstack([normals, rows - rows @ held.T @ held])
-            limits = np.concat([limits, room[new[matters]]])
-            step = _nearest(free, normals, limits) * spread
+            limits = np.concat([limits, new[matters]])
+            nearest, binding = _nearest(free, normals, room[limits])
+            step = nearest * spread
         if not over.max() < 40 * _MISS:
             raise ProjectionError
-        return step
+        return step, limits[binding], normals[binding]
 
 
-def _nearest(point: Floats, normals: Floats, limits: Floats) -> Floats:
-    """The `z` nearest to a point with `normals z ≤ limits`, of which zero is one."""
+def in_groups(groups: Iterable[Ints], move: Callable[[Ints], None]) -> list[int]:
+    """Move each group of snapshots, or one by one if that fails. Return those that still fail."""
+    failed: list[int] = []
+    for group in groups:
+        try:
+            move(group)
+        except ProjectionError:
+            failed += in_groups(group[:, None], move) if len(group) > 1 else group.tolist()
+    return failed
+
+
+def _nearest_on(points: Floats, normals: Floats, limits: Floats) -> tuple[Floats, Bools]:
+    """The nearest points with `normals z = limits`, and where every limit pushes back."""
+    size = np.linalg.norm(normals, axis=1)
+    inverse, nearest = np.linalg.pinv(normals / size[:, None], rcond=1e-9), points
+    for _ in range(2):
+        nearest = nearest - (nearest @ normals.T - limits) / size @ inverse.T
+    met = np.abs(nearest @ normals.T - limits) < 1e-10
+    return nearest, (met & ((points - nearest) @ inverse > -1e-10)).all(axis=1)
+
+
+def _nearest(point: Floats, normals: Floats, limits: Floats) -> tuple[Floats, Bools]:
+    """The `z` nearest to a point with `normals z ≤ limits`, as zero has, and which limits bind."""
     from scipy.optimize import nnls  # slow to import, and most clearings have no tie
 
     if not len(limits):
-        return point
+        return point, np.zeros(0, dtype=bool)
     size, far = np.linalg.norm(normals, axis=1), np.linalg.norm(point)
     over = normals @ point - limits
     system = np.vstack([normals.T, (over - _SLACK) / far]) / size
@@ -157,4 +205,4 @@ def _nearest(point: Floats, normals: Floats, limits: Floats) -> Floats:
             nearest = nearest - np.linalg.lstsq(unit_normals, miss / size[binding], rcond=1e-12)[0]
         if (normals @ nearest - limits).max() <= _MISS:
             break
-    return nearest
+    return nearest, binding

@@ -1,7 +1,7 @@
 """The second rule: which bids clear, of all that carry the same trade at the same cost."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +24,7 @@ class TiedBids:
         mw: By arc: what the solver cleared.
         fixed: Snapshots × bids: the MW of those that are not tied.
         price: By arc.
+        potential: Snapshots × nodes: where the last `least_squares` ended, for the next to start.
     """
 
     nodes: Ints
@@ -33,52 +34,68 @@ class TiedBids:
     mw: Floats
     fixed: Sparse
     price: Floats
+    potential: Floats
 
     @classmethod
     def of(cls, optimum: Optimum, all_of_them: bool = False) -> Self:
         """Those whose price equals what they earn, or all, where the duals are not exact."""
-        lazy, cleared = optimum.lazy, optimum.lazy_x
-        nodes, ends = np.unique(np.r_[optimum.tail, optimum.head], return_inverse=True)
-        tail, head = ends.reshape(2, -1)
-        tied = (np.abs(optimum.lazy_reduced_cost()) <= SAME_PRICE) | all_of_them
+        lazy, cleared = optimum.lazy, optimum.lazy_x.tocoo()
+        is_node = np.zeros(optimum.dual.shape[1], dtype=bool)
+        is_node[optimum.tail] = is_node[optimum.head] = True
+        nodes, node = np.flatnonzero(is_node), np.cumsum(is_node) - 1
+        tail, head = node[optimum.tail], node[optimum.head]
+        tied = optimum.lazy_are_tied() | all_of_them
         most, price = (np.broadcast_to(a, tied.shape) for a in (lazy.upper, lazy.cost))
-        entries = cleared.tocoo()
-        tied[entries.coords] |= (entries.data > SAME_MW) & (
-            entries.data < most[entries.coords] - SAME_MW
-        )
-        when, bid = np.nonzero(tied & (most > 0) & optimum.solved[:, None])
-        arcs = Arcs(when, tail[bid], head[bid], np.zeros(len(bid)), most[when, bid])
-        mw = cleared.toarray()[when, bid].clip(0, arcs.upper)
-        fixed = sparse.csr_array(cleared.multiply(~tied)) if len(bid) else cleared
-        pair = np.unique(tail * len(nodes) + head, return_inverse=True)[1]
-        return cls(nodes, pair, arcs, bid, mw, fixed, price[when, bid])
+        mw = cleared.data
+        tied[cleared.coords] |= (mw > SAME_MW) & (mw < most[cleared.coords] - SAME_MW)
+        tied &= lazy.upper > 0
+        tied[~optimum.solved] = False
+        when, bid = np.divmod(place := np.flatnonzero(tied), max(1, len(lazy)))
+        shape, zero = (len(tied), len(nodes)), np.zeros(len(bid))
+        arcs = Arcs(shape, when, tail[bid], head[bid], zero, most[when, bid])
+        moves, by_arc = tied[cleared.coords], zero.copy()
+        at = np.searchsorted(place, np.ravel_multi_index(cleared.coords, tied.shape)[moves])
+        by_arc[at] = mw[moves].clip(0, arcs.upper[at])
+        fixed = sparse.csr_array((mw[~moves], np.array(cleared.coords)[:, ~moves]), tied.shape)
+        pair = tail * len(nodes) + head
+        return cls(nodes, pair, arcs, bid, by_arc, fixed, price[when, bid], np.zeros(shape))
 
     @property
     def carried(self) -> Floats:
         """Snapshots × nodes: the outflow of the tied bids, as the solver cleared them."""
-        return self.arcs.outflow(self.mw, (self.fixed.shape[0], len(self.nodes)))
+        return self.arcs.outflow(self.mw)
 
-    def select(self, chosen: Any) -> Self:
+    def select(self, chosen: Bools) -> Self:
         """With only some arcs."""
+        if chosen.all():
+            return self
         some = {name: getattr(self, name)[chosen] for name in ("bid", "mw", "price")}
         return replace(self, arcs=self.arcs.select(chosen), **some)
 
     def least_squares(self, carried: Floats) -> tuple[Self, Floats]:
         """With the least sum of squares of the pairs' totals, and the proof where none exists."""
-        arcs, count = self.arcs, self.pair.max(initial=0) + 1
-        key = arcs.snapshot * count + self.pair[self.bid]
-        _, first, rivals = np.unique(key, return_index=True, return_inverse=True)
-        pairs, held = arcs.select(first), np.zeros(len(first))
-        if self.fixed.nnz and len(first):
-            by_pair = self.fixed @ membership(self.pair, count).T
-            held = by_pair[pairs.snapshot, self.pair[self.bid[first]]]
-        pairs = replace(pairs, lower=held, upper=held + np.bincount(rivals, arcs.upper))
-        total, proof = least_squares_flow(pairs, carried + pairs.outflow(held, carried.shape))
-        failed: Bools = proof.any(axis=1)
-        # Within a pair, bids share by size. Unlimited ones take it all, in equal parts.
-        claim = np.where(np.isinf(pairs.upper)[rivals], np.isinf(arcs.upper), arcs.upper)
-        mw = (total - held)[rivals] * claim / np.bincount(rivals, claim)[rivals]
-        return replace(self, mw=np.where(failed[arcs.snapshot], self.mw, mw)), proof
+        pairs, count, fixed = self.arcs, len(self.nodes) ** 2, self.fixed.tocoo()
+        key, rivals, share = pairs.snapshot * count + self.pair[self.bid], None, np.ones(1)
+        if not (np.diff(key) > 0).all():
+            key, first, rivals = np.unique(key, return_index=True, return_inverse=True)
+            upper = np.bincount(rivals, pairs.upper).astype(float)
+            # Within a pair, bids share by size. Unlimited ones take it all, in equal parts.
+            claim = np.where(np.isinf(upper)[rivals], np.isinf(pairs.upper), pairs.upper)
+            pairs = replace(pairs.select(first), upper=upper)
+            share = claim / np.bincount(rivals, claim)[rivals]
+        if fixed.nnz and len(key):
+            theirs = fixed.row.astype(np.int64) * count + self.pair[fixed.col]
+            at = np.searchsorted(key, theirs).clip(max=len(key) - 1)
+            held = np.bincount(at, fixed.data * (key[at] == theirs), len(key)).astype(float)
+            pairs = replace(pairs, lower=held, upper=held + pairs.upper)
+            carried = carried + pairs.outflow(held)
+        total, potential, proof = least_squares_flow(pairs, carried, self.potential)
+        mw, failed = total - pairs.lower, np.asarray(proof.any(axis=1))
+        mw = mw if rivals is None else mw[rivals] * share
+        if failed.any():
+            mw = np.where(failed[self.arcs.snapshot], self.mw, mw)
+        potential = np.where(potential.any(axis=1, keepdims=True), potential, self.potential)
+        return replace(self, mw=mw, potential=potential), proof
 
     def cheapest(self, cost: Floats, snapshots: Bools) -> Self:
         """Those that are still tied once the trade is carried at the least `cost`, by arc."""
@@ -128,11 +145,10 @@ class TiedBids:
 def choose_bids(tied: TiedBids) -> tuple[Sparse, Bools]:
     """The bids of least total MW, then of least squares; and the snapshots where that failed."""
     count, when = tied.fixed.shape[0], tied.arcs.snapshot
-    low, high = np.full(count, np.inf), np.full(count, -np.inf)
-    np.minimum.at(low, when, tied.price)
-    np.maximum.at(high, when, tied.price)
     # At one price that is not zero, the same cost means the same total.
-    tied = tied.cheapest(np.ones(len(when)), (low < high) | (np.abs(low) <= 10 * SAME_PRICE))
+    open_total = np.abs(tied.price) <= 10 * SAME_PRICE
+    open_total[1:] |= (np.diff(tied.price) != 0) & (np.diff(when) == 0)
+    tied = tied.cheapest(np.ones(len(when)), np.bincount(when[open_total], minlength=count) > 0)
     if not len(tied.bid):
         return tied.cleared, np.zeros(count, dtype=bool)
     tied, proof = tied.least_squares(tied.carried)

@@ -1,18 +1,19 @@
 """The first rule: which units, links and schedules carry the load, of all that cost the same."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from pp_seams.grid.arrays import ZERO_MW, Bools, Floats, Ints
+from pp_seams.grid.arrays import ZERO_MW, Bools, Floats, Ints, alike
 from pp_seams.market.ties.bids import TiedBids
-from pp_seams.market.ties.face import Face
+from pp_seams.market.ties.face import Face, Freedom
 from pp_seams.solver import Columns
 from pp_seams.solver.network_flow import Arcs
 from pp_seams.solver.optimum import SAME_MW
-from pp_seams.solver.projection import ProjectionError, Region
+from pp_seams.solver.projection import Region, in_groups
 
 UNLIMITED_MW = 1e5
 """Where output is shared pro rata, a limit beyond this counts as this."""
@@ -63,43 +64,44 @@ def choose_dispatch(face: Face, preferences: Sequence[Preference]) -> Bools:
                 centre[at], width[at] = aim.centre, aim.width
                 around[at] = 0 if aim.around is None else aim.around
             if counted.any():
-                failed[
-                    face.keep_least_distance(snapshots := np.array(list(free)), around, counted)
-                ] = True
+                snapshots = np.sort(np.concat([some.snapshots for some in free]))
+                failed[face.keep_least_distance(snapshots, around, counted)] = True
                 free = face.freedom(chosen, snapshots)
             failed |= _least_squares(face, free, centre, np.where(chosen, np.sqrt(width), np.inf))
         face.fix(chosen)
     return failed
 
 
-def _least_squares(
-    face: Face, free: Mapping[int, tuple[Ints, Floats]], centre: Floats, spread: Floats
-) -> Bools:
+def _least_squares(face: Face, free: Sequence[Freedom], centre: Floats, spread: Floats) -> Bools:
     """Go to the least `Σ ((x − centre) / spread)²`, and return the snapshots where that failed.
 
     The bids are no variables here. What they can carry across a cut through their network is a
     limit, and like a branch's rating it comes in once it is broken.
     """
     optimum, count = face.optimum, len(centre)
-    failed, waiting = np.zeros(count, dtype=bool), np.array(list(free), dtype=int)
-    cuts: dict[int, list[tuple[Ints, float]]] = {at: [] for at in free}
+    failed, kind = np.zeros(count, dtype=bool), np.full(count, -1)
+    for number, some in enumerate(free):
+        kind[some.snapshots] = number
+    waiting, cuts = np.flatnonzero(kind >= 0), defaultdict[int, list[tuple[Ints, float]]](list)
+
+    def project(when: Ints) -> None:
+        (_, columns, held), own = free[kind[when[0]]], cuts.get(int(when[0]), [])
+        place, matrix = np.ix_(when, columns), optimum.entries(np.arange(rise.shape[1]), columns)
+        rows = np.vstack([matrix, -matrix, *(matrix[cut].sum(axis=0) for cut, _ in own)])
+        most = np.hstack([rise[when], fall[when], *([[room]] for _, room in own)])
+        most += x[place] @ rows.T
+        region = Region(x[place], rows, most, face.lower[place], face.upper[place], held)
+        region.approach(centre[place], spread[when[0], columns])
+        x[place] = region.at
+
     for _ in range(_MOST_ROUNDS):
         if not len(waiting):
             break
         x, (fall, rise) = optimum.x.copy(), _room_with_bids(face)
-        for at in waiting.tolist():
-            columns, held = free[at]
-            start, matrix = x[at, columns], optimum.entries(np.arange(rise.shape[1]), columns)
-            rows = np.vstack([matrix, -matrix, *(matrix[cut].sum(axis=0) for cut, _ in cuts[at])])
-            most = np.concat([rise[at], fall[at], [room for _, room in cuts[at]]]) + rows @ start
-            region = Region(
-                start, rows, most, face.lower[at, columns], face.upper[at, columns], held
-            )
-            try:
-                region.approach(centre[at, columns], spread[at, columns])
-                x[at, columns] = region.at
-            except ProjectionError:
-                failed[at] = True
+        widths = np.where(face.lower < face.upper, spread, 0)[waiting]
+        alone = np.where(np.isin(waiting, list(cuts)), waiting, -1)
+        groups = (waiting[some] for some in alike(kind[waiting], widths, alone))
+        failed[in_groups(groups, project)] = True
         moved = waiting[np.abs(x[waiting] - optimum.x[waiting]).max(axis=1) > ZERO_MW]
         again = np.zeros(count, dtype=bool)
         again[moved] = optimum.take_in_broken(x[moved], moved)
@@ -119,10 +121,10 @@ def _least_squares(
 def _room_with_bids(face: Face) -> tuple[Floats, Floats]:
     """By row: how far the columns' part of it can fall and rise, with all that its bids can do."""
     (fall, rise), bids = face.room(), face.bids
-    when, less, more = bids.arcs.snapshot, bids.mw, bids.arcs.upper - bids.mw
-    for rows, up, down in (bids.arcs.tail, less, more), (bids.arcs.head, more, less):
-        np.add.at(rise, (when, bids.nodes[rows]), up)
-        np.add.at(fall, (when, bids.nodes[rows]), down)
+    less, more, shape = bids.mw, bids.arcs.upper - bids.mw, bids.arcs.shape
+    for end, sides in zip(bids.arcs.ends, [(less, more), (more, less)], strict=True):
+        for room, mw in zip((rise, fall), sides, strict=True):
+            room[:, bids.nodes] += np.bincount(end, mw, np.prod(shape)).reshape(shape)
     return fall, rise
 
 
@@ -141,7 +143,7 @@ def _carry(
         own = some.arcs.snapshot == at
         cut = _worst_cut(some.arcs.select(own), some.mw[own], change[at], proof[at])
         broken[at] = cut and (bids.nodes[cut[0]], cut[1])
-    return replace(bids, mw=mw), broken
+    return replace(bids, mw=mw, potential=moved.potential), broken
 
 
 def _worst_cut(arcs: Arcs, mw: Floats, change: Floats, proof: Floats) -> tuple[Bools, float] | None:

@@ -69,10 +69,10 @@ class Extremes:
         _, first, same = np.unique(along.round(9) + 0, True, True, axis=0)
         chosen, reach = np.argsort(-np.bincount(same.ravel()))[:groups], np.zeros((2, len(first)))
         cost = np.vstack([along[first[chosen]], -along[first[chosen]]])
-        rows, most = multipliers.limits(at, directions)
+        rows, most = multipliers.limits(np.array([at]), directions)
         free = np.full((1, cost.shape[1]), np.inf)
         step = Columns(cost, -free, free, np.zeros(free.shape))
-        limits = Rows({step: sparse.csr_array(rows)}, most[None] - np.inf, most[None])
+        limits = Rows({step: sparse.csr_array(rows)}, np.full(most.shape, -np.inf), most)
         answer = solve(Model(len(cost), [step], [limits]))
         reach[:, chosen] = _fall_and_rise(answer.status, (cost * answer.values[step]).sum(axis=1))
         found[:, moves] = reach[:, same.ravel()] * size[moves]
@@ -96,7 +96,8 @@ class Extremes:
 
     @cached_property
     def _freedom(self) -> dict[int, tuple[Ints, Floats]]:
-        return self._face.freedom(np.ones(self._face.lower.shape[1], dtype=bool))
+        free = self._face.freedom(np.ones(self._face.lower.shape[1], dtype=bool))
+        return {at: (columns, held) for some, columns, held in free for at in some.tolist()}
 
     def _over_dispatches(self, at: int, on_columns: Floats, on_bids: Floats) -> Floats:
         """For linear forms of the columns and the bids."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, alike, membership
 from pp_seams.market.ties.bids import TiedBids
 from pp_seams.solver import Columns, Model, Rows, solve
 from pp_seams.solver.optimum import SAME_MW, SAME_PRICE, Optimum
@@ -19,6 +19,14 @@ class Vertex(NamedTuple):
     x: Floats
     bid_mw: Floats
     dual: Floats
+
+
+class Freedom(NamedTuple):
+    """Snapshots with the same tied columns, and an orthonormal basis of the equalities on those."""
+
+    snapshots: Ints
+    columns: Ints
+    held: Floats
 
 
 class Face:
@@ -48,29 +56,21 @@ class Face:
         held, (fall, rise) = self.held, self.optimum.room()
         return np.where(held, 0, fall), np.where(held, 0, rise)
 
-    def freedom(
-        self, chosen: Bools, snapshots: Ints | None = None
-    ) -> dict[int, tuple[Ints, Floats]]:
-        """The snapshots in which the equalities let a chosen column move.
-
-        Each has its tied columns, and an orthonormal basis of the equalities on them.
-        """
-        tied = self.lower < self.upper
-        found: dict[int, tuple[Ints, Floats]] = {}
-        candidates = np.flatnonzero((tied & chosen).any(axis=1))
+    def freedom(self, chosen: Bools, snapshots: Ints | None = None) -> list[Freedom]:
+        """The snapshots in which the equalities let a chosen column move."""
+        tied, found = self.lower < self.upper, []
+        when = np.flatnonzero((tied & chosen).any(axis=1))
         if snapshots is not None:
-            candidates = np.intersect1d(candidates, snapshots)
-        if not len(candidates):
-            return {}
+            when = np.intersect1d(when, snapshots)
+        if not len(when):
+            return []
         group = self.optimum.groups(~self.held, self.bids.arcs.snapshot, self.bids.bid)
-        for at in candidates.tolist():
-            columns = np.flatnonzero(tied[at])
-            held = row_space(self.optimum.summed(group[at], columns))
-            if (
-                len(held) < len(columns)
-                and (held[:, chosen[columns]] ** 2).sum(axis=0).min() < 1 - 1e-14
-            ):
-                found[at] = columns, held
+        for some in alike(group[when], tied[when]):
+            columns = np.flatnonzero(tied[first := when[some[0]]])
+            held = row_space(self.optimum.summed(group[first], columns))
+            fixed = (held[:, chosen[columns]] ** 2).sum(axis=0).min() >= 1 - 1e-14
+            if len(held) < len(columns) and not fixed:
+                found.append(Freedom(when[some], columns, held))
         return found
 
     def move(self, snapshots: Ints, x: Floats) -> None:

@@ -1,27 +1,26 @@
 """The third rule: which multipliers stand, of all that support the dispatch."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator as operator
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, dense, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, alike, dense, during, membership
 from pp_seams.market.blocks import Block
 from pp_seams.market.lazy_rows import LazyBlock
 from pp_seams.solver.optimum import SAME_MW, Optimum
-from pp_seams.solver.projection import ProjectionError, Region, null_space
+from pp_seams.solver.projection import ProjectionError, Region, in_groups, null_space
 
 if TYPE_CHECKING:
     from pp_seams.market.problem import Case
 
-Form = Callable[[Floats], Floats]
-"""A linear map of duals, given as rows × any number of columns."""
-
 OPEN = 1e-7
 """A price that moves by less than this along a unit direction of the duals does not move."""
 _ZERO_PRICE = 1e-9
+_NO_MOVE = 1e-10
 
 
 class Multipliers:
@@ -55,33 +54,52 @@ class Multipliers:
         free = null_space(self.optimum.summed(group, np.flatnonzero(self._inside[at])).T)
         return np.vstack([free, np.zeros(free.shape[1])])[group]
 
-    def limits(self, at: int, directions: Floats) -> tuple[Floats, Floats]:
-        """`rows` and `most`, such that a move `z` along the directions needs `rows z ≤ most`."""
-        optimum, dual, lazy = self.optimum, self.optimum.dual[at], self.optimum.lazy
-        paid, loss = optimum.matrix.T @ directions, self._reduced_cost[at]
+    def open(self) -> list[tuple[Ints, Floats]]:
+        """The solved snapshots whose duals can move, in groups that have the same directions."""
+        when, found = np.flatnonzero(self.optimum.solved), dict[bytes, tuple[list[int], Floats]]()
+        probe = np.random.default_rng(0).random(self._group.shape[1])
+        for some in alike(self._group[when], self._inside[when]):
+            if (directions := self.directions(when[some[0]])).size:
+                # Two bases of one space project a random vector to the same place.
+                space = ((directions @ (probe @ directions)).round(11) + 0.0).tobytes()
+                found.setdefault(space, ([], directions))[0].extend(when[some])
+        return [(np.sort(snapshots), directions) for snapshots, directions in found.values()]
+
+    def limits(self, when: Ints, directions: Floats) -> tuple[Floats, Floats]:
+        """`rows`, and `most` by snapshot: a move `z` along the directions needs `rows z ≤ most`."""
+        dual, on_bound = self.optimum.dual[when], ~self._inside[when]
+        paid, loss = self.optimum.matrix.T @ directions, self._reduced_cost[when]
         sides = [
-            (paid, loss, self._can_rise[at] & ~self._inside[at]),
-            (-paid, -loss, self._can_fall[at] & ~self._inside[at]),
-            (-directions, dual, ~self.at_upper[at]),
-            (directions, -dual, ~self.at_lower[at]),
+            (paid, np.where(self._can_rise[when] & on_bound, loss, np.inf)),
+            (-paid, np.where(self._can_fall[when] & on_bound, -loss, np.inf)),
+            (-directions, np.where(self.at_upper[when], np.inf, dual)),
+            (directions, np.where(self.at_lower[when], np.inf, -dual)),
+            *self._limits_of_bids(when, directions),
         ]
-        rows, most = [a[kept] for a, _, kept in sides], [b[kept] for _, b, kept in sides]
-        if len(lazy):
-            # Of all bids from one group of rows to another, only the nearest to a gain counts.
-            group, mw = self._group[at] + 1, optimum.lazy_x[[at]].toarray()[0]
-            loss = lazy.cost[at % len(lazy.cost)] - dual[optimum.tail] + dual[optimum.head]
-            tail, head = group[optimum.tail], group[optimum.head]
-            least = np.full((group.max() + 1,) * 2, np.inf)
-            rises, falls = lazy.upper[at % len(lazy.upper)] - mw > SAME_MW, mw > SAME_MW
-            np.minimum.at(least, (tail[rises], head[rises]), loss[rises])
-            np.minimum.at(least, (head[falls], tail[falls]), -loss[falls])
-            by_group = np.zeros((len(least), directions.shape[1]))
-            by_group[group] = directions
-            one, other = np.nonzero(np.isfinite(least))
-            rows.append(by_group[one] - by_group[other])
-            most.append(least[one, other])
-        matters = np.abs(stacked := np.vstack(rows)).max(axis=1) > 1e-10
-        return stacked[matters], np.concat(most)[matters].clip(min=0)
+        rows, most = np.vstack([rows for rows, _ in sides]), np.hstack([most for _, most in sides])
+        matters = (np.abs(rows).max(axis=1) > _NO_MOVE) & np.isfinite(most).any(axis=0)
+        return rows[matters], most[:, matters].clip(min=0)
+
+    def _limits_of_bids(self, when: Ints, directions: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Of all bids between two sets of rows that move as one, the nearest to a gain counts."""
+        optimum, lazy, dual = self.optimum, self.optimum.lazy, self.optimum.dual[when]
+        moves = np.where(np.abs(directions).max(axis=1, keepdims=True) > _NO_MOVE, directions, 0)
+        sets, member = alike(moves), np.zeros(len(moves), dtype=np.int32)
+        for number, rows in enumerate(sets):
+            member[rows] = number
+        some = np.flatnonzero(member[optimum.tail] != member[optimum.head])
+        if not len(some):
+            return
+        between = member[optimum.tail[some]] * np.int64(len(sets)) + member[optimum.head[some]]
+        order = np.argsort(between, kind="stable")
+        some, first = some[order], np.flatnonzero(np.diff(between[order], prepend=-1))
+        tail, head, mw = optimum.tail[some], optimum.head[some], optimum.lazy_x[when][:, some]
+        loss, mw = during(lazy.cost[:, some], when) - dual[:, tail] + dual[:, head], mw.toarray()
+        rises, gap = during(lazy.upper[:, some], when) - mw, moves[tail[first]] - moves[head[first]]
+        for sign, room in (1, rises), (-1, mw):
+            nearest = np.minimum.reduceat(np.where(room > SAME_MW, sign * loss, np.inf), first, 1)
+            kept = np.isfinite(nearest).any(axis=0)
+            yield sign * gap[kept], nearest[:, kept]
 
     @cached_property
     def _reduced_cost(self) -> Floats:
@@ -102,7 +120,8 @@ class Prices:
             )
         self._limits, grid = case.formulation.limits, case.grid
         self.buses = np.flatnonzero(grid.priced)
-        self._island = np.unique(grid.network.island[self.buses], return_inverse=True)[1]
+        islands, island = np.unique(grid.network.island[self.buses], return_inverse=True)
+        self.islands = membership(island, len(islands))
         self._count = optimum.dual.shape[1]
 
     @cached_property
@@ -114,81 +133,81 @@ class Prices:
         )
         return sparse.csr_array(sum(parts)).T.tocsr()[self.buses]
 
-    @cached_property
-    def level(self) -> Floats:
-        """Islands × rows of the optimum: the mean LMP is this times the duals."""
-        share = 1 / np.bincount(self._island)[self._island]
-        return dense(membership(self._island, self._island.max() + 1, share) @ self.lmp)
-
-    def spread(self, duals: Floats) -> Floats:
-        """Each LMP less its island's mean."""
-        return self.lmp @ duals - (self.level @ duals)[self._island]
-
-    def limits(self, at: int, at_upper: Bools) -> Iterator[tuple[Ints, Floats]]:
-        """By block of limits: its rows, and the MW of their bounds, or 0 for a schedule."""
+    def limits(self, at_upper: Bools) -> Iterator[tuple[Ints, Floats]]:
+        """By block of limits: its rows, and by snapshot their bounds' MW, or 0 for a schedule."""
         for block in self._limits:
             rows, place = self._blocks[block]
-            lower, upper = (bound[at % len(bound), rows] for bound in (block.lower, block.upper))
-            mw = np.abs(np.where(at_upper[place], upper, lower))
+            lower, upper = block.lower[:, rows], block.upper[:, rows]
+            mw = np.abs(np.where(at_upper[:, place], upper, lower))
             yield place, np.where((lower == upper) | np.isinf(mw), 0, mw)
 
 
 def choose_multipliers(optimum: Optimum, cases: Sequence["Case"]) -> Bools:
     """Move the duals to where the rule puts them, and return the snapshots where it failed."""
     multipliers, failed = Multipliers(optimum), np.zeros(len(optimum.x), dtype=bool)
-    markets: list[Prices] = []
-    for at in np.flatnonzero(optimum.solved).tolist():
-        if (directions := multipliers.directions(at)).size:
-            markets = markets or [Prices(optimum, case) for case in cases]
-            choice = _Choice(optimum.dual[at], directions, *multipliers.limits(at, directions))
-            try:
-                _apply_rule(choice, markets, at, multipliers.at_upper[at])
-            except ProjectionError:
-                failed[at] = True
-            else:
-                optimum.repriced = True
-                optimum.dual[at] = np.where(np.abs(choice.dual) > 1e-7, choice.dual, 0)
+    if spaces := multipliers.open():
+        rule = _Rule(multipliers, [Prices(optimum, case) for case in cases])
+        for when, directions in spaces:
+            moving = np.abs(directions[rule.limits]).max(axis=1) > _NO_MOVE
+            groups = (when[some] for some in alike(rule.mw[when][:, moving]))
+            failed[in_groups(groups, partial(rule.apply, directions))] = True
     return failed
 
 
-def _apply_rule(choice: "_Choice", markets: list[Prices], at: int, at_upper: Bools) -> None:
-    limits = [pair for market in markets for pair in market.limits(at, at_upper)]
-    rows, mw = (np.concat(part) for part in zip(*limits, strict=True))
-    choice.least_squares(lambda duals: duals[rows[mw == 0]])
-    choice.least_squares(lambda duals: duals[rows[mw > 0]], np.sqrt(mw[mw > 0]))
-    choice.least_squares(lambda duals: np.vstack([market.spread(duals) for market in markets]))
-    if choice.directions.size:
-        levels = np.vstack([market.level for market in markets])
-        for sign in -1, 1:
-            for level in levels:
-                choice.least_if_bounded(sign * level)
-        choice.least_squares(lambda duals: levels @ duals)
+class _Rule:
+    """The objectives, in order, for all cases of a market together."""
+
+    def __init__(self, multipliers: Multipliers, markets: list[Prices]) -> None:
+        limits = [pair for market in markets for pair in market.limits(multipliers.at_upper)]
+        self.limits, self.mw = (np.hstack(part) for part in zip(*limits, strict=True))
+        self._multipliers = multipliers
+        lmp = sparse.vstack([market.lmp for market in markets], "csr")
+        islands = sparse.block_diag([market.islands for market in markets], "csr")
+        self._levels = dense(islands @ lmp) / islands.sum(axis=1).reshape(-1, 1)
+        self._spread = operator(lmp) - operator(islands.T) @ operator(self._levels)
+
+    def apply(self, directions: Floats, when: Ints) -> None:
+        """Move the duals of snapshots that have the same directions, and limits of the same MW."""
+        optimum, mw = self._multipliers.optimum, self.mw[when[0]]
+        choice = _Choice(
+            optimum.dual[when], directions, *self._multipliers.limits(when, directions)
+        )
+        of_limits = membership(self.limits, len(directions)).T.tocsr()
+        choice.least_squares(of_limits[mw == 0])
+        choice.least_squares(of_limits[mw > 0], np.sqrt(mw[mw > 0]))
+        choice.least_squares(self._spread)
+        if choice.directions.size:
+            for level in *-self._levels, *self._levels:
+                choice.least_if_bounded(level)
+            choice.least_squares(self._levels)
+        optimum.repriced = True
+        optimum.dual[when] = np.where(np.abs(choice.dual) > 1e-7, choice.dual, 0)
 
 
 class _Choice:
-    """Duals that move along ever fewer directions, as each objective uses some up."""
+    """Some snapshots' duals, which move along ever fewer directions as each objective uses some."""
 
     def __init__(self, dual: Floats, directions: Floats, rows: Floats, most: Floats) -> None:
         self.dual, self.directions, self._rows, self._most = dual, directions, rows, most
 
-    def least_squares(self, form: Form, weight: Floats | float = 1.0) -> None:
-        """Take the least `Σ (weight × form(dual))²`."""
-        if not self.directions.size:
+    def least_squares(self, form: Any, weight: Floats | None = None) -> None:
+        """Take the least `Σ (weight × (form @ dual))²`. The form is a matrix or an operator."""
+        if not self.directions.size or not form.shape[0]:
             return
-        both = form(np.c_[self.dual, self.directions])
-        seen, unseen = _split(both[:, 1:])
-        if not seen.size:
+        moves = form @ self.directions
+        left, size, turn = np.linalg.svd(moves, full_matrices=len(moves) < moves.shape[1])
+        if not (rank := np.count_nonzero(size > OPEN)):
             return
-        both = both * np.reshape(weight, (-1, 1))
-        left, size, turn = np.linalg.svd(both[:, 1:] @ seen, full_matrices=False)
-        self._turn(np.c_[seen @ turn.T, unseen])
-        free = np.full(unseen.shape[1], np.inf)
-        region = self._region()
-        region.approach(
-            np.r_[-both[:, 0] @ left / size, np.zeros(len(free))], np.r_[1 / size, free]
-        )
+        left, size, seen, unseen = left[:, :rank], size[:rank], turn[:rank].T, turn[rank:].T
+        if weight is not None:
+            left, size, turn = np.linalg.svd(weight[:, None] * moves @ seen, full_matrices=False)
+            left, seen = weight[:, None] * left, seen @ turn.T
+        self._turn(np.c_[seen, unseen])
+        region, free = self._region(), unseen.shape[1]
+        target = np.pad(-self.dual @ (form.T @ left) / size, ((0, 0), (0, free)))
+        region.approach(target, np.r_[1 / size, np.full(free, np.inf)])
         self._move(region.at)
-        self._turn(np.eye(len(region.at))[:, len(size) :])
+        self._turn(np.eye(rank + free)[:, rank:])
 
     def least_if_bounded(self, form: Floats) -> None:
         """Take the least `form · dual`, if there is one."""
@@ -196,27 +215,20 @@ class _Choice:
         if np.abs(cost).max(initial=0) < OPEN:
             return
         region, cost = self._region(), cost / np.linalg.norm(cost)
-        if region.is_bounded(cost):
-            region.descend(cost, 100 + np.abs(self.dual).max())
+        if (bounded := region.is_bounded(cost)).all():
+            region.descend(cost, 100 + np.abs(self.dual).max(axis=1))
             self._move(region.at)
             self._turn(null_space(cost[None]))
+        elif bounded.any():
+            raise ProjectionError  # The snapshots part ways, and so go one by one.
 
     def _region(self) -> Region:
-        free = np.full(self.directions.shape[1], np.inf)
-        return Region(np.zeros(len(free)), self._rows, self._most, -free, free)
+        free = np.full((len(self.dual), self.directions.shape[1]), np.inf)
+        return Region(np.zeros(free.shape), self._rows, self._most, -free, free)
 
     def _move(self, step: Floats) -> None:
-        self.dual = self.dual + self.directions @ step
-        self._most = (self._most - self._rows @ step).clip(min=0)
+        self.dual = self.dual + step @ self.directions.T
+        self._most = (self._most - step @ self._rows.T).clip(min=0)
 
     def _turn(self, basis: Floats) -> None:
         self.directions, self._rows = self.directions @ basis, self._rows @ basis
-
-
-def _split(matrix: Floats) -> tuple[Floats, Floats]:
-    """Orthonormal columns along which a matrix changes, and those along which it does not."""
-    if not matrix.size:
-        return np.zeros((matrix.shape[1], 0)), np.eye(matrix.shape[1])
-    _, size, basis = np.linalg.svd(matrix, full_matrices=len(matrix) < matrix.shape[1])
-    rank = np.count_nonzero(size > OPEN)
-    return basis[:rank].T, basis[rank:].T

@@ -1,0 +1,135 @@
+"""Lazy columns that join every row of one zone to every row of another, as routes between hubs.
+
+`n` rows have about `n²` such columns. At one price, all that counts is how much each row sends and
+receives, and how much goes from zone to zone. So each zone gets a hub for either direction, and
+`2 n` columns and a route for each pair of zones do the same work. The routes know no column's
+upper bound, so their answer stands only if the columns can carry it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, Sparse, arc_ends, incidence, membership
+from pp_seams.solver.model import Answer, Columns, Model, Rows, Status
+
+
+@dataclass(frozen=True, eq=False)
+class Hubs:
+    """A model's lazy columns, as far as hubs can stand for them.
+
+    Attributes:
+        rows: Those at which the lazy columns end.
+        column: Rows × rows: the lazy column from one to the other that a route stands for, or -1.
+        routes: The zone from which each goes, and the zone to which, in order of the first.
+        price: That of all those columns, by snapshot.
+    """
+
+    whole: Model
+    rows: Rows
+    zone: Ints
+    column: Ints
+    routes: tuple[Ints, Ints]
+    price: Floats
+
+    @classmethod
+    def of(cls, model: Model) -> Self | None:
+        """The hubs for the commonest price, or None if they would save no columns."""
+        lazy = model.lazy_columns
+        rows = next((rows for rows in model.rows if rows.zone is not None), None)
+        if rows is None or rows.zone is None or not lazy:
+            return None
+        zone, (tail, head) = (
+            np.unique(rows.zone, return_inverse=True)[1],
+            arc_ends(rows.terms[lazy]),
+        )
+        usual = np.argpartition(lazy.cost[0], len(lazy) // 2)[len(lazy) // 2]
+        price, size = lazy.cost[:, [usual]], np.bincount(zone)
+        alike = (lazy.cost == price).all(axis=0) & (lazy.upper > 0).all(axis=0) & (tail != head)
+        column = np.full((len(zone),) * 2, -1)
+        column[tail[alike], head[alike]] = np.flatnonzero(alike)
+        by_zone = membership(zone, len(size))
+        complete = by_zone @ (by_zone @ (column >= 0)).T == size * size[:, None]
+        column[~complete.T[zone][:, zone]] = -1
+        one, other = np.nonzero(complete.T)
+        if (price < 0).any() or size[one] @ size[other] <= 2 * len(zone) + len(one):
+            return None
+        return cls(model, rows, zone, column, (one, other), price)
+
+    def model(self) -> Model:
+        """The same model, in which the hubs' columns come last, and their rows too."""
+        lazy, count, zones = self._lazy, len(self.zone), self.zone.max() + 1
+        row, sends, receives = np.arange(count), count + self.zone, count + zones + self.zone
+        one, other = self.routes
+        tail, head = np.r_[row, receives, count + one], np.r_[sends, row, count + zones + other]
+        matrix = incidence(tail, head, count + 2 * zones).T.tocsr()
+        cost = self.price * (np.arange(len(tail)) >= 2 * count)
+        arcs = Columns.linear(cost, np.full((1, len(tail)), np.inf))
+        rest = Columns.linear(lazy.cost[:, self._rest], lazy.upper[:, self._rest])
+        terms = {block: by for block, by in self.rows.terms.items() if block is not lazy}
+        terms |= {arcs: matrix[:count], rest: self.rows.terms[lazy][:, self._rest]}
+        ends, zero = replace(self.rows, terms=terms, zone=None), np.zeros((1, 2 * zones))
+        rows = [ends if rows is self.rows else rows for rows in self.whole.rows]
+        rows.append(Rows({arcs: matrix[count:]}, zero, zero))
+        return replace(
+            self.whole, columns=[*self.whole.columns, arcs], rows=rows, lazy_columns=rest
+        )
+
+    def spread(self, answer: Answer) -> Answer:
+        """An answer to `model` as one to the whole model, if the upper bounds did not count."""
+        *values, flow = answer.values.values()
+        duals = list(answer.duals.values())
+        del duals[len(self.whole.rows)]
+        rest = answer.lazy_values @ membership(self._rest, len(self._lazy)).T
+        return replace(
+            answer,
+            values=dict(zip(self.whole.columns, values, strict=True)),
+            lazy_values=rest + self._paths(flow.clip(min=0)),
+            duals=dict(zip([*self.whole.rows, *self.whole.lazy_rows], duals, strict=True)),
+        )
+
+    def can_carry(self, answer: Answer) -> bool:
+        """Whether an answer from `spread` keeps the upper bounds, and so is the whole model's."""
+        used = answer.lazy_values.tocoo()
+        most = np.broadcast_to(self._lazy.upper, used.shape)[used.coords]
+        settled = np.isin(answer.status, (Status.OPTIMAL, Status.INFEASIBLE)).all()
+        return bool(settled and (used.data <= most + ZERO_MW).all())
+
+    def _paths(self, flow: Floats) -> Sparse:
+        """Snapshots × lazy columns: the flow through the hubs, taken apart in any one way."""
+        count, order = len(self.zone), np.argsort(self.zone, kind="stable")
+        sent, received = flow[:, order], flow[:, count + order]
+        tail, route, amount = _overlaps(sent, flow[:, 2 * count :])
+        each = np.arange(len(flow))[:, None]
+        by_end = each, np.argsort(self.routes[1][route], axis=1, kind="stable")
+        piece, head, amount = _overlaps(amount[by_end], received)
+        column = self.column[order[tail[by_end][each, piece]], order[head]]
+        kept = (amount > ZERO_MW) & (column >= 0)
+        entries = amount[kept], (np.nonzero(kept)[0], column[kept])
+        return sparse.csr_array(entries, shape=(len(flow), len(self._lazy)))
+
+    @property
+    def _lazy(self) -> Columns:
+        assert self.whole.lazy_columns is not None
+        return self.whole.lazy_columns
+
+    @cached_property
+    def _rest(self) -> Ints:
+        """The lazy columns that no route stands for."""
+        own = np.ones(len(self._lazy) + 1, dtype=bool)
+        own[self.column] = False
+        return np.flatnonzero(own[:-1])
+
+
+def _overlaps(one: Floats, other: Floats) -> tuple[Ints, Ints, Floats]:
+    """Lay two rows of lengths side by side: for each piece, its part of either, and its length."""
+    ends = np.hstack([one.cumsum(axis=1), other.cumsum(axis=1)])
+    order = np.argsort(ends, axis=1, kind="stable")
+    is_one = order < one.shape[1]
+    in_one = is_one.cumsum(axis=1) - is_one
+    in_other = np.arange(ends.shape[1]) - in_one
+    length = np.diff(np.take_along_axis(ends, order, axis=1), axis=1, prepend=0)
+    return in_one.clip(max=one.shape[1] - 1), in_other.clip(max=other.shape[1] - 1), length
