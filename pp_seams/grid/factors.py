@@ -88,7 +88,8 @@ class ShiftFactors:
         values /= pivots[:, None]
         for rows, known in backward:
             values[rows] -= known @ values
-        return (matrix[:, np.argsort(self._lu.perm_c)] @ values).T
+        turned = matrix.data, self._lu.perm_c[matrix.indices], matrix.indptr
+        return (sparse.csr_array(turned, matrix.shape) @ values).T
 
     @cached_property
     def _substitution(self) -> tuple[Stages, Floats, Stages]:

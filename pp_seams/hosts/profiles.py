@@ -18,6 +18,8 @@ from pp_seams.sizes import check_snapshots
 
 BID_KEYS = [("interface_bid", "price"), ("interface_bid", "max_p_mw")]
 
+_RUN = 256
+
 
 class Profiles:
     """Checked profiles: `{(element, column): DataFrame of snapshots × ids}`, or none.
@@ -96,9 +98,13 @@ class Profiles:
         if key not in self._frames:
             return static.reshape(1, len(ids))
         values = np.empty((len(self.snapshots), len(ids)), order="F")
-        values[:] = static
         position, frame = self._columns(key, ids)
-        values[:, position] = frame.to_numpy(float)
+        given, others = frame.to_numpy(float), np.setdiff1d(np.arange(len(ids)), position)
+        values[:, others] = static[others]
+        # A frame in row order is turned several times as fast in runs that fit the cache.
+        step = len(given) if given.flags.f_contiguous else _RUN
+        for start in range(0, len(given), step):
+            values[start : start + step, position] = given[start : start + step]
         return values
 
     def bids(self, network: Network, table: pd.DataFrame) -> Bids:

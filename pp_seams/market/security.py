@@ -16,8 +16,7 @@ from pp_seams.grid.pairs import with_pairs, without_pairs
 from pp_seams.grid.screening import screen
 from pp_seams.market.blocks import FlowLimits
 from pp_seams.market.solution import Solution
-from pp_seams.solver.optimum import SAME_MW
-from pp_seams.solver.standard import TOLERANCE
+from pp_seams.solver.standard import SAME_MW, TOLERANCE
 
 _NEARLY = 0.1
 """Along with the broken pairs come those within this share of their limit."""

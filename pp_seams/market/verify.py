@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import NotConvergedError, name
-from pp_seams.grid.arrays import Floats, Ints, dense, ever_outside
+from pp_seams.grid.arrays import Floats, Ints, dense, ever_outside, product
 from pp_seams.grid.first_stage import FirstStage
 from pp_seams.grid.model import Dispatchable
 from pp_seams.grid.pairs import pair_names
@@ -51,7 +51,7 @@ def conditions(solution: Solution) -> Iterator[Condition]:
     # In a snapshot without a price, no gain counts, but every limit does.
     scale = np.where(solution.unpriced[:, None], np.inf, scale)
 
-    mismatch = solution.branch_mw @ network.incidence
+    mismatch = product(solution.branch_mw, network.incidence.tocsc())
     mismatch -= solution.injection_mw
     yield "the balance at bus", network.buses, np.abs(mismatch, out=mismatch)
 

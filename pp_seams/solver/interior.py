@@ -24,7 +24,7 @@ _NEAR = 1e-10
 """The mean of distance times price, over the bounds, at which the interior point stops."""
 _DAMPING = 1e-7
 """The curvature that a linear column gets within one step, which the next step takes out again."""
-_CORRECTIONS = 4
+_CORRECTIONS = 6
 _TOLERANCE = 1e-9
 _INWARDS = np.array([1.0, -1.0])[:, None, None]
 
@@ -173,6 +173,10 @@ def _exact(program: Equations, near: Point, holds: Bools) -> Point:
         result.dual[waiting[right]] = dual[right]
         if not wrong.any():
             break
+        # Columns whose costs nearly tie overshoot far, so only the first bounds on the way hold.
+        before = np.stack([near.x[waiting] - lower, upper - near.x[waiting]])
+        reached = np.where(breaks, before / np.abs(x - near.x[waiting]), np.inf)
+        breaks &= reached <= reached.min(axis=(0, 2)).clip(min=0.01)[:, None]
         holds = (holds & ~pulls | breaks)[:, wrong]
         program, waiting = program.during(wrong), waiting[wrong]
     return result

@@ -6,16 +6,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during, ever_outside, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during, membership
 from pp_seams.solver.backends import Simplex
 from pp_seams.solver.hubs import Hubs
 from pp_seams.solver.model import Answer, Columns, LazyRows, Model, Rows, Status, Terms
+from pp_seams.solver.near_rows import NearRows
 from pp_seams.solver.pool import ColumnPool
 from pp_seams.solver.program import Batch, Program
 from pp_seams.solver.standard import TOLERANCE
 
-_ROWS_PER_ROUND = 50
-"""Most overloads vanish once the worst are held, so a round adds this many, or 50% more."""
 _NEARLY = 0.3
 """A row nearly binds if it would be violated at a value that is larger by this share."""
 _SAME_COST = 1e-5
@@ -61,6 +60,7 @@ class _Search:
         self.position = {block: self._add_columns(block) for block in model.columns}
         families: list[Rows | LazyRows] = [*model.rows, *model.lazy_rows]
         self.row_position = {rows: np.full(rows.lower.shape[1], -1) for rows in families}
+        self.tight = {rows: np.zeros(0, dtype=int) for rows in model.lazy_rows}
         self.finished: list[tuple[Ints, Batch]] = []
 
         lazy = model.lazy_columns or Columns.linear(np.zeros((1, 0)), np.zeros((1, 0)))
@@ -146,6 +146,7 @@ class _Search:
             lazy_values=_gather(x, self.pool.position),
             duals={rows: _gather(dual, at) for rows, at in self.row_position.items()},
             excess={rows: _gather(excess, self.row_position[rows]) for rows in self.relax},
+            tight=self.tight,
         )
 
     def _bring_in_rows(
@@ -162,14 +163,10 @@ class _Search:
             if margin:
                 value = value * (1 + margin)
             lower, upper = during(family.lower, when), during(family.upper, when)
-            rows = ever_outside(value, lower - TOLERANCE, upper + TOLERANCE)
-            if len(rows := rows[~present[rows]]):
-                value = value[:, rows]
-                over = np.maximum(value - upper[:, rows], lower[:, rows] - value)
-                again[solved] |= ~(over <= TOLERANCE).all(axis=1)
-                severity = (over / (np.abs(value) + 1)).max(axis=0)
-                most = max(_ROWS_PER_ROUND, present.sum() // 2)
-                rows = rows[np.argsort(-severity, kind="stable")[:most]]
+            near = NearRows.of(value, lower, upper)
+            again[solved] |= (broke := near.broke(present))
+            self.tight[family] = np.union1d(self.tight[family], near.tight(~broke))
+            if len(rows := near.worst(present)):
                 written = family.write(rows)
                 self._add_rows(family, rows, written.terms, written.lower, written.upper)
         return again
@@ -220,4 +217,7 @@ def _term(terms: Terms, block: Columns, height: int) -> Sparse:
 
 def _gather(values: Floats, position: Ints) -> Sparse:
     """The columns of `values` at these positions, and zero where a position is -1."""
-    return sparse.csr_array(values) @ membership(position, values.shape[1])
+    present = np.flatnonzero(position >= 0)
+    some = sparse.csr_array(values[:, position[present]])
+    entries = some.data, present[some.indices], some.indptr
+    return sparse.csr_array(entries, (len(values), len(position)))

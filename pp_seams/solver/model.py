@@ -112,3 +112,5 @@ class Answer:
     """The rise in cost for a rise in the row's bound."""
     excess: dict[Rows | LazyRows, Sparse]
     """For relaxed rows: how far each lies above its upper bound, or (negative) below its lower."""
+    tight: Mapping[LazyRows, Ints] = field(default_factory=dict)
+    """Where it is known: lazy rows, among which are all that are on a bound in some snapshot."""

@@ -21,7 +21,7 @@ _SHORT = 1e-7
 _CLOSER = 1e-7
 """The share of its residual that one of Newton's steps may leave."""
 _NEARLY = 0.3
-_FEW_SNAPSHOTS = 8
+_PER_SAMPLE = 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,12 +91,14 @@ class Flow(NamedTuple):
 
 def least_squares_flow(arcs: Arcs, supply: Floats, start: Floats) -> Flow:
     """The flow whose outflow is `supply`. `start` has the potentials of a like flow, or zeros."""
-    unknown = ~start.any(axis=1) & supply.any(axis=1)
-    if unknown.sum() > _FEW_SNAPSHOTS:
-        first = np.arange(len(supply)) == unknown.argmax()
-        start = np.where(
-            unknown[:, None], _newton(arcs.during(first), supply[first], start[first])[1], start
-        )
+    unknown: Bools = ~start.any(axis=1) & supply.any(axis=1)
+    if unknown.sum() > _PER_SAMPLE:
+        # A few snapshots go first, and each of the others starts from the one most like it.
+        first = unknown & (np.cumsum(unknown) % _PER_SAMPLE == 1)
+        known, start = supply[first], start.copy()
+        distance = (known**2).sum(axis=1) - 2 * supply[unknown] @ known.T
+        sample = _newton(arcs.during(first), known, start[first])
+        start[unknown] = sample.potential[distance.argmin(axis=1)]
     return _newton(arcs, supply, start)
 
 

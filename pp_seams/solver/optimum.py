@@ -4,7 +4,6 @@ By complementary slackness, the optima are the feasible points at which only tie
 and every row with a price stays at its bound. Likewise for the duals.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -20,21 +19,17 @@ from pp_seams.grid.arrays import (
     components,
     dense,
     during,
-    ever_outside,
     membership,
     side_by_side,
 )
 from pp_seams.solver.model import Answer, Columns, LazyRows, Model, Rows, Status
-from pp_seams.solver.standard import TOLERANCE
+from pp_seams.solver.near_rows import NearRows
 
 SAME_PRICE = 1e-6
 """Prices that differ by less than this are tied."""
-SAME_MW = 1e-6
-"""A value within this of its bound is on it."""
 GROUND = 0
 """The first row is empty. A lazy column with one entry has its other end there."""
 
-_ROWS_PER_ROUND = 50
 _DENSE_CELLS = 4_000_000
 
 
@@ -46,7 +41,7 @@ class Optimum:
     """
 
     def __init__(self, model: Model, answer: Answer) -> None:
-        self.model, self._answer = model, answer
+        self.model, self._answer, self._tight = model, answer, dict(answer.tight)
         self.solved: Bools = answer.status == Status.OPTIMAL
         self.x = np.hstack([answer.values[block] for block in model.columns])
         self.lazy_x = answer.lazy_values
@@ -85,24 +80,31 @@ class Optimum:
             values={block: self.x[:, at] for block, at in self.columns.items()},
             lazy_values=self.lazy_x,
             duals=self._answer.duals | chosen,
+            tight=self._tight,
         )
 
     def take_in_broken(self, x: Floats, snapshots: Ints) -> Bools:
-        """Add the lazy rows that these points break worst, and tell which points broke any."""
+        """Add the lazy rows that these points break worst, and tell which points broke any.
+
+        Every point must pass through here before it becomes the optimum's.
+        """
         broke, new = np.zeros(len(snapshots), dtype=bool), {}
-        for family, rows, value, over in self._near(x, snapshots, -TOLERANCE):
-            broke |= (over > TOLERANCE).any(axis=1)
-            severity = (over / (np.abs(value) + 1)).max(axis=0)
-            most = max(_ROWS_PER_ROUND, (self.rows[family] >= 0).sum() // 2)
-            new[family] = rows[np.argsort(-severity)[:most]]
+        for family in self.model.lazy_rows if len(snapshots) else []:
+            near, present = self._near(family, x, snapshots), self.rows[family] >= 0
+            broke |= near.broke(present)
+            new[family] = near.worst(present)
+            if family in self._tight:
+                self._tight[family] = np.union1d(self._tight[family], near.tight(~broke))
         self._add_lazy(new)
         return broke
 
     def take_in_tight(self) -> None:
         """Add every lazy row that is at a bound, whether or not the solver ever saw it."""
         snapshots = np.flatnonzero(self.solved)
-        near = self._near(self.x[snapshots], snapshots, SAME_MW)
-        self._add_lazy({family: rows for family, rows, *_ in near})
+        for family in self.model.lazy_rows if len(snapshots) else []:
+            if (rows := self._tight.get(family)) is None:
+                rows = self._near(family, self.x[snapshots], snapshots).rows
+            self._add_lazy({family: rows[self.rows[family][rows] < 0]})
 
     def room(self) -> tuple[Floats, Floats]:
         """By row: how far it can fall and rise."""
@@ -117,7 +119,7 @@ class Optimum:
 
     def lazy_are_tied(self) -> Bools:
         """By lazy column: whether the rows pay just its cost."""
-        gain: Floats = self.dual.take(self.tail, axis=1)
+        gain: Any = self.dual.take(self.tail, axis=1)
         gain -= self.dual.take(self.head, axis=1)
         gain -= self.lazy.cost
         return np.abs(gain, out=gain) <= SAME_PRICE
@@ -154,21 +156,9 @@ class Optimum:
     def _dense(self) -> Floats | None:
         return self.matrix.toarray() if np.prod(self.matrix.shape) <= _DENSE_CELLS else None
 
-    def _near(self, x: Floats, snapshots: Ints, within: float) -> Iterator[tuple[Any, ...]]:
-        """By family: the absent rows that come this close to a bound, their values and excess."""
-        values = {block: x[:, at] for block, at in self.columns.items()}
-        for family in self.model.lazy_rows if len(snapshots) else []:
-            value = family.evaluate(values, snapshots)
-            lower, upper = during(family.lower, snapshots), during(family.upper, snapshots)
-            rows = ever_outside(value, lower + within, upper - within)
-            if len(rows := rows[self.rows[family][rows] < 0]):
-                value = value[:, rows]
-                yield (
-                    family,
-                    rows,
-                    value,
-                    np.maximum(value - upper[:, rows], lower[:, rows] - value),
-                )
+    def _near(self, family: LazyRows, x: Floats, snapshots: Ints) -> NearRows:
+        value = family.evaluate({block: x[:, at] for block, at in self.columns.items()}, snapshots)
+        return NearRows.of(value, during(family.lower, snapshots), during(family.upper, snapshots))
 
     def _add_written(self, rows: Rows) -> None:
         self.rows[rows], first = np.full(len(rows), -1), self.matrix.shape[0]

@@ -68,7 +68,7 @@ class Region:
             return
         # Proximal steps: a free variable is drawn, very weakly, to where it stands.
         spread = np.where(loose, _LOOSER * spread[~loose].max(), spread)
-        going = np.ones(len(self.at), dtype=bool)
+        going: Bools = np.ones(len(self.at), dtype=bool)
         for done in range(_PROXIMAL_ROUNDS):
             step = self._step(np.where(loose, 0, target - self.at) * going[:, None], spread)
             self.at = self.at + step

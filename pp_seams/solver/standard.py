@@ -9,6 +9,8 @@ from pp_seams.grid.arrays import Bools, Floats, Sparse, Timed
 
 TOLERANCE = 1e-7
 """How far a solution may lie outside a bound, and a reduced cost on the wrong side of zero."""
+SAME_MW = 1e-6
+"""A value within this of its bound is on it."""
 CHECK_TOLERANCE = 1e-5
 """The same for the check of an answer: in MW, and in money per MWh at prices up to 100. It grows in
 step with higher prices."""

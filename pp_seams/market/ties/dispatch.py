@@ -12,8 +12,8 @@ from pp_seams.market.ties.bids import TiedBids
 from pp_seams.market.ties.face import Face, Freedom
 from pp_seams.solver import Columns
 from pp_seams.solver.network_flow import Arcs
-from pp_seams.solver.optimum import SAME_MW
 from pp_seams.solver.projection import Region, in_groups
+from pp_seams.solver.standard import SAME_MW
 
 UNLIMITED_MW = 1e5
 """Where output is shared pro rata, a limit beyond this counts as this."""

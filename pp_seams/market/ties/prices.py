@@ -11,8 +11,9 @@ from scipy.sparse.linalg import aslinearoperator as operator
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, alike, dense, during, membership
 from pp_seams.market.blocks import Block
 from pp_seams.market.lazy_rows import LazyBlock
-from pp_seams.solver.optimum import SAME_MW, Optimum
+from pp_seams.solver.optimum import Optimum
 from pp_seams.solver.projection import ProjectionError, Region, in_groups, null_space
+from pp_seams.solver.standard import SAME_MW
 
 if TYPE_CHECKING:
     from pp_seams.market.problem import Case

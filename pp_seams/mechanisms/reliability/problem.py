@@ -15,7 +15,7 @@ from pp_seams.mechanisms.reliability.cases import Cases
 from pp_seams.mechanisms.reliability.outcome import Outcome
 from pp_seams.solver import Answer, Columns, Rows, Terms
 from pp_seams.solver.horizon import in_a_row, repeated
-from pp_seams.solver.optimum import SAME_MW
+from pp_seams.solver.standard import SAME_MW
 
 _COUPLING = ("the forecast of a reliability dispatch",)
 _JOINT = Rules(JointDispatch())
