@@ -105,11 +105,10 @@ def product(values: Floats, matrix: Floats | Sparse) -> Floats:
 
 def membership(group: Ints, count: int, weight: Floats | float = 1.0) -> Sparse:
     """Groups × members, so that a product sums by group. Group -1 is no group."""
-    counts, values = group >= 0, np.broadcast_to(weight, group.shape)
-    starts = np.concat([[0], np.cumsum(counts)])
-    if group.max(initial=-1) >= count:
-        raise IndexError(f"Group {group.max()} is not among the {count} groups.")
-    return sparse.csc_array((values[counts], group[counts], starts), (count, len(group))).tocsr()
+    ends = np.bincount(group + 1, minlength=count + 1).cumsum()
+    members = np.argsort(group, kind="stable")[ends[0] :]
+    values = np.broadcast_to(weight, group.shape)[members]
+    return sparse.csr_array((values, members, ends - ends[0]), shape=(count, len(group)))
 
 
 def ratio(amount: Floats, base: Floats, otherwise: float = 0.0) -> Floats:
@@ -125,7 +124,12 @@ def ever_outside(values: Floats, lower: Floats, upper: Floats) -> Ints:
 
 def incidence(one_end: Ints, other_end: Ints, count: int) -> Sparse:
     """Edges × vertices: +1 at an edge's one end and −1 at its other."""
-    return (membership(one_end, count) - membership(other_end, count)).T.tocsr()
+    return arc_matrix(one_end, other_end, count).T.tocsr()
+
+
+def arc_matrix(tail: Ints, head: Ints, count: int) -> Sparse:
+    """Vertices × arcs: +1 at an arc's tail and −1 at its head. Vertex -1 is none."""
+    return membership(tail, count) - membership(head, count)
 
 
 def arc_ends(matrix: Sparse) -> tuple[Ints, Ints]:

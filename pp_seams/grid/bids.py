@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_seams.errors import listing
 from pp_seams.findings import Finding, Findings, fault, rows_of
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, Timed, components, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, Timed, arc_matrix, components
 from pp_seams.grid.boundary import find_boundary
 from pp_seams.grid.labels import locate
 from pp_seams.grid.network import Network
@@ -39,7 +39,7 @@ class Bids:
 
     def incidence(self, place: Ints, count: int) -> Sparse:
         """`M`: +1 where a bid buys and −1 where it sells. `place` gives each bus's row."""
-        return membership(place[self.buy_bus], count) - membership(place[self.sell_bus], count)
+        return arc_matrix(place[self.buy_bus], place[self.sell_bus], count)
 
 
 def boundary_ends(network: Network) -> Ints:

@@ -145,8 +145,10 @@ def add_boundary_bids(host: Host, price: float = 0.0, max_p_mw: float = np.inf) 
     network = host.network()
     network.need_two_areas("Boundary bids need")
     buy, sell = map(network.bus_ids, boundary_pairs(network))
-    columns = {"name": None, "buy_bus": buy, "sell_bus": sell}
-    return _add(host, network, pd.DataFrame(columns | {"price": price, "max_p_mw": max_p_mw}))
+    names = pd.Series(np.full(len(buy), None), dtype=object, copy=False)
+    columns = {"name": names, "buy_bus": buy, "sell_bus": sell}
+    table = pd.DataFrame(columns | {"price": price, "max_p_mw": max_p_mw}, copy=False)
+    return _add(host, network, table)
 
 
 def add_bids(net: Any, bids: pd.DataFrame, found: Findings = FAIL_FAST) -> pd.Index:
@@ -389,14 +391,16 @@ def _ids_or_given(network: Network, buses: Ints, given: pd.Series) -> pd.Index:
 
 
 def _add(host: Host, network: Network, table: pd.DataFrame) -> pd.Index:
-    table = table.set_axis(host.new_bid_ids(table))
+    ids, table = host.new_bid_ids(table), table.copy(deep=False)
+    table.index = ids
     bids = Profiles(found=host.found).bids(network, table)
-    host.add_bids(
-        table.reindex(columns=BID_COLUMNS).assign(
-            buy_bus=_ids_or_given(network, bids.buy_bus, table["buy_bus"]),
-            sell_bus=_ids_or_given(network, bids.sell_bus, table["sell_bus"]),
-            price=bids.price[0],
-            max_p_mw=table["max_p_mw"].astype(float),
-        )
-    )
+    # There can be millions, so each column is made once and not copied again.
+    columns = {
+        "name": table.reindex(columns=["name"])["name"],
+        "buy_bus": _ids_or_given(network, bids.buy_bus, table["buy_bus"]),
+        "sell_bus": _ids_or_given(network, bids.sell_bus, table["sell_bus"]),
+        "price": bids.price[0].copy(),
+        "max_p_mw": table["max_p_mw"].to_numpy(float, copy=True),
+    }
+    host.add_bids(pd.DataFrame(columns, ids, copy=False))
     return bids.index

@@ -86,7 +86,9 @@ def _as_reloaded(label: str) -> int | str | None:
 def stored_bids(table: pd.DataFrame | None) -> pd.DataFrame:
     """A stored table of bids, complete. A missing size is no limit, as JSON has no infinity."""
     bids = _complete(table, "bid", _BID_TYPES)
-    return bids.assign(max_p_mw=bids["max_p_mw"].mask(bids["max_p_mw"].isna(), np.inf))
+    if (missing := bids["max_p_mw"].isna()).any():
+        bids["max_p_mw"] = bids["max_p_mw"].mask(missing, np.inf)
+    return bids
 
 
 def stored_limits(table: pd.DataFrame | None) -> pd.DataFrame:
@@ -117,7 +119,7 @@ def _complete(table: pd.DataFrame | None, kind: str, types: Mapping[str, type]) 
 def next_ids(index: pd.Index, count: int) -> pd.Index:
     """Integers that follow the highest in use."""
     start = int(index.max()) + 1 if len(index) else 0
-    return pd.Index(np.arange(start, start + count))
+    return pd.RangeIndex(start, start + count)
 
 
 def appended(table: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame:

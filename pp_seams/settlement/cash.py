@@ -11,6 +11,7 @@ from scipy import sparse
 from pp_seams.display import HALF_CENT, Result, Section
 from pp_seams.errors import expect, warn
 from pp_seams.grid.arrays import Floats, Sparse
+from pp_seams.grid.model import Grid
 from pp_seams.grid.stages import need_one_stage
 from pp_seams.market.blocks import BIDS, LINKS
 from pp_seams.market.clearing import Clearing
@@ -139,21 +140,29 @@ def settle_market(result: Clearing) -> Settlement:
     if residual > HALF_CENT:
         warn(f"The books miss by {residual:.3g}. Look for extreme reactances, costs or limits.")
 
-    bids = result.bid[["buy_bus", "sell_bus", "p_mw"]].assign(**bid)
-    buy_area, sell_area = network.area[grid.bids.buy_bus], network.area[grid.bids.sell_bus]
-    interface = bids[["p_mw", *bid]].groupby([buy_area, sell_area]).sum()
-    ends = [interface.index.get_level_values(level).to_numpy(int) for level in (0, 1)]
-    interface.index = pd.MultiIndex([network.areas] * 2, ends, names=["buy_area", "sell_area"])
+    cleared = {column: result.bid[column].copy() for column in ("buy_bus", "sell_bus", "p_mw")}
+    bids = pd.DataFrame(cleared | bid, copy=False)
     borders = solution.rules.mechanism.border_table(grid)
     return Settlement(
         area=pd.DataFrame(area, network.areas),
         bid=bids,
-        interface=interface[np.minimum(*ends) >= 0],
+        interface=_by_interface(grid, {"p_mw": bids["p_mw"], **bid}),
         shares=shares,
         residual=float(residual),
         _solution=solution if len(grid.bids.index) else None,
         border=summarise(solution, {"": borders})[0][""] if borders else _no_borders(),
     )
+
+
+def _by_interface(grid: Grid, by_bid: dict[str, Any]) -> pd.DataFrame:
+    """The sums over the bids of each ordered pair of areas that has any."""
+    areas, area = grid.network.areas, grid.network.area + 1
+    pair = area[grid.bids.buy_bus] * np.int64(len(areas) + 1) + area[grid.bids.sell_bus]
+    member, pairs = pd.factorize(pair, sort=True)
+    sums = {name: np.bincount(member, values).astype(float) for name, values in by_bid.items()}
+    ends = np.array(np.divmod(pairs, len(areas) + 1)) - 1
+    index = pd.MultiIndex([areas] * 2, list(ends), names=["buy_area", "sell_area"])
+    return pd.DataFrame(sums, index)[ends.min(axis=0) >= 0]
 
 
 def solution_of(result: Clearing, caller: str, by_stage: bool = False) -> Solution:

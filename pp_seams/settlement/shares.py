@@ -17,24 +17,28 @@ def rent_shares(solution: Solution) -> tuple[pd.DataFrame, dict[str, Floats]]:
         by_payer = stacked(list(each)).groupby(["element", "id", "kind", "payer"], sort=False)
         summed = {name: np.sum([total[name] for total in totals], axis=0) for name in totals[0]}
         return by_payer.sum().reset_index(), summed
-    tables, sums = [], {}
+    tables, sums = [], dict[str, Floats]()
     for block in solution.formulation.limits:
-        parts, rows = [], solution.binding[block].rows
-        for kind, payers, flow, rent in solution.rules.mechanism.payers(solution, block):
-            row, payer = np.nonzero((np.abs(flow) > ZERO_MW) | (np.abs(rent) > ZERO_MW))
-            columns = {"kind": kind, "payer": payers.to_numpy(object)[payer]}
-            columns |= {"flow_mw": flow[row, payer], "rent": rent[row, payer]}
-            parts.append(pd.DataFrame(columns, index=rows[row]))
-        if parts:
-            shares = stacked(parts).sort_index(kind="stable")
-            sums[block.name] = np.bincount(shares.index, shares["rent"], len(block.labels)).astype(
-                float
-            )
-            limits = block.labels[shares.index.to_numpy()].to_frame(index=False)
-            tables.append(pd.concat([limits, shares.reset_index(drop=True)], axis=1))
+        if not (groups := solution.rules.mechanism.payers(solution, block)):
+            continue
+        rows, (kinds, payers, flows, rents) = (
+            solution.binding[block].rows,
+            zip(*groups, strict=True),
+        )
+        flow, rent = np.hstack(flows), np.hstack(rents)
+        counts = (np.abs(flow) > ZERO_MW) | (np.abs(rent) > ZERO_MW)
+        row, payer = np.nonzero(counts)
+        limits = block.labels[rows].to_frame(index=False)
+        columns = {level: labels.array.take(row) for level, labels in limits.items()}
+        columns["kind"] = pd.Index(kinds).repeat([len(ids) for ids in payers]).take(payer)
+        columns["payer"] = np.concat([ids.to_numpy(object) for ids in payers])[payer]
+        columns |= {"flow_mw": flow[counts], "rent": rent[counts]}
+        tables.append(pd.DataFrame(columns, copy=False))
+        sums[block.name] = np.zeros(len(block.labels))
+        sums[block.name][rows] = rent.sum(axis=1, where=counts)
     none = pd.DataFrame(columns=["element", "id", "kind", "payer", "flow_mw", "rent"])
     tables = tables or [none.astype({"flow_mw": float, "rent": float})]
-    return stacked(tables).reset_index(drop=True), sums
+    return tables[0] if len(tables) == 1 else stacked(tables).reset_index(drop=True), sums
 
 
 def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:

@@ -24,6 +24,8 @@ from pp_seams.solver.standard import TOLERANCE, Point, StandardForm, violation
 _LOW, _INSIDE, _HIGH = 1, 2, 4
 _ANY = _LOW | _INSIDE | _HIGH
 _MOST_ROUNDS = 5
+_FEWEST = 3
+"""For fewer snapshots, the rounds that a wrong guess takes cost more than a right one saves."""
 _FEWEST_SOLVED = 12
 _MOST_ENTRIES = 2_000_000
 _ZERO = 1e-10
@@ -49,7 +51,7 @@ class Habits:
         for _ in range(_MOST_ROUNDS):
             part, before = whole.during(waiting), self._seen.copy()
             # A few snapshots tell little about the units, and many arcs must go for any gain.
-            trusted = whole.is_arc | (self._solved >= _FEWEST_SOLVED)
+            trusted = (whole.is_arc | (self._solved >= _FEWEST_SOLVED)) & (count >= _FEWEST)
             z, dual = part.solve(len(waiting), np.where(trusted, before, _ANY), self._last)
             slope = part.cost + part.curvature * z - dual @ part.matrix
             broken = ~(violation(z, part.lower, part.upper, slope, TOLERANCE) <= TOLERANCE)

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, Sparse, arc_ends, incidence, membership
+from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, Sparse, arc_ends, arc_matrix, membership
 from pp_seams.solver.model import Answer, Columns, Model, Rows, Status
 
 
@@ -65,7 +65,7 @@ class Hubs:
         row, sends, receives = np.arange(count), count + self.zone, count + zones + self.zone
         one, other = self.routes
         tail, head = np.r_[row, receives, count + one], np.r_[sends, row, count + zones + other]
-        matrix = incidence(tail, head, count + 2 * zones).T.tocsr()
+        matrix = arc_matrix(tail, head, count + 2 * zones)
         cost = self.price * (np.arange(len(tail)) >= 2 * count)
         arcs = Columns.linear(cost, np.full((1, len(tail)), np.inf))
         rest = Columns.linear(lazy.cost[:, self._rest], lazy.upper[:, self._rest])

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import ZERO_MW, Bools, Floats, Ints, Sparse, membership
+from pp_seams.grid.arrays import ZERO_MW, Bools, Floats, Ints, Sparse, arc_matrix
 from pp_seams.solver import Columns, Model, Rows, solve
 from pp_seams.solver.network_flow import Arcs, least_squares_flow
 from pp_seams.solver.optimum import SAME_PRICE, Optimum
@@ -107,9 +107,9 @@ class TiedBids:
         _, first, column = np.unique(self.bid[chosen], return_index=True, return_inverse=True)
         price, most = np.zeros((2, count, len(first)))
         price[arcs.snapshot, column], most[arcs.snapshot, column] = cost[chosen], arcs.upper
-        tail, head = (membership(at[first], len(self.nodes)) for at in (arcs.tail, arcs.head))
+        carries = arc_matrix(arcs.tail[first], arcs.head[first], len(self.nodes))
         bids = Columns.linear(price, most)
-        rows = Rows({bids: tail - head}, carried, carried)
+        rows = Rows({bids: carries}, carried, carried)
         used = np.unique(column[self.mw[chosen] > 0])
         answer = solve(Model(count, [], [rows], [], bids), start_with=used)
         dual, found = answer.duals[rows].toarray(), answer.status[arcs.snapshot] == 0

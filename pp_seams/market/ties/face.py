@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, alike, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, alike, arc_matrix, membership
 from pp_seams.market.ties.bids import TiedBids
 from pp_seams.solver import Columns, Model, Rows, solve
 from pp_seams.solver.optimum import SAME_PRICE, Optimum
@@ -105,7 +105,7 @@ class Face:
         trade = Columns.linear(0 * mw[:1] if on_bids is None else on_bids[:, used], most)
         while True:
             rows, matrix = optimum.matrix.shape[0], optimum.matrix[:, columns]
-            carries = membership(optimum.tail[used], rows) - membership(optimum.head[used], rows)
+            carries = arc_matrix(optimum.tail[used], optimum.head[used], rows)
             now = (optimum.x[snapshots] - kink)[:, columns] @ matrix.T + mw @ carries.T
             fall, rise = (room[snapshots] for room in self.room())
             limits = Rows({up: matrix, down: -matrix, trade: carries}, now - fall, now + rise)
