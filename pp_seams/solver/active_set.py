@@ -3,17 +3,14 @@
 It cleans up after the interior point, and it carries a solution on to the next snapshots.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import splu
 
-from pp_seams.grid.arrays import Floats, Ints, Sparse
+from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.solver.backends import Simplex
 from pp_seams.solver.model import Status
 from pp_seams.solver.standard import TOLERANCE, Point, StandardForm
@@ -21,7 +18,6 @@ from pp_seams.solver.standard import TOLERANCE, Point, StandardForm
 _DAMPING = 1e-8
 """Degenerate sets are singular. Damping solves them all the same, and moves least in the directions
 that the equations leave open. Refinement takes its error out again."""
-_DENSE_UP_TO = 250
 _NEARBY = 1e-3
 _REFINEMENTS = 8
 _POLISH_ROUNDS = 6
@@ -33,13 +29,12 @@ class ActiveSet:
     def __init__(self, form: StandardForm, column_side: Ints, row_side: Ints) -> None:
         self.column_side, self.row_side = column_side, row_side
         self._free, self._held = np.flatnonzero(column_side == 0), np.flatnonzero(row_side)
-        # On small programs, building sparse arrays would take longer than a simplex solve.
-        small = len(self._free) + len(self._held) <= _DENSE_UP_TO
-        small &= np.prod(form.matrix.shape) <= _DENSE_UP_TO * 1000
-        self._rows = form.matrix.toarray()[self._held] if small else form.matrix[self._held]
-        factorise = _dense_system if small else _sparse_system
-        curvature = 2 * form.quadratic[0, self._free]
-        self._system, self._solve = factorise(curvature, self._rows[:, self._free])
+        self._rows = form.matrix[self._held]
+        among, curvature = self._rows[:, self._free], 2 * form.quadratic[0, self._free]
+        blocks = [[sparse.diags_array(curvature), -among.T], [among, None]]
+        self._system = sparse.block_array(blocks, format="csc")
+        damped = self._system + _DAMPING * sparse.eye_array(self._system.shape[0], format="csc")
+        self._solve = splu(damped, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.001).solve
 
     @classmethod
     def of(cls, form: StandardForm, point: Point) -> Self:
@@ -109,20 +104,6 @@ def _correct_active_set(
             break
         active = ActiveSet(form, columns, rows)
     return None
-
-
-def _dense_system(curvature: Floats, rows: Floats) -> tuple[Any, Callable[[Floats], Floats]]:
-    system = np.block([[np.diag(curvature), -rows.T], [rows, np.zeros((len(rows), len(rows)))]])
-    factors = lu_factor(system + _DAMPING * np.eye(len(system)), check_finite=False)
-    return system, partial(lu_solve, factors, check_finite=False)
-
-
-def _sparse_system(curvature: Floats, rows: Sparse) -> tuple[Any, Callable[[Floats], Floats]]:
-    system = sparse.block_array(
-        [[sparse.diags_array(curvature), -rows.T], [rows, None]], format="csc"
-    )
-    damped = system + _DAMPING * sparse.eye_array(system.shape[0], format="csc")
-    return system, splu(damped, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.001).solve
 
 
 def _side(value: Floats, lower: Floats, upper: Floats, slope: Floats) -> Ints:

@@ -48,11 +48,13 @@ class Habits:
             return point, optimal
         self._grow(rows, columns)
         whole, waiting = _Variables.of(form), np.arange(count)
+        doubted = np.full(len(self._seen), count < _FEWEST)
         for _ in range(_MOST_ROUNDS):
-            part, before = whole.during(waiting), self._seen.copy()
+            part = whole.during(waiting)
             # A few snapshots tell little about the units, and many arcs must go for any gain.
-            trusted = (whole.is_arc | (self._solved >= _FEWEST_SOLVED)) & (count >= _FEWEST)
-            z, dual = part.solve(len(waiting), np.where(trusted, before, _ANY), self._last)
+            trusted = (whole.is_arc | (self._solved >= _FEWEST_SOLVED)) & ~doubted
+            guess = np.where(trusted, self._seen, _ANY)
+            z, dual = part.solve(len(waiting), guess, self._last)
             slope = part.cost + part.curvature * z - dual @ part.matrix
             broken = ~(violation(z, part.lower, part.upper, slope, TOLERANCE) <= TOLERANCE)
             good = ~broken.any(axis=1) & (np.abs(z @ part.matrix.T) <= TOLERANCE).all(axis=1)
@@ -64,9 +66,11 @@ class Habits:
                 for place, there in (_LOW, low), (_INSIDE, ~low & ~high), (_HIGH, high):
                     self._seen[there[good].any(axis=0)] |= place
                 self._last, self._solved = z[good].mean(axis=0), self._solved + good.sum()
-            self._seen[broken.any(axis=0) & (before > 0)] = _ANY
-            waiting = waiting[~good]
-            if not len(waiting) or (self._seen == before).all():
+            wrong = broken.any(axis=0) & np.isin(guess, (_LOW, _INSIDE, _HIGH))
+            # A variable that never leaves its bound can still be what holds a dual in range.
+            self._seen[wrong & (guess != _INSIDE)] = _ANY
+            doubted, waiting = doubted | wrong, waiting[~good]
+            if not len(waiting) or not wrong.any():
                 break
         return point, optimal
 

@@ -24,8 +24,11 @@ _NEAR = 1e-10
 """The mean of distance times price, over the bounds, at which the interior point stops."""
 _DAMPING = 1e-7
 """The curvature that a linear column gets within one step, which the next step takes out again."""
-_CORRECTIONS = 6
+_DRIFT = 1e-11 / _DAMPING
+"""A step beyond this comes from a true gap in cost, and not from rounding."""
+_CORRECTIONS = 10
 _TOLERANCE = 1e-9
+_TYPICAL = 200
 _INWARDS = np.array([1.0, -1.0])[:, None, None]
 
 
@@ -90,7 +93,9 @@ class Equations:
 
 def solve_equations(program: Equations) -> Point:
     """A candidate for each snapshot. Where there is no optimum, its duals point to the cause."""
-    count, size = len(program.target), max(1, _CELLS // max(1, program.matrix.shape[1]))
+    if not program.matrix.shape[1]:
+        return Point(program.lower, np.zeros(program.target.shape))
+    count, size = len(program.target), max(1, _CELLS // program.matrix.shape[1])
     parts = [program.during(some) for some in np.array_split(np.arange(count), -(-count // size))]
     with np.errstate(all="ignore"):
         points = [_exact(part, *_approach(part)) for part in parts]
@@ -112,10 +117,12 @@ def _approach(program: Equations) -> tuple[Point, Bools]:
     # A bound that does not exist stays at distance 1 and price 0.
     counts, inwards = 1.0 * exists, _INWARDS * exists
     bounds = counts.sum(axis=(0, 2)).clip(min=1)[:, None]
-    width = np.minimum(upper - lower, 200 + np.abs(program.target).mean()) / 2
+    typical = _TYPICAL + np.abs(program.target).sum() / max(1, program.target.size)
+    width = np.minimum(upper - lower, typical) / 2
     x = np.zeros(lower.shape).clip(lower + width, upper - width)
     distance = np.where(exists, [x - lower, upper - x], 1.0)
-    level = np.sqrt(np.mean((program.cost + program.curvature * x) ** 2, axis=1, keepdims=True))
+    marginal = program.cost + program.curvature * x
+    level = np.linalg.norm(marginal, axis=1, keepdims=True) / np.sqrt(x.shape[1])
     price, dual = (1 + level) * counts, np.zeros(program.target.shape)
     least_curvature = np.where(moves, program.curvature + _DAMPING / 100, np.inf)
     for _ in range(_MOST_STEPS):
@@ -158,8 +165,8 @@ def _exact(program: Equations, near: Point, holds: Bools) -> Point:
     """The point at which just those bounds hold, with any that it breaks and none that pull."""
     result, waiting = Point(near.x.copy(), near.dual.copy()), np.arange(len(near.x))
     for _ in range(_CORRECTIONS):
-        lower, upper = program.lower, program.upper
-        x = np.where(holds[0], lower, np.where(holds[1], upper, near.x[waiting]))
+        lower, upper, start = program.lower, program.upper, near.x[waiting]
+        x = np.where(holds[0], lower, np.where(holds[1], upper, start))
         free, dual = ~holds.any(axis=0) & (lower < upper), near.dual[waiting]
         newton = program.newton(free / np.maximum(program.curvature, _DAMPING))
         for _ in range(3):
@@ -167,16 +174,20 @@ def _exact(program: Equations, near: Point, holds: Bools) -> Point:
             x, dual = x + step.x, dual + step.dual
         pulls = holds & (_INWARDS * program.slope(x, dual) < -_TOLERANCE)
         breaks = np.stack([x < lower - _TOLERANCE, x > upper + _TOLERANCE])
-        wrong: Bools = (pulls | breaks).any(axis=(0, 2))
-        right = ~wrong & (np.abs(program.missing(x)) < 10 * _TOLERANCE).all(axis=1)
+        right = ~(pulls | breaks).any(axis=(0, 2))
+        right &= (np.abs(program.missing(x)) < 10 * _TOLERANCE).all(axis=1)
         result.x[waiting[right]] = x.clip(lower, upper)[right]
         result.dual[waiting[right]] = dual[right]
-        if not wrong.any():
+
+        # Linear columns whose costs nearly tie drift on at every step, until a bound stops one.
+        ahead = (_INWARDS * step.x < -_DRIFT) & right[:, None] | breaks
+        way = np.abs(np.where(right[:, None], step.x, x - start))
+        reached = np.where(ahead, np.stack([start - lower, upper - start]) / way, np.inf)
+        first = 1.01 * reached.min(axis=(0, 2)).clip(min=0.01)
+        stops = np.isfinite(reached) & (reached <= first[:, None])
+        going: Bools = (pulls | stops).any(axis=(0, 2))
+        if not going.any():
             break
-        # Columns whose costs nearly tie overshoot far, so only the first bounds on the way hold.
-        before = np.stack([near.x[waiting] - lower, upper - near.x[waiting]])
-        reached = np.where(breaks, before / np.abs(x - near.x[waiting]), np.inf)
-        breaks &= reached <= reached.min(axis=(0, 2)).clip(min=0.01)[:, None]
-        holds = (holds & ~pulls | breaks)[:, wrong]
-        program, waiting = program.during(wrong), waiting[wrong]
+        holds = (holds & ~pulls | stops)[:, going]
+        program, waiting = program.during(going), waiting[going]
     return result

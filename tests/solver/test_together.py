@@ -1,0 +1,113 @@
+"""Quadratic hours that are solved together, and bids that go through hubs, change no number."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import sparse
+
+import pp_seams as seams
+from pp_seams.solver import Columns, Model, Rows, Status, habits, hubs, interior, program, solve
+from tests.solver.test_pivots import HOURS, random_program
+from tests.support.data import pglib
+from tests.support.grids import random_case, random_loads
+from tests.support.reference import reference
+
+SERIES = [("bus", "lmp"), ("branch", "p_mw"), ("branch", "rent"), ("unit", "p_mw"), ("bid", "p_mw")]
+
+
+def calls_of(monkeypatch, owner, name):
+    """The list that gets each result of a function."""
+    results, function = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *given: results.append(function(*given)) or results[-1])
+    return results
+
+
+def general_solvers_only(monkeypatch):
+    monkeypatch.setattr(habits, "_MOST_ENTRIES", 0)
+    monkeypatch.setattr(hubs.Hubs, "of", lambda _: None)
+    monkeypatch.setattr(program, "worth_pivoting", lambda *_: False)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_degenerate_programs_have_the_general_solvers_optima(seed, monkeypatch):
+    matrix, cost, upper, row_lower, row_upper = random_program(seed)
+    curved = np.random.default_rng(seed).choice([0, 0.05, 1], (1, cost.shape[1]))
+    columns = Columns(cost, 0 * curved, upper, curved)
+    model = Model(
+        HOURS, [columns], [Rows({columns: sparse.csr_array(matrix)}, row_lower, row_upper)]
+    )
+    tries = calls_of(monkeypatch, habits.Habits, "solve")
+    answer = solve(model)
+    feasible = answer.status == Status.OPTIMAL
+    assert sum(optimal.sum() for _, optimal in tries) >= 0.9 * feasible.sum()
+    general_solvers_only(monkeypatch)
+    wanted = solve(model)
+    assert (answer.status == wanted.status).all()
+    ours, theirs = (
+        (cost + curved * a.values[columns]) * a.values[columns] for a in (answer, wanted)
+    )
+    assert ours.sum(axis=1)[feasible] == approx(theirs.sum(axis=1)[feasible], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "price"),
+    [("case2000_goc", "gcts", 0.5), ("case2000_goc", "isolated", 0), ("case2383wp_k", "gcts", 0)],
+)
+def test_hours_of_a_series_equal_single_clearings_by_the_general_solvers(
+    name, method, price, monkeypatch
+):
+    """case2000_goc has open prices, and units whose costs tie, or miss that by a billionth."""
+    case = pglib(name)
+    seams.create_boundary_bids(case, price)
+    shape = 0.9 + 0.08 * np.sin(np.arange(40) * np.pi / 12)[:, None]
+    noise = np.random.default_rng(0).uniform(0.98, 1.02, (40, len(case.bus)))
+    key, scaled = ("bus", "load_mw"), shape * noise * case.bus.load_mw.to_numpy()
+    load = pd.DataFrame(scaled, columns=case.bus.index)
+    alone = calls_of(monkeypatch, program.Program, "_solve_one")
+    series = seams.clear(case, method, profiles={key: load})
+    assert len(alone) < 15
+    general_solvers_only(monkeypatch)
+    for hour in 5, 18, 30:
+        single = seams.clear(case, method, profiles={key: load.loc[[hour]]})
+        assert series.at(hour).cost == approx(single.cost, abs=1e-4)
+        for column in SERIES:
+            ours, theirs = (r.series(*column).loc[hour].to_numpy() for r in (series, single))
+            np.testing.assert_allclose(ours, theirs, atol=1e-5, err_msg=str(column))
+
+
+def test_a_wrong_candidate_goes_to_the_general_solver(monkeypatch):
+    case = random_case(5)
+    wanted = seams.clear(case, profiles=random_loads(case, 20)).cost
+    monkeypatch.setattr(interior, "_MOST_STEPS", 2)
+    alone = calls_of(monkeypatch, program.Program, "_solve_one")
+    assert seams.clear(case, profiles=random_loads(case, 20)).cost == approx(wanted, abs=1e-5)
+    assert len(alone) > 5
+
+
+def scattered_areas(seed, price, size):
+    """Nearly every bus is on the boundary, and one area has half of them."""
+    case = random_case(seed, bids=False)
+    case.bus["area"] = np.resize([1, 2, 1, 3], len(case.bus))
+    seams.create_boundary_bids(case, price, size)
+    return case
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3, 4, 5, 7])
+@pytest.mark.parametrize("bids", ["alike", "some differ", "small"])
+def test_hubs_clear_as_the_bids_that_they_stand_for(seed, bids, monkeypatch):
+    case = scattered_areas(seed, 3.0, 2.0 if bids == "small" else np.inf)
+    if bids == "some differ":
+        one, cheap, gone = case.interface_bid.sample(3, random_state=seed).index
+        case.interface_bid.loc[cheap, ["price", "max_p_mw"]] = -1.0, 5.0
+        case.interface_bid.loc[one, "price"] = 0.5
+        case.interface_bid = case.interface_bid.drop(gone)
+    carried = calls_of(monkeypatch, hubs.Hubs, "can_carry")
+    result = seams.clear(case)
+    assert carried == [bids != "small"]
+    assert result.cost == approx(reference(case, gcts=True).cost, abs=1e-3)
+    general_solvers_only(monkeypatch)
+    wanted = seams.clear(case)
+    for table, column in SERIES:
+        ours, theirs = (getattr(r, table)[column].to_numpy() for r in (result, wanted))
+        assert ours == approx(theirs, abs=1e-5)
