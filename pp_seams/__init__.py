@@ -85,7 +85,7 @@ from pp_seams.settlement.delivery import Redispatch
 from pp_seams.settlement.loop_flows import loop_flows
 from pp_seams.settlement.market_flows import market_to_market
 from pp_seams.settlement.recovery.result import Recovery
-from pp_seams.settlement.study import Study
+from pp_seams.settlement.study.result import Study
 from pp_seams.settlement.surplus.cleared import allocate_surplus
 from pp_seams.settlement.surplus.given import split_exchange_surplus
 from pp_seams.settlement.surplus.result import SurplusAllocation

@@ -1,5 +1,6 @@
 """The options of the second stage and of a comparison, shared by the commands."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,14 +12,15 @@ import typer
 from pp_seams.cli.cluster import local_client
 from pp_seams.cli.inputs import Inputs, Source
 from pp_seams.cli.market import Market
-from pp_seams.errors import InputError
+from pp_seams.errors import InputError, recorded_warnings
 from pp_seams.findings import FAIL_FAST
 from pp_seams.hosts import host_of
 from pp_seams.hosts.files import read
 from pp_seams.hosts.stored import stored_areas
 from pp_seams.io.profiles import profile_files, read_profiles
-from pp_seams.settlement.study import Study
+from pp_seams.settlement.study.result import Study
 from pp_seams.studies.comparison import STUDIED, run_study
+from pp_seams.studies.origin import as_commanded
 
 MethodList = Annotated[
     list[str] | None,
@@ -85,13 +87,14 @@ def study_of(
         raise InputError(
             "Designs are compared on the schedules that they choose.", "Leave out --schedule."
         )
-    inputs = source.open(market.base_reads_bids)
-    keywords |= stage.keywords(source, inputs) | market.model_keywords()
+    with recorded_warnings() as warned:
+        inputs = source.open(market.base_reads_bids)
+        keywords |= stage.keywords(source, inputs) | market.model_keywords()
     source.other_files.extend(market.files())
     names = methods or STUDIED
     designs = [market.only_for(name, *names).design(inputs, name) for name in names]
     with local_client(market.workers) as client:
-        return run_study(
+        study = run_study(
             inputs.net,
             designs,
             profiles=inputs.profiles,
@@ -99,6 +102,9 @@ def study_of(
             store=market.store,
             **keywords,
         )
+    # A program that calls the app in its own process has other arguments.
+    command = ["pp-seams", *sys.argv[1:]] * (source.case in sys.argv)
+    return as_commanded(study, command, source.files(), warned)
 
 
 def by_method(table: pd.DataFrame) -> dict[str, Any]:

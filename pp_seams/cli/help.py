@@ -24,7 +24,7 @@ FLAGS = {
     "Delivery on the real grid": "--countertrade-price --premium --actual --intact-market",
     "Long series": "--workers --store",
     "PyPSA's own model": "--window --overlap --extra-functionality --solver-name --solver-option",
-    "Output": "--report --out --json --quiet --help",
+    "Output": "--report --sensitivity --out --json --quiet --help",
 }
 
 

@@ -27,6 +27,13 @@ Report = Annotated[
         metavar="FILE", help="Write a report: one offline .html page, or an .xlsx with every table."
     ),
 ]
+Sensitivity = Annotated[
+    bool | None,
+    typer.Option(
+        help="Whether the report runs the designs again at other prices. By default it does, "
+        "unless the snapshots are coupled and the model is large."
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, not the summary.")]
 
 
@@ -87,6 +94,7 @@ class Output:
         reported: Sequence[Any],
         source: Source,
         other_inputs: Iterable[object] = (),
+        sensitivity: bool | None = None,
     ) -> None:
         """Print the summary or the data, and write the tables and the report that are wanted."""
         keep = source.files(*other_inputs)
@@ -101,7 +109,7 @@ class Output:
             what = f"{len(tables)} tables" if len(tables) > 1 else f"{next(iter(tables))}.csv"
             typer.echo(f"\nWrote {what} to {self.out}.", err=True)
         if self.report is not None:
-            write_report(reported, self.report, cautions=source.cautions)
+            write_report(reported, self.report, cautions=source.cautions, sensitivity=sensitivity)
             typer.echo(f"Wrote the report to {self.report}.", err=True)
 
 

@@ -4,6 +4,8 @@ The names of the dataclasses' fields are part of the store's format. To rename o
 format's version and translate the old name here. A new field needs a default.
 """
 
+import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from typing import Annotated, Any, get_args, get_origin
@@ -53,6 +55,15 @@ def restore(kind: Any, described: Mapping[str, Any], arrays: Mapping[str, Any]) 
                 arrays[entry["dense"]] if "dense" in entry else _frozen(entry["value"])
             )
     return kind(**values)
+
+
+def fingerprint(described: dict[str, Any], arrays: dict[str, Any]) -> str:
+    """The SHA-256 of what `flatten` gave."""
+    digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
+    for name, values in sorted(arrays.items()):
+        digest.update(f"{name} {values.shape}".encode())
+        digest.update(np.ascontiguousarray(values, dtype=float).data)
+    return digest.hexdigest()
 
 
 def _frozen(value: Any) -> Any:

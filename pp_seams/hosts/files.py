@@ -1,11 +1,12 @@
 """Open a network file with the host that it belongs to."""
 
 import os
+import weakref
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from pp_seams.errors import InputError, listing
+from pp_seams.errors import InputError, listing, recorded_warnings
 from pp_seams.hosts.formats.cgmes import read_cgmes
 from pp_seams.hosts.formats.powerworld import read_aux, read_pwb
 from pp_seams.hosts.formats.pslf import read_epc
@@ -14,6 +15,7 @@ from pp_seams.hosts.formats.ucte import read_ucte
 from pp_seams.hosts.matpower.reader import read_m, read_mat
 from pp_seams.hosts.pandapower.reader import read_excel, read_json
 from pp_seams.hosts.pypsa.reader import read_network
+from pp_seams.io.checksums import InputFile, input_files
 from pp_seams.sizes import check_file
 
 _READERS = {
@@ -32,6 +34,17 @@ _READERS = {
     ".pwb": read_pwb,
     ".epc": read_epc,
 }
+
+
+class Reading(NamedTuple):
+    """The files that a network was read from, and the warnings that this gave."""
+
+    files: tuple[InputFile, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+_READINGS: dict[int, Reading] = {}
+"""By the `id` of each network that is still alive. It is kept apart, so no saved file holds it."""
 
 
 def read(path: str | os.PathLike[str]) -> Any:
@@ -75,9 +88,18 @@ def read(path: str | os.PathLike[str]) -> Any:
                 f"Save the network as one of {listing(_READERS, len(_READERS))}.",
             )
         check_file(file)
-        return reader(file)
+        with recorded_warnings() as warned:
+            net = reader(file)
+        _READINGS[id(net)] = Reading(input_files([file]), tuple(warned))
     except OSError as error:
         raise InputError(f"{file} cannot be read: {error.strerror or error}.") from error
+    weakref.finalize(net, _READINGS.pop, id(net), None)
+    return net
+
+
+def reading_of(net: Any) -> Reading:
+    """How `read` came by this very network. It is empty for a copy, and for any other."""
+    return _READINGS.get(id(net), Reading())
 
 
 def _folder_reader(folder: Path) -> Callable[[Path], Any]:

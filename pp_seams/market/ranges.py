@@ -132,21 +132,27 @@ class Ranges(Result):
         ]
 
 
-def wide_ranges(solution: Solution, of_rents: bool = False) -> list[str]:
-    """A sentence for a summary if exports or prices, or else borders' rents, are wide open."""
-    if solution.coupling:
-        return []
+def sampled_ranges(solution: Solution, of_rents: bool = False) -> Ranges:
+    """What a summary examines: some exports and prices, or else some borders' rents."""
     count = len(solution.grid.snapshots)
     sample = np.unique(np.linspace(0, count - 1, _SAMPLED_SNAPSHOTS).round().astype(int))
     some = solution if len(sample) == count else take(solution, sample)
     borders = 1 if solution.bid_mw.shape[1] * len(sample) > _MANY_BIDS else _SAMPLED_BORDERS
+    return Ranges._of(some, *((0, borders) if of_rents else (_SAMPLED_GROUPS, 0)))
+
+
+def wide_ranges(solution: Solution, of_rents: bool = False) -> list[str]:
+    """A sentence for a summary if exports or prices, or else borders' rents, are wide open."""
+    if solution.coupling:
+        return []
     try:
-        ranges = Ranges._of(some, *((0, borders) if of_rents else (_SAMPLED_GROUPS, 0)))
+        ranges = sampled_ranges(solution, of_rents)
     except NotConvergedError:
         return ["Other optima could not be explored, so these values may not be the only ones."]
     if not (findings := "; ".join(ranges._findings(whole=False))):
         return []
-    when = f" over {len(sample)} sampled snapshots" * (len(sample) < count)
+    is_sampled = len(solution.grid.snapshots) > _SAMPLED_SNAPSHOTS
+    when = f" over {_SAMPLED_SNAPSHOTS} sampled snapshots" * is_sampled
     return [
         f"A tie rule chose among optima that cost the same{when}. For example, {findings}. "
         "seams.ranges, or --ranges, has every range."

@@ -1,6 +1,5 @@
 """A folder that keeps a series' inputs and its finished chunks. docs/formats.md describes it."""
 
-import hashlib
 import json
 import zipfile
 from collections.abc import Callable
@@ -12,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from pp_seams.errors import InputError, listing, require
-from pp_seams.grid.archive import flatten, restore
+from pp_seams.grid.archive import fingerprint, flatten, restore
 from pp_seams.grid.model import Grid
 from pp_seams.io.atomic import atomically
 from pp_seams.market.engine import Chunk
@@ -66,7 +65,7 @@ class Store:
         path, (inputs, arrays) = Path(folder).expanduser(), _flat(grid, rules)
         if windows:
             inputs["windows"] = windows | {"step": chunk_snapshots}
-        fingerprint = _fingerprint(inputs, arrays)
+        digest = fingerprint(inputs, arrays)
         # A run that stopped before its manifest was written has left at most these.
         if not path.is_file() and all(
             _ARRAYS in file.name or file.name[0] == "." for file in path.glob("*")
@@ -75,10 +74,10 @@ class Store:
                 np.savez(file, **arrays)
             manifest = {"pp_seams_store": FORMAT, "chunk_snapshots": chunk_snapshots}
             with atomically(path / _MANIFEST) as draft:
-                text = json.dumps(manifest | {"fingerprint": fingerprint} | inputs)
+                text = json.dumps(manifest | {"fingerprint": digest} | inputs)
                 draft.write_text(text, encoding="utf-8")
         store = cls.open(path)
-        if store.manifest["fingerprint"] == fingerprint:
+        if store.manifest["fingerprint"] == digest:
             return store, grid
         remedy = "Use a new folder, or delete this one."
         rolling = windows or "windows" in store.manifest
@@ -86,7 +85,7 @@ class Store:
             # An earlier release may have described the same inputs with fewer fields or rows.
             stored = store.inputs(lambda _: rules.mechanism)
             for same in grid, with_reference_areas(grid):
-                if _fingerprint(*_flat(same, rules)) == _fingerprint(*_flat(*stored)):
+                if fingerprint(*_flat(same, rules)) == fingerprint(*_flat(*stored)):
                     return store, same
             if stored[0].proxies != grid.proxies:
                 buses = stored[0].network.buses
@@ -169,11 +168,3 @@ def _flat(grid: Grid, rules: Rules) -> tuple[dict[str, Any], dict[str, Any]]:
         "value_of_lost_load": {"value": rules.value_of_lost_load},
     }
     return {"grid": flatten(grid, arrays), "rules": described}, arrays
-
-
-def _fingerprint(inputs: dict[str, Any], arrays: dict[str, Any]) -> str:
-    digest = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode())
-    for name, values in sorted(arrays.items()):
-        digest.update(f"{name} {values.shape}".encode())
-        digest.update(np.ascontiguousarray(values, dtype=float).data)
-    return digest.hexdigest()

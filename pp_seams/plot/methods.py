@@ -1,19 +1,15 @@
 """The mechanisms side by side."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from pp_seams.display import HALF_CENT
 from pp_seams.errors import InputError
-from pp_seams.grid.arrays import components
-from pp_seams.mechanisms import MECHANISMS
 from pp_seams.plot import style
 from pp_seams.plot.style import Figure
 from pp_seams.settlement.delivery import Redispatch
-from pp_seams.settlement.study import HEADLINE, Study
-
-_COLUMNS = {"cost", "gap_to_jed", "overload_mw", "note"}
+from pp_seams.settlement.study.result import Study
+from pp_seams.settlement.study.table import design_names, is_comparison, is_delivered
 
 
 def comparison(table: pd.DataFrame) -> Figure:
@@ -38,8 +34,8 @@ def comparison(table: pd.DataFrame) -> Figure:
         raise InputError("plot.comparison takes the table from seams.compare(net).")
     overloads = (table.overload_mw > 0).tolist()
     labels = [
-        method_name(method) + (" (no answer)" if pd.isna(cost) else " (overloads)" * over)
-        for method, cost, over in zip(table.index, table.cost, overloads, strict=True)
+        name + (" (no answer)" if pd.isna(cost) else " (overloads)" * over)
+        for name, cost, over in zip(design_names(table.index), table.cost, overloads, strict=True)
     ]
     gaps = table[["gap_to_jed"]].set_axis(labels).set_axis(["Gap"], axis=1)
     axis = f"Cost beyond joint dispatch ({style.MONEY})"
@@ -67,38 +63,42 @@ def seam_costs(table: pd.DataFrame) -> Figure:
         >>> seams.plot.seam_costs(table).layout.yaxis.title.text
         'Seam cost (currency)'
     """
-    if not is_comparison(table) or not set(HEADLINE) <= set(table.columns):
+    if not is_comparison(table) or not is_delivered(table):
         raise InputError("plot.seam_costs takes the table from seams.compare(net).")
     if (table := table.dropna(subset="seam_cost")).empty:
         return style.nothing("No design could be delivered.")
-    table = table.assign(design=[style.text(method_name(one), 30) for one in table.index])
-    told = table.design + [
-        f"<br>Seam cost: {row.seam_cost:z,.2f}<br>Redispatch: {row.redispatch_mw:,.2f} MW"
-        f"<br>Countertrade: {row.countertrade_mw:,.2f} MW"
-        for row in table.itertuples()
-    ]
-    # Designs that lie close together share one label, which would otherwise be unreadable.
     x, y = table.redispatch_mw.to_numpy(), table.seam_cost.to_numpy()
-    near = (np.abs(x[:, None] - x) <= 0.12 * np.ptp(x)) & (
-        np.abs(y[:, None] - y) <= 0.06 * np.ptp(y)
-    )
-    group = components(len(x), *np.nonzero(near))
-    labels = table.design.groupby(group).transform(", ".join).mask(pd.Index(group).duplicated(), "")
-    side = np.where(x > x.min() + 0.7 * np.ptp(x), "top left", "top right")
-    marker = {"size": 11, "color": style.BLUE, "line": {"color": "white", "width": 1}}
-    points = style.scatter(
-        x,
-        y,
-        "markers+text",
-        text=list(labels),
-        textposition=list(side),
-        marker=marker,
-        hovertext=list(told),
-        hoverinfo="text",
-        cliponaxis=False,
-    )
+    across, up = (np.abs(v[:, None] - v) / max(np.ptp(v), HALF_CENT) for v in (x, y))
+    # A point that has others close by is named by the legend alone.
+    is_alone = ((across <= 0.2) & (up <= 0.07)).sum(axis=1) == 1
+    points = []
+    for at, (name, row) in enumerate(
+        zip(design_names(table.index), table.itertuples(), strict=True)
+    ):
+        label = style.text(name, 30)
+        told = (
+            f"{label}<br>Seam cost: {row.seam_cost:z,.2f}<br>Redispatch: {row.redispatch_mw:,.2f} "
+            f"MW<br>Countertrade: {row.countertrade_mw:,.2f} MW"
+        )
+        # Open markers show through each other.
+        marker = style.look(at)["marker"]
+        marker |= {"symbol": f"{marker['symbol']}-open", "size": 13, "line": {"width": 2.5}}
+        points.append(
+            style.scatter(
+                [x[at]],
+                [y[at]],
+                "markers+text" if is_alone[at] else "markers",
+                name=label,
+                text=label,
+                textposition="top left" if x[at] > x.min() + 0.7 * np.ptp(x) else "top right",
+                marker=marker,
+                hovertext=told,
+                hoverinfo="text",
+                cliponaxis=False,
+            )
+        )
     axes = {"xaxis_title": "Redispatch (MW)", "yaxis_title": f"Seam cost ({style.MONEY})"}
-    return style.figure([points], 380, showlegend=False, **axes)
+    return style.figure(points, 380, showlegend=True, legend_y=1.06, **axes)
 
 
 def net_costs(study: Study) -> Figure:
@@ -122,7 +122,7 @@ def net_costs(study: Study) -> Figure:
     area = style.expect(study, Study, "net_costs", "run_study")._net_costs
     if area.empty:
         return style.nothing("No area pays more or less than under joint dispatch.")
-    area = area.rename(index="Area {}".format, columns=method_name)
+    area = area.rename(index="Area {}".format, columns=design_names(study.table.index))
     axis = f"Net cost beyond joint dispatch ({style.MONEY})"
     axis += style.out_of(len(style.PALETTE), area.shape[1], "designs")
     largest = area.abs().sum().nlargest(len(style.PALETTE)).index
@@ -152,13 +152,3 @@ def redispatch(result: Redispatch) -> Figure:
     if not moves.any(axis=None):
         return style.nothing("No unit moves.")
     return style.bars(moves.rename("Area {}".format), "Redispatch (MW)", "areas", total="Net")
-
-
-def is_comparison(table: Any) -> bool:
-    """Whether this is a table from `compare`."""
-    return isinstance(table, pd.DataFrame) and set(table.columns) >= _COLUMNS
-
-
-def method_name(method: Any) -> str:
-    """As a sentence spells it."""
-    return MECHANISMS[method].title if method in MECHANISMS else str(method)

@@ -12,7 +12,6 @@ from pp_seams.plot import style
 from pp_seams.plot.style import Figure, text
 
 _MOST_AREAS, _WORST = 6, 10
-_DASHES = "solid", "8px,3px", "2px,2px"
 
 
 def price_duration(result: Clearing) -> Figure:
@@ -49,8 +48,8 @@ def price_duration(result: Clearing) -> Figure:
     lmp = np.vstack([part.where_priced(part.lmp @ buses[shown].T) for part in parts]) / count[shown]
     traces = [
         _duration(prices, grid.weights)
-        | {"name": f"Area {text(network.areas[area], 24)}"}
-        | {"line": {"shape": "hv", "width": 2, "dash": _DASHES[at % len(_DASHES)]}}
+        | style.look(at)
+        | {"name": f"Area {text(network.areas[area], 24)}", "line_shape": "hv"}
         for at, (area, prices) in enumerate(zip(shown, lmp.T, strict=True))
     ]
     return style.figure(

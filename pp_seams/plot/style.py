@@ -19,6 +19,8 @@ BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, VERMILION, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
 INK, GREY, PALE = "#1f2933", "#9aa5b1", "#e4e7eb"
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, VERMILION, INK, YELLOW)
+_DASHES = "solid", "8px,3px", "2px,2px"
+_SYMBOLS = "circle", "square", "diamond", "triangle-up", "x", "triangle-down", "cross"
 
 PRICE, MONEY, HOURLY = "currency/MWh", "currency", "currency/h"
 
@@ -55,6 +57,15 @@ def figure(traces: Iterable[Mapping[str, Any]], height: int = 400, **layout: Any
 def scatter(x: Any, y: Any, mode: str, **options: Any) -> dict[str, Any]:
     """A trace of `"lines"`, `"markers"` or both."""
     return {"type": "scatter", "mode": mode, "x": x, "y": y} | options
+
+
+def look(place: int) -> dict[str, Any]:
+    """The line and the marker of the trace in this place, which differ also without colour."""
+    colour, dash, symbol = (some[place % len(some)] for some in (PALETTE, _DASHES, _SYMBOLS))
+    return {
+        "line": {"color": colour, "dash": dash, "width": 2},
+        "marker": {"color": colour, "symbol": symbol, "size": 8},
+    }
 
 
 def nothing(message: str) -> Figure:
@@ -114,15 +125,20 @@ def bars(table: pd.DataFrame, axis: str, what: str, most: int = 12, total: str =
         showlegend=table.shape[1] > 1,
         legend_traceorder="normal",
         xaxis={"title": axis, "range": reach},
-        yaxis={
-            "tickvals": rows,
-            "ticktext": [text(label, 40) for label in table.index],
-            "range": [len(table) - 0.5, -0.5],
-            "showgrid": False,
-            "zeroline": False,
-            "ticklabelstandoff": 8,
-        },
+        yaxis=row_axis(table.index),
     )
+
+
+def row_axis(labels: pd.Index) -> dict[str, Any]:
+    """The axis of horizontal bars that stand at 0, 1 and so on, from the top down."""
+    return {
+        "tickvals": np.arange(len(labels)),
+        "ticktext": [text(label, 40) for label in labels],
+        "range": [len(labels) - 0.5, -0.5],
+        "showgrid": False,
+        "zeroline": False,
+        "ticklabelstandoff": 8,
+    }
 
 
 def text(label: Any, most: int = 200) -> str:

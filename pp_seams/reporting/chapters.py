@@ -10,21 +10,21 @@ from pp_seams.ac.result import AcResult, Coordination
 from pp_seams.errors import InputError, counted, listing
 from pp_seams.plot.curves import are_curves
 from pp_seams.plot.gains import has_columns
-from pp_seams.plot.methods import is_comparison
-from pp_seams.reporting import designs, market, operator
+from pp_seams.reporting import delivery, market, operator
 from pp_seams.reporting.content import Chapter, Exhibit, Fact
 from pp_seams.reporting.findings import are_findings, of_findings
 from pp_seams.reporting.gains import of_causes, of_payments, of_welfare
+from pp_seams.reporting.study.chapter import of_comparison
 from pp_seams.settlement import causes, market_flows
 from pp_seams.settlement.recovery.result import Recovery
-from pp_seams.settlement.study import Comparison
+from pp_seams.settlement.study.table import is_comparison
 from pp_seams.settlement.surplus.result import SurplusAllocation
 from pp_seams.tariffs.result import CostAllocation
 
 
 @singledispatch
 def lay_out(result: Any) -> Chapter:
-    """The chapter of any result but a `Clearing`, which needs its gap to joint dispatch too."""
+    """The chapter of any result but a `Clearing` or a `Study`, which need further runs."""
     raise InputError(
         f"A {type(result).__name__} cannot be reported. Give a result, such as seams.clear(net), "
         "or a list of results."
@@ -35,8 +35,7 @@ lay_out.register(market.of_reliability)
 lay_out.register(market.of_settlement)
 lay_out.register(operator.of_area_dispatch)
 lay_out.register(market.of_ranges)
-lay_out.register(designs.of_redispatch)
-lay_out.register(designs.of_study)
+lay_out.register(delivery.of_redispatch)
 lay_out.register(of_welfare)
 lay_out.register(of_causes)
 lay_out.register(of_payments)
@@ -180,7 +179,7 @@ def _of_ac(result: AcResult) -> Chapter:
 def _of_table(table: pd.DataFrame) -> Chapter:
     """The tables that pp_seams gives have chapters of their own. Any other is shown as it is."""
     if is_comparison(table):
-        return designs.of_comparison(table, table.words if isinstance(table, Comparison) else ())
+        return of_comparison(table)
     if are_findings(table):
         return of_findings(table)
     if are_curves(table):

@@ -1,11 +1,13 @@
 """What a report holds, whichever format it is written in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from pp_seams.plot.style import Figure
+
+_LARGE = 1e5
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,25 @@ class Gap:
     """Why there is no `joint_cost`."""
 
 
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """A study's designs, run again with one price changed at a time.
+
+    Attributes:
+        runs: By `(price, level, design)`, where `price` is `"countertrade_price"`, `"premium"` or
+            `"bid_price"`: `seam_cost` and `premium_paid` (money), and `redispatch_mw` and
+            `countertrade_mw`. They are NaN where a run has no answer.
+        own: By price: the study's own level. It is NaN for bids whose prices differ.
+        sampled: The most snapshots that a design was run on, or 0 if it was run on all.
+        reason: Why there are no runs.
+    """
+
+    runs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    own: dict[str, float] = field(default_factory=dict)
+    sampled: int = 0
+    reason: str = ""
+
+
 @dataclass(frozen=True)
 class Fact:
     """A headline figure. It has no value where the note says why there is none."""
@@ -30,13 +51,28 @@ class Fact:
 
 @dataclass(frozen=True)
 class Exhibit:
-    """A figure and perhaps a table, with the words that say how to read them."""
+    """A figure, a table or both, with the words that say how to read them."""
 
     title: str
     caption: str
-    draw: Callable[[], Figure]
+    draw: Callable[[], Figure] | None
     table: str | None = None
     """The name of one of the chapter's tables."""
+    finding: str = ""
+    """What it shows, in sentences."""
+    half: bool = False
+    """Whether two such can stand side by side."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """One step of a chapter that is told in order."""
+
+    title: str
+    sentences: list[str]
+    exhibits: list[Exhibit] = field(default_factory=list)
+    caveats: list[str] = field(default_factory=list)
+    """What the sentences rest on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +86,21 @@ class Chapter:
     exhibits: list[Exhibit]
     tables: dict[str, pd.DataFrame]
     cautions: list[str] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
+    """If it has any, a page shows these and their tables, and no facts or other tables."""
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its index as columns, unless the index only counts the rows."""
     counts = isinstance(table.index, pd.RangeIndex) and table.index.name is None
     return table.reset_index(drop=counts, allow_duplicates=True)
+
+
+def styled(table: pd.DataFrame, *, money: Collection[str] = (), shaded: int = 0) -> pd.DataFrame:
+    """The table with hints for a page.
+
+    If the `money` columns are large, they show no cents. The first `shaded` rows are tinted.
+    """
+    is_large = len(money) and table[list(money)].abs().max(axis=None) >= _LARGE
+    table.attrs = {"whole": list(money) if is_large else [], "shaded": shaded}
+    return table

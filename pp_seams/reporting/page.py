@@ -61,20 +61,22 @@ def _table(table: pd.DataFrame) -> dict[str, Any]:
             np.argsort(-rows[by].abs().to_numpy(), kind="stable") if by else np.arange(len(rows))
         )
         rows = rows.iloc[np.sort(order[:PAGE_ROWS])]
+    whole = table.attrs.get("whole", ())
     return {
-        "columns": [_column(name(label), values) for label, values in rows.items()],
+        "columns": [_column(name(label), values, label in whole) for label, values in rows.items()],
         "note": note,
+        "shaded": table.attrs.get("shaded", 0),
     }
 
 
-def _column(label: str, values: pd.Series) -> dict[str, Any]:
+def _column(label: str, values: pd.Series, whole: bool) -> dict[str, Any]:
     """Numbers come with their `digits`, and are rounded only here. All else is text."""
     if values.dtype.kind == "b":
         return {"label": label, "values": np.where(values, "yes", "no").tolist()}
     if values.dtype.kind != "f":
         texts = [name(value) for value in values.astype(object).where(values.notna(), "")]
         return {"label": label, "values": texts}
-    digits = 4 if label.endswith(_FINE) else 2
+    digits = 0 if whole else 4 if label.endswith(_FINE) else 2
     spelt = {np.inf: "Infinity", -np.inf: "-Infinity"}
     numbers = [None if v != v else spelt.get(v, round(v, digits) + 0.0) for v in values.tolist()]
     return {"label": label, "values": numbers, "digits": digits}

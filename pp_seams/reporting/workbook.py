@@ -55,6 +55,11 @@ def write_workbook(chapters: Sequence[Chapter], path: Path) -> None:
 def _sheets(chapters: Sequence[Chapter]) -> Iterator[tuple[str, pd.DataFrame]]:
     facts = [(c.title, f.label, f.value, f.note) for c in chapters for f in c.facts]
     facts += [(c.title, "Caution", None, caution) for c in chapters for caution in c.cautions]
+    for result, part in ((c.title, part) for c in chapters for part in c.parts):
+        texts = [(part.title, text) for text in (*part.sentences, *part.caveats)]
+        for one in (one for one in part.exhibits if one.table):
+            texts += [(one.title, text) for text in (one.caption, one.finding) if text]
+        facts += [(result, title, None, text) for title, text in texts]
     if facts:
         yield "summary", pd.DataFrame(facts, columns=["result", "figure", "value", "note"])
     for chapter in chapters:

@@ -23,9 +23,7 @@ def basis(result: Clearing, title: str | None = None) -> str:
     grid, mechanism = solution.grid, solution.rules.mechanism
     terms = mechanism.settings(grid)
     if len(grid.bids.index):
-        low, high = grid.bids.price.min(), grid.bids.price.max()
-        price = f"{low:zg}" if low == high else f"{low:zg} to {high:zg}"
-        terms.append(f"{counted(len(grid.bids.index), 'bid')} at {price} per MWh")
+        terms.append(bid_terms(grid))
     if grid.proxies:
         pairs = ("/".join(map(str, grid.network.buses[list(pair)])) for pair in grid.proxies)
         terms.append(f"the proxy buses {listing(pairs, 6)}")
@@ -50,6 +48,13 @@ def basis(result: Clearing, title: str | None = None) -> str:
     if left_out := len(result.infeasible):
         text += f" Every figure leaves out {counted(left_out, 'infeasible snapshot')}."
     return text[0].upper() + text[1:]
+
+
+def bid_terms(grid: Grid) -> str:
+    """Such as "24 bids at 0.1 per MWh"."""
+    low, high = grid.bids.price.min(), grid.bids.price.max()
+    price = f"{low:zg}" if low == high else f"{low:zg} to {high:zg}"
+    return f"{counted(len(grid.bids.index), 'bid')} at {price} per MWh"
 
 
 def mean_overload_mw(result: Clearing) -> float:

@@ -1,8 +1,10 @@
 """A market beside its delivery on the real grid, and beside the joint dispatch."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -92,11 +94,13 @@ class Redispatch(Result):
     unit: pd.DataFrame
     area: pd.DataFrame
     _terms: Terms
+    _volumes: Floats
+    """The MW of `_by_snapshot`."""
 
     @classmethod
     def _of(cls, market: Clearing, final: Clearing, reference: Clearing, terms: Terms) -> Self:
         """The three cover the same snapshots."""
-        means = defaultdict[str, Any](float)
+        means, volumes = defaultdict[str, Any](float), []
         for first, second, best in market._solution.parts_beside(
             final._solution, reference._solution
         ):
@@ -111,6 +115,7 @@ class Redispatch(Result):
             }
             for name, values in hourly.items():
                 means[name] += first.share @ values
+            volumes.append([hourly["up_mw"].sum(1), np.abs(moved).sum(1), hourly["countertrade"]])
         unit = market.unit[["bus", "area"]].assign(
             market_mw=market.unit.p_mw, up_mw=means["up_mw"], down_mw=means["down_mw"]
         )
@@ -133,7 +138,18 @@ class Redispatch(Result):
             unit=unit,
             area=pd.DataFrame({column: one.area.export_mw for column, one in stages.items()}),
             _terms=terms,
+            _volumes=np.hstack(volumes).T,
         )
+
+    @cached_property
+    def _by_snapshot(self) -> pd.DataFrame:
+        """The `seam_cost` per hour, and the `redispatch_mw`, `moved_mw` and `countertrade_mw`."""
+        final, best = (
+            np.concat([part.money["cost"] for part in one._solution.parts()])
+            for one in (self.final, self.reference)
+        )
+        columns = ["seam_cost", "redispatch_mw", "moved_mw", "countertrade_mw"]
+        return pd.DataFrame(np.c_[final - best, self._volumes], self.final.snapshots, columns)
 
     @property
     def _moved_mwh(self) -> float:
@@ -200,6 +216,10 @@ class Redispatch(Result):
 
     def _notes(self) -> list[str]:
         return [f"{basis(self.market)} {self._terms}"]
+
+
+Designs: TypeAlias = Mapping[str, Redispatch]
+"""Delivered designs, by their names."""
 
 
 def without_noise(mw: Floats) -> Floats:

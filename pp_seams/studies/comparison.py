@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.checks.security import with_security
-from pp_seams.errors import InputError, SeamsError, listing
+from pp_seams.errors import InputError, SeamsError, UnsuitedError, listing, recorded_warnings
 from pp_seams.grid.arrays import take
 from pp_seams.grid.bids import Bids
 from pp_seams.grid.model import Grid
@@ -22,8 +22,10 @@ from pp_seams.market.options import ModelOptions
 from pp_seams.market.solution import Rules
 from pp_seams.mechanisms import MECHANISMS, look_up, make_rules
 from pp_seams.mechanisms.joint import JointDispatch, without_market
-from pp_seams.settlement.study import Comparison, Outcome, Study
+from pp_seams.settlement.study.result import Comparison, Study
+from pp_seams.settlement.study.table import Outcome
 from pp_seams.studies.actual import actual_grid
+from pp_seams.studies.origin import origin_of
 from pp_seams.studies.redispatch import Delivery, Runner, checked_terms, during, need_every_snapshot
 
 Methods: TypeAlias = Iterable[str | Mechanism] | Mapping[str, str | Mechanism]
@@ -94,37 +96,49 @@ def run_study(
         >>> round(study.results["to"].seam_cost, 2), round(study.results["to"].redispatch_mw)
         (4.25, 224)
     """
+    arguments = dict(locals())
     designs = _designs(STUDIED if methods is None else methods, proxy_buses)
     terms = checked_terms(premium, countertrade_price, actual)
     options = ModelOptions.of(window, overlap, extra_functionality, solver_name, solver_options)
     joint = replace(make_rules(JointDispatch(), value_of_lost_load), options=options)
-    host = host_of(net)
-    grid = host.grid(True, profiles)
-    grid = with_security(grid, host, contingencies, emergency_rating, overload_price)
-    grid.network.need_two_areas("A comparison needs")
-    markets = {k: _prepared(grid, replace(joint, mechanism=one)) for k, one in designs.items()}
-    forecast = joint.prepare(without_market(grid))
-    real = (host, forecast) if actual is None else actual_grid(host, profiles, actual, grid)
-    operators = Delivery(*real, joint, terms, Runner(client, store, progress), net)
+    runner = Runner(client, store, progress)
 
     def clear(part: Grid, rules: Rules, name: str) -> Clearing:
-        return Clearing._of(operators.runner.solve(host, part, rules, name), net, profiles)
+        return Clearing._of(runner.solve(host, part, rules, name), net, profiles)
 
-    baseline = _Baseline.of(operators, None if actual is None else partial(clear, forecast, joint))
-    outcomes = {
-        label: baseline.outcome(market, clear, _folder_name(number, label))
-        for number, (label, market) in enumerate(markets.items(), 1)
-    }
+    with recorded_warnings() as warned:
+        host = host_of(net)
+        grid = host.grid(True, profiles)
+        grid = with_security(grid, host, contingencies, emergency_rating, overload_price)
+        grid.network.need_two_areas("A comparison needs")
+        markets = {k: _prepared(grid, replace(joint, mechanism=one)) for k, one in designs.items()}
+        forecast = joint.prepare(without_market(grid))
+        real = (host, forecast) if actual is None else actual_grid(host, profiles, actual, grid)
+        baseline = _Baseline.of(
+            Delivery(*real, joint, terms, runner, net),
+            None if actual is None else partial(clear, forecast, joint),
+        )
+        outcomes = {
+            label: market
+            if isinstance(market, Outcome)
+            else baseline.outcome(market, clear, _folder_name(number, label))
+            for number, (label, market) in enumerate(markets.items(), 1)
+        }
+    grids = (grid,) if actual is None else (grid, real[1])
     return Study._of(
-        outcomes, baseline.market.cost if baseline.market else np.nan, baseline.reference
+        outcomes,
+        baseline.market.cost if baseline.market else np.nan,
+        baseline.reference,
+        origin_of(run_study, arguments, grids, warned),
     )
 
 
 def compare(net: Any, methods: Methods | None = None, **options: Any) -> pd.DataFrame:
     """Clear a network in isolation and by CTS, TO, GCTS and JED, and set the costs side by side.
 
-    It is `run_study` without the results behind the table. Quote `seam_cost`, with `redispatch_mw`
-    and `countertrade_mw`. A market's own `cost` can rest on overloads, and holds the bids' prices.
+    It is the table of `run_study`. Quote `seam_cost`, with `redispatch_mw` and `countertrade_mw`. A
+    market's own `cost` can rest on overloads, and holds the bids' prices. The table keeps its study
+    in memory, to print it and to report it. Its `copy()` is a plain DataFrame.
 
     Args:
         net: A pandapower net, a PyPSA network or a `MatpowerCase`, with two areas or more.
@@ -190,14 +204,21 @@ class _Market(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def _prepared(grid: Grid, rules: Rules) -> _Market:
-    """With the network's bids if the design reads them, or with free ones if there are none."""
-    design = rules.mechanism
-    if design.reads_bids and not len(grid.bids.index):
-        note = "With free, unlimited bids, as the network has none."
-        return _Market(rules.prepare(replace(grid, bids=design.free_bids(grid))), rules, (note,))
-    own = grid if design.reads_bids else replace(grid, bids=Bids.none())
-    return _Market(rules.prepare(own), rules)
+def _prepared(grid: Grid, rules: Rules) -> _Market | Outcome:
+    """With the network's bids if the design reads them, or with free ones if there are none.
+
+    A design that cannot take a network of this kind has its outcome already.
+    """
+    design, notes = rules.mechanism, []
+    if not design.reads_bids:
+        grid = replace(grid, bids=Bids.none())
+    elif not len(grid.bids.index):
+        grid = replace(grid, bids=design.free_bids(grid))
+        notes.append("With free, unlimited bids, as the network has none.")
+    try:
+        return _Market(rules.prepare(grid), rules, tuple(notes))
+    except UnsuitedError as error:
+        return Outcome(notes=(str(error),))
 
 
 def _folder_name(number: int, label: str) -> str:

@@ -15,23 +15,36 @@ from pp_seams.reporting.chapters import lay_out
 from pp_seams.reporting.content import Chapter, Gap
 from pp_seams.reporting.market import of_clearing
 from pp_seams.reporting.page import write_page
+from pp_seams.reporting.study.chapter import of_study
 from pp_seams.reporting.workbook import write_workbook
+from pp_seams.settlement.study.result import study_behind
+from pp_seams.studies.sensitivity import sensitivity_of
 
 _PAGE = "plotly", "jinja2"
 _NEEDS = {".html": _PAGE, ".htm": _PAGE, ".xlsx": ("openpyxl",)}
 
 
-def report(result: Any, path: str | os.PathLike[str], *, title: str | None = None) -> Path:
+def report(
+    result: Any,
+    path: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    sensitivity: bool | None = None,
+) -> Path:
     """Write a study as one HTML file that works offline, or all its tables as a workbook.
 
     It needs the `report` extra. A clearing is reported with its settlement, its loop flows and its
-    gap to joint dispatch, for which its grid is cleared once more. No network is changed.
+    gap to joint dispatch, for which its grid is cleared once more. The result of `run_study` or
+    `compare` is told in order, from the answer to how to repeat it. No network is changed.
 
     Args:
         result: Any result of pp_seams, the table from `compare` or `check`, any other DataFrame, or
             a list of these. Each gets a section.
         path: Ends in `.html` or `.xlsx`. A file there is replaced once the new one is complete.
         title: The page's heading, by default "Seams study". A workbook has none.
+        sensitivity: Whether to run a study's designs again at other prices of countertrade, of
+            redispatch and of the bids. A long series is sampled. By default they are run, unless
+            the snapshots are coupled and the model is large.
 
     Returns:
         The path of the file.
@@ -45,7 +58,7 @@ def report(result: Any, path: str | os.PathLike[str], *, title: str | None = Non
         >>> seams.report(result, "study.html", title="Two areas").name
         'study.html'
     """
-    return write_report(result, path, title)
+    return write_report(result, path, title, sensitivity=sensitivity)
 
 
 def write_report(
@@ -53,13 +66,14 @@ def write_report(
     path: str | os.PathLike[str],
     title: str | None = None,
     cautions: Sequence[str] = (),
+    sensitivity: bool | None = None,
 ) -> Path:
     """`report`, with cautions of the caller's own in its first section."""
     file = report_path(path)
     results = result if isinstance(result, list | tuple) else [result]
     if not results:
         raise InputError("There is nothing to report. Give a result, such as seams.clear(net).")
-    chapters = list(map(chapter_of, results))
+    chapters = [chapter_of(one, sensitivity) for one in results]
     chapters[0] = replace(chapters[0], cautions=[*cautions, *chapters[0].cautions])
     if file.suffix.lower() == ".xlsx":
         write_workbook(chapters, file)
@@ -68,8 +82,10 @@ def write_report(
     return file
 
 
-def chapter_of(result: Any) -> Chapter:
-    """What the report says of one result. A clearing is set beside its joint dispatch."""
+def chapter_of(result: Any, sensitivity: bool | None = None) -> Chapter:
+    """What the report says of one result, with the further runs that this takes."""
+    if study := study_behind(result):
+        return of_study(study, sensitivity_of(study, sensitivity))
     if isinstance(result, Clearing):
         return of_clearing(result, _gap_to_joint_dispatch(result))
     return lay_out(result)

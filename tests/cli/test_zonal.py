@@ -64,7 +64,7 @@ def test_settings_go_to_the_method_that_has_them():
     )
     said = " ".join(done.stdout.split())
     assert "30% of the ties' ratings" in said
-    assert "frm 0.2" in said
+    assert "a reliability margin of 20%" in said
     table = json.loads(run("study", "--min-ram", 0.2, "--share", 0.01, "--json").stdout)
     assert table["flow_based"]["seam_cost"] == approx(123.459, abs=1e-3)
     assert table["ntc"]["cost"] == approx(cost("ntc", "--share", 0.01))

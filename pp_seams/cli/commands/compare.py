@@ -4,8 +4,8 @@ import typer
 
 from pp_seams.cli.designs import MethodList, SecondStage, Unscheduled, by_method, study_of
 from pp_seams.cli.inputs import Source
-from pp_seams.cli.outputs import Output
-from pp_seams.settlement.study import Comparison
+from pp_seams.cli.outputs import Output, Sensitivity
+from pp_seams.settlement.study.result import Comparison
 from pp_seams.studies.comparison import COMPARED
 
 
@@ -16,6 +16,7 @@ def compare(
     market: Unscheduled,
     stage: SecondStage,
     output: Output,
+    sensitivity: Sensitivity = None,
 ) -> None:
     """Compare isolated areas, CTS, TO, GCTS and joint dispatch, in one table.
 
@@ -24,6 +25,13 @@ def compare(
         pp-seams compare europe.uct --costs costs.csv --out results
     """
     table = Comparison.of(study_of(source, methods or COMPARED, market, stage))
-    output.send(repr(table), by_method(table), {"comparison": table}, [table], source)
+    output.send(
+        repr(table),
+        by_method(table),
+        {"comparison": table},
+        [table],
+        source,
+        sensitivity=sensitivity,
+    )
     if table["cost"].isna().all():
         raise typer.Exit(3)

@@ -5,7 +5,7 @@ import typer
 
 from pp_seams.cli.designs import MethodList, SecondStage, Unscheduled, by_method, study_of
 from pp_seams.cli.inputs import Source
-from pp_seams.cli.outputs import Output
+from pp_seams.cli.outputs import Output, Sensitivity
 from pp_seams.settlement.welfare import welfare
 
 
@@ -16,6 +16,7 @@ def study(
     market: Unscheduled,
     stage: SecondStage,
     output: Output,
+    sensitivity: Sensitivity = None,
 ) -> None:
     """Find what every design costs once it is delivered on the real grid, and who gains.
 
@@ -32,6 +33,8 @@ def study(
     for label, result in found.results.items() if output.out is not None else ():
         tables |= {f"{label}_{name}": table for name, table in result._public(pd.DataFrame).items()}
         tables[f"{label}_welfare"] = welfare(result).area
-    output.send(repr(found), by_method(found.table), tables, [found], source)
+    output.send(
+        repr(found), by_method(found.table), tables, [found], source, sensitivity=sensitivity
+    )
     if found.table["cost"].isna().all():
         raise typer.Exit(3)

@@ -122,8 +122,12 @@ class FlowBased(ZonalMarket):
 
     def settings(self, grid: Grid) -> list[str]:
         """The margins, the shift key and the base case, unless the domain is a published one."""
-        margins = [] if grid.zonal.published_ptdf.size else super().settings(grid)
-        return [*margins, grid.zonal.source]
+        margins = [
+            f"critical elements from a PTDF of {self.threshold:g}",
+            f"a reliability margin of {100 * self.frm:g}%",
+            f"at least {100 * self.min_ram:g}% of each rating for trade",
+        ]
+        return [*margins * (not grid.zonal.published_ptdf.size), grid.zonal.source]
 
     def border_table(self, grid: Grid) -> Table[Solution]:
         """The borders share the income by their market flows and their spreads."""

@@ -1,7 +1,9 @@
 "use strict";
 
 const SHOWN_ROWS = 200;
+const SHORT_TEXT = 20;
 const LONG_TEXT = 60;
+const NARROW = 520;
 const collator = new Intl.Collator("en", { numeric: true });
 
 // Users' text is only ever set as textContent, so it cannot become markup.
@@ -13,22 +15,25 @@ function dataOf(holder) {
   return JSON.parse(holder.querySelector("script").textContent);
 }
 
-function describe({ label, values, digits }) {
+function describe({ label, values, digits }, shaded) {
   if (digits === undefined) {
-    const kind = values.some((text) => text.length > LONG_TEXT) ? "prose" : "";
+    const longest = Math.max(...values.map((text) => text.length));
+    const kind = longest > LONG_TEXT ? "prose" : longest > SHORT_TEXT ? "phrase" : "";
     return { label, kind, texts: values, compare: (a, b) => collator.compare(values[a], values[b]) };
   }
   const format = new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
   const texts = values.map((value) => (value === null ? "" : format.format(Number(value))));
-  return { label, kind: "number", texts, compare: (a, b) => Number(values[a]) - Number(values[b]) || 0 };
+  const most = Math.max(...values.slice(0, shaded).map(Math.abs));
+  const tint = (row) => `rgb(${values[row] < 0 ? "230 159 0" : "0 114 178"} / ${(0.35 * Math.abs(values[row])) / most || 0})`;
+  return { label, kind: "number", texts, tint, compare: (a, b) => Number(values[a]) - Number(values[b]) || 0 };
 }
 
 function drawTable(holder) {
   const data = dataOf(holder);
-  const columns = data.columns.map(describe);
+  const columns = data.columns.map((column) => describe(column, data.shaded));
   const order = columns[0].texts.map((_, row) => row);
   const search = add(holder, "input", {
-    type: "search", placeholder: "Filter rows", ariaLabel: "Filter rows", hidden: order.length <= 12,
+    type: "search", placeholder: "Filter rows", ariaLabel: "Filter rows", hidden: order.length <= (holder.closest(".part") ? 40 : 12),
   });
   const table = add(add(holder, "div", { className: "scroll" }), "table");
   const header = add(add(table, "thead"), "tr");
@@ -41,7 +46,10 @@ function drawTable(holder) {
     body.replaceChildren();
     for (const row of rows.slice(0, SHOWN_ROWS)) {
       const line = add(body, "tr");
-      for (const { kind, texts } of columns) add(line, "td", { className: kind, textContent: texts[row] });
+      for (const { kind, texts, tint } of columns) {
+        const cell = add(line, "td", { className: kind, textContent: texts[row] });
+        if (tint && row < data.shaded) cell.style.background = tint(row);
+      }
     }
     const more = `Showing ${SHOWN_ROWS} of ${rows.length.toLocaleString("en")} rows: sort or filter for the rest. `;
     status.textContent = (rows.length > SHOWN_ROWS ? more : "") + data.note;
@@ -67,11 +75,48 @@ for (const holder of document.querySelectorAll(".table")) {
   else drawTable(holder);
 }
 
+// plotly does not wrap an axis's title, and gives long labels all the room that they ask for.
+function fitted(layout, width) {
+  layout.width = width;
+  if (width >= NARROW) return layout;
+  layout.font = { size: 11 };
+  layout.margin = { ...layout.margin, l: 4, r: 8 };
+  for (const [key, axis] of Object.entries(layout)) {
+    if (key.startsWith("xaxis") && axis.title?.text) {
+      const long = axis.title.text.length > 34 || axis.domain;
+      axis.title = { ...axis.title, font: { size: 11 }, text: long ? axis.title.text.replace(/, (?=the)| (?=\()/g, "<br>") : axis.title.text };
+      axis.nticks = 4;
+    }
+    if (key.startsWith("yaxis") && axis.ticktext) {
+      axis.ticktext = axis.ticktext.map((text) => String(text).replace(/(.{12,}?) (?=.{4})/, "$1<br>"));
+    }
+  }
+  return layout;
+}
+
 // The buttons are listed, so that none that uploads a figure can appear.
-const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]] };
-const drawn = [...document.querySelectorAll(".figure")].map((holder) => {
-  const { data, layout } = dataOf(holder);
-  holder.style.height = `${layout.height}px`;
-  return Plotly.newPlot(holder, data, layout, config);
+const config = { displaylogo: false, modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]] };
+const figures = [...document.querySelectorAll(".figure")].map((holder) => ({ holder, given: dataOf(holder) }));
+
+function drawFigures() {
+  const changed = figures.filter(({ holder, width }) => holder.clientWidth !== width);
+  return Promise.all(changed.map((figure) => {
+    const { data, layout } = structuredClone(figure.given);
+    figure.width = figure.holder.clientWidth;
+    figure.holder.style.height = `${layout.height}px`;
+    return Plotly.newPlot(figure.holder, data, fitted(layout, figure.width), config);
+  }));
+}
+
+for (const [event, printing] of [["beforeprint", true], ["afterprint", false]]) {
+  addEventListener(event, () => {
+    document.body.classList.toggle("printing", printing);
+    drawFigures();
+  });
+}
+let resizing;
+addEventListener("resize", () => {
+  clearTimeout(resizing);
+  resizing = setTimeout(drawFigures, 150);
 });
-Promise.all(drawn).then(() => document.body.classList.add("drawn"));
+drawFigures().then(() => document.body.classList.add("drawn"));

@@ -1,0 +1,36 @@
+"""The chapter of a redispatch."""
+
+from functools import partial
+
+import pandas as pd
+
+from pp_seams import plot
+from pp_seams.reporting.content import Chapter, Exhibit, Fact
+from pp_seams.settlement.delivery import Redispatch
+
+
+def of_redispatch(result: Redispatch) -> Chapter:
+    """One market, delivered."""
+    facts = [
+        Fact("Seam cost", result.seam_cost, moves(result.redispatch_mw, result.countertrade_mw)),
+        Fact(
+            "Delivered cost",
+            result.delivered_cost,
+            f"Joint dispatch costs {result.reference.cost:z,.2f}.",
+        ),
+        Fact("Redispatch cost", result.redispatch_cost, "Beyond the market's, without the bids'."),
+        Fact("Schedule error, MW", result.schedule_error_mw, "Against the joint dispatch."),
+    ]
+    by_area = Exhibit(
+        "The redispatch in each area",
+        " ".join(result._notes()),
+        partial(plot.redispatch, result),
+        "area",
+    )
+    tables = result._public(pd.DataFrame)
+    return Chapter(result._title(), "redispatch_", facts, [by_area], tables, result._cautions())
+
+
+def moves(redispatch_mw: float, countertrade_mw: float) -> str:
+    """The note that stands beside every seam cost."""
+    return f"Redispatch: {redispatch_mw:,.2f} MW\nCountertrade: {countertrade_mw:,.2f} MW"

@@ -1,0 +1,170 @@
+"""The parts of a study in their order, and the first three: the answer, its figures, the gains."""
+
+from functools import partial
+
+import pandas as pd
+
+from pp_seams import plot
+from pp_seams.errors import counted, joined
+from pp_seams.plot.gains import gains_figure
+from pp_seams.plot.study import headline_figure
+from pp_seams.plot.style import MONEY
+from pp_seams.reporting.content import Chapter, Exhibit, Fact, Part, Sensitivity, styled
+from pp_seams.reporting.delivery import moves
+from pp_seams.reporting.study import Tables, places, prices, repeating, timing
+from pp_seams.settlement.accounts import gains
+from pp_seams.settlement.study import answer
+from pp_seams.settlement.study.result import CONVENTION, JOINT, Study
+from pp_seams.settlement.study.table import design_names, is_delivered, same_money
+
+_DELIVERED = {
+    "delivered_cost": f"Delivered cost ({MONEY})",
+    "seam_cost": f"Seam cost ({MONEY})",
+    "redispatch_mw": "Redispatch (MW)",
+    "countertrade_mw": "Countertrade (MW)",
+    "schedule_error_mw": "Error in scheduled exports (MW)",
+}
+_CLEARED = {
+    "cost": f"Market's own cost ({MONEY})",
+    "bid_cost": f"Of which bids ({MONEY})",
+    "congestion_rent": f"Congestion rent ({MONEY})",
+    "interchange_mw": "Trade between areas (MW)",
+    "overload_mw": "Overloads (MW)",
+}
+_MEANINGS = {
+    "jed": "One market for all areas, which sees the whole grid.",
+    "isolated": "Each area serves its own load.",
+    "cts": "Coordinated transaction scheduling: traders bid between the areas, and each area takes "
+    "its trade to flow to one proxy bus of its neighbour.",
+    "to": "Tie optimization: the operators schedule each border until the prices at its proxy "
+    "buses meet.",
+    "gcts": "Generalized coordinated transaction scheduling: traders bid between any boundary "
+    "buses, and the market sees the real flows.",
+    "ntc": "Net transfer capacities: each area has one price, and each border a capacity.",
+    "flow_based": "Each area has one price, and critical branches limit the areas' net exports.",
+}
+_FLOOR = (
+    "A market's schedule may not fit the real grid. The operators then move units inside the areas "
+    "(redispatch), and if need be change the areas' net exports (countertrade). What the power "
+    "costs after that is the delivered cost, and the seam cost is that less the cost of joint "
+    "dispatch.",
+    "The seam cost is a floor, since the operators are taken to act jointly, perfectly and at "
+    "cost. So one design is better than another only if it also needs no more redispatch.",
+)
+
+
+def of_study(study: Study, sensitivity: Sensitivity) -> Chapter:
+    """The study in order. A part that has nothing to tell is left out."""
+    tables: Tables = {}
+    table = study.table.rename(study._names.reindex(study.table.index, fill_value=JOINT))
+    count = len(study._origin.warnings)
+    warned = [f"The last part lists {counted(count, 'warning')} from this study."] * bool(count)
+    parts = [
+        Part("The answer", study._lead(), _headline(study._named_table), study._caveats + warned),
+        _costs(table, tables, _meanings(study, tables)),
+    ]
+    if study.reference is not None and study._designs:
+        parts += [_who_gains(study, tables), places.part(study, study.reference, tables)]
+        if len(study.reference.snapshots) > 1:
+            parts.append(timing.part(study, study.reference, tables))
+        parts.append(prices.part(sensitivity, same_money(study.table), tables))
+    parts.append(repeating.part(study, tables))
+    tables |= {"comparison": study.table, "area": study.area, "pairs": study.pairs}
+    return Chapter(study._title(), "", _facts(study.table), [], tables, parts=parts)
+
+
+def of_comparison(table: pd.DataFrame) -> Chapter:
+    """A table of `compare` that has been changed or read back, and so has no study behind it."""
+    tables: Tables = {}
+    named = table.set_axis(design_names(table.index))
+    parts = [_costs(named, tables, [])]
+    if is_delivered(table):
+        joint = (table.delivered_cost - table.seam_cost).mean()
+        sentences = [*answer.delivered_costs(named, joint), *answer.ranking(named)]
+        if pd.notna(joint):
+            sentences.insert(0, f"Joint dispatch costs {answer.money(joint)}.")
+        caveat = (
+            "This is the table alone, without its assumptions. For the whole study, report what "
+            "seams.compare or seams.run_study returned, unchanged."
+        )
+        parts.insert(0, Part("The answer", sentences, _headline(named), [caveat]))
+    tables["comparison"] = table
+    return Chapter("What the seams cost", "", _facts(table), [], tables, parts=parts)
+
+
+def _headline(table: pd.DataFrame) -> list[Exhibit]:
+    if (table := table.dropna(subset="seam_cost")).empty:
+        return []
+    caption = (
+        "The seam cost is what a design costs beyond joint dispatch. Redispatch is how far the "
+        "operators must raise units to make its schedule fit the grid. Less is better in both."
+    )
+    return [Exhibit("What each design costs", caption, partial(headline_figure, table))]
+
+
+def _meanings(study: Study, tables: Tables) -> list[Exhibit]:
+    known = {k: _MEANINGS[m.method] for k, m in study._markets.items() if m.method in _MEANINGS}
+    tables["meanings"] = pd.Series(known, dtype=object).rename_axis("Design").to_frame("What it is")
+    return [Exhibit("The designs", "", None, "meanings")] * bool(known)
+
+
+def _costs(table: pd.DataFrame, tables: Tables, exhibits: list[Exhibit]) -> Part:
+    if is_delivered(table) and table.seam_cost.notna().any():
+        tables["designs"] = _in_words(table, _DELIVERED)
+        caption = "A design is better the lower and the further left it lies."
+        draw = partial(plot.seam_costs, table)
+        exhibits.append(Exhibit("Once delivered", caption, draw, "designs"))
+    if table.cost.notna().any():
+        tables["markets"] = _in_words(table, _CLEARED)
+        caption = "These rank no design: they hold the bids' prices, and can rest on overloads."
+        gaps = None if is_delivered(table) else partial(plot.comparison, table)
+        exhibits.append(Exhibit("The markets as they cleared", caption, gaps, "markets"))
+    stopped = table[table["seam_cost" if is_delivered(table) else "cost"].isna()].note.dropna()
+    stopped = stopped[stopped != ""]
+    reasons = [f"{joined(same.index)}: {why}" for why, same in stopped.groupby(stopped, sort=False)]
+    return Part("Seam cost and redispatch", list(_FLOOR), exhibits, reasons)
+
+
+def _in_words(table: pd.DataFrame, headers: dict[str, str]) -> pd.DataFrame:
+    shown = table.filter(list(headers)).rename(columns=headers).rename_axis("Design")
+    return styled(shown, money=[header for header in shown if MONEY in header])
+
+
+def _who_gains(study: Study, tables: Tables) -> Part:
+    parts, same, exhibits, unchanged = gains(study._named_area), same_money(study.table), [], []
+    for design, own in parts.groupby("design", sort=False):
+        if (own.abs() < same).all(axis=None):
+            unchanged.append(design)
+            continue
+        draw = partial(gains_figure, own.droplevel("design").rename("Area {}".format), False)
+        exhibits.append(Exhibit(f"{design} against joint dispatch", "", draw, half=True))
+    parts = parts.assign(**{"Net gain": parts.sum(axis=1)}).add_suffix(f" ({MONEY})")
+    parts = parts.rename_axis(["Design", "Area"])
+    tables["gains"] = styled(parts.groupby("Design", sort=False).sum(), money=parts.columns)
+    tables["gains_by_area"] = styled(parts, money=parts.columns)
+    sentences = [
+        "Each figure is a gain against joint dispatch, or a loss if it is negative. Consumers gain "
+        "if they pay less, and producers if they earn more beyond their costs. Congestion income "
+        "is what the grid collects from differences in price. Each chart has its own scale.",
+    ]
+    if unchanged:
+        sentences.append(f"Nobody gains or loses under {joined(unchanged)}.")
+    total = "A design's net gain is the negative of its seam cost. The rest only changes hands."
+    rule = f"{CONVENTION} Congestion income includes what traders keep."
+    exhibits = [
+        Exhibit("All areas together", total, None, "gains"),
+        *exhibits,
+        Exhibit("Area by area", rule, None, "gains_by_area"),
+    ]
+    return Part("Who gains and who pays", sentences, exhibits)
+
+
+def _facts(table: pd.DataFrame) -> list[Fact]:
+    """The first rows of a workbook's summary."""
+    if not is_delivered(table):
+        return []
+    facts = [Fact("Cost of joint dispatch", (table.delivered_cost - table.seam_cost).mean())]
+    for name, row in zip(design_names(table.index), table.itertuples(), strict=True):
+        note = "" if pd.isna(row.seam_cost) else moves(row.redispatch_mw, row.countertrade_mw)
+        facts.append(Fact(f"{name}: seam cost", row.seam_cost, note))
+    return facts

@@ -1,0 +1,125 @@
+"""Where a study's figures follow from an assumption or a tie rule, and not from the grid."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from pp_seams.errors import NotConvergedError, counted, joined
+from pp_seams.market.clearing import Clearing
+from pp_seams.market.options import ROLLING, weighting
+from pp_seams.market.ranges import sampled_ranges
+from pp_seams.settlement.basis import bid_terms
+from pp_seams.settlement.delivery import Designs
+from pp_seams.settlement.study.answer import alike, money, power, subject
+from pp_seams.settlement.study.table import SAME_MW
+
+_JOINT = "joint dispatch"
+
+
+def of(designs: Designs, reference: Clearing, same: float) -> Iterator[str]:
+    """A sentence for each. `same` is the least difference in money that counts."""
+    if not designs:
+        return
+    first, coupling = next(iter(designs.values())), reference._solution.coupling
+    if left_out := len(first.final.infeasible):
+        snapshots = counted(left_out, "snapshot")
+        yield f"Every figure leaves out {snapshots} in which {_JOINT} is infeasible."
+    if first._terms.has_actual:
+        yield (
+            "The markets cleared on a forecast, and were delivered on the actual loads and "
+            f"availability, which {_JOINT} knows. So each seam cost holds the forecast's error."
+        )
+    yield from _priced_relief(designs, reference, same)
+    yield from _bids(designs, same)
+    yield from _countertrade(designs)
+    if ROLLING in coupling:
+        yield (
+            f"In rolling windows, {_JOINT} is not the least cost over all snapshots. A seam cost "
+            "holds the luck of what each window leaves the next, and can be negative."
+        )
+    yield from weighting(coupling)
+    if coupling:
+        yield (
+            "The snapshots are solved together, so the solver chose among any equally cheap "
+            "dispatches and prices. Another choice could move the redispatch and the areas' gains, "
+            "and the seam cost of a market that does not see the whole grid."
+        )
+    else:
+        yield from _ties({_JOINT: reference} | {name: one.market for name, one in designs.items()})
+
+
+def _priced_relief(designs: Designs, reference: Clearing, same: float) -> Iterator[str]:
+    """The part of each seam cost that is a price which the user typed."""
+    solution = reference._solution
+    for what, part, price in (
+        ("Shed load", "shedding_cost", solution.rules.value_of_lost_load),
+        ("Bought rating", "overload_cost", solution.grid.overload_price),
+    ):
+        joint = getattr(reference, part)
+        more = pd.Series({name: getattr(one.final, part) - joint for name, one in designs.items()})
+        clauses = [f"{money(joint)} under {_JOINT}"] * (joint >= same) + [
+            f"{money(abs(cost))} {'more' if cost > 0 else 'less'} under {joined(group)}"
+            for group in alike(more, same)
+            if abs(cost := more[group[0]]) >= same
+        ]
+        if clauses:
+            none = f"nothing under {_JOINT}; " * (joint < same)
+            yield f"{what}, at the assumed {price:,g} per MWh, costs {none}{'; '.join(clauses)}."
+
+
+def _bids(designs: Designs, same: float) -> Iterator[str]:
+    """A market that sees the real flows and clears bids is joint dispatch, but for those bids."""
+    for name, one in designs.items():
+        solution = one.market._solution
+        rows = solution.formulation
+        if not len(solution.grid.bids.index) or not rows.flows.real or rows.own_limits:
+            continue
+        if solution.grid.bids.price.any() or abs(one.seam_cost) >= same:
+            yield (
+                f"{name} differs from {_JOINT} only in that bids carry the trade, so its figures "
+                f"follow from the bids that were assumed: {bid_terms(solution.grid)}."
+            )
+        else:
+            yield (
+                f"{name} had free bids, with which it is {_JOINT}. Its seam cost of zero is that "
+                "assumption, and no finding."
+            )
+
+
+def _countertrade(designs: Designs) -> Iterator[str]:
+    mw = pd.Series({name: one.countertrade_mw for name, one in designs.items()})
+    if len(mw := mw[mw >= SAME_MW]):
+        first = designs[mw.index[0]]
+        span = " to ".join(dict.fromkeys(map(power, (mw.min(), mw.max()))))
+        mean = " on average" * (len(first.market.snapshots) > 1)
+        yield (
+            f"{subject(mw.index, 'is', 'are')} not delivered as scheduled: the operators "
+            f"countertrade {span}{mean}. The assumed price of "
+            f"{first._terms.countertrade_price:,g} per MWh decides how much, and is not in the "
+            "seam cost."
+        )
+
+
+def _ties(markets: Mapping[str, Clearing]) -> Iterator[str]:
+    """The markets whose exports or prices are open, as far as a summary examines them."""
+    exports, prices, unknown = [], [], []
+    for name, market in markets.items():
+        try:
+            wide = sampled_ranges(market._solution)._wide()
+        except NotConvergedError:
+            unknown.append(name)
+            continue
+        exports += [name] * bool(len(wide["area"]))
+        prices += [name] * bool(len(wide["bus"]))
+    if exports:
+        yield (
+            f"Under {joined(exports)}, a tie rule chose among net exports that cost the market the "
+            "same. Another choice could move the flows, the redispatch and a seam cost."
+        )
+    if prices:
+        yield (
+            f"Under {joined(prices)}, a tie rule chose among prices that are equally valid. "
+            "Another choice could change who gains, but no seam cost."
+        )
+    if unknown:
+        yield f"Under {joined(unknown)}, other optima could not be explored, and there may be some."

@@ -1,0 +1,141 @@
+"""Record how a study was run: its call, its files, its warnings and the versions."""
+
+import inspect
+import os
+import platform
+import re
+import shlex
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields, replace
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pp_seams.errors import counted
+from pp_seams.grid.model import Grid
+from pp_seams.hosts import is_pandapower, is_pypsa
+from pp_seams.hosts.files import reading_of
+from pp_seams.io.checksums import input_files
+from pp_seams.market.mechanism import Mechanism
+from pp_seams.mechanisms import MECHANISMS
+from pp_seams.settlement.study.origin import Origin
+from pp_seams.settlement.study.result import Study
+
+_NO_BEARING = "net", "client", "store", "progress"
+"""The arguments that the call leaves out, since they change no figure."""
+_MOST_ITEMS = 12
+_SECRET = re.compile("secret|password|token|key|access|licen[sc]e", re.IGNORECASE)
+"""Solver options that a report must not pass on."""
+
+
+def origin_of(
+    function: Callable[..., Any],
+    arguments: Mapping[str, Any],
+    grids: tuple[Grid, ...],
+    warned: Iterable[str],
+) -> Origin:
+    """From the arguments that a study's function was called with."""
+    net, actual = arguments["net"], arguments["actual"]
+    given = {
+        key: value
+        for key, parameter in inspect.signature(function).parameters.items()
+        if key not in _NO_BEARING and _differs(value := arguments[key], parameter.default)
+    }
+    if options := given.get("solver_options"):
+        given["solver_options"] = {
+            k: ... if _SECRET.search(str(k)) else options[k] for k in options
+        }
+    words = ["net", *(f"{key}={_spelt(value)}" for key, value in given.items())]
+    readings = reading_of(net), reading_of(actual)
+    named = input_files(_paths(map(given.get, ("methods", "contingencies", "emergency_rating"))))
+    # Each clearing of a study tells of the same infeasible snapshots, which the study counts once.
+    warned = (text for text in warned if "snapshots are infeasible" not in text)
+    return Origin(
+        f"seams.{function.__name__}({', '.join(words)})",
+        _once(*(one.files for one in readings), named),
+        _once(*(one.warnings for one in readings), warned),
+        _versions(*["pandapower"] * is_pandapower(net), *["pypsa", "linopy"] * is_pypsa(net)),
+        grids,
+        actual if is_pypsa(actual) else net,
+    )
+
+
+def as_commanded(
+    study: Study, command: Sequence[str], files: Iterable[Path], warned: Iterable[str]
+) -> Study:
+    """The study with what the command line knows besides. `command` is empty if it is not known."""
+    origin = study._origin
+    hidden = [
+        f"{word.rpartition('=')[0]}=..."
+        if "=" in word and _SECRET.search(word.rpartition("=")[0])
+        else word
+        for word in command
+    ]
+    origin = replace(
+        origin,
+        call=shlex.join(hidden) or origin.call,
+        files=_once(origin.files, input_files(files)),
+        warnings=_once(warned, origin.warnings),
+    )
+    return replace(study, _origin=origin)
+
+
+def _once(*groups: Iterable[Any]) -> tuple[Any, ...]:
+    return tuple(dict.fromkeys(item for group in groups for item in group))
+
+
+def _differs(value: Any, default: Any) -> bool:
+    return not (value is default or (isinstance(value, str | float | int) and value == default))
+
+
+def _settings(design: Mechanism) -> dict[str, Any]:
+    """Those that are not the defaults."""
+    values = ((item, getattr(design, item.name)) for item in fields(design))
+    return {item.name: value for item, value in values if _differs(value, item.default)}
+
+
+def _spelt(value: Any) -> str:
+    """An argument as Python, with a few words in angle brackets for what is too large for that."""
+    if isinstance(value, Mechanism):
+        settings = ", ".join(f"{key}={_spelt(one)}" for key, one in _settings(value).items())
+        is_named = not settings and value.name in MECHANISMS
+        return repr(value.name) if is_named else f"{type(value).__name__}({settings})"
+    if isinstance(value, os.PathLike):
+        return repr(Path(value).name)
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return f"<table of {' × '.join(f'{size:,}' for size in value.shape)}>"
+    if isinstance(value, Mapping | list | tuple) and len(value) > _MOST_ITEMS:
+        return f"<{counted(len(value), 'entry', 'entries')}>"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_spelt(k)}: {_spelt(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        items = ", ".join(map(_spelt, value))
+        return f"[{items}]" if isinstance(value, list) or len(value) == 1 else f"({items})"
+    if pd.api.types.is_number(value):
+        return "float('inf')" if value == float("inf") else str(value)
+    if value is ... or value is None or isinstance(value, str):
+        return "..." if value is ... else repr(value)
+    return f"<{getattr(value, '__name__', type(value).__name__)}>"
+
+
+def _paths(values: Iterable[Any]) -> Iterator[Path]:
+    """The files that `methods`, `contingencies` and `emergency_rating` name."""
+    for value in values:
+        if isinstance(value, Mechanism):
+            yield from _paths(_settings(value).values())
+        elif isinstance(value, Mapping | list | tuple):
+            inside = value.values() if isinstance(value, Mapping) else value
+            yield from _paths(one for one in inside if isinstance(one, Mechanism))
+        elif isinstance(value, str | os.PathLike) and Path(value).suffix:
+            yield Path(value).expanduser()
+
+
+@cache
+def _versions(*hosts: str) -> dict[str, str]:
+    packages = *hosts, "highspy", "piqp", "numpy", "scipy", "pandas"
+    own = {"pp-seams": sys.modules["pp_seams"].__version__, "Python": platform.python_version()}
+    return own | {package: metadata.version(package) for package in packages}
