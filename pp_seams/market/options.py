@@ -71,8 +71,8 @@ def _is_count(value: Any, least: int) -> bool:
 def weighting(coupling: tuple[str, ...]) -> list[str]:
     """A sentence on how periods and scenarios are summed, if there are any."""
     weights = {
-        "investment periods": "each period's objective weight, which discounts it",
         "scenarios": "each scenario's probability",
+        "investment periods": "each period's objective weight, which discounts it",
     }
     used = " and ".join(words for kind, words in weights.items() if kind in coupling)
     return [f"Totals and means are weighted by {used}."] * bool(used)

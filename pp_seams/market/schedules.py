@@ -48,13 +48,17 @@ def with_exports(grid: Grid, export: Floats) -> Grid:
 def with_centred_prices(grid: Grid, multiplier: Sparse) -> Sparse:
     """The multipliers, with a mean of zero over the schedules of a group that are all fixed.
 
-    Those exports sum to zero, so only the differences between their prices mean anything.
+    Those exports sum to zero, so only the differences between their prices mean anything. A
+    snapshot stays as it is if a price would then be beyond that of countertrade.
     """
     rows, areas = _schedule_rows(grid)
     whole = _wholly_scheduled(grid.area_group, np.isin(np.arange(len(grid.area_group)), areas))
     spread = membership(len(grid.network.branches) + rows, multiplier.shape[1])
     mean = sparse.csr_array(_mean_by_group(grid.area_group[areas], whole[areas]))
-    return sparse.csr_array(multiplier - multiplier @ spread @ mean @ spread.T)
+    prices = (multiplier @ spread).toarray()
+    shift = prices @ mean
+    shift[(np.abs(prices - shift) > grid.first_stage.countertrade_price / 2).any(axis=1)] = 0
+    return sparse.csr_array(multiplier - sparse.csr_array(shift) @ spread.T)
 
 
 def with_reference_areas(grid: Grid) -> Grid:

@@ -69,13 +69,12 @@ def seam_costs(table: pd.DataFrame) -> Figure:
         return style.nothing("No design could be delivered.")
     x, y = table.redispatch_mw.to_numpy(), table.seam_cost.to_numpy()
     across, up = (np.abs(v[:, None] - v) / max(np.ptp(v), HALF_CENT) for v in (x, y))
-    # A point that has others close by is named by the legend alone.
-    is_alone = ((across <= 0.2) & (up <= 0.07)).sum(axis=1) == 1
+    # Points in one spot share a label. One that has others close by is left to the legend.
+    same, near = (across <= 0.005) & (up <= 0.005), (across <= 0.2) & (up <= 0.07)
+    has_label = (near == same).all(axis=1) & (same.argmax(axis=1) == np.arange(len(x)))
+    names = np.array([style.text(name, 30) for name in design_names(table.index)])
     points = []
-    for at, (name, row) in enumerate(
-        zip(design_names(table.index), table.itertuples(), strict=True)
-    ):
-        label = style.text(name, 30)
+    for at, (label, row) in enumerate(zip(names.tolist(), table.itertuples(), strict=True)):
         told = (
             f"{label}<br>Seam cost: {row.seam_cost:z,.2f}<br>Redispatch: {row.redispatch_mw:,.2f} "
             f"MW<br>Countertrade: {row.countertrade_mw:,.2f} MW"
@@ -87,9 +86,9 @@ def seam_costs(table: pd.DataFrame) -> Figure:
             style.scatter(
                 [x[at]],
                 [y[at]],
-                "markers+text" if is_alone[at] else "markers",
+                "markers+text" if has_label[at] else "markers",
                 name=label,
-                text=label,
+                text=", ".join(names[same[at]]),
                 textposition="top left" if x[at] > x.min() + 0.7 * np.ptp(x) else "top right",
                 marker=marker,
                 hovertext=told,

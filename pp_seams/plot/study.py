@@ -14,13 +14,14 @@ from pp_seams.settlement.study.answer import money, power
 _MOST_MARKERS = 31
 
 
-def headline_figure(table: pd.DataFrame) -> Figure:
+def headline_figure(table: pd.DataFrame, is_series: bool = False) -> Figure:
     """Each design's seam cost beside its redispatch, as two panels of bars, the cheapest first."""
     table = table.sort_values(["seam_cost", "redispatch_mw"], key=lambda column: column.round(2))
     rows = np.arange(len(table))
+    moved = "Mean redispatch" if is_series else "Redispatch"
     panels = (
         (table.seam_cost, money, style.BLUE, "white", f"Seam cost ({style.MONEY})", [0, 0.48]),
-        (table.redispatch_mw, power, style.ORANGE, style.INK, "Redispatch (MW)", [0.52, 1]),
+        (table.redispatch_mw, power, style.ORANGE, style.INK, f"{moved} (MW)", [0.52, 1]),
     )
     traces, axes = [], {}
     for number, (values, spell, colour, ink, title, domain) in zip(("", "2"), panels, strict=True):

@@ -28,8 +28,8 @@ from pp_seams.settlement.study.result import Study
 _NO_BEARING = "net", "client", "store", "progress"
 """The arguments that the call leaves out, since they change no figure."""
 _MOST_ITEMS = 12
-_SECRET = re.compile("secret|password|token|key|access|licen[sc]e", re.IGNORECASE)
-"""Solver options that a report must not pass on."""
+_SECRET = re.compile(r"((?:secret|password|token|key|access|licen[sc]e)\w*)=.*", re.I | re.S)
+"""A solver's `option=value` that a report must not pass on."""
 
 
 def origin_of(
@@ -47,7 +47,7 @@ def origin_of(
     }
     if options := given.get("solver_options"):
         given["solver_options"] = {
-            k: ... if _SECRET.search(str(k)) else options[k] for k in options
+            k: ... if _SECRET.search(f"{k}=") else options[k] for k in options
         }
     words = ["net", *(f"{key}={_spelt(value)}" for key, value in given.items())]
     readings = reading_of(net), reading_of(actual)
@@ -69,12 +69,7 @@ def as_commanded(
 ) -> Study:
     """The study with what the command line knows besides. `command` is empty if it is not known."""
     origin = study._origin
-    hidden = [
-        f"{word.rpartition('=')[0]}=..."
-        if "=" in word and _SECRET.search(word.rpartition("=")[0])
-        else word
-        for word in command
-    ]
+    hidden = [_SECRET.sub(r"\1=...", word) for word in command]
     origin = replace(
         origin,
         call=shlex.join(hidden) or origin.call,

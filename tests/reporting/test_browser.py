@@ -1,8 +1,12 @@
+import pandas as pd
 import pytest
 
 import pp_seams as seams
 from pp_seams import report
 from pp_seams.reporting import page as pages
+from pp_seams.reporting.page import write_page
+from pp_seams.reporting.workbook import write_workbook
+from pp_seams.studies.report import chapter_of
 
 MARKUP = "</script><b id=x>&amp;"
 
@@ -71,7 +75,7 @@ def test_a_long_table_keeps_its_largest_rows_and_says_so(result, visit, tmp_path
 
 def test_every_other_result_has_its_section(case, result, visit, tmp_path):
     results = [
-        seams.compare(case),
+        seams.compare(case).copy(),
         seams.clear(case, "cts"),
         seams.settle(result),
         seams.recover_prices(result),
@@ -80,7 +84,58 @@ def test_every_other_result_has_its_section(case, result, visit, tmp_path):
         seams.clear_reliability(case, 1.02, up_mw=10, down_mw=10),
     ]
     page = visit(report(results, tmp_path / "study.html"))
-    assert page.locator("section").count() == page.locator("nav a").count() == len(results)
+    assert page.locator("section").count() == page.locator("header nav a").count() == len(results)
     drawn = [figure.locator(".trace path").count() for figure in page.locator(".figure").all()]
     assert len(drawn) == 12
     assert all(drawn)
+
+
+def test_a_study_is_told_in_order_in_words_on_any_screen_and_on_paper(case, visit, tmp_path):
+    seams.set_areas(case, case.bus.area.map({1: MARKUP, 2: "B" * 80, 3: "$c$"}))
+    scale = pd.Series([0.5, 1.0], pd.date_range("2030-01-01", periods=2, freq="h"))
+    profiles = {("bus", "load_mw"): scale.apply(lambda factor: factor * case.bus.load_mw)}
+    study = seams.run_study(case, ["isolated", "cts", "jed"], profiles=profiles)
+    chapters = [chapter_of(study)]
+    write_page(chapters, tmp_path / "study.html", "Study")
+    write_workbook(chapters, tmp_path / "study.xlsx")
+    page = visit(tmp_path / "study.html")
+    assert page.locator(".part h3").all_text_contents() == [
+        "The answer",
+        "Seam cost and redispatch",
+        "Who gains and who pays",
+        "Borders and branches",
+        "When the cost arises",
+        "What if the prices were different",
+        "Assumptions, and how to repeat the study",
+    ]
+    assert MARKUP in page.locator(".opening").first.inner_text()
+    assert page.locator("#x").count() == 0
+    figures = page.locator(".figure").all()
+    assert len(figures) >= 7
+    assert all(figure.locator(".trace path").count() for figure in figures)
+    labels = page.locator("h3, h4, th, svg text").all_text_contents()
+    assert [label for label in labels if "_" in label] == []
+
+    # The workbook has the page's sentences, and its tables to the digits that are shown.
+    book = pd.read_excel(tmp_path / "study.xlsx", sheet_name=None)
+    said = page.locator(".opening p, .caution li, .finding").all_text_contents()
+    assert set(said) <= set(book["summary"].note)
+    shown = [one.table for part in chapters[0].parts for one in part.exhibits if one.table]
+    for name, table in zip(shown, page.locator("table").all(), strict=True):
+        assert table.locator("th").all_text_contents() == list(book[name].columns)
+        cells = table.locator("td.number").all_text_contents()
+        numbers = book[name].filter(regex=r"\(MW\)|\(currency\)|^At ").select_dtypes("number")
+        on_page = [float(cell.replace(",", "")) for cell in cells]
+        assert on_page == pytest.approx(numbers.to_numpy().ravel().tolist(), abs=0.005)
+
+    fits = """(parts) => [...document.querySelectorAll(parts)].every((one) =>
+        one.getBoundingClientRect().right <= document.body.getBoundingClientRect().right)
+        && document.documentElement.scrollWidth <= innerWidth"""
+    page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.locator("body").bounding_box()["width"] <= 700
+    assert page.evaluate(fits, "svg.main-svg, table")
+    page.emulate_media(media="screen")
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert page.evaluate(fits, "svg.main-svg, .scroll")

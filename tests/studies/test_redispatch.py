@@ -257,3 +257,14 @@ def test_a_ranking_needs_both_figures():
 def test_bad_arguments_are_named(options, words):
     with pytest.raises(seams.InputError, match=words):
         seams.compare(two_areas(), **options)
+
+
+def test_countertrade_among_three_areas_in_the_hosts_own_model():
+    """The prices of three schedules have no mean of zero once two are at that of countertrade."""
+    pytest.importorskip("pypsa")
+    gens = [(1, 0, 200, 10.0), (2, 0, 200, 30.0), (3, 0, 200, 40.0)]
+    case = make_case({1: (1, 0), 2: (2, 50), 3: (3, 50)}, gens, [(1, 2, 0.1, 0), (2, 3, 0.1, 0)])
+    market = seams.clear(seams.to_pypsa(case), "isolated", solver_name="highs")
+    result = seams.redispatch(market, countertrade_price=25)
+    # Only area 3 saves more than that price.
+    assert (result.countertrade_mw, result.seam_cost) == approx((50, 50 * 20))

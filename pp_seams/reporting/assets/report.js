@@ -3,7 +3,7 @@
 const SHOWN_ROWS = 200;
 const SHORT_TEXT = 20;
 const LONG_TEXT = 60;
-const NARROW = 520;
+const NARROW = 480;
 const collator = new Intl.Collator("en", { numeric: true });
 
 // Users' text is only ever set as textContent, so it cannot become markup.
@@ -76,9 +76,10 @@ for (const holder of document.querySelectorAll(".table")) {
 }
 
 // plotly does not wrap an axis's title, and gives long labels all the room that they ask for.
-function fitted(layout, width) {
+function fit(layout, width) {
   layout.width = width;
-  if (width >= NARROW) return layout;
+  if (width >= NARROW) return;
+  if (layout.showlegend) layout.height += 50;
   layout.font = { size: 11 };
   layout.margin = { ...layout.margin, l: 4, r: 8 };
   for (const [key, axis] of Object.entries(layout)) {
@@ -91,7 +92,6 @@ function fitted(layout, width) {
       axis.ticktext = axis.ticktext.map((text) => String(text).replace(/(.{12,}?) (?=.{4})/, "$1<br>"));
     }
   }
-  return layout;
 }
 
 // The buttons are listed, so that none that uploads a figure can appear.
@@ -103,8 +103,9 @@ function drawFigures() {
   return Promise.all(changed.map((figure) => {
     const { data, layout } = structuredClone(figure.given);
     figure.width = figure.holder.clientWidth;
+    fit(layout, figure.width);
     figure.holder.style.height = `${layout.height}px`;
-    return Plotly.newPlot(figure.holder, data, fitted(layout, figure.width), config);
+    return Plotly.newPlot(figure.holder, data, layout, config);
   }));
 }
 

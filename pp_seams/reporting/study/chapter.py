@@ -14,8 +14,8 @@ from pp_seams.reporting.delivery import moves
 from pp_seams.reporting.study import Tables, places, prices, repeating, timing
 from pp_seams.settlement.accounts import gains
 from pp_seams.settlement.study import answer
-from pp_seams.settlement.study.result import CONVENTION, JOINT, Study
-from pp_seams.settlement.study.table import design_names, is_delivered, same_money
+from pp_seams.settlement.study.result import JOINT, Study
+from pp_seams.settlement.study.table import SAME_MW, design_names, is_delivered, same_money
 
 _DELIVERED = {
     "delivered_cost": f"Delivered cost ({MONEY})",
@@ -59,14 +59,17 @@ def of_study(study: Study, sensitivity: Sensitivity) -> Chapter:
     table = study.table.rename(study._names.reindex(study.table.index, fill_value=JOINT))
     count = len(study._origin.warnings)
     warned = [f"The last part lists {counted(count, 'warning')} from this study."] * bool(count)
+    joint = study.reference
+    is_series = joint is not None and len(joint.snapshots) > 1
+    headline = _headline(study._named_table, is_series)
     parts = [
-        Part("The answer", study._lead(), _headline(study._named_table), study._caveats + warned),
-        _costs(table, tables, _meanings(study, tables)),
+        Part("The answer", study._lead(), headline, study._caveats + warned),
+        _costs(table, tables, _meanings(study, tables), is_series),
     ]
-    if study.reference is not None and study._designs:
-        parts += [_who_gains(study, tables), places.part(study, study.reference, tables)]
-        if len(study.reference.snapshots) > 1:
-            parts.append(timing.part(study, study.reference, tables))
+    if joint is not None and study._designs:
+        parts += [_who_gains(study, tables), places.part(study, joint, tables)]
+        if is_series:
+            parts.append(timing.part(study, joint, tables))
         parts.append(prices.part(sensitivity, same_money(study.table), tables))
     parts.append(repeating.part(study, tables))
     tables |= {"comparison": study.table, "area": study.area, "pairs": study.pairs}
@@ -92,14 +95,14 @@ def of_comparison(table: pd.DataFrame) -> Chapter:
     return Chapter("What the seams cost", "", _facts(table), [], tables, parts=parts)
 
 
-def _headline(table: pd.DataFrame) -> list[Exhibit]:
+def _headline(table: pd.DataFrame, is_series: bool = False) -> list[Exhibit]:
     if (table := table.dropna(subset="seam_cost")).empty:
         return []
     caption = (
         "The seam cost is what a design costs beyond joint dispatch. Redispatch is how far the "
         "operators must raise units to make its schedule fit the grid. Less is better in both."
     )
-    return [Exhibit("What each design costs", caption, partial(headline_figure, table))]
+    return [Exhibit("What each design costs", caption, partial(headline_figure, table, is_series))]
 
 
 def _meanings(study: Study, tables: Tables) -> list[Exhibit]:
@@ -108,11 +111,16 @@ def _meanings(study: Study, tables: Tables) -> list[Exhibit]:
     return [Exhibit("The designs", "", None, "meanings")] * bool(known)
 
 
-def _costs(table: pd.DataFrame, tables: Tables, exhibits: list[Exhibit]) -> Part:
+def _costs(
+    table: pd.DataFrame, tables: Tables, exhibits: list[Exhibit], is_series: bool = False
+) -> Part:
     if is_delivered(table) and table.seam_cost.notna().any():
         tables["designs"] = _in_words(table, _DELIVERED)
-        caption = "A design is better the lower and the further left it lies."
-        draw = partial(plot.seam_costs, table)
+        if table.redispatch_mw.max() < SAME_MW:
+            caption, draw = "No design needs redispatch.", None
+        else:
+            caption = "A design is better the lower and the further left it lies."
+            draw = partial(plot.seam_costs, table)
         exhibits.append(Exhibit("Once delivered", caption, draw, "designs"))
     if table.cost.notna().any():
         tables["markets"] = _in_words(table, _CLEARED)
@@ -122,7 +130,8 @@ def _costs(table: pd.DataFrame, tables: Tables, exhibits: list[Exhibit]) -> Part
     stopped = table[table["seam_cost" if is_delivered(table) else "cost"].isna()].note.dropna()
     stopped = stopped[stopped != ""]
     reasons = [f"{joined(same.index)}: {why}" for why, same in stopped.groupby(stopped, sort=False)]
-    return Part("Seam cost and redispatch", list(_FLOOR), exhibits, reasons)
+    means = ["Money is the total over the snapshots, and MW are means."] * is_series
+    return Part("Seam cost and redispatch", [*_FLOOR, *means], exhibits, reasons)
 
 
 def _in_words(table: pd.DataFrame, headers: dict[str, str]) -> pd.DataFrame:
@@ -138,8 +147,8 @@ def _who_gains(study: Study, tables: Tables) -> Part:
             continue
         draw = partial(gains_figure, own.droplevel("design").rename("Area {}".format), False)
         exhibits.append(Exhibit(f"{design} against joint dispatch", "", draw, half=True))
-    parts = parts.assign(**{"Net gain": parts.sum(axis=1)}).add_suffix(f" ({MONEY})")
-    parts = parts.rename_axis(["Design", "Area"])
+    parts.insert(0, "Net gain", parts.sum(axis=1))
+    parts = parts.add_suffix(f" ({MONEY})").rename_axis(["Design", "Area"])
     tables["gains"] = styled(parts.groupby("Design", sort=False).sum(), money=parts.columns)
     tables["gains_by_area"] = styled(parts, money=parts.columns)
     sentences = [
@@ -150,7 +159,11 @@ def _who_gains(study: Study, tables: Tables) -> Part:
     if unchanged:
         sentences.append(f"Nobody gains or loses under {joined(unchanged)}.")
     total = "A design's net gain is the negative of its seam cost. The rest only changes hands."
-    rule = f"{CONVENTION} Congestion income includes what traders keep."
+    rule = (
+        "Money is at each market's own prices. A tie's income goes half to each side, and includes "
+        "what traders keep. Each area bears the redispatch of its own units, and countertrade is "
+        "paid at the market's load-weighted price. Other rules would move money between the areas."
+    )
     exhibits = [
         Exhibit("All areas together", total, None, "gains"),
         *exhibits,

@@ -47,7 +47,8 @@ def part(sensitivity: Sensitivity, same: float, tables: Tables) -> Part:
         sentences.append(
             "These are estimates. Each design was run on a sample of at most "
             f"{sensitivity.sampled:,} snapshots, in which its costly ones are more likely. They "
-            "are weighted to stand for all, and scaled to match the study at its own prices."
+            "are weighted to stand for all, scaled to match the study at its own prices, and "
+            "rounded to three digits. Before you quote one, run the study at that price."
         )
     exhibits, runs = [], sensitivity.runs.reset_index()
     for price, own in sensitivity.own.items():
@@ -55,6 +56,8 @@ def part(sensitivity: Sensitivity, same: float, tables: Tables) -> Part:
         rows = rows.assign(level=[_level(level, own) for level in rows.level])
         what = "seam cost plus premium" if price == "premium" else "seam cost"
         rows["cost"] = rows.seam_cost + rows.premium_paid * (price == "premium")
+        if sensitivity.sampled:
+            rows["cost"] = [float(f"{cost:.3g}") for cost in rows.cost]
         order = {"index": rows.level.unique(), "columns": rows.design.unique()}
         cost, mw = (
             rows.pivot(index="level", columns="design", values=column).reindex(**order)
@@ -63,14 +66,14 @@ def part(sensitivity: Sensitivity, same: float, tables: Tables) -> Part:
         moving = cost.loc[:, cost.max() - cost.min() >= same]
         found = [_movement(moving, mw, what, same), _lowest(cost, same)]
         if cost.isna().any(axis=None):
-            found.append("An empty cell is a run that has no answer.")
-        prefix = "In the sample: " * bool(sensitivity.sampled)
+            found.insert(0, "A dash is a run without an answer. What follows is of the others.")
         axis = {"title": f"{title} ({PRICE})", "type": "category"}
         label = f"{what.capitalize()} ({MONEY})"
         draw = partial(lines_figure, moving, cost.columns, cost.index, axis, label)
         shown = cost.T.rename(columns=_header).rename_axis(index=label, columns=None)
         tables[f"by_{price}"] = styled(shown, money=shown.columns)
-        finding = prefix + " ".join(filter(None, found))
+        finding = " ".join(filter(None, found))
+        title += ", estimated from a sample" * bool(sensitivity.sampled)
         exhibits.append(
             Exhibit(title, meaning, None if moving.empty else draw, f"by_{price}", finding)
         )
@@ -105,25 +108,26 @@ def _movement(moving: pd.DataFrame, mw: pd.DataFrame, what: str, same: float) ->
         return f"No design's {what} moves with it."
     first, *others = alike(moving.max() - moving.min(), same)[-1]
     cost = moving[first].round(6)
-    low, high = (
-        f"{money(cost[level])} {_at([level])}, with {power(mw[first][level])} of redispatch"
-        for level in (cost.idxmin(), cost.idxmax())
-    )
-    text = f"The {what} moves most under {first}: from {low}, to {high}."
+    ends = cost.idxmin(), cost.idxmax()
+    low, high = (f"{money(cost[level])} {_at([level])}" for level in ends)
+    text = f"The {what} moves most under {first}: from {low} to {high}."
+    if len(moves := dict.fromkeys(power(mw[first][level]) for level in ends)) > 1:
+        text += f" Its redispatch then goes from {' to '.join(moves)}."
     if others:
-        text += f" It moves as far under {joined(others)}."
+        text += f" The cost moves as far under {joined(others)}."
     if len(still := mw.columns.drop(moving.columns).intersection(mw.dropna(axis=1).columns, False)):
         text += f" {subject(still, 'does', 'do')} not move."
     return text
 
 
 def _lowest(cost: pd.DataFrame, same: float) -> str:
-    """Whether the cheapest design stays the cheapest."""
-    if cost.shape[1] < 2:
+    """Whether the cheapest design stays the cheapest, if every run has an answer."""
+    if cost.shape[1] < 2 or cost.isna().any(axis=None):
         return ""
-    best = {level: alike(row.dropna(), same)[0] for level, row in cost.dropna(how="all").iterrows()}
+    best = {level: alike(row, same)[0] for level, row in cost.iterrows()}
     if always := [name for name in cost if all(name in group for group in best.values())]:
-        return f"At none of these prices is a design cheaper than {joined(always)}."
+        text = f"At none of these prices is a design cheaper than {joined(always)}."
+        return text if len(always) < cost.shape[1] else "At each price, the designs cost the same."
     by_group: dict[str, list[str]] = {}
     for level, group in best.items():
         by_group.setdefault(joined(group), []).append(level)

@@ -15,6 +15,7 @@ from pp_seams.plot.style import MONEY
 from pp_seams.reporting.content import Exhibit, Part, styled
 from pp_seams.reporting.study import Tables
 from pp_seams.settlement.study.answer import alike, percent
+from pp_seams.settlement.study.places import seam_cost_per_hour
 from pp_seams.settlement.study.result import Study
 from pp_seams.settlement.study.table import same_money
 
@@ -27,27 +28,27 @@ def part(study: Study, reference: Clearing, tables: Tables) -> Part:
     """The seam cost as it adds up, by month or the like, and by the hour of the day."""
     same, hours = same_money(study.table), reference._solution.grid.weights
     designs, snapshots = pd.Index(list(study._designs)), reference.snapshots
-    rate = pd.DataFrame({k: one._by_snapshot.seam_cost for k, one in study._designs.items()})
-    cost = rate.mul(hours, axis=0)
-    cost = cost.loc[:, cost.abs().sum() >= same]
-    tables["seam_cost_by_snapshot"] = cost.add_suffix(f" ({MONEY})").rename_axis(
-        [str(level or "snapshot").capitalize() for level in snapshots.names]
-    )
+    each = {design: seam_cost_per_hour(one) for design, one in study._designs.items()}
+    rate, total = pd.DataFrame(each, snapshots), study._named_table.seam_cost[designs]
+    cost = rate.mul(hours, axis=0).loc[:, total.abs() >= same]
+    levels = [str(level or "snapshot").capitalize() for level in snapshots.names]
+    tables["seam_cost_by_snapshot"] = cost.add_suffix(f" ({MONEY})").rename_axis(levels)
     if cost.empty:
-        return Part(_TITLE, ["No design has a seam cost in any snapshot."])
+        return Part(_TITLE, ["No design has a seam cost."])
 
     kind, spans = _spans(snapshots)
     by_span = cost.groupby(spans, sort=False).sum().rename_axis(kind.capitalize())
-    sentences = list(_dearest(by_span, kind, same))
-    if reference._solution.coupling:
-        sentences.append(
-            "The snapshots are solved together. Storage, ramps and starts can move cost from one "
-            "to another, so a part can be negative, and any capital is spread over them all."
-        )
-    else:
+    sentences, shaded = list(_dearest(by_span, kind, same)), len(by_span)
+    if not reference._solution.coupling:
         sentences += _concentration(rate[cost.columns], hours)
+    elif ((rest := total[cost.columns] - cost.sum()).abs() >= same).any():
+        by_span.loc["Of no one time"] = rest
+        sentences.append(
+            "Storage, ramps, starts and capital join the snapshots, so their part of the seam cost "
+            "belongs to no one time. It has the table's last row, and the charts leave it out."
+        )
     by_span = by_span.add_suffix(f" ({MONEY})")
-    tables["when"] = styled(by_span, money=by_span.columns, shaded=len(by_span))
+    tables["when"] = styled(by_span, money=by_span.columns, shaded=shaded)
 
     when, along = snapshot_axis(snapshots)
     at = np.unique(np.linspace(0, len(when) - 1, _MOST_POINTS).round().astype(int))
@@ -65,7 +66,7 @@ def part(study: Study, reference: Clearing, tables: Tables) -> Part:
         if len(share) > 1:
             axis = {"title": "Hour of the day (h)", "dtick": 3}
             draw = partial(lines_figure, share, designs, share.index, axis, "Part of seam cost (%)")
-            caption = "Each line sums to 100% of its design's seam cost."
+            caption = "Each design's line sums to 100%."
             exhibits.append(Exhibit("The seam cost by hour of the day", caption, draw))
     return Part(_TITLE, sentences, exhibits)
 
@@ -94,8 +95,10 @@ def _dearest(by_span: pd.DataFrame, kind: str, same: float) -> Iterator[str]:
     for design, cost in by_span.items():
         if len(by_span) > 1 and len(top := alike(cost, same)[-1]) == 1 and cost.max() >= same:
             by_label.setdefault(top[0], []).append(design)
-    if clauses := [f"{label} under {joined(designs)}" for label, designs in by_label.items()]:
-        yield f"The {kind} with the highest seam cost is {'; '.join(clauses)}."
+    if by_label:
+        (label, designs), *others = by_label.items()
+        rest = "".join(f"; under {joined(names)}, {span}" for span, names in others)
+        yield f"The costliest {kind} under {joined(designs)} is {label}{rest}."
 
 
 def _concentration(rate: pd.DataFrame, hours: Floats) -> Iterator[str]:
@@ -106,6 +109,6 @@ def _concentration(rate: pd.DataFrame, hours: Floats) -> Iterator[str]:
         cost, time = (np.r_[0, x[order].cumsum()] for x in (per_hour.to_numpy() * hours, hours))
         share = np.interp(cost[-1] / 2, cost, time) / time[-1]
         by_share.setdefault(percent(share), []).append(design)
-    clauses = [f"{share} under {joined(designs)}" for share, designs in by_share.items()]
-    first, _, rest = "; ".join(clauses).partition(" under ")
-    yield f"Half of the seam cost arises in {first} of the time under {rest}."
+    (first, designs), *others = by_share.items()
+    rest = "".join(f"; {part} under {joined(names)}" for part, names in others)
+    yield f"Half of the seam cost arises in {first} of the time under {joined(designs)}{rest}."

@@ -15,7 +15,7 @@ def money(amount: float) -> str:
     """An amount as a sentence gives it: to the cent, or to at least three digits."""
     for size, word in (1e9, "billion"), (1e6, "million"):
         if abs(amount) >= size:
-            return f"{amount / size:,.2f} {word}"
+            return f"{round(amount / size, 2):,g} {word}"
     return f"{amount:z,.{0 if abs(amount) >= 1e3 else 2}f}"
 
 
@@ -61,10 +61,9 @@ def joint_cost(reference: Clearing) -> str:
     else:
         period = "for one hour" if hours == 1 else f"over {hours:,.6g} hours"
         period += f", from {counted(count, 'snapshot')}" * bool(hours != count)
-    return (
-        f"Joint dispatch, as if one operator ran all {len(reference.area):,} areas, costs "
-        f"{money(reference.cost)} {period}."
-    )
+    every = "both" if len(reference.area) == 2 else f"all {len(reference.area):,}"
+    cost = money(reference.cost)
+    return f"Joint dispatch, as if one operator ran {every} areas, costs {cost} {period}."
 
 
 def delivered_costs(table: pd.DataFrame, joint: float) -> Iterator[str]:
@@ -109,10 +108,10 @@ def ranking(table: pd.DataFrame, break_even: pd.Series | None = None) -> Iterato
     )
     pairs = pd.MultiIndex.from_product([best[:1], calmer])
     if break_even is not None and len(even := break_even.reindex(pairs).dropna()):
+        saved = np.format_float_positional(even.min(), 4, fractional=False, trim="-")
         text += (
-            f" With the dispatches held, {even.idxmin()[1]} draws level at a premium of "
-            f"{np.format_float_positional(even.min(), 4, fractional=False, trim='-')} per MWh that "
-            "units move."
+            f" Against {even.idxmin()[1]}, {best[0]} saves {saved} for each further MWh by which "
+            "units are moved."
         )
     yield text
 

@@ -16,12 +16,15 @@ from pp_seams.settlement.study.table import SAME_MW
 _JOINT = "joint dispatch"
 
 
-def of(designs: Designs, reference: Clearing, same: float) -> Iterator[str]:
-    """A sentence for each. `same` is the least difference in money that counts."""
+def of(designs: Designs, reference: Clearing, same: float, left_out: int) -> Iterator[str]:
+    """A sentence for each.
+
+    `same` is the least difference in money that counts, and `left_out` a number of snapshots.
+    """
     if not designs:
         return
     first, coupling = next(iter(designs.values())), reference._solution.coupling
-    if left_out := len(first.final.infeasible):
+    if left_out:
         snapshots = counted(left_out, "snapshot")
         yield f"Every figure leaves out {snapshots} in which {_JOINT} is infeasible."
     if first._terms.has_actual:
@@ -31,6 +34,7 @@ def of(designs: Designs, reference: Clearing, same: float) -> Iterator[str]:
         )
     yield from _priced_relief(designs, reference, same)
     yield from _bids(designs, same)
+    yield from _settings(designs)
     yield from _countertrade(designs)
     if ROLLING in coupling:
         yield (
@@ -86,17 +90,31 @@ def _bids(designs: Designs, same: float) -> Iterator[str]:
             )
 
 
+def _settings(designs: Designs) -> Iterator[str]:
+    markets = {name: one.market._solution for name, one in designs.items()}
+    if with_proxies := [name for name, market in markets.items() if market.grid.proxies]:
+        yield f"The figures of {joined(with_proxies)} depend on the choice of proxy buses."
+    settings = {name: one.rules.mechanism.settings(one.grid) for name, one in markets.items()}
+    if settings := {name: words for name, words in settings.items() if words}:
+        first = next(iter(settings.values()))[0]
+        yield f"The figures of {joined(settings)} depend on assumed settings, such as {first}."
+
+
 def _countertrade(designs: Designs) -> Iterator[str]:
     mw = pd.Series({name: one.countertrade_mw for name, one in designs.items()})
     if len(mw := mw[mw >= SAME_MW]):
         first = designs[mw.index[0]]
         span = " to ".join(dict.fromkeys(map(power, (mw.min(), mw.max()))))
         mean = " on average" * (len(first.market.snapshots) > 1)
+        joint = first.reference._solution
+        is_relieved = joint.rules.value_of_lost_load or joint.grid.overload_price
+        relief = " without more shed load or bought rating" * bool(is_relieved)
         yield (
             f"{subject(mw.index, 'is', 'are')} not delivered as scheduled: the operators "
-            f"countertrade {span}{mean}. The assumed price of "
-            f"{first._terms.countertrade_price:,g} per MWh decides how much, and is not in the "
-            "seam cost."
+            f"countertrade {span}{mean}. They do so where the grid cannot carry the schedule"
+            f"{relief}, or where that saves more than the assumed "
+            f"{first._terms.countertrade_price:,g} per MWh. The seam cost does not count that "
+            "price, so a poor schedule can have a low one."
         )
 
 
@@ -119,7 +137,7 @@ def _ties(markets: Mapping[str, Clearing]) -> Iterator[str]:
     if prices:
         yield (
             f"Under {joined(prices)}, a tie rule chose among prices that are equally valid. "
-            "Another choice could change who gains, but no seam cost."
+            "Another choice could change who gains, but no design's seam cost."
         )
     if unknown:
         yield f"Under {joined(unknown)}, other optima could not be explored, and there may be some."

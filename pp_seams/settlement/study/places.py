@@ -1,15 +1,17 @@
-"""Where a seam cost arises: on which limits, in which areas and across which borders."""
+"""Where and when a seam cost arises: on which limits and borders, and in which snapshots."""
 
 import numpy as np
 import pandas as pd
 
+from pp_seams.display import HALF_CENT
 from pp_seams.errors import joined
 from pp_seams.grid.arrays import Floats, Ints, Sparse, dense, membership
 from pp_seams.grid.model import Grid
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
+from pp_seams.market.verify import TOLERANCE
 from pp_seams.settlement.delivery import Designs, Redispatch, without_noise
-from pp_seams.settlement.own_costs import halves, own_costs
+from pp_seams.settlement.own_costs import element_costs, halves, own_costs
 
 
 def seam_cost_by_place(result: Redispatch) -> pd.Series:
@@ -20,27 +22,67 @@ def seam_cost_by_place(result: Redispatch) -> pd.Series:
     worth at those LMPs. As the LMPs are `λ − Sᵀμ`, the two sum to the seam cost.
     """
     grid = result.reference._solution.grid
-    flows, links = np.zeros(len(grid.monitored)), np.zeros(len(grid.links.index))
-    areas, first_link = np.zeros(len(grid.network.areas)), len(grid.units.index)
-    owner = halves(grid.network, *grid.asset_ends[:, first_link : first_link + len(links)])
+    count, first_link = len(grid.monitored), len(grid.units.index)
+    limits, areas = np.zeros(count + len(grid.links.index)), np.zeros(len(grid.network.areas))
+    owner = halves(grid.network, *grid.asset_ends[:, first_link:][:, : len(grid.links.index)])
     for best, final in result.reference._solution.parts_beside(result.final._solution):
-        hours, less = best.grid.weights, best.link_mw - final.link_mw
-        unused_mw = best.monitored_mw - best.grid.monitored_mw(final.branch_mw, final.link_mw)
-        flows += hours @ best.multiplier.multiply(unused_mw)
-        on_links = best.link_multiplier * less * grid.is_dc
-        links += hours @ on_links
+        unused = _unused(best, final)
         more_mw = final.generation_mw - final.load_mw - best.generation_mw + best.load_mw
         dearer = sum(own_costs(final).values()) - sum(own_costs(best).values())
-        areas += hours @ (
-            dearer - best.worth(more_mw) + (best.link_value * less - on_links) @ owner
-        )
-    # A limit after an outage counts for its branch.
-    own = np.where(grid.rated_branch < 0, np.arange(len(flows)), grid.rated_branch)
-    limits = np.r_[membership(own, len(flows)) @ flows, links]
-    at = np.flatnonzero(limits)
-    places = [f"unused capacity on {limit}" for limit in _described(grid, at)]
+        of_links = best.link_value * (best.link_mw - final.link_mw) - unused[:, count:]
+        limits += best.grid.weights @ unused
+        areas += best.grid.weights @ (dearer - best.worth(more_mw) + of_links @ owner)
+    first = _first_in_parallel(grid)
+    at = np.flatnonzero(limits := membership(first, len(limits)) @ limits)
+    others = np.bincount(np.delete(first, grid.pair_rows))[at] - 1
+    places = [
+        f"unused capacity on {limit}" + f", with {more} in parallel" * bool(more)
+        for limit, more in zip(_described(grid, at), others, strict=True)
+    ]
     places += [f"units out of merit in area {area}" for area in grid.network.areas]
     return pd.Series(np.r_[limits[at], areas], places)
+
+
+def seam_cost_per_hour(result: Redispatch) -> Floats:
+    """By snapshot. If they are coupled, it is only that part which belongs to one snapshot.
+
+    Storage can move cost between snapshots at will. So the part is that of `seam_cost_by_place`
+    for the limits, the shed load, and the units that are never better off than in joint dispatch.
+    """
+    joint = result.reference._solution
+    if not joint.coupling:
+        return result._by_snapshot.seam_cost.to_numpy()
+    bus, others, units = joint.grid.units.bus, [], []
+    for best, final in joint.parts_beside(result.final._solution):
+        dearer = (element_costs(final)[0] - element_costs(best)[0])[:, : len(bus)]
+        units.append(dearer - best.lmp[:, bus] * (final.unit_mw - best.unit_mw))
+        price = (joint.rules.value_of_lost_load or 0.0) - best.lmp
+        shed = (final.shed_mw - best.shed_mw).multiply(price).sum(axis=1)
+        others.append(_unused(best, final).sum(axis=1) + shed)
+    loss = np.vstack(units)
+    is_free = (loss >= -HALF_CENT - TOLERANCE * np.abs(loss).max(axis=0)).all(axis=0)
+    return np.concat(others) + loss[:, is_free].sum(axis=1)
+
+
+def _unused(best: Solution, final: Solution) -> Floats:
+    """Per hour, by monitored flow and then by link: the worth of the capacity left unused."""
+    less_mw = best.monitored_mw - best.grid.monitored_mw(final.branch_mw, final.link_mw)
+    on_links = best.link_multiplier * (best.link_mw - final.link_mw) * best.grid.is_dc
+    return np.hstack([best.multiplier.toarray() * less_mw, on_links])
+
+
+def _first_in_parallel(grid: Grid) -> Ints:
+    """By monitored flow and then by link: the first branch, or link, between the same two buses.
+
+    Parallel ones can share a flow or a price at will. A limit after an outage is its branch's.
+    """
+    first, count = np.arange(len(grid.monitored) + len(grid.links.index)), len(grid.monitored)
+    for start, group in (0, grid.network), (count, grid.links):
+        ends = np.sort([group.from_bus, group.to_bus], axis=0)
+        _, at, pair = np.unique(ends, axis=1, return_index=True, return_inverse=True)
+        first[start : start + ends.shape[1]] = start + at[pair.ravel()]
+    first[grid.pair_rows] = first[grid.rated_branch[grid.pair_rows]]
+    return first
 
 
 def overloads(market: Clearing) -> pd.Series:

@@ -24,9 +24,9 @@ from pp_seams.settlement.study.table import (
 )
 
 JOINT = "Joint dispatch"
-CONVENTION = (
-    "An area's net cost is at its market's LMPs, with half of each tie's income, and with "
-    "countertrade at the load-weighted LMP. It leaves out the bids' own cost."
+_CONVENTION = (
+    "Who gains rests on conventions: a tie's income goes half to each side, and each area bears "
+    "the redispatch of its own units. What the bids cost their traders is left out."
 )
 
 
@@ -71,6 +71,7 @@ class Study(Result):
     area: pd.DataFrame
     pairs: pd.DataFrame
     _origin: Origin
+    _outcomes: Mapping[str, Outcome]
 
     @classmethod
     def _of(
@@ -88,7 +89,7 @@ class Study(Result):
             changes = {label: accounts(one)[0] - joint for label, one in results.items()}
             area = pd.concat(changes, names=index.names).round(6) + 0.0
         table = table_of(outcomes, joint_cost)
-        return cls(table, results, reference, area, pairs_of(results), origin)
+        return cls(table, results, reference, area, pairs_of(results), origin, outcomes)
 
     @cached_property
     def _names(self) -> pd.Series:
@@ -103,9 +104,10 @@ class Study(Result):
 
     @property
     def _markets(self) -> dict[str, Clearing]:
-        """Joint dispatch, and then the market of each of those."""
+        """Joint dispatch, and then each market that cleared, also one that was not delivered."""
         joint = {} if self.reference is None else {JOINT: self.reference}
-        return joint | {name: one.market for name, one in self._designs.items()}
+        markets = {name: self._outcomes[label].market for label, name in self._names.items()}
+        return joint | {name: market for name, market in markets.items() if market}
 
     @property
     def _named_table(self) -> pd.DataFrame:
@@ -142,7 +144,9 @@ class Study(Result):
         """Where a figure of the answer follows from an assumption, or from a tie rule."""
         if self.reference is None:
             return []
-        return list(caveats.of(self._designs, self.reference, same_money(self.table)))
+        left_out = len(self._origin.grids[0].snapshots) - len(self.reference.snapshots)
+        found = caveats.of(self._designs, self.reference, same_money(self.table), left_out)
+        return [*found, *[_CONVENTION] * (not self._net_costs.empty)]
 
     def _sections(self) -> list[Section]:
         table, most = self.table, len(self.table)
@@ -163,8 +167,8 @@ class Study(Result):
         notes = [f"{label}: {note}" for label, note in self.table["note"].items() if note]
         remarks = ["Notes on the markets as they cleared.", *notes] if notes else []
         markets = [basis(market, name) for name, market in self._markets.items()]
-        terms = [*{str(one._terms) for one in self.results.values()}, CONVENTION]
-        paragraphs = self._caveats, remarks, markets, terms * bool(self.results)
+        terms = {str(one._terms) for one in self.results.values()}
+        paragraphs = self._caveats, remarks, markets, terms
         return [" ".join(texts) for texts in paragraphs if texts]
 
 
