@@ -1,25 +1,51 @@
 """The year of RTS-GMLC by every design, beside the sum of its markets' clearings.
 
 python benchmarks/study.py [hours]
+python benchmarks/study.py sample [hours]   the report's estimates at other prices, beside full runs
 """
 
 import sys
 import warnings
+from typing import Any
 
 import rts_gmlc
 from common import cpu_seconds, peak_megabytes, print_table
 
 import pp_seams as seams
+from pp_seams.studies.sensitivity import sensitivity_of
 
 COLUMNS = "delivered_cost", "seam_cost", "redispatch_mw", "countertrade_mw", "uneconomic_share"
+OTHER_PRICES = {"countertrade_price": 10.0, "premium": 5.0, "bid_price": 2.0}
 
 
-def main() -> None:
-    """Bids at 0.5 join all boundary buses. Every other setting has its default."""
-    warnings.filterwarnings("error", ".*tie rules")
+def year(hours: int, bid_price: float = 0.5) -> tuple[seams.MatpowerCase, dict[Any, Any]]:
+    """Bids join all boundary buses. Every other setting has its default."""
     case, profiles = rts_gmlc.year()
-    profiles = {key: table[: int((sys.argv[1:] or [8784])[0])] for key, table in profiles.items()}
-    seams.create_boundary_bids(case, 0.5)
+    seams.create_boundary_bids(case, bid_price)
+    return case, {key: table[:hours] for key, table in profiles.items()}
+
+
+def sample(hours: int = 8784) -> None:
+    """How far the estimated seam costs are from those of a whole study at each other price."""
+    case, profiles = year(hours)
+    study, found = seams.run_study(case, profiles=profiles), []
+    taken = cpu_seconds(lambda: found.append(sensitivity_of(study, True)))
+    runs, rows = found[0].runs.seam_cost.sort_index(), []
+    for price, level in OTHER_PRICES.items():
+        case, prices = year(hours, level)[0] if price == "bid_price" else case, {price: level}
+        methods = ["cts", "gcts"] if prices.pop("bid_price", None) else None
+        whole = seams.run_study(case, methods, profiles=profiles, **prices)._named_table.seam_cost
+        for design, cost in whole.items():
+            guess = runs[price, level, design]
+            rows.append([price, level, design, f"{cost:,.0f}", f"{guess / cost - 1:+.1%}"])
+    print_table(["Price", "At", "Design", "Seam cost", "The estimate's error"], rows)
+    print(f"\nAll estimates, on {found[0].sampled} snapshots: {taken:.1f} s")
+
+
+def main(hours: int = 8784) -> None:
+    """The figures, the time and the memory."""
+    warnings.filterwarnings("error", ".*tie rules")
+    case, profiles = year(hours)
     studies = []
     whole = cpu_seconds(lambda: studies.append(seams.run_study(case, profiles=profiles)))
     table, memory = studies[0].table, peak_megabytes()
@@ -35,4 +61,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    words = sys.argv[1:]
+    (sample if "sample" in words else main)(*(int(word) for word in words if word != "sample"))

@@ -1,7 +1,7 @@
 """How a result shows itself, in a terminal and in Jupyter."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from html import escape
@@ -16,6 +16,8 @@ from pp_seams.errors import name
 
 HALF_CENT = 0.005
 """Less money than this shows as none."""
+SAME_MW = 0.005
+"""Less power than this shows as none."""
 _COLUMNS = 100
 _LONG_CELL = 40
 """In a table that is too wide for a terminal, longer text wraps."""
@@ -150,6 +152,16 @@ def progress_bar(title: str, total: int, wanted: bool) -> Iterator[Callable[[int
     with Progress(console=console, transient=True, disable=hidden) as bar:
         task = bar.add_task(title, total=total)
         yield lambda steps: bar.advance(task, steps)
+
+
+def has_columns(table: Any, columns: Iterable[str]) -> bool:
+    """Whether this is a table with all of these columns, by which plain results are known."""
+    return isinstance(table, pd.DataFrame) and set(table.columns) >= set(columns)
+
+
+def over_snapshots(count: int) -> str:
+    """The end of a title, if there is more than one snapshot."""
+    return f", over {count:,} snapshots" * (count > 1)
 
 
 def _cell(value: Any) -> str:

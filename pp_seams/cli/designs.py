@@ -104,7 +104,7 @@ def study_of(
         )
     # A program that calls the app in its own process has other arguments.
     command = ["pp-seams", *sys.argv[1:]] * (source.case in sys.argv)
-    return as_commanded(study, command, source.files(), warned)
+    return as_commanded(study, command, source.files(market.extra_functionality), warned)
 
 
 def by_method(table: pd.DataFrame) -> dict[str, Any]:

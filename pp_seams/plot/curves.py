@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_seams.display import has_columns
 from pp_seams.errors import InputError
 from pp_seams.plot import style
 from pp_seams.plot.style import Figure
@@ -70,7 +71,7 @@ def interchange_curves(curves: pd.DataFrame) -> Figure:
 
 def are_curves(table: Any) -> bool:
     """Whether this is a table from `interchange_curves`."""
-    return isinstance(table, pd.DataFrame) and set(table.columns) >= _COLUMNS and len(table) > 0
+    return has_columns(table, _COLUMNS) and len(table) > 0
 
 
 def _usual_range(curves: pd.DataFrame) -> list[float]:

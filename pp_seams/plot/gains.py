@@ -1,11 +1,9 @@
 """Who pays and who gains, what causes each rent, and what areas owe each other."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from pp_seams.display import HALF_CENT
+from pp_seams.display import HALF_CENT, has_columns
 from pp_seams.errors import InputError
 from pp_seams.plot import style
 from pp_seams.plot.style import Figure
@@ -109,8 +107,3 @@ def market_to_market(table: pd.DataFrame) -> Figure:
     net = market_flows.MarketPayments.of(table).area.net_payment.rename("Area {}".format)
     axis = f"Net payment, or receipt if negative ({style.MONEY})"
     return style.bars(net.to_frame("Net payment"), axis, "areas")
-
-
-def has_columns(table: Any, columns: list[str]) -> bool:
-    """Whether this is a table with all of these columns."""
-    return isinstance(table, pd.DataFrame) and set(table.columns) >= set(columns)

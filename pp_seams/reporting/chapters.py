@@ -7,9 +7,9 @@ import pandas as pd
 
 from pp_seams import plot
 from pp_seams.ac.result import AcResult, Coordination
+from pp_seams.display import has_columns
 from pp_seams.errors import InputError, counted, listing
 from pp_seams.plot.curves import are_curves
-from pp_seams.plot.gains import has_columns
 from pp_seams.reporting import delivery, market, operator
 from pp_seams.reporting.content import Chapter, Exhibit, Fact
 from pp_seams.reporting.findings import are_findings, of_findings

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pp_seams.display import HALF_CENT, Result, Section
+from pp_seams.display import HALF_CENT, Result, Section, over_snapshots
 from pp_seams.errors import counted, listing, megawatts
 from pp_seams.grid.arrays import Floats, dense, membership
 from pp_seams.grid.model import Grid
@@ -157,15 +157,9 @@ class Redispatch(Result):
         hours = self.market._solution.grid.weights.sum()
         return float(hours * (self.unit.up_mw + self.unit.down_mw).sum())
 
-    @property
-    def _design(self) -> str:
-        return self.market._solution.rules.mechanism.title
-
     def _title(self) -> str:
-        count = len(self.market.snapshots)
-        return f"{self._design}, delivered on the real grid" + f": {count:,} snapshots" * (
-            count > 1
-        )
+        design, count = self.market._solution.rules.mechanism.title, len(self.market.snapshots)
+        return f"{design}, delivered on the real grid{over_snapshots(count)}"
 
     def _lead(self) -> list[str]:
         mean = " on average" * (len(self.market.snapshots) > 1)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pp_seams.display import HALF_CENT, Result, Section
+from pp_seams.display import HALF_CENT, SAME_MW, Result, Section, over_snapshots
 from pp_seams.errors import counted, expect, joined
 from pp_seams.market.clearing import Clearing
 from pp_seams.settlement.accounts import accounts
@@ -150,8 +150,8 @@ def welfare(result: Cleared, against: Cleared | None = None) -> Welfare:
         {1: -5.0, 2: -5.0}
     """
     market = _market_of(result, "welfare takes the result of seams.clear or seams.redispatch")
-    title, count = market._solution.rules.mechanism.title, len(market.snapshots)
-    period = f", over {count:,} snapshots" * (count > 1)
+    title = market._solution.rules.mechanism.title
+    period = over_snapshots(len(market.snapshots))
     if against is None:
         area, unit = accounts(result)
         return Welfare(
@@ -212,7 +212,7 @@ def _verdict(total: float, title: str, *both: Cleared) -> str:
     if any(mean_overload_mw(one) for one in both if isinstance(one, Clearing)):
         return f"{sentence} That does not rank the two, because of overloads."
     mine, theirs = (one.redispatch_mw if isinstance(one, Redispatch) else 0.0 for one in both)
-    if abs(total) >= HALF_CENT and (theirs - mine) * np.sign(total) > HALF_CENT:
+    if abs(total) >= HALF_CENT and (theirs - mine) * np.sign(total) > SAME_MW:
         return f"{sentence} That does not rank the two, as the cheaper one needs more redispatch."
     return sentence
 

@@ -6,13 +6,14 @@ import platform
 import re
 import shlex
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import fields, replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pp_seams.errors import counted
@@ -98,7 +99,10 @@ def _spelt(value: Any) -> str:
     if isinstance(value, Mechanism):
         settings = ", ".join(f"{key}={_spelt(one)}" for key, one in _settings(value).items())
         is_named = not settings and value.name in MECHANISMS
-        return repr(value.name) if is_named else f"{type(value).__name__}({settings})"
+        ours = "seams." * type(value).__module__.startswith("pp_seams.")
+        return repr(value.name) if is_named else f"{ours}{type(value).__name__}({settings})"
+    if isinstance(value, Set | pd.Index | np.ndarray):
+        value = list(value)
     if isinstance(value, os.PathLike):
         return repr(Path(value).name)
     if isinstance(value, pd.DataFrame | pd.Series):
@@ -113,7 +117,7 @@ def _spelt(value: Any) -> str:
     if pd.api.types.is_number(value):
         return "float('inf')" if value == float("inf") else str(value)
     if value is ... or value is None or isinstance(value, str):
-        return "..." if value is ... else repr(value)
+        return "..." if value is ... else repr(value and str(value))
     return f"<{getattr(value, '__name__', type(value).__name__)}>"
 
 
@@ -133,4 +137,7 @@ def _paths(values: Iterable[Any]) -> Iterator[Path]:
 def _versions(*hosts: str) -> dict[str, str]:
     packages = *hosts, "highspy", "piqp", "numpy", "scipy", "pandas"
     own = {"pp-seams": sys.modules["pp_seams"].__version__, "Python": platform.python_version()}
-    return own | {package: metadata.version(package) for package in packages}
+    for package in packages:
+        found = next(iter(metadata.distributions(name=package)), None)
+        own[package] = "not known" if found is None else found.version
+    return own

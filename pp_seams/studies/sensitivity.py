@@ -57,7 +57,8 @@ def sensitivity_of(study: Study, wanted: bool | None) -> Sensitivity:
     own = _own_levels(designs)
     rows: dict[tuple[str, float, str], dict[str, float]] = {}
     scale = 10 ** np.floor(np.log10(max(1.0, reference.bus.lmp.abs().median() / 30)))
-    with warnings.catch_warnings(), progress_bar("Other prices", len(designs), True) as advance:
+    is_slow = is_coupled or most * len(grid.network.buses) > 1_000
+    with warnings.catch_warnings(), progress_bar("Other prices", len(designs), is_slow) as advance:
         warnings.simplefilter("ignore", SeamsWarning)
         if is_coupled and not _is_unchanged(study, reference):
             return Sensitivity(

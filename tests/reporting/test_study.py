@@ -165,11 +165,12 @@ def test_when_the_cost_arises():
     assert f"Half of the seam cost arises in {4.25 / 40:.0%} of the time" in text
 
 
+@pytest.mark.filterwarnings("ignore:CTS leaves out")
 def test_other_prices_are_those_of_studies_at_those_prices():
     def study(bid_price=1.0, **prices):
-        case = random_case(5, quadratic=False)
+        case = random_case(4, quadratic=False)
         case.interface_bid["price"] = bid_price
-        return seams.run_study(case, ["ntc", "gcts"], **prices)
+        return seams.run_study(case, ["ntc", "cts"], **prices)
 
     runs = sensitivity.sensitivity_of(study(), None).runs.reset_index("design").sort_index()
     own = runs.xs(("premium", 0))
@@ -186,6 +187,20 @@ def test_other_prices_are_those_of_studies_at_those_prices():
         assert ours.premium_paid.tolist() == approx(np.multiply(mwh, level * (price == "premium")))
         moved |= {price} if not np.allclose(ours[columns], own[columns]) else set()
     assert len(moved) == 3
+
+
+def test_bids_of_several_prices_stand_as_studied_beside_uniform_ones():
+    case = two_areas()
+    seams.create_boundary_bids(case)
+    case.interface_bid["price"] = [25.0, 26.0]
+    text, tables = told(seams.run_study(case, ["gcts", "ntc"]), None)
+    assert tables["by_bid_price"].loc["GCTS"].to_dict() == approx(
+        {f"At {price} per MWh": 0 for price in (0, 0.5, 2, 5)} | {"As studied": 1000}
+    )
+    assert (
+        "moves most under GCTS: from 0.00 at 0 per MWh to 1,000 as studied. NTC does not move. The "
+        "cheapest design changes: GCTS at 0, 0.5, 2 and 5 per MWh; NTC as studied."
+    ) in text
 
 
 def test_a_sample_is_declared_and_finds_the_few_costly_hours(monkeypatch):
@@ -260,8 +275,8 @@ def test_the_call_the_files_and_the_warnings(tmp_path):
         study = seams.run_study(case, {"half": seams.Ntc(share=0.5), "b": "gcts"}, **options)
     tables = told(study)[1]
     assert tables["call"].iloc[0, 0] == (
-        "seams.run_study(net, methods={'half': Ntc(share=0.5), 'b': 'gcts'}, overload_price=50, "
-        "contingencies='outages.csv')"
+        "seams.run_study(net, methods={'half': seams.Ntc(share=0.5), 'b': 'gcts'}, "
+        "overload_price=50, contingencies='outages.csv')"
     )
     *given, model = tables["inputs"].iloc[:, 1]
     assert given == [hashlib.sha256(file.read_bytes()).hexdigest() for file in (SHIPPED, outages)]

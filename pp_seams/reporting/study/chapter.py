@@ -1,21 +1,20 @@
-"""The parts of a study in their order, and the first three: the answer, its figures, the gains."""
+"""The parts of a study in their order, and the first two: the answer and its figures."""
 
 from functools import partial
 
 import pandas as pd
 
 from pp_seams import plot
+from pp_seams.display import SAME_MW
 from pp_seams.errors import counted, joined
-from pp_seams.plot.gains import gains_figure
 from pp_seams.plot.study import headline_figure
 from pp_seams.plot.style import MONEY
 from pp_seams.reporting.content import Chapter, Exhibit, Fact, Part, Sensitivity, styled
 from pp_seams.reporting.delivery import moves
-from pp_seams.reporting.study import Tables, places, prices, repeating, timing
-from pp_seams.settlement.accounts import gains
+from pp_seams.reporting.study import Tables, areas, places, prices, repeating, timing
 from pp_seams.settlement.study import answer
 from pp_seams.settlement.study.result import JOINT, Study
-from pp_seams.settlement.study.table import SAME_MW, design_names, is_delivered, same_money
+from pp_seams.settlement.study.table import design_names, is_delivered, same_money
 
 _DELIVERED = {
     "delivered_cost": f"Delivered cost ({MONEY})",
@@ -67,7 +66,7 @@ def of_study(study: Study, sensitivity: Sensitivity) -> Chapter:
         _costs(table, tables, _meanings(study, tables), is_series),
     ]
     if joint is not None and study._designs:
-        parts += [_who_gains(study, tables), places.part(study, joint, tables)]
+        parts += [areas.part(study, tables), places.part(study, joint, tables)]
         if is_series:
             parts.append(timing.part(study, joint, tables))
         parts.append(prices.part(sensitivity, same_money(study.table), tables))
@@ -100,7 +99,8 @@ def _headline(table: pd.DataFrame, is_series: bool = False) -> list[Exhibit]:
         return []
     caption = (
         "The seam cost is what a design costs beyond joint dispatch. Redispatch is how far the "
-        "operators must raise units to make its schedule fit the grid. Less is better in both."
+        "operators raise units after the market, to fit the grid or to save cost. Less is better "
+        "in both."
     )
     return [Exhibit("What each design costs", caption, partial(headline_figure, table, is_series))]
 
@@ -137,39 +137,6 @@ def _costs(
 def _in_words(table: pd.DataFrame, headers: dict[str, str]) -> pd.DataFrame:
     shown = table.filter(list(headers)).rename(columns=headers).rename_axis("Design")
     return styled(shown, money=[header for header in shown if MONEY in header])
-
-
-def _who_gains(study: Study, tables: Tables) -> Part:
-    parts, same, exhibits, unchanged = gains(study._named_area), same_money(study.table), [], []
-    for design, own in parts.groupby("design", sort=False):
-        if (own.abs() < same).all(axis=None):
-            unchanged.append(design)
-            continue
-        draw = partial(gains_figure, own.droplevel("design").rename("Area {}".format), False)
-        exhibits.append(Exhibit(f"{design} against joint dispatch", "", draw, half=True))
-    parts.insert(0, "Net gain", parts.sum(axis=1))
-    parts = parts.add_suffix(f" ({MONEY})").rename_axis(["Design", "Area"])
-    tables["gains"] = styled(parts.groupby("Design", sort=False).sum(), money=parts.columns)
-    tables["gains_by_area"] = styled(parts, money=parts.columns)
-    sentences = [
-        "Each figure is a gain against joint dispatch, or a loss if it is negative. Consumers gain "
-        "if they pay less, and producers if they earn more beyond their costs. Congestion income "
-        "is what the grid collects from differences in price. Each chart has its own scale.",
-    ]
-    if unchanged:
-        sentences.append(f"Nobody gains or loses under {joined(unchanged)}.")
-    total = "A design's net gain is the negative of its seam cost. The rest only changes hands."
-    rule = (
-        "Money is at each market's own prices. A tie's income goes half to each side, and includes "
-        "what traders keep. Each area bears the redispatch of its own units, and countertrade is "
-        "paid at the market's load-weighted price. Other rules would move money between the areas."
-    )
-    exhibits = [
-        Exhibit("All areas together", total, None, "gains"),
-        *exhibits,
-        Exhibit("Area by area", rule, None, "gains_by_area"),
-    ]
-    return Part("Who gains and who pays", sentences, exhibits)
 
 
 def _facts(table: pd.DataFrame) -> list[Fact]:

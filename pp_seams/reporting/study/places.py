@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from pp_seams.display import SAME_MW
 from pp_seams.errors import joined
 from pp_seams.market.clearing import Clearing
 from pp_seams.plot.style import MONEY
@@ -13,7 +14,7 @@ from pp_seams.settlement.delivery import Designs
 from pp_seams.settlement.study import places
 from pp_seams.settlement.study.answer import alike, money, power
 from pp_seams.settlement.study.result import JOINT, Study
-from pp_seams.settlement.study.table import SAME_MW, same_money
+from pp_seams.settlement.study.table import same_money
 
 _MOST_ROWS = 10
 

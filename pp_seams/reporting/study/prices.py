@@ -1,6 +1,7 @@
 """The part of a study's report on how its figures move with the prices that were assumed."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,86 +51,104 @@ def part(sensitivity: Sensitivity, same: float, tables: Tables) -> Part:
             "are weighted to stand for all, scaled to match the study at its own prices, and "
             "rounded to three digits. Before you quote one, run the study at that price."
         )
-    exhibits, runs = [], sensitivity.runs.reset_index()
-    for price, own in sensitivity.own.items():
-        (title, meaning), rows = _PRICES[price], runs[runs.price == price]
-        rows = rows.assign(level=[_level(level, own) for level in rows.level])
-        what = "seam cost plus premium" if price == "premium" else "seam cost"
-        rows["cost"] = rows.seam_cost + rows.premium_paid * (price == "premium")
-        if sensitivity.sampled:
-            rows["cost"] = [float(f"{cost:.3g}") for cost in rows.cost]
-        order = {"index": rows.level.unique(), "columns": rows.design.unique()}
-        cost, mw = (
-            rows.pivot(index="level", columns="design", values=column).reindex(**order)
-            for column in ("cost", "redispatch_mw")
-        )
-        moving = cost.loc[:, cost.max() - cost.min() >= same]
-        found = [_movement(moving, mw, what, same), _lowest(cost, same)]
-        if cost.isna().any(axis=None):
-            found.insert(0, "A dash is a run without an answer. What follows is of the others.")
-        axis = {"title": f"{title} ({PRICE})", "type": "category"}
-        label = f"{what.capitalize()} ({MONEY})"
-        draw = partial(lines_figure, moving, cost.columns, cost.index, axis, label)
-        shown = cost.T.rename(columns=_header).rename_axis(index=label, columns=None)
-        tables[f"by_{price}"] = styled(shown, money=shown.columns)
-        finding = " ".join(filter(None, found))
-        title += ", estimated from a sample" * bool(sensitivity.sampled)
-        exhibits.append(
-            Exhibit(title, meaning, None if moving.empty else draw, f"by_{price}", finding)
-        )
+    runs = sensitivity.runs.reset_index()
+    exhibits = [
+        _exhibit(price, runs[runs.price == price], sensitivity, same, tables)
+        for price in sensitivity.own
+    ]
     every = runs.assign(price=[_PRICES[price][0] for price in runs.price])
     names = {"price": "What changes", "level": f"Price ({PRICE})", "design": "Design"}
     tables["other_prices"] = every.rename(columns=names | _HEADERS)
     return Part(_TITLE, sentences, exhibits)
 
 
-def _level(level: float, own: float) -> str:
-    if np.isnan(level):
-        return "As studied"
-    return ("Forbidden" if np.isinf(level) else f"{level:,.10g}") + " (as studied)" * (level == own)
+class _Level(NamedTuple):
+    """A price that was tried. It is NaN for the study's own bids, if their prices differ."""
+
+    price: float
+    is_own: bool
+
+    def label(self, form: str = "{}") -> str:
+        if np.isnan(self.price):
+            return "As studied"
+        words = "Forbidden" if np.isinf(self.price) else form.format(f"{self.price:,.10g}")
+        return words + " (as studied)" * self.is_own
 
 
-def _header(level: str) -> str:
-    number, _, note = level.partition(" ")
-    return level if level[0].isalpha() else f"At {number} per MWh {note}".rstrip()
+def _exhibit(
+    price: str, rows: pd.DataFrame, sensitivity: Sensitivity, same: float, tables: Tables
+) -> Exhibit:
+    """`rows` has all levels of one design after another."""
+    (title, meaning), designs = _PRICES[price], pd.Index(rows.design.unique())
+    levels = [_Level(level, level == sensitivity.own[price]) for level in rows.level.unique()]
+    what, amounts = "seam cost", rows.seam_cost
+    if price == "premium":
+        what, amounts = "seam cost plus premium", amounts + rows.premium_paid
+    if sensitivity.sampled:
+        amounts = amounts.map(lambda amount: float(f"{amount:.3g}"))
+    cost, mw = (
+        pd.DataFrame(values.to_numpy().reshape(len(designs), -1).T, columns=designs)
+        for values in (amounts, rows.redispatch_mw)
+    )
+    moving = cost.loc[:, cost.max() - cost.min() >= same]
+    found = [_movement(moving, cost, mw, levels, what, same), _lowest(cost, levels, same)]
+    if cost.isna().any(axis=None):
+        found.insert(0, "A dash is a run without an answer. What follows is of the others.")
+
+    label = f"{what.capitalize()} ({MONEY})"
+    shown = cost.set_axis([level.label("At {} per MWh") for level in levels]).T
+    tables[f"by_{price}"] = styled(shown.rename_axis(label), money=shown.columns)
+    axis = {"title": f"{title} ({PRICE})", "type": "category"}
+    draw = partial(lines_figure, moving, designs, [one.label() for one in levels], axis, label)
+    title += ", estimated from a sample" * bool(sensitivity.sampled)
+    finding = " ".join(filter(None, found))
+    return Exhibit(title, meaning, None if moving.empty else draw, f"by_{price}", finding)
 
 
-def _at(levels: list[str]) -> str:
-    """Such as "at 1 and 10 per MWh", from the words of `_level`."""
-    numbers = [level.split()[0] for level in levels if level[0] not in "AF"]
-    words = {"A": "as studied", "F": "if it is forbidden"}
-    others = [words[level[0]] for level in levels if level[0] in words]
-    return " and ".join([f"at {joined(numbers)} per MWh", *others] if numbers else others)
+def _at(levels: list[_Level]) -> str:
+    """Such as "at 1 and 10 per MWh"."""
+    numbers = [f"{one.price:,.10g}" for one in levels if np.isfinite(one.price)]
+    words = [f"at {joined(numbers)} per MWh"] if numbers else []
+    for one in (one for one in levels if not np.isfinite(one.price)):
+        words.append("as studied" if np.isnan(one.price) else "if it is forbidden")
+    return " and ".join(words)
 
 
-def _movement(moving: pd.DataFrame, mw: pd.DataFrame, what: str, same: float) -> str:
-    """Of the designs whose cost moves, the one that moves most. Both are levels × designs."""
+def _movement(
+    moving: pd.DataFrame,
+    cost: pd.DataFrame,
+    mw: pd.DataFrame,
+    levels: list[_Level],
+    what: str,
+    same: float,
+) -> str:
+    """Of the designs whose cost moves, the one that moves most. The tables are levels × designs."""
     if moving.empty:
         return f"No design's {what} moves with it."
     first, *others = alike(moving.max() - moving.min(), same)[-1]
-    cost = moving[first].round(6)
-    ends = cost.idxmin(), cost.idxmax()
-    low, high = (f"{money(cost[level])} {_at([level])}" for level in ends)
+    own = cost[first].round(6)
+    ends = own.idxmin(), own.idxmax()
+    low, high = (f"{money(own[at])} {_at([levels[at]])}" for at in ends)
     text = f"The {what} moves most under {first}: from {low} to {high}."
-    if len(moves := dict.fromkeys(power(mw[first][level]) for level in ends)) > 1:
+    if len(moves := dict.fromkeys(power(mw[first][at]) for at in ends)) > 1:
         text += f" Its redispatch then goes from {' to '.join(moves)}."
     if others:
         text += f" The cost moves as far under {joined(others)}."
-    if len(still := mw.columns.drop(moving.columns).intersection(mw.dropna(axis=1).columns, False)):
+    if len(still := cost.drop(columns=moving.columns).dropna(axis=1).columns):
         text += f" {subject(still, 'does', 'do')} not move."
     return text
 
 
-def _lowest(cost: pd.DataFrame, same: float) -> str:
+def _lowest(cost: pd.DataFrame, levels: list[_Level], same: float) -> str:
     """Whether the cheapest design stays the cheapest, if every run has an answer."""
     if cost.shape[1] < 2 or cost.isna().any(axis=None):
         return ""
-    best = {level: alike(row, same)[0] for level, row in cost.iterrows()}
+    best = {levels[at]: alike(row, same)[0] for at, row in cost.iterrows()}
     if always := [name for name in cost if all(name in group for group in best.values())]:
         text = f"At none of these prices is a design cheaper than {joined(always)}."
         return text if len(always) < cost.shape[1] else "At each price, the designs cost the same."
-    by_group: dict[str, list[str]] = {}
+    by_group: dict[str, list[_Level]] = {}
     for level, group in best.items():
         by_group.setdefault(joined(group), []).append(level)
-    clauses = (f"{designs} {_at(levels)}" for designs, levels in by_group.items())
+    clauses = (f"{designs} {_at(some)}" for designs, some in by_group.items())
     return f"The cheapest design changes: {'; '.join(clauses)}."

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from pp_seams.display import SAME_MW
 from pp_seams.errors import counted, joined
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.options import weighting
-from pp_seams.settlement.study.table import SAME_MW, same_money
+from pp_seams.settlement.study.table import same_money
 
 
 def money(amount: float) -> str:

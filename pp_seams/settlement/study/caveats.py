@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from pp_seams.display import SAME_MW
 from pp_seams.errors import NotConvergedError, counted, joined
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.options import ROLLING, weighting
@@ -11,7 +12,6 @@ from pp_seams.market.ranges import sampled_ranges
 from pp_seams.settlement.basis import bid_terms
 from pp_seams.settlement.delivery import Designs
 from pp_seams.settlement.study.answer import alike, money, power, subject
-from pp_seams.settlement.study.table import SAME_MW
 
 _JOINT = "joint dispatch"
 

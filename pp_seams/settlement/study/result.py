@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from pp_seams.display import HALF_CENT, Result, Section
+from pp_seams.display import HALF_CENT, Result, Section, over_snapshots
 from pp_seams.market.clearing import Clearing
 from pp_seams.settlement.accounts import accounts
 from pp_seams.settlement.basis import basis
@@ -126,7 +126,7 @@ class Study(Result):
 
     def _title(self) -> str:
         count = 0 if self.reference is None else len(self.reference.snapshots)
-        return "What the seams cost" + f", over {count:,} snapshots" * (count > 1)
+        return "What the seams cost" + over_snapshots(count)
 
     def _lead(self) -> list[str]:
         if self.reference is None:

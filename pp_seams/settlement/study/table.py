@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.display import HALF_CENT
+from pp_seams.display import HALF_CENT, SAME_MW, has_columns
 from pp_seams.errors import listing
 from pp_seams.grid.arrays import Floats
 from pp_seams.market.clearing import Clearing
@@ -28,8 +28,6 @@ _OF_MARKET = [
 _COST_PARTS = ["generation_cost", "bid_cost"]
 HEADLINE = ["delivered_cost", "seam_cost", "redispatch_mw", "countertrade_mw"]
 _OF_DELIVERY = [*HEADLINE, "schedule_error_mw", "uneconomic_share"]
-SAME_MW = 0.005
-"""Less power than this shows as none."""
 _ROUNDING = 1e-8
 """The part of a cost that can be the solver's rounding."""
 
@@ -45,13 +43,12 @@ class Outcome:
 
 def is_comparison(table: Any) -> bool:
     """Whether this is a table from `compare`, also of a release that had no second stage."""
-    needed = {"cost", "gap_to_jed", "overload_mw", "note"}
-    return isinstance(table, pd.DataFrame) and set(table.columns) >= needed
+    return has_columns(table, ["cost", "gap_to_jed", "overload_mw", "note"])
 
 
 def is_delivered(table: pd.DataFrame) -> bool:
     """Whether a comparison has the figures of the second stage."""
-    return set(table.columns) >= set(HEADLINE)
+    return has_columns(table, HEADLINE)
 
 
 def design_names(labels: pd.Index) -> pd.Series:
