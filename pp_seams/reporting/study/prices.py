@@ -80,7 +80,9 @@ def _exhibit(
 ) -> Exhibit:
     """`rows` has all levels of one design after another."""
     (title, meaning), designs = _PRICES[price], pd.Index(rows.design.unique())
-    levels = [_Level(level, level == sensitivity.own[price]) for level in rows.level.unique()]
+    levels = [
+        _Level(level, level == sensitivity.own[price]) for level in rows.level.unique().tolist()
+    ]
     what, amounts = "seam cost", rows.seam_cost
     if price == "premium":
         what, amounts = "seam cost plus premium", amounts + rows.premium_paid
