@@ -1,27 +1,31 @@
-"""Long series beside PyPSA's `optimize`, and the year of RTS-GMLC.
+"""Long series beside PyPSA's `optimize`, on two workers, and at ten times the hours.
 
-    python benchmarks/series.py [week] [year] [quadratic] [rts]
+    python benchmarks/series.py [years] [workers] [growth]
 
 Each bus's load is scaled by 0.9 + 0.08 sin(2πh/24), and by its own seeded ±2% in each hour.
 """
 
 import logging
 import sys
+import tempfile
+import tracemalloc
 import warnings
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import rts_gmlc
-from common import peak_megabytes, pglib, print_table, seconds
+from common import DATA, against, alone, cpu_seconds, peak_megabytes, pglib, print_table, seconds
 
 import pp_seams as seams
 from pp_seams.cli.cluster import local_client
 
-Rows = list[list[str]]
+YEARS = {"case2000_goc": ("quadratic", 1.0), "case2383wp_k": ("linear", 0.5)}
+"""Each case's kind of costs, and the most PyPSA hours that its year may take."""
+LONG_WORK = {"case10000_goc": ("quadratic", 2052), "case4661_sdet": ("linear", 992)}
+"""Each case's kind of costs, and the hours that take one process a minute or more."""
+SAMPLED = [("bus", "lmp"), ("branch", "p_mw"), ("unit", "p_mw"), ("bid", "p_mw")]
 
 
 def loads(case: seams.MatpowerCase, hours: int) -> dict[tuple[str, str], pd.DataFrame]:
@@ -33,97 +37,118 @@ def loads(case: seams.MatpowerCase, hours: int) -> dict[tuple[str, str], pd.Data
     return {("bus", "load_mw"): pd.DataFrame(scaled, columns=load.index, copy=False)}
 
 
+def with_bids(name: str, hours: int) -> tuple[seams.MatpowerCase, Any]:
+    """A case with every boundary bid, and its profiles."""
+    case = pglib(name)
+    seams.create_boundary_bids(case, 0.5, 10_000)
+    return case, loads(case, hours)
+
+
+def settled(case: seams.MatpowerCase, profiles: Any, **more: Any) -> seams.Clearing:
+    """GCTS and its settlement, which must have no infeasible hour and books that balance."""
+    result = seams.clear(case, profiles=profiles, progress=False, **more)
+    assert result.infeasible.empty
+    assert seams.settle(result).residual < 0.005
+    return result
+
+
 def pypsa_seconds(name: str, hours: int) -> float:
     """The time of `n.optimize()`."""
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     case = pglib(name)
     n = seams.to_pypsa(case, loads(case, hours))
-    taken = seconds(lambda: n.optimize(output_flag=False, progress=False))
+    taken = cpu_seconds(lambda: n.optimize(output_flag=False, progress=False))
     assert n.is_solved
     return taken
 
 
-def settled_seconds(name: str, hours: int, workers: int | None = None) -> tuple[float, float]:
-    """The time of GCTS with all boundary bids and of its settlement, and the peak memory."""
-    case = pglib(name)
-    seams.create_boundary_bids(case, 0.5, 10_000)
-    profiles = loads(case, hours)
-
-    def study() -> None:
-        result = seams.clear(case, profiles=profiles, client=client)
-        assert result.infeasible.empty
-        assert seams.settle(result).residual < 0.005
-
-    with local_client(workers) as client:
-        return seconds(study), peak_megabytes()
-
-
-def alone(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a function in a process of its own, so that the peak memory is its own."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
-
-
-def row(
-    label: str, ours: float, peer: str, theirs: float, memory: float | None = None
-) -> list[str]:
-    """One line of the table."""
-    size = "" if memory is None else f"{memory:,.0f} MB"
-    return [label, f"{ours:.2f} s", peer, f"{theirs:.2f} s", f"{theirs / ours:.2f}", size]
-
-
-def week() -> Rows:
-    """168 hours by JED."""
-    case = pglib("case240_pserc")
-    profiles = loads(case, 168)
-    ours = seconds(lambda: seams.clear(case, "jed", profiles=profiles), 5)
-    theirs = alone(pypsa_seconds, "case240_pserc", 168)
-    return [row("`case240_pserc`, 168 h, JED", ours, "`n.optimize()`, 168 h", theirs)]
-
-
-def year() -> Rows:
-    """8,760 hours by GCTS with linear costs."""
-    name = "case2383wp_k"
-    label, (ours, memory) = f"`{name}`, 8,760 h, GCTS, settled", alone(settled_seconds, name, 8760)
-    return [
-        row(label, ours, "`n.optimize()`, 1 h", alone(pypsa_seconds, name, 1), memory),
-        row("The first 876 h", alone(settled_seconds, name, 876)[0], "All 8,760 h", ours),
-        row("Two workers", settled_seconds(name, 8760, 2)[0], "One process", ours),
-    ]
-
-
-def quadratic() -> Rows:
-    """8,760 hours by GCTS with quadratic costs."""
-    ours, memory = alone(settled_seconds, "case2000_goc", 8760)
-    return [
-        [
-            "`case2000_goc`, 8,760 h, GCTS, settled",
-            f"{ours:.2f} s",
-            "",
-            "",
-            "",
-            f"{memory:,.0f} MB",
-        ],
-        row("Two workers", settled_seconds("case2000_goc", 8760, 2)[0], "One process", ours),
-    ]
-
-
-def rts() -> Rows:
-    """RTS-GMLC's year, of which some hours are cleared again by themselves."""
-    case, profiles = rts_gmlc.year()
-    seams.create_boundary_bids(case, 0.5)
-    ours = seconds(lambda: seams.settle(seams.clear(case, profiles=profiles)))
-    result = seams.clear(case, profiles=profiles)
-    assert len(result.snapshots) == 8784
-    for hour in result.snapshots.to_series().sample(50, random_state=0):
+def year(name: str) -> tuple[float, float, float]:
+    """The time, the peak memory, and the most by which 20 hours differ from single clearings."""
+    case, profiles = rts_gmlc.year() if name == "RTS-GMLC" else with_bids(name, 8760)
+    if case.interface_bid.empty:
+        seams.create_boundary_bids(case, 0.5)
+    results: list[seams.Clearing] = []
+    taken = cpu_seconds(lambda: results.append(settled(case, profiles)))
+    memory, gaps = peak_megabytes(), []
+    for hour in results[0].snapshots.to_series().sample(20, random_state=0):
         for (element, column), table in profiles.items():
             getattr(case, element).loc[table.columns, column] = table.loc[hour]
-        assert abs(seams.clear(case).cost - result.at(hour).cost) < 1e-4
-    return [["RTS-GMLC, 8,784 h, GCTS, settled", f"{ours:.2f} s", "", "", "", ""]]
+        one, other = seams.clear(case), results[0].at(hour)
+        gaps.append(abs(one.cost - other.cost))
+        gaps += [(getattr(one, t)[c] - getattr(other, t)[c]).abs().max() for t, c in SAMPLED]
+    assert max(gaps) < 1e-4
+    return taken, memory, max(gaps)
+
+
+def years() -> None:
+    """Settled GCTS years in PyPSA hours, and a week by JED beside PyPSA's week."""
+    rows = []
+    for name in [*YEARS, *["RTS-GMLC"] * (DATA / "rts-gmlc").exists()]:
+        ours, memory, gap = alone(year, name)
+        label, beside = name, ["", ""]
+        if name in YEARS:
+            theirs, (kind, most) = alone(pypsa_seconds, name, 1), YEARS[name]
+            label, beside = (
+                f"`{name}`, {kind}",
+                [f"{theirs:.1f} s", against(ours / theirs, 0, most)],
+            )
+        rows.append([label, f"{ours:.1f} s", *beside, f"{memory:,.0f} MB", f"{gap:.0e}"])
+    header = ["Year", "Time", "One PyPSA hour", "PyPSA hours", "Peak memory", "Largest gap"]
+    print_table(header, rows)
+    case = pglib("case240_pserc")
+    week = partial(seams.clear, case, "jed", profiles=loads(case, 168))
+    ours, theirs = (
+        min(cpu_seconds(week) for _ in range(5)),
+        alone(pypsa_seconds, "case240_pserc", 168),
+    )
+    print(f"\nA week of case240_pserc by JED: {ours:.2f} s, and {theirs:.1f} s in PyPSA.\n")
+
+
+def wall_seconds(name: str, hours: int) -> list[float]:
+    """In one process, and on two workers that have imported the package."""
+    case, profiles = with_bids(name, hours)
+    one = seconds(partial(settled, case, profiles))
+    with local_client(2) as client:
+        client.run(settled, *with_bids("case73_ieee_rts", 2))
+        return [one, seconds(partial(settled, case, profiles, client=client))]
+
+
+def workers() -> None:
+    """Two workers beside one process."""
+    rows = []
+    short = {name: (kind, 8760) for name, (kind, _) in YEARS.items()}
+    for name, (kind, hours) in (LONG_WORK | short).items():
+        one, two = wall_seconds(name, hours)
+        faster = against(one / two, 1.6 if name in LONG_WORK else 1)
+        rows.append([f"`{name}`, {kind}", f"{hours:,}", f"{one:.1f} s", f"{two:.1f} s", faster])
+    print_table(["Case", "Hours", "One process", "Two workers", "Times as fast"], rows)
+    print()
+
+
+def stored(name: str, hours: int) -> list[float]:
+    """With a store: the time, and the MB that the result holds and that the run needs besides."""
+    case, profiles = with_bids(name, hours)
+    with tempfile.TemporaryDirectory() as folder:
+        settled(*with_bids(name, 2), store=f"{folder}/imports")
+        taken = cpu_seconds(partial(settled, case, profiles, store=f"{folder}/timed"))
+        tracemalloc.start()
+        _result = settled(case, profiles, store=f"{folder}/traced")
+        held, peak = tracemalloc.get_traced_memory()
+    return [taken, held / 1e6, (peak - held) / 1e6]
+
+
+def growth() -> None:
+    """Ten times the hours, with a store."""
+    rows = []
+    for name in YEARS:
+        short, long = (alone(stored, name, hours) for hours in (876, 8760))
+        memory = [f"{short[at]:.0f} and {long[at]:.0f} MB" for at in (1, 2)]
+        rows.append([f"`{name}`", against(long[0] / short[0], most=10), *memory])
+    print_table(["876 and 8,760 hours", "Times as long", "The result", "Working memory"], rows)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (week, year, quadratic, rts)}
-    rows = [line for name in sys.argv[1:] or parts for line in parts[name]()]
-    print_table(["Study", "Time", "Beside", "Its time", "Times faster", "Peak memory"], rows)
+    parts = {part.__name__: part for part in (years, workers, growth)}
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()

@@ -14,6 +14,12 @@ Workers = Annotated[
     typer.Option(metavar="N", min=1, max=256, help="Clear the snapshots in N local processes."),
 ]
 
+_KEEP_MEMORY = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**29,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+}
+"""Dask has its workers hand each freed array back to the system, which doubles a chunk's time."""
+
 
 @contextmanager
 def local_client(workers: int | None) -> Iterator[Any]:
@@ -22,13 +28,14 @@ def local_client(workers: int | None) -> Iterator[Any]:
         yield None
         return
     distributed = require("distributed", "cluster")
-    cluster = distributed.LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.CRITICAL,
-    )
+    with require("dask", "cluster").config.set(_KEEP_MEMORY):
+        cluster = distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        )
     with cluster, distributed.Client(cluster) as client:
         yield client

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+_RUN_CELLS = 1_000_000
 _CSR_PARTS = ("data", "indices", "indptr")
 
 
@@ -62,7 +63,8 @@ def fingerprint(described: dict[str, Any], arrays: dict[str, Any]) -> str:
     digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
     for name, values in sorted(arrays.items()):
         digest.update(f"{name} {values.shape}".encode())
-        digest.update(np.ascontiguousarray(values, dtype=float).data)
+        for run in np.array_split(np.atleast_1d(values), 1 + values.size // _RUN_CELLS):
+            digest.update(np.ascontiguousarray(run, dtype=float).data)
     return digest.hexdigest()
 
 

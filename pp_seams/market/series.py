@@ -20,6 +20,8 @@ from pp_seams.market.workers import check_workers, on_cluster
 
 CHUNK_SNAPSHOTS = 336
 """Each chunk starts a cold solver, so that its answer is the same wherever and whenever it runs."""
+_CHUNK_BIDS = 8_000_000
+"""The most that a chunk's snapshots times its bids come to. The tie rules then take 700 MB."""
 
 
 def clear_grid(
@@ -33,10 +35,10 @@ def clear_grid(
     light = replace(rules, mechanism=rules.mechanism.without_inputs())
     if client is not None:
         check_workers(client, grid, light)
-    store = None
+    store, size = None, min(CHUNK_SNAPSHOTS, 1 + _CHUNK_BIDS // (1 + len(grid.bids.index)))
     if folder is not None:
-        store, grid = Store.prepare(folder, grid, rules, CHUNK_SNAPSHOTS)
-    size, count = store.chunk_snapshots if store else CHUNK_SNAPSHOTS, len(grid.snapshots)
+        store, grid = Store.prepare(folder, grid, rules, size)
+    size, count = store.chunk_snapshots if store else size, len(grid.snapshots)
     chunks = store.chunks() if store else {}
     waiting = [start for start in range(0, count, size) if start not in chunks]
     work = (

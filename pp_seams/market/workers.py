@@ -10,6 +10,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib import import_module, metadata
 from itertools import islice
 from typing import Any, Self
@@ -17,6 +18,7 @@ from typing import Any, Self
 from pp_seams.errors import InputError, SeamsError, listing, require
 from pp_seams.grid.arrays import take
 from pp_seams.grid.model import Grid
+from pp_seams.grid.network import Network
 from pp_seams.market.engine import Chunk, clear_chunk
 from pp_seams.market.solution import Rules
 
@@ -64,16 +66,28 @@ def on_cluster(
     client: Any, work: Iterator[tuple[int, Grid]], rules: Rules
 ) -> Iterator[tuple[int, Chunk]]:
     """Clear chunks, with no more of them under way than keep the cluster busy."""
+    run = uuid.uuid4()
     with Tasks(client) as tasks:
 
         def submit(count: int) -> None:
             for start, part in islice(work, count):
-                tasks.submit(start, clear_chunk, part, rules)
+                tasks.submit(start, _clear_on_worker, run, part, rules)
 
         submit(2 * tasks.threads)
         for start, chunk in tasks:
             yield start, chunk
             submit(1)
+
+
+def _clear_on_worker(run: uuid.UUID, grid: Grid, rules: Rules) -> Chunk:
+    """All chunks of a run have one network, so a worker factorises it only once."""
+    vars(grid)["network"] = _first_network(run).setdefault("network", grid.network)
+    return clear_chunk(grid, rules)
+
+
+@lru_cache(maxsize=1)
+def _first_network(_run: uuid.UUID) -> dict[str, Network]:
+    return {}
 
 
 class Tasks:
