@@ -103,6 +103,8 @@ class Slack(NamedTuple):
     """Whether it is MW of rating. Otherwise it is countertrade, which is a penalty and no cost."""
     widening: Sparse
     """Monitored flows × variables."""
+    most: Floats
+    """Snapshots × variables. A redispatch that has no allowance can buy no rating."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -277,7 +279,8 @@ class Grid(Checked):
             # What is bought for a branch serves the intact grid and every outage.
             rated = self.rated_branch
             widening = widening[np.where(rated < 0, np.arange(len(rated)), rated)]
-        return Slack(own, price[own], own < branches, widening)
+        most = np.where((self.first_stage.allowance > 0) | (own >= branches), np.inf, 0)
+        return Slack(own, price[own], own < branches, widening, most)
 
     def monitored_mw(self, branch_mw: Floats, link_mw: Floats) -> Floats:
         """The monitored flows, from those of the branches and links."""

@@ -3,7 +3,7 @@
 A block reads `lower ≤ A p + B links + C own + offset ≤ upper`, where `p` is each bus's net
 injection into the AC grid. Its dual is the rise in cost for a rise in a row's bound, so the LMP is
 `Σ Aᵀ dual` over all blocks. Blocks know no solver: `problem.py` writes them for ours, and
-`coupled.py` for linopy.
+`coupled/` for linopy.
 """
 
 from collections.abc import Callable, Mapping
@@ -33,6 +33,8 @@ LINKS, BIDS = "link_mw", "bid_mw"
 ZERO_PTDF = 1e-12
 """The tolerance below which a shift factor (PTDF) is rounding noise."""
 
+_OR_SHED = ", or give value_of_lost_load to shed load instead"
+
 Values = Callable[[str], Any]
 """Gives a variable's values by its name, as snapshots × elements."""
 
@@ -46,7 +48,12 @@ class Cause(NamedTuple):
 
 def or_shed(remedy: str) -> str:
     """A remedy, and the other way out."""
-    return f"{remedy}, or give value_of_lost_load to shed load instead."
+    return f"{remedy}{_OR_SHED}."
+
+
+def remedy_with(value_of_lost_load: float | None, remedy: str) -> str:
+    """A remedy, without that way out if it is open already."""
+    return remedy if value_of_lost_load is None else remedy.replace(_OR_SHED, "")
 
 
 def worst_first(excess: Floats) -> Ints:

@@ -9,7 +9,7 @@ import numpy as np
 from pp_seams.errors import InputError, NotConvergedError, SeamsError, listing, name
 from pp_seams.grid.arrays import Ints, take
 from pp_seams.grid.model import Grid
-from pp_seams.market.blocks import BIDS, LINKS, Cause
+from pp_seams.market.blocks import BIDS, LINKS, Cause, remedy_with
 from pp_seams.market.lazy_rows import LazyBlock
 from pp_seams.market.problem import Case, Problem
 from pp_seams.market.solution import Rules
@@ -60,7 +60,9 @@ def first_miss(problem: Problem) -> Miss | None:
                 excess = (part.fold(missed) if isinstance(part, LazyBlock) else missed).toarray()
                 excess[np.abs(excess) <= MISSED_MW] = 0
                 if len(when := np.flatnonzero(excess.any(axis=1))):
-                    return Miss(case, when, block.explain(case.grid, excess[when[0]], when[0]))
+                    what, remedy = block.explain(case.grid, excess[when[0]], when[0])
+                    remedy = remedy_with(case.rules.value_of_lost_load, remedy)
+                    return Miss(case, when, Cause(what, remedy))
             model = model.including(rows)
     raise failure()
 

@@ -38,13 +38,19 @@ class Case:
             zero = np.zeros((1, count))
             self.variables[variable] = Columns(zero, zero - np.inf, zero + np.inf, zero)
         self._shed_bus = np.flatnonzero((grid.load_mw > 0).any(axis=0) & (lost_load is not None))
+        self._dearest = rules.dearest(grid)
         allowed, slack = grid.first_stage.allowance > 0, grid.slack
         most = grid.load_mw[:, self._shed_bus].clip(min=0) * allowed
         self._shed = Columns.linear(np.full((1, most.shape[1]), lost_load or 0.0), most)
-        most = np.where(allowed | ~slack.is_overload, np.inf, 0)
-        self.slack = Columns.linear(slack.price[None], most)
+        self.slack = Columns.linear(slack.price[None], most := slack.most)
         on_links, *own = self.variables.values()
-        self._columns = [*self._aims, on_links, self._shed, *own, *[self.slack] * bool(most.size)]
+        self._columns = [
+            *self._aims,
+            on_links,
+            self._shed,
+            *own,
+            *[self.slack] * bool(most.size),
+        ]
         self._bids = Columns.linear(grid.bids.price, grid.bids.max_mw)
 
         # All snapshots share one matrix, so a host keeps varying efficiencies off this path.
@@ -100,10 +106,6 @@ class Case:
         # Where nothing is allowed, the columns' own bounds see to it.
         most = np.where(most > 0, most / self._dearest, np.inf)
         return [Rows(terms, np.full(most.shape, -np.inf), most)]
-
-    @property
-    def _dearest(self) -> float:
-        return max(self.rules.value_of_lost_load or 0.0, self.grid.overload_price or 0.0)
 
     def translate(self, block: Written) -> Rows:
         """Rows on injections as rows on the columns."""

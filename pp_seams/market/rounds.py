@@ -11,7 +11,7 @@ from pp_seams.grid.first_stage import FirstStage
 from pp_seams.grid.model import Grid, free_of_cost
 from pp_seams.grid.pairs import with_pairs, without_pairs
 from pp_seams.market import diagnose
-from pp_seams.market.blocks import or_shed
+from pp_seams.market.blocks import or_shed, remedy_with
 from pp_seams.market.problem import Problem
 from pp_seams.market.security import missing_pairs
 from pp_seams.market.solution import Rules, Solution
@@ -75,6 +75,7 @@ def _for_least_rating(grid: Grid, rules: Rules) -> tuple[Grid, Rules]:
 def _why_insecure(least: Solution, overload_price: float | None) -> Iterator[str]:
     """For each snapshot of that market: the branches that are short, each in its worst outage."""
     remedy = or_shed("Raise emergency_rating, give overload_price to buy more rating")
+    remedy = remedy_with(least.rules.value_of_lost_load, remedy)
     if overload_price is not None:
         remedy = "A redispatch buys no more rating than it would with free exports."
     grid, flows = least.grid, least.formulation.flows

@@ -56,6 +56,10 @@ class Rules:
     value_of_lost_load: float | None = None
     options: ModelOptions = field(default_factory=ModelOptions)
 
+    def dearest(self, grid: Grid) -> float:
+        """The higher price of shed load and of overloads, which is the unit of an allowance."""
+        return max(self.value_of_lost_load or 0.0, grid.overload_price or 0.0)
+
     def prepare(
         self, grid: Grid, schedule: Schedule | None = None, proxy_buses: Any = None
     ) -> Grid:

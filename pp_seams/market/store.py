@@ -118,6 +118,20 @@ class Store:
         """The finished chunks, by their first snapshot."""
         return dict(map(self._read, sorted(self.folder.glob("chunk-*.parquet"))))
 
+    def has(self, start: int) -> bool:
+        """Whether the chunk with this first snapshot is finished."""
+        return self._file(start).exists()
+
+    def chunk(self, start: int) -> Chunk:
+        """One finished chunk."""
+        first, chunk = self._read(file := self._file(start))
+        if first != start:
+            raise InputError(f"{file} holds other snapshots than its name says.", "Delete it.")
+        return chunk
+
+    def _file(self, start: int) -> Path:
+        return self.folder / f"chunk-{start:07d}.parquet"
+
     def write(self, start: int, chunk: Chunk) -> None:
         """Add a chunk: its nonzero values in long form, and the rest as the file's metadata."""
         arrow, parquet = require("pyarrow", "cluster"), require("pyarrow.parquet", "cluster")
@@ -137,7 +151,7 @@ class Store:
                 for name, values in chunk.arrays.items()
             },
         }
-        with atomically(self.folder / f"chunk-{start:07d}.parquet") as draft:
+        with atomically(self._file(start)) as draft:
             table = arrow.table(columns, metadata={"pp_seams": json.dumps(about)})
             parquet.write_table(table, draft, write_page_checksum=True)
 

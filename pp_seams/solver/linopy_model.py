@@ -1,36 +1,17 @@
-"""The linopy back end: add to a model, solve it so that it has duals, and prove the optimum."""
+"""A linopy model as arrays of snapshots × elements: add to it, solve it, and read it."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.errors import InputError, NotConvergedError, listing, require
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse
-from pp_seams.solver.standard import CHECK_TOLERANCE as TOLERANCE
-from pp_seams.solver.standard import violation
-from pp_seams.solver.substitution import Linear, solve_without_flows
+from pp_seams.errors import require
+from pp_seams.grid.arrays import Floats, Ints, Sparse
+from pp_seams.solver.linopy_solver import Kirchhoff, Optimiser, Solver
 
-_OPTIONS = {
-    "solver_name": "highs",
-    # Given the model directly, HiGHS prints and rounds before it has seen these options.
-    "io_api": "lp",
-    "progress": False,
-    # Both would drop Kron weights that, times thousands of MW, are worth cents.
-    "sanitize_zeros": False,
-    "small_matrix_value": 1e-12,
-    "output_flag": False,
-    "mip_rel_gap": 1e-9,
-    "qp_regularization_value": 1e-12,
-}
-_LP_METHODS = [{"solver": "ipm"}, {"solver": "ipm", "presolve": "off"}, {"solver": "simplex"}]
-"""In order of speed: the dense boundary rows slow the simplex sixfold. The interior point can
-stall, or undoing the presolve can leave a bus out of balance, and then the next method is tried."""
 _POSITION = "seam_snapshot"
 
 
@@ -48,52 +29,6 @@ def by_snapshot(array: Any, names: pd.Index, missing: float) -> Any:
     return np.where((at >= 0) & ~np.isnan(values[:, at]), values[:, at], missing)
 
 
-@contextmanager
-def _without_log_lines() -> Iterator[None]:
-    """linopy's twenty lines for each solve would bury the progress bar of a rolling horizon."""
-    logger = logging.getLogger("linopy")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
-class Solver(NamedTuple):
-    """One of linopy's solvers, and the user's options for it."""
-
-    name: str = "highs"
-    options: tuple[tuple[str, Any], ...] = ()
-
-    @classmethod
-    def named(cls, name: str | None, options: tuple[tuple[str, Any], ...]) -> Self:
-        """The solver, if it is installed."""
-        if name is not None and name not in (known := require("linopy", "pypsa").available_solvers):
-            raise InputError(
-                f"The solver {name!r} is not installed.", f"Choose from {listing(list(known))}."
-            )
-        return cls(name or "highs", options)
-
-    def attempts(self, is_lp: bool) -> list[dict[str, Any]]:
-        """The keywords of `Model.solve`, in the order in which they are tried."""
-        own = dict(self.options)
-        if self.name != "highs":
-            return [{"solver_name": self.name, "progress": False, "sanitize_zeros": False} | own]
-        methods = _LP_METHODS if is_lp and "solver" not in own else [{}]
-        return [_OPTIONS | method | own for method in methods]
-
-
-class Kirchhoff(NamedTuple):
-    """Where a model has its network."""
-
-    state: Ints
-    """The labels of the flows, and of any angles, as snapshots × elements."""
-    balances: list[str]
-    loops: list[str]
-    """The names of the constraints of the current law, and of the voltage law."""
-
-
 class LinopyModel:
     """A linopy model over snapshots, in arrays of snapshots × elements.
 
@@ -104,7 +39,6 @@ class LinopyModel:
     def __init__(self, model: Any, solver: Solver | None = None, count: int | None = None) -> None:
         self.model, self.solver, self._count = model, solver or Solver(), count
         self._when, self._suffix = slice(None), ""
-        self._solved: Any = None
         self.kirchhoff: Kirchhoff | None = None
         """If given, a linear program is first tried without its flows, which is far quicker."""
         self.paid: Floats = np.zeros(0)
@@ -157,6 +91,8 @@ class LinopyModel:
         value = self._expression(terms, ids) if widened is None else None
         sides = [("_lower", ">=", lower), ("_upper", "<=", upper)]
         for suffix, sense, bound in [("", "=", lower)] if upper is None else sides:
+            if bound is None or not np.isfinite(bound).any():
+                continue
             if widened is not None:
                 matrix, variables = widened
                 wider = matrix if sense == ">=" else -matrix, variables
@@ -178,55 +114,25 @@ class LinopyModel:
     def dual(self, name: str) -> Any:
         """The duals of what `add_rows` added."""
         rows, name = self.model.constraints, name + self._suffix
-        sides = [name] if name in rows else [f"{name}_lower", f"{name}_upper"]
+        sides = [side for side in (name, f"{name}_lower", f"{name}_upper") if side in rows]
         return sum(
             rows[side].dual.transpose(self._snapshots.name, ...).fillna(0).to_numpy()
             for side in sides
         )
 
-    @_without_log_lines()
     def optimise(self, prove: bool = True) -> bool:
         """Solve, then fix any commitment and solve again for prices. False if it is infeasible.
 
         With `prove`, an answer that misses the Karush-Kuhn-Tucker conditions is an error.
+        Between two calls, only rows may be added.
         """
-        model = self.model
-        integer = [*model.binaries, *model.integers]
-        if integer and model.is_quadratic and self.solver.name == "highs":
-            raise InputError(
-                "The network has both commitment and quadratic costs, which HiGHS cannot solve "
-                "together. Use linear costs, or set committable to False."
-            )
-        if (miss := self._solve()) is None:
-            return False
-        if integer:
-            decided = {name: model.variables[name].solution.fillna(0).round() for name in integer}
-            for name, value in decided.items():
-                model.variables[name].fix(value)
-                model.variables[name].relax()
-            if (miss := self._solve()) is None:
-                raise NotConvergedError("The commitment that the solver chose is not feasible.")
-        if prove and not miss <= TOLERANCE:
-            raise NotConvergedError(
-                f"The solver's answer misses the conditions of an optimum by {miss:.3g}, so it is "
-                "withheld. Look for extreme reactances, costs or limits."
-            )
-        arrays, self._solved = self._solved or model.matrices, None
-        price = arrays.c if arrays.Q is None else arrays.c + arrays.Q @ arrays.sol / 2
-        self.paid = np.zeros(arrays.vlabels.max() + 2)
-        self.paid[arrays.vlabels] = price * arrays.sol
-        return True
+        if (paid := self._optimiser.optimise(prove)) is not None:
+            self.paid = paid
+        return paid is not None
 
-    def _solve(self) -> float | None:
-        model, self._solved = self.model, None
-        is_lp = not (len(model.binaries) or len(model.integers) or model.is_quadratic)
-        if self.kirchhoff and is_lp and self.solver == Solver():
-            arrays = model.matrices
-            found = _solve_without_flows(model, arrays, self.kirchhoff)
-            if found and (miss := _distance_from_optimum(arrays)) <= TOLERANCE:
-                self._solved = arrays
-                return miss
-        return _solve(model, self.solver)
+    @cached_property
+    def _optimiser(self) -> Optimiser:
+        return Optimiser(self.model, self.solver, self.kirchhoff)
 
     def cost_by_snapshot(self) -> tuple[Floats, float]:
         """The objective by snapshot, and the rest, which belongs to none and so is capital."""
@@ -262,73 +168,3 @@ class LinopyModel:
         coords = {self._snapshots.name: self._snapshots, ids.name: ids.to_numpy()}
         dataset = require("xarray", "pypsa").Dataset(data, coords)
         return require("linopy", "pypsa").LinearExpression(dataset, self.model)
-
-
-def _solve_without_flows(model: Any, arrays: Any, laws: Kirchhoff) -> bool:
-    """Leave the answer in the model, as its own solve does. False if there is none."""
-
-    def among(names: list[str]) -> Bools:
-        labels = (model.constraints[name].labels.to_numpy().ravel() for name in names)
-        return np.isin(arrays.clabels, np.concat([np.zeros(0, dtype=int), *labels]))
-
-    def by_label(values: Floats, labels: Ints, owners: Any) -> Floats:
-        found = np.full(max(owner.range[1] for _, owner in owners.items()), np.nan)
-        found[labels] = values
-        return found
-
-    # The last place is for the label -1 of a flow that is masked out.
-    snapshot = np.full(arrays.vlabels.max() + 2, -1)
-    snapshot[laws.state] = np.arange(len(laws.state))[:, None]
-    whole = Linear(arrays.c, arrays.lb, arrays.ub, sparse.csr_array(arrays.A), *_row_bounds(arrays))
-    rows = among(laws.balances), among(laws.loops)
-    if (answer := solve_without_flows(whole, snapshot[arrays.vlabels], *rows)) is None:
-        return False
-    (x, dual), kinds = answer, require("linopy.constants", "pypsa")
-    primal = by_label(x, arrays.vlabels, model.variables)
-    solution = kinds.Solution(
-        primal, by_label(dual, arrays.clabels, model.constraints), x @ arrays.c
-    )
-    model.assign_result(kinds.Result(kinds.Status.process("ok", "optimal"), solution))
-    return True
-
-
-def _row_bounds(arrays: Any) -> tuple[Floats, Floats]:
-    lower = np.where(arrays.sense == "<", -np.inf, arrays.b)
-    return lower, np.where(arrays.sense == ">", np.inf, arrays.b)
-
-
-def _distance_from_optimum(arrays: Any) -> float:
-    x, dual, matrix = arrays.sol, np.nan_to_num(arrays.dual), sparse.csr_array(arrays.A)
-    marginal = arrays.c if arrays.Q is None else arrays.c + arrays.Q @ x
-    money, size = max(1, np.abs(marginal).max() / 100), max(1, np.abs(x).max() / 1e4)
-    lower, upper = _row_bounds(arrays)
-    reduced = (marginal - dual @ matrix) / money
-    # Each row is measured against its largest coefficient, since PyPSA scales some by 1e5.
-    reach = size * np.maximum(1, abs(matrix).max(axis=1).toarray())
-    return max(
-        violation(x / size, arrays.lb / size, arrays.ub / size, reduced, TOLERANCE).max(),
-        violation(matrix @ x / reach, lower / reach, upper / reach, dual / money, TOLERANCE).max(),
-    )
-
-
-def _solve(model: Any, solver: Solver) -> float | None:
-    """The answer's distance from the optimum, which is NaN for a MILP. None if infeasible."""
-    integer, miss = len(model.binaries) or len(model.integers), np.nan
-    for keywords in solver.attempts(not (integer or model.is_quadratic)):
-        _, condition = model.solve(**keywords)
-        if condition == "optimal" and not integer:
-            miss = _distance_from_optimum(model.matrices)
-        if miss <= TOLERANCE or condition == "unbounded" or "infeasible" in condition:
-            break
-    if condition == "unbounded":
-        raise InputError(
-            "The cost is unbounded. Give finite sizes to the bids, units and extendable assets "
-            "whose price is negative."
-        )
-    if condition != "optimal" and "infeasible" not in condition:
-        raise NotConvergedError(
-            f"The solver stopped without an answer ({condition}). "
-            f"Look {'at solver_options, and ' * bool(solver.options)}for extreme reactances, costs "
-            "or limits."
-        )
-    return miss if condition == "optimal" else None

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, first_of_each
 
-_ROWS_A_ROUND = 12
+_ROWS_A_ROUND = 8
 """How many of each snapshot's broken rows come in at once, the worst first."""
 _BROKEN, _NOISE = 1e-7, 1e-11
 
@@ -32,71 +32,79 @@ class Linear(NamedTuple):
     upper: Floats
 
 
-def solve_without_flows(
-    whole: Linear, snapshot: Ints, balances: Bools, loops: Bools
-) -> tuple[Floats, Floats] | None:
-    """The variables and the rows' duals, or None if this way finds no optimum.
+class WithoutFlows:
+    """One warm model of a program, which may gain rows at its end between two solves."""
 
-    `snapshot` gives that of each flow or angle, and -1 for other variables. `balances` and `loops`
-    mark the rows of the current law and of the voltage law.
-    """
-    bounds = _Bounds(whole, (snapshot < 0))
-    fixed = bounds.least == bounds.most
-    flow, own = np.flatnonzero((snapshot >= 0) & ~fixed), np.flatnonzero((snapshot < 0) & ~fixed)
-    x = np.where(fixed, bounds.least, 0.0)
-    known, by_column = whole.matrix @ x, whole.matrix.tocsc()
-    on_flows, on_own = by_column[:, flow].tocsr(), by_column[:, own].tocsr()
-    lower, upper = whole.lower - known, whole.upper - known
+    def __init__(self, whole: Linear, snapshot: Ints, balances: Bools, loops: Bools) -> None:
+        """It raises `LinAlgError` unless the laws fix every flow.
 
-    laws = np.r_[_independent(on_flows, np.flatnonzero(balances)), np.flatnonzero(loops)]
-    if len(laws) != len(flow) or not len(own):
-        return None
-    try:
-        flows = _Flows(on_flows, on_own, laws, lower[laws], snapshot[flow])
-    except RuntimeError:  # a loop without reactance has no one flow
-        return None
-    left = ~bounds.is_bound
-    left[laws] = False
-    waiting = left & (np.diff(on_flows.indptr) > 0) & (lower != upper)
+        `snapshot` gives that of each flow or angle, and -1 for other variables. `balances` and
+        `loops` mark the rows of the current law and of the voltage law.
+        """
+        self._bounds = bounds = _Bounds(whole, (snapshot < 0))
+        fixed = bounds.least == bounds.most
+        self._flow = np.flatnonzero((snapshot >= 0) & ~fixed)
+        self._own = own = np.flatnonzero((snapshot < 0) & ~fixed)
+        self._fixed = np.where(fixed, bounds.least, 0.0)
+        on_flows, on_own = whole.matrix[:, self._flow], whole.matrix[:, own]
+        self._laws = np.r_[_independent(on_flows, np.flatnonzero(balances)), np.flatnonzero(loops)]
+        if len(self._laws) != len(self._flow) or not len(own):
+            raise np.linalg.LinAlgError
+        side = (whole.lower - whole.matrix @ self._fixed)[self._laws]
+        self._flows = _Flows(on_flows[self._laws], on_own[self._laws], side, snapshot[self._flow])
+        self._highs = _model(whole.cost[own], bounds.least[own], bounds.most[own])
+        self._rows = np.zeros(0, dtype=int)
+        """Those that HiGHS has, in its order."""
 
-    highs = _model(whole.cost[own], bounds.least[own], bounds.most[own])
-    rows, new = np.zeros(0, dtype=int), np.flatnonzero(left & ~waiting)
-    while len(new):
-        matrix, constant = flows.substituted(new)
-        sides = lower[new] - constant, upper[new] - constant
-        highs.addRows(len(new), *sides, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
-        rows, waiting[new] = np.r_[rows, new], False
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return None
-        x[own] = highs.getSolution().col_value
-        x[flow] = flows.given(x[own])
-        value = whole.matrix @ x
-        excess = np.where(waiting, np.maximum(value - whole.upper, whole.lower - value), 0)
-        broken = np.flatnonzero(excess > _BROKEN)
-        broken = broken[np.argsort(-excess[broken], kind="stable")]
-        new = broken[_turns(flows.snapshot_of(broken)) < _ROWS_A_ROUND]
+    def solve(self, whole: Linear) -> tuple[Floats, Floats] | None:
+        """The variables and the rows' duals, or None if this way finds no optimum."""
+        flows, highs, x = self._flows, self._highs, self._fixed.copy()
+        known = whole.matrix @ x
+        on_flows, on_own = whole.matrix[:, self._flow], whole.matrix[:, self._own]
+        lower, upper = whole.lower - known, whole.upper - known
+        left = np.ones(len(lower), dtype=bool)
+        left[np.r_[self._bounds.rows, self._laws, self._rows]] = False
+        waiting = left & (np.diff(on_flows.indptr) > 0) & (lower != upper)
 
-    dual = np.zeros(len(lower))
-    dual[rows] = highs.getSolution().row_dual
-    dual[laws] = flows.duals(whole.cost[flow] - dual @ on_flows)
-    bounds.give_duals(dual, whole.cost - dual @ whole.matrix)
-    return x, dual
+        new = np.flatnonzero(left & ~waiting)
+        while True:
+            matrix, constant = flows.substituted(on_flows[new], on_own[new])
+            sides = lower[new] - constant, upper[new] - constant
+            highs.addRows(len(new), *sides, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+            self._rows, waiting[new] = np.r_[self._rows, new], False
+            highs.run()
+            if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+                return None
+            x[self._own] = highs.getSolution().col_value
+            x[self._flow] = flows.given(x[self._own])
+            value = whole.matrix @ x
+            excess = np.where(waiting, np.maximum(value - whole.upper, whole.lower - value), 0)
+            if not len(broken := np.flatnonzero(excess > _BROKEN)):
+                break
+            broken = broken[np.argsort(-excess[broken], kind="stable")]
+            new = broken[_turns(flows.snapshot_of(on_flows[broken])) < _ROWS_A_ROUND]
+
+        dual = np.zeros(len(lower))
+        dual[self._rows] = highs.getSolution().row_dual
+        dual[self._laws] = flows.duals(whole.cost[self._flow] - dual @ on_flows)
+        self._bounds.give_duals(dual, whole.cost - dual @ whole.matrix)
+        return x, dual
 
 
 class _Flows:
     """Kirchhoff's laws of all snapshots, factorised once."""
 
-    def __init__(
-        self, on_flows: Sparse, on_own: Sparse, laws: Ints, side: Floats, snapshot: Ints
-    ) -> None:
-        self._on_flows, self._on_own, self._snapshot = on_flows, on_own, snapshot
-        self._factors, self._injects, self._side = splu(on_flows[laws].tocsc()), on_own[laws], side
-        self._law_snapshot = self.snapshot_of(laws)
+    def __init__(self, on_flows: Sparse, on_own: Sparse, side: Floats, snapshot: Ints) -> None:
+        try:
+            self._factors = splu(on_flows.tocsc())
+        except RuntimeError as error:  # a loop without reactance has no one flow
+            raise np.linalg.LinAlgError from error
+        self._injects, self._side, self._snapshot = on_own, side, snapshot
+        self._law_snapshot = self.snapshot_of(on_flows)
 
-    def snapshot_of(self, rows: Ints) -> Ints:
+    def snapshot_of(self, on_flows: Sparse) -> Ints:
         """Of rows that count some flow."""
-        return self._snapshot[self._on_flows.indices[self._on_flows.indptr[rows]]]
+        return self._snapshot[on_flows.indices[on_flows.indptr[:-1]]]
 
     def given(self, own: Floats) -> Floats:
         """The flows."""
@@ -106,14 +114,14 @@ class _Flows:
         """Those of the laws, at which no flow has a reduced cost."""
         return self._factors.solve(gain, "T")
 
-    def substituted(self, rows: Ints) -> tuple[Sparse, Floats]:
+    def substituted(self, on_flows: Sparse, on_own: Sparse) -> tuple[Sparse, Floats]:
         """Rows on the other variables alone, and their constants.
 
         The snapshots do not touch, so one solve serves one row of every snapshot.
         """
-        counts = np.flatnonzero(np.diff(self._on_flows.indptr)[rows])
-        when = self.snapshot_of(rows[counts])
-        turn, terms = _turns(when), self._on_flows[rows[counts]].tocoo()
+        counts = np.flatnonzero(np.diff(on_flows.indptr))
+        when = self.snapshot_of(on_flows[counts])
+        turn, terms = _turns(when), on_flows[counts].tocoo()
         sides = np.zeros((len(self._snapshot), turn.max(initial=0) + 1), order="F")
         sides[terms.col, turn[terms.row]] = terms.data
         weights = self._factors.solve(sides, "T")
@@ -121,8 +129,8 @@ class _Flows:
         row[when, turn] = counts
         law, at = np.nonzero(weights)
         entries = weights[law, at], (row[self._law_snapshot[law], at], law)
-        by_law = sparse.csr_array(entries, shape=(len(rows), len(self._side)))
-        matrix = sparse.csr_array(self._on_own[rows] - by_law @ self._injects)
+        by_law = sparse.csr_array(entries, shape=(on_own.shape[0], len(self._side)))
+        matrix = sparse.csr_array(on_own - by_law @ self._injects)
         matrix.data[np.abs(matrix.data) < _NOISE] = 0
         matrix.eliminate_zeros()
         return matrix, by_law @ self._side
@@ -136,8 +144,7 @@ class _Bounds:
         rows = np.flatnonzero(np.diff(matrix.indptr) == 1)
         rows = rows[among[matrix.indices[matrix.indptr[rows]]]]
         column, factor = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
-        self.is_bound = np.zeros(len(whole.lower), dtype=bool)
-        self.is_bound[rows] = True
+        self.rows = rows
         low, high = np.sort([whole.lower[rows] / factor, whole.upper[rows] / factor], axis=0)
         self.least, self.most = whole.least.copy(), whole.most.copy()
         np.maximum.at(self.least, column, low)
@@ -169,6 +176,8 @@ def _turns(group: Ints) -> Ints:
 def _model(cost: Floats, least: Floats, most: Floats) -> Any:
     highs: Any = highspy.Highs()
     options = {"output_flag": False, "small_matrix_value": 1e-12, "presolve": "off"}
+    # Shift factors are near 1 already, and scaling doubles the iterations.
+    options["simplex_scale_strategy"] = 0
     for option, value in options.items():
         highs.setOptionValue(option, value)
     highs.addVars(len(cost), least, most)

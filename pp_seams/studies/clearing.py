@@ -10,11 +10,11 @@ from pp_seams.errors import InputError, warn
 from pp_seams.grid.model import Grid
 from pp_seams.hosts import Host, host_of
 from pp_seams.market.clearing import Clearing
-from pp_seams.market.coupled import clear_coupled
+from pp_seams.market.coupled.clearing import clear_coupled
+from pp_seams.market.coupled.rolling import clear_in_windows, stored_windows
 from pp_seams.market.losses import warn_of_made_energy
 from pp_seams.market.mechanism import Mechanism, Operators
 from pp_seams.market.options import ModelOptions
-from pp_seams.market.rolling import clear_in_windows, stored_windows
 from pp_seams.market.schedules import Schedule
 from pp_seams.market.series import assemble, clear_grid
 from pp_seams.market.solution import Rules, Solution

@@ -9,7 +9,7 @@ from pp_seams.grid.arrays import take
 from pp_seams.hosts import host_of
 from pp_seams.hosts.pypsa.adapter import PypsaHost
 from pp_seams.hosts.pypsa.rows import host_model
-from pp_seams.market.coupled import Translation
+from pp_seams.market.coupled.translation import Translation
 from pp_seams.mechanisms import make_rules
 
 

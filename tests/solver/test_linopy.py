@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.solver import linopy_model
+from pp_seams.solver import linopy_model, linopy_solver
 
 linopy = pytest.importorskip("linopy")
 
@@ -23,10 +23,10 @@ def model():
 
 def test_an_interior_point_that_stalls_gives_way_to_the_simplex(model, monkeypatch):
     stalling = {"solver": "ipm", "presolve": "off", "ipm_iteration_limit": 1}
-    monkeypatch.setattr(linopy_model, "_LP_METHODS", [stalling])
+    monkeypatch.setattr(linopy_solver, "_LP_METHODS", [stalling])
     with pytest.raises(seams.NotConvergedError, match="without an answer"):
         linopy_model.LinopyModel(model).optimise()
-    monkeypatch.setattr(linopy_model, "_LP_METHODS", [stalling, {"solver": "simplex"}])
+    monkeypatch.setattr(linopy_solver, "_LP_METHODS", [stalling, {"solver": "simplex"}])
     assert linopy_model.LinopyModel(model).optimise()
     assert model.objective.value == approx(500 + 900)
 

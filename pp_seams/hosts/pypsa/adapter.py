@@ -71,7 +71,7 @@ class PypsaHost(Host):
 
     def network(self) -> Network:
         refuse_what_is_not_modelled(self.parts)
-        return model.wires(self.parts)[0]
+        return model.wires(self.parts)
 
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
         if profiles is not None:
@@ -88,7 +88,7 @@ class PypsaHost(Host):
                 "draws no power.",
                 "To count its conductance, add a load.",
             )
-        (network, rating), links = model.wires(parts), model.links(parts)
+        network, links = model.wires(parts), model.links(parts)
         warn_of_carriers(parts, network)
         if model.has_no_costs(parts):
             self.found.warning(NO_COSTS.format(0), ADD_COSTS)
@@ -97,7 +97,7 @@ class PypsaHost(Host):
             snapshots=self.n.snapshots,
             weights=parts.weights(),
             load_mw=model.load(parts),
-            rating_mw=rating,
+            rating_mw=model.ratings(parts),
             units=model.units(parts),
             links=links,
             bids=self._placed_bids(network) if with_bids else Bids.none(),

@@ -1,7 +1,6 @@
 """A network's components as arrays, and the one place that touches PyPSA's private attributes."""
 
 import copy
-import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.labels import locate
 from pp_seams.hosts.columns import bus_positions, check_columns, check_unique, flags, numbers
+from pp_seams.solver.linopy_solver import without_log_lines
 
 BID_CARRIER = "interface_bid"
 STAR, COUPLER = "seams_star", "seams_coupler"
@@ -214,11 +214,5 @@ def set_objective(n: Any, cost: float) -> None:
 @contextmanager
 def quietly() -> Iterator[None]:
     """Without the hosts' log lines about work that the user did not ask them for."""
-    loggers = {logger: logger.level for logger in map(logging.getLogger, ("pypsa", "linopy"))}
-    try:
-        for logger in loggers:
-            logger.setLevel(logging.ERROR)
+    with without_log_lines("pypsa", "linopy"):
         yield
-    finally:
-        for logger, level in loggers.items():
-            logger.setLevel(level)

@@ -1,41 +1,38 @@
 """A network with coupled snapshots, as PyPSA's own linopy model of a copy."""
 
-import re
 import warnings
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from pp_seams.errors import InputError, listing, require
-from pp_seams.grid.arrays import Floats, during, membership, side_by_side
+from pp_seams.grid.arrays import Floats, membership
 from pp_seams.grid.model import Grid
 from pp_seams.hosts.pypsa import model as parts_of
 from pp_seams.hosts.pypsa import scenarios, windows
-from pp_seams.hosts.pypsa.carriers import of_other_carrier
+from pp_seams.hosts.pypsa.answer import answer_of, at_buses, with_results
 from pp_seams.hosts.pypsa.components import (
     BRANCHES,
-    NOMINAL,
-    UNITS,
     Components,
     copy_with,
     leave_out_cycles,
     quietly,
     working_copy,
 )
-from pp_seams.hosts.pypsa.objective import paid_by_element
 from pp_seams.hosts.pypsa.rows import MANY_BRANCHES, add_own_constraints, host_model
-from pp_seams.market.coupled import HostAnswer, HostModel
+from pp_seams.hosts.pypsa.working import SHED, SHORT, SPILL, add_at_buses, hold_sizes, prepared
+from pp_seams.market.coupled.host import HostAnswer, HostModel
 from pp_seams.market.solution import Rules
-from pp_seams.solver.linopy_model import Solver, by_snapshot
+from pp_seams.solver.linopy_model import by_snapshot
+from pp_seams.solver.linopy_solver import Solver
 
-_SHED, _SPILL = "pp_seams shed ", "pp_seams spill "
 _OUTPUTS = {"Generator-p": 1, "StorageUnit-p_dispatch": 1, "StorageUnit-p_store": -1, "Store-p": 1}
 _NEED_CYCLES = {"capacity expansion", "unit commitment", "own constraints", "own solver"}
 """The couplings whose model is solved whole, which is quicker in cycles than in angles."""
+_PLAIN = {"storage", "ramp limits", "unit commitment", "energy limits", "own solver"}
+"""The couplings of which PyPSA's consistency check only logs warnings, which nobody would see."""
 
 
 class CoupledNetwork:
@@ -48,7 +45,7 @@ class CoupledNetwork:
         self.solved: list[Any] = []
         """By scenario: the last copy, with PyPSA's own results."""
         self.past = windows.Past(Components(n))
-        self._seen: slice | None = None
+        self.look_at(None)
 
     def check_windows(self) -> None:
         if self.n.has_scenarios:
@@ -61,11 +58,16 @@ class CoupledNetwork:
     def digest(self) -> str:
         return windows.digest(Components(self.n))
 
-    def look_at(self, snapshots: slice) -> None:
-        self._seen = snapshots
+    def look_at(self, snapshots: slice | None) -> None:
+        self._seen, self.solved = snapshots, []
+        self._work: Any = None
+        self._model: Any = None
 
     def results(self, count: int) -> dict[str, Floats]:
         return self.past.results(Components(self.solved[0]), count)
+
+    def carry_over(self, results: Mapping[str, Floats]) -> None:
+        self.past.carry_over(results)
 
     def keep(self, results: Mapping[str, Floats]) -> None:
         self.past.keep(results)
@@ -73,7 +75,7 @@ class CoupledNetwork:
     @property
     def outcome(self) -> Components | windows.Past:
         """PyPSA's own results, of a network without scenarios."""
-        return self.past or Components(self.solved[0])
+        return self.past if self.past.kept else Components(self.solved[0])
 
     @quietly()
     def build(self, grid: Grid, rules: Rules, ratings: bool, relaxed: bool = False) -> HostModel:
@@ -83,15 +85,15 @@ class CoupledNetwork:
             _refuse_extendable_branches(first, grid, rules)
         copies = {name: working_copy(one, self._seen) for name, one in self._plain.items()}
         for at, one in enumerate(copies.values()):
-            self.past.start(_prepared(one, grid))
+            self.past.start(prepared(one, grid))
             if len(grid.first_stage.built):
-                _hold_sizes(one, pd.Series(grid.first_stage.built, grid.assets))
+                hold_sizes(one, pd.Series(grid.first_stage.built, grid.assets))
             if relaxed:
                 unlimited = np.full((1, len(grid.network.buses)), np.inf)
-                _add_at_buses(one, _SHED, unlimited, at, marginal_cost=1.0)
-                _add_at_buses(one, _SPILL, unlimited, at, marginal_cost=1.0, sign=-1.0)
-            elif (price := rules.value_of_lost_load) is not None:
-                _add_at_buses(one, _SHED, grid.load_mw.clip(min=0), at, marginal_cost=price)
+                add_at_buses(one, SHORT, unlimited, at, marginal_cost=1.0)
+                add_at_buses(one, SPILL, unlimited, at, marginal_cost=1.0, sign=-1.0)
+            if (price := rules.value_of_lost_load) is not None:
+                add_at_buses(one, SHED, grid.load_mw.clip(min=0), at, marginal_cost=price)
         self._work = work = one
         if self.n.has_scenarios:
             self._work = work = copy_with(one, [])
@@ -107,6 +109,7 @@ class CoupledNetwork:
                 work.optimize.create_model(
                     multi_investment_periods=work.snapshots.nlevels > 1,
                     include_objective_constant=False,
+                    consistency_check=not _PLAIN.issuperset(self.kinds),
                 )
         except (ValueError, KeyError) as error:
             raise InputError(
@@ -115,7 +118,7 @@ class CoupledNetwork:
         if rules.options.extra_functionality is not None:
             add_own_constraints(work, rules.options.extra_functionality)
         built = host_model(work, grid, solver, Components(one))
-        self._model, self._buses = built.model, grid.network.buses
+        self._model, self._grid = built.model, grid
         if not ratings:
             built.model.remove_rows(
                 *(f"{c}-fix-s-{s}" for c in BRANCHES for s in ("lower", "upper"))
@@ -126,73 +129,17 @@ class CoupledNetwork:
 
     @quietly()
     def read(self, grid: Grid) -> HostAnswer:
-        work, model, network = self._work, self._work.model, grid.network
-        running, capital = paid_by_element(
-            model, self._model.paid, len(grid.snapshots), grid.assets
-        )
-        work.optimize.assign_solution()
-        # PyPSA has no place for the duals of a stochastic model's other rows.
-        work.optimize.assign_duals(assign_all_duals=not work.has_scenarios)
-        self.solved = list(scenarios.split(work).values()) if work.has_scenarios else [work]
-        for one in self.solved:
-            generators = Components(one).static("Generator").index
-            if len(shed := generators.intersection(_SHED + network.buses)):
-                one.remove("Generator", shed)
-        each, count = [Components(one, built=True) for one in self.solved], len(work.snapshots)
-
-        def output(attribute: str, *components: str) -> Floats:
-            def table(parts: Components, component: str) -> Floats:
-                found = parts.dynamic(component)[attribute]
-                return (
-                    found.reindex(columns=parts.active(component).index).fillna(0).to_numpy(float)
-                )
-
-            return np.vstack([np.hstack([table(p, c) for c in components]) for p in each])
-
-        def dual(pattern: str, names: pd.Index) -> Floats:
-            rows = (model.constraints[k] for k in model.constraints if re.fullmatch(pattern, k))
-            duals = (by_snapshot(row.dual, names, 0.0) for row in rows if row.labels.size)
-            return sum(duals, np.zeros((len(grid.snapshots), len(names))))
-
-        return HostAnswer(
-            replace(
-                grid,
-                rating_mw=scenarios.one_below_another([parts_of.wires(p)[1] for p in each], count),
-                units=scenarios.stacked([parts_of.units(parts) for parts in each], count),
-                links=scenarios.stacked([parts_of.links(parts) for parts in each], count),
-            ),
-            {
-                "unit_mw": output("p", *UNITS) * parts_of.unit_signs(each[0]),
-                "link_mw": output("p0", "Link"),
-                "shed_mw": sparse.csr_array(self._at_buses(_SHED)),
-            },
-            np.hstack(
-                [dual(f"{c}-(fix|ext)-s-(lower|upper)", each[0].active(c).index) for c in BRANCHES]
-            ),
-            dual("Bus.*-nodal_balance", network.buses),
-            running,
-            capital,
-            _sizes(each[0], grid.assets),
-            np.tile(spread, (len(each), 1))
-            if len(spread := _capital_spread(each[0])) > 1
-            else spread,
-        )
+        self.solved = with_results(self._work)
+        return answer_of(self._model, self.solved, grid)
 
     @quietly()
     def least_shortfall(self) -> Floats | None:
-        model, buses = self._work.model, self._buses
-        missed = model.variables["Generator-p"].sel(name=[*(_SHED + buses), *(_SPILL + buses)])
+        model, buses = self._work.model, self._grid.network.buses
+        missed = model.variables["Generator-p"].sel(name=[*(SHORT + buses), *(SPILL + buses)])
         model.add_objective(missed.sum(), overwrite=True)
         if not self._model.optimise(prove=False):
             return None
-        return self._at_buses(_SHED) - self._at_buses(_SPILL)
-
-    def _at_buses(self, prefix: str) -> Floats:
-        """By bus: the output of the generators of `_add_at_buses`."""
-        variables = self._work.model.variables
-        if "Generator-p" not in variables:
-            return np.zeros((len(self._work.snapshots) * len(self._plain), len(self._buses)))
-        return by_snapshot(variables["Generator-p"].solution, prefix + self._buses, 0.0)
+        return at_buses(model, SHORT, self._grid) - at_buses(model, SPILL, self._grid)
 
 
 def _linopy_s_advice() -> Any:
@@ -220,63 +167,6 @@ def _refuse_extendable_branches(parts: Components, grid: Grid, rules: Rules) -> 
             )
 
 
-def _prepared(work: Any, grid: Grid) -> Any:
-    """A copy, from which this removes the bids and the inactive elements."""
-    parts = Components(work)
-    # PyPSA 1.2 keeps an inactive branch in its cycles, and fails on ramps beside an inactive unit.
-    for component in NOMINAL:
-        names = parts.static(component).index
-        if len(idle := names.difference(parts.active(component).index)):
-            work.remove(component, idle)
-    other, kind = of_other_carrier(parts, grid.network), grid.network.branches.get_level_values(0)
-    for component in BRANCHES:
-        table = parts.static(component)
-        # The fast path has no angle limits, and the two routes must agree.
-        table["v_ang_max"] = np.inf
-        # PyPSA cannot write these branches' voltage law with no resistance. It is replaced anyway.
-        table["r"] = table["r"].mask(other[kind == component], 1.0)
-    return work
-
-
-def _extendable(parts: Components) -> Iterator[tuple[str, str, pd.DataFrame]]:
-    """Each component, the attribute of its size, and its rows that can be sized."""
-    for component, size in NOMINAL.items():
-        table = parts.active(component)
-        yield component, size, table[table[f"{size}_extendable"].astype(bool)]
-
-
-def _sizes(parts: Components, assets: pd.MultiIndex) -> Floats:
-    sizes = np.zeros((1, len(assets)))
-    for component, size, rows in _extendable(parts):
-        at = assets.get_indexer(pd.MultiIndex.from_product([[component], rows.index]))
-        sizes[0, at] = rows[f"{size}_opt"]
-    return sizes
-
-
-def _hold_sizes(work: Any, built: pd.Series) -> None:
-    """They stay extendable, so that their capital is counted as it was in the market."""
-    parts = Components(work)
-    for component, size, rows in _extendable(parts):
-        if len(rows):
-            held = built[component][rows.index].to_numpy()
-            parts.static(component).loc[rows.index, [f"{size}_min", f"{size}_max"]] = np.c_[
-                held, held
-            ]
-
-
-def _capital_spread(parts: Components) -> Floats:
-    """`HostAnswer.capital_spread`. In each period that it lives, an asset costs the same."""
-    if parts.n.snapshots.nlevels == 1:
-        return np.ones((1, 1))
-    weights, period = parts.weights(), parts.n.snapshots.codes[0]
-    in_period = np.bincount(period, weights)[period]
-    per_weight = np.divide(parts.period_weights(), in_period, out=0 * weights, where=in_period > 0)
-    present = [parts.present(parts.active(c)) for c in (*UNITS, "Link", *BRANCHES)]
-    spread = per_weight[:, None] * side_by_side(present)
-    mean = weights @ spread / weights.sum()
-    return np.divide(spread, mean, out=np.ones(spread.shape), where=mean > 0)
-
-
 def _with_units(built: HostModel, grid: Grid, sign: Floats) -> HostModel:
     """With the variables of the units' output and of shed load."""
     index, output, variables = grid.units.index, [], built.model.model.variables
@@ -289,18 +179,6 @@ def _with_units(built: HostModel, grid: Grid, sign: Floats) -> HostModel:
     shed = []
     if "Generator-p" in variables:
         labels = variables["Generator-p"].labels
-        names = labels.indexes["name"].intersection(_SHED + grid.network.buses)
+        names = labels.indexes["name"].intersection(SHED + grid.network.buses)
         shed = [by_snapshot(labels, names, -1)] if len(names) else []
     return built._replace(output=output, shed=shed)
-
-
-def _add_at_buses(
-    work: Any, prefix: str, most_mw: Floats, scenario: int, **attributes: float
-) -> None:
-    """Add a generator wherever `most_mw`, all scenarios' snapshots × buses, is not zero."""
-    used, count = most_mw.any(axis=0), len(work.snapshots)
-    buses = Components(work).static("Bus").index[used]
-    own = during(most_mw, slice(scenario * count, (scenario + 1) * count))
-    most = np.broadcast_to(own[:, used], (count, len(buses)))
-    most = pd.DataFrame(most.copy(), work.snapshots, prefix + buses)
-    work.add("Generator", most.columns, bus=list(buses), p_nom=1.0, p_max_pu=most, **attributes)

@@ -1,9 +1,11 @@
 """A Clearing as PyPSA's own result tables, the way `optimize` fills them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
-from pp_seams.grid.arrays import Floats
+from pp_seams.grid.arrays import Floats, during
 from pp_seams.hosts.pypsa.components import BRANCHES, NOMINAL, UNITS, Components
 from pp_seams.hosts.pypsa.model import unit_signs
 from pp_seams.hosts.pypsa.sectors import further_ends
@@ -12,6 +14,8 @@ from pp_seams.market.solution import Solution
 
 WRITTEN = [*NOMINAL, "Bus", "Load"]
 """The components that have results."""
+_PART_CELLS = 100_000
+"""Few enough that what is derived on the way is small beside the tables."""
 
 
 def output_series(parts: Components, component: str) -> pd.Index:
@@ -28,21 +32,20 @@ def write_results(parts: Components, solution: Solution, solved: Components | Pa
     An infeasible snapshot's rows are NaN.
     """
     n = parts.n
-    pieces = [_series(parts, part) for part in solution.parts()]
+    derived = _derived(parts, solution)
     source = solved if isinstance(solved, Components) else None
     for component in WRITTEN:
         dynamic, names = parts.dynamic(component), parts.static(component).index
         for attribute in output_series(parts, component):
-            if (component, attribute) in pieces[0]:
-                table = pd.concat([piece[component, attribute] for piece in pieces])
-                table = table.reindex(columns=names, fill_value=0.0)
+            if (component, attribute) in derived:
+                table = pd.DataFrame(derived[component, attribute], n.snapshots, names, copy=False)
             elif source is not None:
-                table = source.dynamic(component)[attribute]
+                table = source.dynamic(component)[attribute].reindex(n.snapshots)
             elif isinstance(solved, Past):
                 table = solved.series(component, attribute)
             else:
                 table = pd.DataFrame(index=n.snapshots, columns=names[:0], dtype=float)
-            dynamic[attribute] = table.reindex(n.snapshots)
+            dynamic[attribute] = table
 
     for component, nominal in NOMINAL.items():
         table = parts.static(component)
@@ -54,54 +57,60 @@ def write_results(parts: Components, solution: Solution, solved: Components | Pa
         parts.static("GlobalConstraint")["mu"] = source.static("GlobalConstraint")["mu"]
 
 
-def _series(parts: Components, solution: Solution) -> dict[tuple[str, str], pd.DataFrame]:
+def _derived(parts: Components, solution: Solution) -> dict[tuple[str, str], Floats]:
+    """The results that follow from a solution, as all snapshots × all rows of a component."""
+    snapshots, tables = parts.n.snapshots, dict[tuple[str, str], Floats]()
+    taking_part = {c: (parts.static if c == "Bus" else parts.active)(c).index for c in WRITTEN}
+    wanted = parts.values("Load", parts.active("Load"), "p_set")
+    for part in solution.parts(_PART_CELLS):
+        when = snapshots.get_indexer(part.grid.snapshots)
+        for components, attribute, values in _series(parts, part, during(wanted, when)):
+            for component in components:
+                names = parts.static(component).index
+                if (key := (component, attribute)) not in tables:
+                    tables[key] = np.full((len(snapshots), len(names)), np.nan, order="F")
+                own = np.zeros((len(when), len(names)))
+                at = names.get_indexer(taking_part[component])
+                own[:, at], values = values[:, : len(at)] + 0.0, values[:, len(at) :]
+                tables[key][when] = own
+    return tables
+
+
+def _series(
+    parts: Components, solution: Solution, p_set: Floats
+) -> Iterator[tuple[tuple[str, ...], str, Floats]]:
+    """Some components, an attribute, and its values for their active rows side by side."""
     grid, network = solution.grid, solution.grid.network
-    tables = {}
-
-    def put(components: tuple[str, ...], attribute: str, values: Floats) -> None:
-        start = 0
-        for component in components:
-            names = (parts.static if component == "Bus" else parts.active)(component).index
-            block = values[:, start : start + len(names)] + 0.0
-            tables[component, attribute] = pd.DataFrame(block, grid.snapshots, names, copy=False)
-            start += len(names)
-
-    put(
-        ("Bus",),
-        "marginal_price",
-        solution.where_priced(np.where(grid.energised, solution.lmp, np.nan)),
-    )
-    put(("Bus",), "p", solution.injection_mw)
-    put(("Bus",), "v_ang", network.angles(solution.injection_mw))
-    put(UNITS, "p", solution.unit_mw / unit_signs(parts))
-    put(("Load",), "p", _served(parts, solution))
+    lmp = np.where(grid.energised, solution.lmp, np.nan)
+    yield ("Bus",), "marginal_price", solution.where_priced(lmp)
+    yield ("Bus",), "p", solution.injection_mw
+    yield ("Bus",), "v_ang", network.angles(solution.injection_mw)
+    yield UNITS, "p", solution.unit_mw / unit_signs(parts)
+    yield ("Load",), "p", _served(parts, solution, p_set)
     # PyPSA's duals keep the snapshot's weight, and are negative at an upper bound.
     for components, flow, far_end, multiplier in (
         (BRANCHES, solution.branch_mw, solution.branch_mw, solution.multiplier.toarray()),
         (("Link",), solution.link_mw, solution.delivered_mw, solution.link_multiplier),
     ):
         dual = solution.where_priced(-multiplier * grid.weights[:, None])
-        put(components, "p0", flow)
-        put(components, "p1", -far_end)
-        put(components, "mu_upper", dual.clip(max=0))
-        put(components, "mu_lower", dual.clip(min=0))
-    put(("Link",), "p", solution.link_mw)
+        yield components, "p0", flow
+        yield components, "p1", -far_end
+        yield components, "mu_upper", dual.clip(max=0)
+        yield components, "mu_lower", dual.clip(min=0)
+    yield ("Link",), "p", solution.link_mw
     ends = further_ends(parts.active("Link"))
     port_mw, done = grid.links.ports.mw(solution.link_mw), 0
     for number, has in ends.items():
         drawn = np.zeros(solution.link_mw.shape)
         drawn[:, has] = -port_mw[:, done : (done := done + has.sum())]
-        put(("Link",), f"p{number}", drawn)
-    return tables
+        yield ("Link",), f"p{number}", drawn
 
 
-def _served(parts: Components, solution: Solution) -> Floats:
+def _served(parts: Components, solution: Solution, p_set: Floats) -> Floats:
     """Each load's `p_set`, less its share of what is shed at its bus."""
     rows, grid = parts.active("Load"), solution.grid
     bus, drawn = parts.bus("Load", rows), -rows["sign"].to_numpy(float)
-    wanted = parts.values("Load", rows, "p_set")
-    wanted = np.broadcast_to(wanted, (len(parts.n.snapshots), len(rows)))
-    wanted = wanted[parts.n.snapshots.get_indexer(grid.snapshots)]
+    wanted = np.broadcast_to(p_set, (len(grid.snapshots), len(rows)))
     if not solution.shed_mw.nnz:
         return wanted
     demand, shed = (wanted * drawn).clip(min=0), solution.shed_mw.toarray()

@@ -13,8 +13,9 @@ from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
 from pp_seams.hosts.pypsa.carriers import of_other_carrier
 from pp_seams.hosts.pypsa.components import BRANCHES, NOMINAL, Components
-from pp_seams.market.coupled import HostModel
-from pp_seams.solver.linopy_model import Kirchhoff, LinopyModel, Solver, by_snapshot
+from pp_seams.market.coupled.host import HostModel
+from pp_seams.solver.linopy_model import LinopyModel, by_snapshot
+from pp_seams.solver.linopy_solver import Kirchhoff, Solver
 
 MANY_BRANCHES = 30
 """From here on it pays to leave the flows out of the solver's model."""

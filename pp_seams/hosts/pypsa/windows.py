@@ -61,14 +61,13 @@ def digest(parts: Components) -> str:
 
 
 class Past:
-    """The results of the windows so far, and the state in which they leave the network."""
+    """The state in which the windows so far leave the network, and in the end their results."""
 
     def __init__(self, parts: Components) -> None:
-        self._parts, self._kept = parts, list[Mapping[str, Floats]]()
+        self._parts = parts
+        self.kept: Mapping[str, Floats] = {}
+        """Once all windows are solved: their `results`, one below another."""
         self._initial: dict[tuple[str, str], pd.Series] = {}
-
-    def __bool__(self) -> bool:
-        return bool(self._kept)
 
     def results(self, solved: Components, count: int) -> dict[str, Floats]:
         """A window's series by `<component>-<attribute>`, with a column for each active element."""
@@ -81,9 +80,8 @@ class Past:
                     found[f"{component}-{attribute}"] = values.to_numpy(float, copy=True)
         return found
 
-    def keep(self, results: Mapping[str, Floats]) -> None:
+    def carry_over(self, results: Mapping[str, Floats]) -> None:
         """Carry over the storage levels, the last outputs and the hours on or off."""
-        self._kept.append(results)
         for component, (level, initial, _) in _LEVELS.items():
             if len(names := self._names(component)):
                 last = results[f"{component}-{level}"][-1]
@@ -96,6 +94,10 @@ class Past:
                     (component, k): pd.Series(v, rows.index) for k, v in state.items()
                 }
 
+    def keep(self, results: Mapping[str, Floats]) -> None:
+        """Hold the results of all windows, but for the generators' output: a solution has that."""
+        self.kept = {name: values for name, values in results.items() if name != "Generator-p"}
+
     def start(self, work: Any) -> None:
         """Set the state before the first snapshot of a window's own network."""
         for (component, attribute), values in self._initial.items():
@@ -104,20 +106,18 @@ class Past:
 
     def series(self, component: str, attribute: str) -> pd.DataFrame:
         """One result over all snapshots, for the elements that have it."""
-        key, names = f"{component}-{attribute}", self._names(component)
-        if not any(key in results for results in self._kept):
-            return pd.DataFrame(index=self._parts.n.snapshots, columns=names[:0], dtype=float)
-        # A window without inflow has no spill, for one.
-        lengths = (len(next(iter(results.values()))) for results in self._kept)
-        blocks = [
-            results.get(key, np.full((length, len(names)), np.nan))
-            for results, length in zip(self._kept, lengths, strict=True)
-        ]
-        table = pd.DataFrame(np.vstack(blocks), self._parts.n.snapshots, names, copy=False)
-        return table.dropna(axis=1, how="all").fillna(0.0)
+        snapshots = self._parts.n.snapshots
+        if (values := self.kept.get(f"{component}-{attribute}")) is None:
+            none = self._parts.static(component).index[:0]
+            return pd.DataFrame(index=snapshots, columns=none, dtype=float)
+        names = self._names(component)
+        if not (has := ~np.isnan(values).all(axis=0)).all():
+            values, names = values[:, has], names[has]
+        values[np.isnan(values)] = 0.0
+        return pd.DataFrame(values, snapshots, names, copy=False)
 
     def _names(self, component: str) -> pd.Index:
-        return (self._parts.static if component == "Bus" else self._parts.active)(component).index
+        return self._parts.active(component).index
 
     def _times(self, component: str, rows: pd.DataFrame, status: Floats | None) -> dict[str, Any]:
         """`up_time_before` and `down_time_before`. A unit that is not committable is always on."""

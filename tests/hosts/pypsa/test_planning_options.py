@@ -59,7 +59,7 @@ def test_windows_equal_pypsa_s_rolling_horizon(window, overlap, commit):
 
 
 def test_a_store_resumes_and_knows_the_storage_s_data(tmp_path, monkeypatch):
-    from pp_seams.market import rolling
+    from pp_seams.market.coupled import rolling
 
     pytest.importorskip("pyarrow")
     n, first = with_storage(), with_storage()

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import pp_seams as seams
-from pp_seams.solver import linopy_model
+from pp_seams.solver import linopy_solver
 from tests.hosts.pypsa.test_adapter import pypsa
 
 
@@ -33,7 +33,7 @@ def ladder(shift=0.0):
 @pytest.mark.parametrize(("method", "shift"), [("gcts", 1.0), ("cts", 0.0)])
 def test_it_equals_the_whole_model(method, shift, monkeypatch):
     whole = seams.clear(ladder(shift), method, solver_options={"solver": "simplex"})
-    monkeypatch.setattr(linopy_model, "_solve", lambda *_: pytest.fail("It fell back."))
+    monkeypatch.setattr(linopy_solver, "_solve", lambda *_: pytest.fail("It fell back."))
     quick = seams.clear(ladder(shift), method)
     assert (quick.branch.shadow_price > 0).sum() > 3
     assert quick.cost == approx(whole.cost, rel=1e-9)

@@ -1,0 +1,1 @@
+"""Snapshots that depend on each other, cleared in a linopy model that the host builds."""

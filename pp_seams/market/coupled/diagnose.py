@@ -1,0 +1,56 @@
+"""Why coupled snapshots have no dispatch."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pp_seams.errors import InfeasibleError, listing, megawatts
+from pp_seams.grid.arrays import (
+    ZERO_MW,
+)
+from pp_seams.grid.model import Grid
+from pp_seams.market import diagnose
+from pp_seams.market.blocks import or_shed, remedy_with
+from pp_seams.market.coupled.host import CoupledHost
+from pp_seams.market.problem import Problem
+from pp_seams.market.rounds import why_infeasible
+from pp_seams.market.solution import Rules
+from pp_seams.solver import Status
+
+_HELD_MW = 5e4
+"""More than any unit makes, and less than `diagnose.bounded` takes for running away."""
+
+
+def fail_by_snapshot(grid: Grid, rules: Rules) -> None:
+    """Raise for a snapshot that fails by itself, whatever the couplings do."""
+    if len(grid.links.efficiency) > 1 or grid.links.ports or grid.absent.size:
+        return
+    status = Problem.of(grid, rules).solve().status
+    failed = np.flatnonzero(status == Status.INFEASIBLE)
+    for at, cause in why_infeasible(grid, rules, failed[:1]).items():
+        raise InfeasibleError(f"No dispatch is feasible in {grid.snapshots[at]}: {cause}")
+    # Couplings can bound units and links. With those held in, only bids can still run away.
+    problem = Problem.of(replace(grid, units=_held(grid.units), links=_held(grid.links)), rules)
+    diagnose.bounded(problem, problem.solve())
+
+
+def _held(elements: Any) -> Any:
+    least, most = (mw.clip(-_HELD_MW, _HELD_MW) for mw in (elements.min_mw, elements.max_mw))
+    return replace(elements, min_mw=least, max_mw=most)
+
+
+def shortfall(host: CoupledHost, grid: Grid, rules: Rules) -> str:
+    """What the couplings keep from being served, by the host's last model, which is relaxed."""
+    start = f"No dispatch is feasible within the network's {listing(host.kinds)}"
+    start += ", with its contingencies" * bool(len(grid.limits.pairs))
+    if (short := host.least_shortfall()) is None:
+        return f"{start}, even with any load shed. Relax those."
+    at = np.abs(short).sum(axis=1).argmax()
+    buses, total = grid.network.buses[np.abs(short[at]) > ZERO_MW], short[at].sum()
+    side, remedy = ("short", or_shed("Relax those")) if total > 0 else ("too much", "Relax those.")
+    return (
+        f"{start}: in {grid.snapshots[at]}, supply at bus {listing(buses)} is "
+        f"{megawatts(np.abs(short[at]).sum())} {side}. "
+        + remedy_with(rules.value_of_lost_load, remedy)
+    )

@@ -1,0 +1,224 @@
+"""Solve a linopy model so that it has duals, and prove the optimum."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from pp_seams.errors import InputError, NotConvergedError, listing, require
+from pp_seams.grid.arrays import Bools, Floats, Ints
+from pp_seams.solver.standard import CHECK_TOLERANCE as TOLERANCE
+from pp_seams.solver.standard import violation
+from pp_seams.solver.substitution import Linear, WithoutFlows
+
+_OPTIONS = {
+    "solver_name": "highs",
+    # Given the model directly, HiGHS prints and rounds before it has seen these options.
+    "io_api": "lp",
+    "progress": False,
+    # Both would drop Kron weights that, times thousands of MW, are worth cents.
+    "sanitize_zeros": False,
+    "small_matrix_value": 1e-12,
+    "output_flag": False,
+    "mip_rel_gap": 1e-9,
+    "qp_regularization_value": 1e-12,
+}
+_LP_METHODS = [{"solver": "ipm"}, {"solver": "ipm", "presolve": "off"}, {"solver": "simplex"}]
+"""In order of speed: the dense boundary rows slow the simplex sixfold. The interior point can
+stall, or undoing the presolve can leave a bus out of balance, and then the next method is tried."""
+
+
+@contextmanager
+def without_log_lines(*libraries: str) -> Iterator[None]:
+    """Only errors. linopy's twenty lines for each solve would bury a progress bar."""
+    loggers = {logger: logger.level for logger in map(logging.getLogger, libraries)}
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.ERROR)
+        yield
+    finally:
+        for logger, level in loggers.items():
+            logger.setLevel(level)
+
+
+class Solver(NamedTuple):
+    """One of linopy's solvers, and the user's options for it."""
+
+    name: str = "highs"
+    options: tuple[tuple[str, Any], ...] = ()
+
+    @classmethod
+    def named(cls, name: str | None, options: tuple[tuple[str, Any], ...]) -> Self:
+        """The solver, if it is installed."""
+        if name is not None and name not in (known := require("linopy", "pypsa").available_solvers):
+            raise InputError(
+                f"The solver {name!r} is not installed.", f"Choose from {listing(list(known))}."
+            )
+        return cls(name or "highs", options)
+
+    def attempts(self, is_lp: bool) -> list[dict[str, Any]]:
+        """The keywords of `Model.solve`, in the order in which they are tried."""
+        own = dict(self.options)
+        if self.name != "highs":
+            return [{"solver_name": self.name, "progress": False, "sanitize_zeros": False} | own]
+        methods = _LP_METHODS if is_lp and "solver" not in own else [{}]
+        return [_OPTIONS | method | own for method in methods]
+
+
+class Kirchhoff(NamedTuple):
+    """Where a model has its network."""
+
+    state: Ints
+    """The labels of the flows, and of any angles, as snapshots × elements."""
+    balances: list[str]
+    loops: list[str]
+    """The names of the constraints of the current law, and of the voltage law."""
+
+
+class Optimiser:
+    """The solves of one model, which may gain rows between them."""
+
+    def __init__(self, model: Any, solver: Solver, kirchhoff: Kirchhoff | None) -> None:
+        self._model, self._solver, self._kirchhoff = model, solver, kirchhoff
+        self._warm: WithoutFlows | None = None
+        self._decided: list[str] = []
+        """The integer variables that the last solve left fixed."""
+
+    @without_log_lines("linopy")
+    def optimise(self, prove: bool) -> Floats | None:
+        """`LinopyModel.paid`, or None if the model is infeasible."""
+        model = self._model
+        if unpriced := [*model.semi_continuous, *model.variables.sos, *model.constraints.indicator]:
+            raise InputError(
+                f"The model has no prices, since {listing(map(repr, unpriced))} is "
+                "semi-continuous, a special ordered set or an indicator constraint.",
+                "Write it with binary variables.",
+            )
+        for name in self._decided:
+            model.variables[name].unfix()
+            model.variables[name].unrelax()
+        integer, self._decided = [*model.binaries, *model.integers], []
+        if integer and model.is_quadratic and self._solver.name == "highs":
+            raise InputError(
+                "The network has both commitment and quadratic costs, which HiGHS cannot solve "
+                "together. Use linear costs, or set committable to False."
+            )
+        if integer:
+            if not _solve_integer(model, self._solver):
+                return None
+            decided = {name: model.variables[name].solution.fillna(0).round() for name in integer}
+            for name, value in decided.items():
+                model.variables[name].fix(value)
+                model.variables[name].relax()
+            self._decided, self._warm = integer, None
+        if (solved := self._solve_without_flows() or _solve(model, self._solver)) is None:
+            if integer:
+                raise NotConvergedError("The commitment that the solver chose is not feasible.")
+            return None
+        arrays, miss = solved
+        if prove and not miss <= TOLERANCE:
+            raise NotConvergedError(
+                f"The solver's answer misses the conditions of an optimum by {miss:.3g}, so it is "
+                "withheld. Look for extreme reactances, costs or limits."
+            )
+        price = arrays.c if arrays.Q is None else arrays.c + arrays.Q @ arrays.sol / 2
+        paid = np.zeros(arrays.vlabels.max() + 2)
+        paid[arrays.vlabels] = price * arrays.sol
+        return paid
+
+    def _solve_without_flows(self) -> tuple[Any, float] | None:
+        """Like `_solve`, but None if this way does not suit the model, or proves no optimum."""
+        model, laws = self._model, self._kirchhoff
+        if not laws or model.is_quadratic or self._solver != Solver():
+            return None
+        arrays, kinds = model.matrices, require("linopy.constants", "pypsa")
+        matrix = sparse.csr_array(arrays.A)
+        whole = Linear(arrays.c, arrays.lb, arrays.ub, matrix, *_row_bounds(arrays))
+        warm, self._warm = self._warm or _substituted(model, arrays, whole, laws), None
+        if warm is None or (answer := warm.solve(whole)) is None:
+            return None
+        primal = _by_label(answer[0], arrays.vlabels, model.variables)
+        dual = _by_label(answer[1], arrays.clabels, model.constraints)
+        solution = kinds.Solution(primal, dual, answer[0] @ arrays.c)
+        model.assign_result(kinds.Result(kinds.Status.process("ok", "optimal"), solution))
+        if not (miss := _distance_from_optimum(arrays)) <= TOLERANCE:
+            return None
+        self._warm = warm
+        return arrays, miss
+
+
+def _substituted(model: Any, arrays: Any, whole: Linear, laws: Kirchhoff) -> WithoutFlows | None:
+    def among(names: list[str]) -> Bools:
+        labels = (model.constraints[name].labels.to_numpy().ravel() for name in names)
+        return np.isin(arrays.clabels, np.concat([np.zeros(0, dtype=int), *labels]))
+
+    # The last place is for the label -1 of a flow that is masked out.
+    snapshot = np.full(arrays.vlabels.max() + 2, -1)
+    snapshot[laws.state] = np.arange(len(laws.state))[:, None]
+    rows = among(laws.balances), among(laws.loops)
+    try:
+        return WithoutFlows(whole, snapshot[arrays.vlabels], *rows)
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _by_label(values: Floats, labels: Ints, owners: Any) -> Floats:
+    found = np.full(max(owner.range[1] for _, owner in owners.items()), np.nan)
+    found[labels] = values
+    return found
+
+
+def _row_bounds(arrays: Any) -> tuple[Floats, Floats]:
+    lower = np.where(arrays.sense == "<", -np.inf, arrays.b)
+    return lower, np.where(arrays.sense == ">", np.inf, arrays.b)
+
+
+def _distance_from_optimum(arrays: Any) -> float:
+    x, dual, matrix = arrays.sol, np.nan_to_num(arrays.dual), sparse.csr_array(arrays.A)
+    marginal = arrays.c if arrays.Q is None else arrays.c + arrays.Q @ x
+    money, size = max(1, np.abs(marginal).max() / 100), max(1, np.abs(x).max() / 1e4)
+    lower, upper = _row_bounds(arrays)
+    reduced = (marginal - dual @ matrix) / money
+    # Each row is measured against its largest coefficient, since PyPSA scales some by 1e5.
+    reach = size * np.maximum(1, abs(matrix).max(axis=1).toarray())
+    return max(
+        violation(x / size, arrays.lb / size, arrays.ub / size, reduced, TOLERANCE).max(),
+        violation(matrix @ x / reach, lower / reach, upper / reach, dual / money, TOLERANCE).max(),
+    )
+
+
+def _solve_integer(model: Any, solver: Solver) -> bool:
+    """Whether the model is feasible."""
+    (keywords,) = solver.attempts(is_lp=False)
+    return _is_feasible(model.solve(**keywords)[1], solver)
+
+
+def _solve(model: Any, solver: Solver) -> tuple[Any, float] | None:
+    """The solved model's matrices, and their distance from an optimum. None if it is infeasible."""
+    arrays, miss = None, np.nan
+    for keywords in solver.attempts(not model.is_quadratic):
+        _, condition = model.solve(**keywords)
+        if condition == "optimal":
+            miss = _distance_from_optimum(arrays := model.matrices)
+        if miss <= TOLERANCE or condition == "unbounded" or "infeasible" in condition:
+            break
+    return (arrays, miss) if _is_feasible(condition, solver) else None
+
+
+def _is_feasible(condition: str, solver: Solver) -> bool:
+    """Raise unless the solver found an optimum, or that there is no feasible point."""
+    if condition == "unbounded":
+        raise InputError(
+            "The cost is unbounded. Give finite sizes to the bids, units and extendable assets "
+            "whose price is negative."
+        )
+    if condition != "optimal" and "infeasible" not in condition:
+        raise NotConvergedError(
+            f"The solver stopped without an answer ({condition}). "
+            f"Look {'at solver_options, and ' * bool(solver.options)}for extreme reactances, costs "
+            "or limits."
+        )
+    return condition == "optimal"
