@@ -1,27 +1,42 @@
 """Whole PyPSA models: the SciGRID day against `optimize`, seven models, and a rolling year.
 
 Give `scigrid`, `models`, or `rolling` with a number of hours. Times are CPU seconds.
+`scigrid` and `rolling` fail if they miss their targets.
 """
 
+import gc
 import logging
+import multiprocessing
 import sys
+import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any, NamedTuple
+from unittest import mock
 
 import pandas as pd
+import psutil
 import rts_gmlc
 from common import DATA, peak_megabytes, print_table
 
 import pp_seams as seams
+from pp_seams.grid.archive import flatten
+from pp_seams.market.store import Store
 
 QUIET = {"include_objective_constant": False, "output_flag": False, "progress": False}
 WEEK_HOURS = 168
+TIMES_AS_FAST = {"jed": 3.0, "gcts": 1.0}
+NOISE_MB = 40
+"""By about this much the peaks of two equal runs differ."""
+MISSED: list[str] = []
 
 
 def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     """The CPU seconds of a call, and what it returns."""
+    gc.collect()
     start = time.process_time()
     returned = call()
     return time.process_time() - start, returned
@@ -56,14 +71,19 @@ def optimize(n: Any) -> float:
 
 
 def scigrid() -> Iterator[list[str]]:
-    """The day with its storage. The bids are those between all boundary buses, at 1 per MWh."""
-    first = model("scigrid-de")
-    theirs, cost = timed(lambda: optimize(first))
-    yield ["`n.optimize()`", f"{cost:,.2f}", f"{theirs:.1f}", "1.0"]
-    for method in "jed", "gcts":
+    """The day with its storage, the best of three. Bids join all boundary buses, at 1 per MWh."""
+
+    def cleared(method: str) -> tuple[float, float]:
         seams.create_boundary_bids(n := model("scigrid-de"), price=1.0)
-        ours, result = timed(lambda n=n, method=method: seams.clear(n, method))
-        yield [method.upper(), f"{result.cost:,.2f}", f"{ours:.1f}", f"{theirs / ours:.1f}"]
+        return timed(lambda: seams.clear(n, method).cost)
+
+    theirs, cost = min(timed(partial(optimize, model("scigrid-de"))) for _ in range(3))
+    yield ["`n.optimize()`", f"{cost:,.2f}", f"{theirs:.1f}", "1.0"]
+    for method, target in TIMES_AS_FAST.items():
+        ours, cost = min(cleared(method) for _ in range(3))
+        yield [method.upper(), f"{cost:,.2f}", f"{ours:.1f}", f"{theirs / ours:.1f}"]
+        if theirs / ours < target:
+            MISSED.append(f"{method.upper()} is not {target:g} times as fast as optimize.")
 
 
 def models(*names: str) -> Iterator[list[str]]:
@@ -83,28 +103,87 @@ def models(*names: str) -> Iterator[list[str]]:
         yield [name, f"{cost:,.0f}", error, gcts, f"{residual:.0e}", f"{len(n.statistics())}"]
 
 
+class Rolled(NamedTuple):
+    """A rolling horizon with a store. Memory is in MB, beyond what the process held before."""
+
+    cost: float
+    seconds: float
+    inputs: float
+    """The result's copy of the network's series."""
+    first_windows: float
+    all_windows: float
+    """The peak until a quarter of the windows are solved, and until all are, less the inputs."""
+    results: float
+    """The network's result tables, and the result's own dispatch and prices."""
+    peak: float
+
+
 def rolling(hours: str = "8784") -> Iterator[list[str]]:
+    """A quarter of the hours against all, each in a process of its own."""
+    runs = []
+    for count in int(hours) // 4, int(hours):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            runs.append(process.submit(roll, count).result())
+        yield [f"{figure:,.0f}" for figure in (count, *runs[-1])]
+    if runs[-1].all_windows > runs[-1].first_windows + NOISE_MB:
+        MISSED.append("The windows' memory grows with the hours.")
+    part_rest, whole_rest = (run.peak - run.inputs - run.results for run in runs)
+    if whole_rest > part_rest + NOISE_MB:
+        MISSED.append("The peak grows by more than the inputs and the results.")
+
+
+def roll(hours: int) -> Rolled:
     """RTS-GMLC by GCTS with a battery in each area, in windows of a week and a day."""
+    quieten()
     case, profiles = rts_gmlc.year()
-    n = seams.to_pypsa(case, {key: table[: int(hours)] for key, table in profiles.items()})
+    n = seams.to_pypsa(case, {key: table[:hours] for key, table in profiles.items()})
     seams.create_boundary_bids(n, price=1.0)
     buses = pd.Series(n.buses.index, n.buses.index).groupby(n.buses["area"]).first().tolist()
     sizes = {"p_nom": 200.0, "max_hours": 4.0, "efficiency_store": 0.85}
     n.add("StorageUnit", [f"battery {bus}" for bus in buses], bus=buses, **sizes)
-    before = peak_megabytes()
-    seconds, result = timed(lambda: seams.clear(n, window=192, overlap=24))
-    megabytes = f"{before:.0f}", f"{peak_megabytes():.0f}"
-    yield [f"{len(n.snapshots):,}", f"{result.cost:,.0f}", f"{seconds:.0f}", *megabytes]
+    given, peaks, write = megabytes(series_of(n)), [], Store.write
+    before = psutil.Process().memory_info().rss / 1e6
+
+    def noting_the_peak(*arguments: Any) -> None:
+        write(*arguments)
+        peaks.append(peak_megabytes() - before)
+
+    with tempfile.TemporaryDirectory() as store, mock.patch.object(Store, "write", noting_the_peak):
+        terms = {"window": 192, "overlap": 24, "store": store, "progress": False}
+        seconds, result = timed(lambda: seams.clear(n, **terms))
+    peak, solution, arrays = peak_megabytes() - before, result._solution, dict[str, Any]()
+    flatten(solution.grid, arrays)
+    inputs = megabytes(arrays.values())
+    results = megabytes([*series_of(n), *solution.arrays().values()]) - given
+    windows = peaks[len(peaks) // 4] - inputs, peaks[-1] - inputs
+    return Rolled(result.cost, seconds, inputs, *windows, results, peak)
 
 
+def series_of(n: Any) -> list[Any]:
+    """All of a network's tables by snapshot."""
+    return [table for component in n.components for table in component.dynamic.values()]
+
+
+def megabytes(arrays: Iterable[Any]) -> float:
+    """Of tables, or dense or sparse arrays, of floats."""
+    return 8 * sum(array.size for array in arrays) / 1e6
+
+
+def quieten() -> None:
+    """Leave out the hosts' log lines and warnings."""
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+
+
+MEMORY = "Inputs", "First windows", "All windows", "Results", "Peak"
 TABLES: dict[str, tuple[Callable[..., Iterator[list[str]]], list[str]]] = {
     "scigrid": (scigrid, ["SciGRID day", "Cost", "CPU s", "Times as fast"]),
     "models": (models, ["Model", "`optimize`", "JED's error", "GCTS", "Books", "Statistics"]),
-    "rolling": (rolling, ["Hours", "Cost", "CPU s", "MB before", "Peak MB"]),
+    "rolling": (rolling, ["Hours", "Cost", "CPU s", *(f"{name} MB" for name in MEMORY)]),
 }
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)
-    warnings.simplefilter("ignore")
+    quieten()
     rows, header = TABLES[sys.argv[1] if sys.argv[1:] else "scigrid"]
     print_table(header, rows(*sys.argv[2:]))
+    sys.exit(" ".join(MISSED) or 0)

@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.errors import require
+from pp_seams.errors import InputError, listing, require
 from pp_seams.grid.arrays import Floats, Ints, Sparse
 from pp_seams.solver.linopy_solver import Kirchhoff, Optimiser, Solver
 
 _POSITION = "seam_snapshot"
+
+Terms = Sequence[tuple[Sparse | Floats, Ints]]
+"""Matrices of rows × elements, each with its variables' labels as snapshots × elements."""
 
 
 def time_dimensions(array: Any) -> list[str]:
@@ -76,7 +79,7 @@ class LinopyModel:
     def add_rows(
         self,
         name: str,
-        terms: Sequence[tuple[Sparse | Floats, Ints]],
+        terms: Terms,
         lower: Floats,
         upper: Floats | None,
         dimension: str | None = None,
@@ -88,7 +91,7 @@ class LinopyModel:
         """
         name += self._suffix
         ids = pd.RangeIndex(lower.shape[1], name=dimension or f"{name}_row")
-        value = self._expression(terms, ids) if widened is None else None
+        value = self._expression(*_padded(terms), ids) if widened is None else None
         sides = [("_lower", ">=", lower), ("_upper", "<=", upper)]
         for suffix, sense, bound in [("", "=", lower)] if upper is None else sides:
             if bound is None or not np.isfinite(bound).any():
@@ -96,9 +99,31 @@ class LinopyModel:
             if widened is not None:
                 matrix, variables = widened
                 wider = matrix if sense == ">=" else -matrix, variables
-                value = self._expression([*terms, wider], ids)
+                value = self._expression(*_padded([*terms, wider]), ids)
             mask = np.isfinite(bound := self._array(bound, ids))
             self.model.add_constraints(value, sense, bound.where(mask, 0), name + suffix, mask=mask)
+
+    def restate_rows(
+        self, name: str, old: list[str], ids: pd.Index, more: Terms, side: Floats
+    ) -> None:
+        """Replace equalities, which have rows for some of the ids, by one with more terms."""
+        parts, count = [_padded(more)], len(self._snapshots)
+        for rows in map(self.model.constraints.__getitem__, old):
+            order = *time_dimensions(rows.labels), ..., "_term"
+            at = ids.get_indexer(rows.labels.indexes["name"])
+            shape = count, len(ids), rows.nterm
+            parts.append((np.zeros(shape), np.full(shape, -1)))
+            for own, theirs in zip(parts[-1], (rows.coeffs, rows.vars), strict=True):
+                own[:, at] = theirs.transpose(*order).to_numpy().reshape(count, len(at), -1)
+        self.remove_rows(*old)
+        coeffs, used = (np.concat(arrays, axis=2) for arrays in zip(*parts, strict=True))
+        has_terms = (used >= 0).any(axis=2)
+        if (unmet := (~has_terms & (side != 0)).any(axis=0)).any():
+            raise InputError(f"Nothing can serve the load at {listing(ids[unmet])}.", "Connect it.")
+        numbers = pd.RangeIndex(len(ids), name=f"{name}_row")
+        value = self._expression(np.where(used >= 0, coeffs, 0), used, numbers)
+        mask = self._array(has_terms, numbers) > 0
+        self.model.add_constraints(value, "=", self._array(side, numbers), name, mask=mask)
 
     def remove_rows(self, *names: str) -> None:
         """Remove those of these constraints that the model has."""
@@ -112,7 +137,7 @@ class LinopyModel:
         return self.model.variables[name].solution.to_numpy()
 
     def dual(self, name: str) -> Any:
-        """The duals of what `add_rows` added."""
+        """The duals of what `add_rows` added, and 0 if it added nothing by that name."""
         rows, name = self.model.constraints, name + self._suffix
         sides = [side for side in (name, f"{name}_lower", f"{name}_upper") if side in rows]
         return sum(
@@ -153,18 +178,22 @@ class LinopyModel:
         coords = {self._snapshots.name: self._snapshots, ids.name: ids.to_numpy()}
         return require("xarray", "pypsa").DataArray(full, coords, list(coords))
 
-    def _expression(self, terms: Sequence[tuple[Sparse | Floats, Ints]], ids: pd.Index) -> Any:
-        """linopy pads every row to the longest, with the variable -1."""
-        matrix = sparse.hstack([sparse.csr_array(matrix) for matrix, _ in terms], "csr")
-        matrix = sparse.csr_array(matrix.multiply(abs(matrix) > 1e-12))
-        matrix.eliminate_zeros()
-        variables, length = np.hstack([numbers for _, numbers in terms]), np.diff(matrix.indptr)
-        filled = np.arange(max(1, length.max())) < length[:, None]
-        coeffs, column = np.zeros(filled.shape), np.zeros(filled.shape, dtype=int)
-        coeffs[filled], column[filled] = matrix.data, matrix.indices
-        used = np.where(filled, variables[:, column], -1)
+    def _expression(self, coeffs: Floats, used: Ints, ids: pd.Index) -> Any:
         dims = self._snapshots.name, ids.name, "_term"
-        data = {"coeffs": (dims, np.broadcast_to(coeffs, used.shape).copy()), "vars": (dims, used)}
+        data = {"coeffs": (dims, coeffs), "vars": (dims, used)}
         coords = {self._snapshots.name: self._snapshots, ids.name: ids.to_numpy()}
         dataset = require("xarray", "pypsa").Dataset(data, coords)
         return require("linopy", "pypsa").LinearExpression(dataset, self.model)
+
+
+def _padded(terms: Terms) -> tuple[Floats, Ints]:
+    """Coefficients and variables as snapshots × rows × terms. The variable -1 fills short rows."""
+    matrix = sparse.hstack([sparse.csr_array(matrix) for matrix, _ in terms], "csr")
+    matrix = sparse.csr_array(matrix.multiply(abs(matrix) > 1e-12))
+    matrix.eliminate_zeros()
+    variables, length = np.hstack([numbers for _, numbers in terms]), np.diff(matrix.indptr)
+    filled = np.arange(max(1, length.max())) < length[:, None]
+    coeffs, column = np.zeros(filled.shape), np.zeros(filled.shape, dtype=int)
+    coeffs[filled], column[filled] = matrix.data, matrix.indices
+    used = np.where(filled, variables[:, column], -1)
+    return np.broadcast_to(coeffs, used.shape).copy(), used

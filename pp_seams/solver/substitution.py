@@ -17,7 +17,7 @@ from scipy.sparse.linalg import splu
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, first_of_each
 
 _ROWS_A_ROUND = 8
-"""How many of each snapshot's broken rows come in at once, the worst first."""
+"""How many of each snapshot's broken rows come in at once, the worst for their size first."""
 _BROKEN, _NOISE = 1e-7, 1e-11
 
 
@@ -81,7 +81,8 @@ class WithoutFlows:
             excess = np.where(waiting, np.maximum(value - whole.upper, whole.lower - value), 0)
             if not len(broken := np.flatnonzero(excess > _BROKEN)):
                 break
-            broken = broken[np.argsort(-excess[broken], kind="stable")]
+            size = np.minimum(abs(whole.lower[broken]), abs(whole.upper[broken])).clip(min=1)
+            broken = broken[np.argsort(-excess[broken] / size, kind="stable")]
             new = broken[_turns(flows.snapshot_of(on_flows[broken])) < _ROWS_A_ROUND]
 
         dual = np.zeros(len(lower))

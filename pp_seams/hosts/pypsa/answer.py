@@ -13,6 +13,7 @@ from pp_seams.grid.model import Grid
 from pp_seams.hosts.pypsa import model as parts_of
 from pp_seams.hosts.pypsa import scenarios
 from pp_seams.hosts.pypsa.components import BRANCHES, UNITS, Components
+from pp_seams.hosts.pypsa.rows import BALANCE, RATING
 from pp_seams.hosts.pypsa.working import SHED, extendable
 from pp_seams.market.coupled.host import HostAnswer
 from pp_seams.solver.linopy_model import LinopyModel, by_snapshot, time_dimensions
@@ -49,6 +50,7 @@ def answer_of(ours: LinopyModel, solved: list[Any], grid: Grid) -> HostAnswer:
         duals = (by_snapshot(row.dual, names, 0.0) for row in rows if row.labels.size)
         return sum(duals, np.zeros((len(grid.snapshots), len(names))))
 
+    ratings = [dual(f"{c}-(fix|ext)-s-(lower|upper)", each[0].active(c).index) for c in BRANCHES]
     return HostAnswer(
         replace(
             grid,
@@ -61,10 +63,8 @@ def answer_of(ours: LinopyModel, solved: list[Any], grid: Grid) -> HostAnswer:
             "link_mw": output("p0", "Link"),
             "shed_mw": sparse.csr_array(at_buses(model, SHED, grid)),
         },
-        np.hstack(
-            [dual(f"{c}-(fix|ext)-s-(lower|upper)", each[0].active(c).index) for c in BRANCHES]
-        ),
-        dual("Bus.*-nodal_balance", network.buses),
+        np.hstack(ratings) + ours.dual(RATING),
+        dual("Bus.*-nodal_balance", network.buses) + ours.dual(BALANCE),
         running,
         capital,
         _sizes(each[0], grid.assets),

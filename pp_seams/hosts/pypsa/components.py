@@ -201,9 +201,18 @@ def _during(n: Any, snapshots: slice) -> list[tuple[Any, Any]]:
     return tables
 
 
-def leave_out_cycles(work: Any) -> None:
-    """Keep PyPSA from writing the voltage law of a copy, which is a third of its model's build."""
+@contextmanager
+def without_grid(work: Any) -> Iterator[None]:
+    """Hide a copy's branches and loads, which are over half the work of building its model."""
+    hidden = {c: work.components[c].static for c in (*BRANCHES, "Load")}
     work.cycle_matrix = lambda *_, **__: pd.DataFrame()
+    try:
+        for component, table in hidden.items():
+            work.components[component].static = table.iloc[:0].copy()
+        yield
+    finally:
+        for component, table in hidden.items():
+            work.components[component].static = table
 
 
 def set_objective(n: Any, cost: float) -> None:

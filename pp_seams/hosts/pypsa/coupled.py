@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,11 @@ from pp_seams.hosts.pypsa.components import (
     BRANCHES,
     Components,
     copy_with,
-    leave_out_cycles,
     quietly,
+    without_grid,
     working_copy,
 )
-from pp_seams.hosts.pypsa.rows import MANY_BRANCHES, add_own_constraints, host_model
+from pp_seams.hosts.pypsa.rows import MANY_BRANCHES, add_own_constraints, host_model, with_own_grid
 from pp_seams.hosts.pypsa.working import SHED, SHORT, SPILL, add_at_buses, hold_sizes, prepared
 from pp_seams.market.coupled.host import HostAnswer, HostModel
 from pp_seams.market.solution import Rules
@@ -30,7 +31,8 @@ from pp_seams.solver.linopy_solver import Solver
 
 _OUTPUTS = {"Generator-p": 1, "StorageUnit-p_dispatch": 1, "StorageUnit-p_store": -1, "Store-p": 1}
 _NEED_CYCLES = {"capacity expansion", "unit commitment", "own constraints", "own solver"}
-"""The couplings whose model is solved whole, which is quicker in cycles than in angles."""
+"""The couplings for which PyPSA writes the grid. A model that is solved whole is quicker in its
+cycles than in angles, and a user's function expects its names."""
 _PLAIN = {"storage", "ramp limits", "unit commitment", "energy limits", "own solver"}
 """The couplings of which PyPSA's consistency check only logs warnings, which nobody would see."""
 
@@ -100,10 +102,9 @@ class CoupledNetwork:
             work.set_scenarios(self.n.scenario_weightings["weight"])
             scenarios.put_back(work, copies, [c.name for c in one.components if len(c.static)])
         is_large = len(grid.network.branches) >= MANY_BRANCHES and grid.network.reactance.any()
-        if is_large and _NEED_CYCLES.isdisjoint(self.kinds):
-            leave_out_cycles(work)
+        bare = is_large and _NEED_CYCLES.isdisjoint(self.kinds)
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), without_grid(work) if bare else nullcontext():
                 # linopy warns of how PyPSA writes its rows, which the user can do nothing about.
                 warnings.filterwarnings("ignore", category=_linopy_s_advice())
                 work.optimize.create_model(
@@ -117,12 +118,11 @@ class CoupledNetwork:
             ) from error
         if rules.options.extra_functionality is not None:
             add_own_constraints(work, rules.options.extra_functionality)
-        built = host_model(work, grid, solver, Components(one))
+        if bare:
+            built = with_own_grid(work, grid, solver, ratings)
+        else:
+            built = host_model(work, grid, solver, Components(one), ratings)
         self._model, self._grid = built.model, grid
-        if not ratings:
-            built.model.remove_rows(
-                *(f"{c}-fix-s-{s}" for c in BRANCHES for s in ("lower", "upper"))
-            )
         if not grid.first_stage:
             return built
         return _with_units(built, grid, parts_of.unit_signs(first))

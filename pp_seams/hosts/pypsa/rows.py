@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Ints
+from pp_seams.grid.arrays import Bools, Ints
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
 from pp_seams.hosts.pypsa.carriers import of_other_carrier
@@ -19,42 +19,71 @@ from pp_seams.solver.linopy_solver import Kirchhoff, Solver
 
 MANY_BRANCHES = 30
 """From here on it pays to leave the flows out of the solver's model."""
+BALANCE, RATING = "seam_balance", "seam_rating"
+"""The rows of `with_own_grid`."""
 _VOLTAGE_LAWS = "Kirchhoff-Voltage-Law", "seam_voltage_law"
 
 
 def host_model(
-    n: Any, grid: Grid, solver: Solver | None = None, parts: Components | None = None
+    n: Any,
+    grid: Grid,
+    solver: Solver | None = None,
+    parts: Components | None = None,
+    ratings: bool = True,
 ) -> HostModel:
     """The network's model, with its branch flows made to be those of `lpf`.
 
     A network with scenarios needs the `parts` of one of them.
     """
-    model, network = n.model, grid.network
-    ours = LinopyModel(model, solver, None if grid.snapshots.nlevels == 1 else len(grid.snapshots))
-
-    def variables(index: pd.MultiIndex, attribute: str) -> Ints:
-        found = [np.zeros((len(grid.snapshots), 0), dtype=int)]
-        for component in index.unique("element"):
-            names = index.get_level_values("id")[index.get_level_values("element") == component]
-            labels = model.variables[f"{component}-{attribute}"].labels
-            found.append(by_snapshot(labels, names, -1))
-        return np.hstack(found)
-
-    flows = variables(network.branches, "s")
+    model, network, ours = n.model, grid.network, _in_arrays(n, grid, solver)
+    flows = _labels(model, grid, network.branches, "s")
+    if not ratings:
+        ours.remove_rows(*(f"{c}-fix-s-{side}" for c in BRANCHES for side in ("lower", "upper")))
     parts = parts or Components(n)
     has_inactive = sum(len(parts.static(c)) for c in BRANCHES) > len(network.branches)
     differs = network.shift.any() or has_inactive or of_other_carrier(parts, network).any()
-    differs |= len(flows.T) >= MANY_BRANCHES and _VOLTAGE_LAWS[0] not in model.constraints
     state = flows
     if differs and network.reactance.any():
-        state = np.hstack([flows, _restate_voltage_law(ours, network, flows)])
+        state = np.hstack([flows, _restate_voltage_law(ours, network, flows, flows < 0)])
     # Where sizes are chosen, most limits bind, and the interior point of the whole is quicker.
     is_sized = any(f"{component}-{size}" in model.variables for component, size in NOMINAL.items())
     if len(network.branches) >= MANY_BRANCHES and not is_sized:
-        balances = [name for name in model.constraints if name.endswith("-nodal_balance")]
         loops = [name for name in _VOLTAGE_LAWS if name in model.constraints]
-        ours.kirchhoff = Kirchhoff(state, balances, loops)
-    return HostModel(ours, flows, variables(grid.links.index, "p"))
+        ours.kirchhoff = Kirchhoff(state, _balances(model), loops)
+    return HostModel(ours, flows, _labels(model, grid, grid.links.index, "p"))
+
+
+def with_own_grid(n: Any, grid: Grid, solver: Solver, ratings: bool) -> HostModel:
+    """A model that was built `without_grid`, with the branches and loads added from our arrays."""
+    network, ours = grid.network, _in_arrays(n, grid, solver)
+    absent = grid.absent if grid.absent.size else np.zeros((1, len(network.branches)), dtype=bool)
+    most = np.where(absent, 0, np.inf)
+    flows = ours.add_variables("seam_flow", -most, most, pd.RangeIndex(most.shape[1]))
+    arriving = [(-network.incidence.T, flows)]
+    ours.restate_rows(BALANCE, _balances(n.model), network.buses, arriving, grid.load_mw)
+    if ratings:
+        each, mw = sparse.eye_array(most.shape[1]), np.where(absent, np.inf, grid.rating_mw)
+        ours.add_rows(RATING, [(each, flows)], -mw, mw)
+    state = np.hstack([flows, _restate_voltage_law(ours, network, flows, absent)])
+    ours.kirchhoff = Kirchhoff(state, [BALANCE], [_VOLTAGE_LAWS[1]])
+    return HostModel(ours, flows, _labels(n.model, grid, grid.links.index, "p"))
+
+
+def _in_arrays(n: Any, grid: Grid, solver: Solver | None) -> LinopyModel:
+    count = None if grid.snapshots.nlevels == 1 else len(grid.snapshots)
+    return LinopyModel(n.model, solver, count)
+
+
+def _labels(model: Any, grid: Grid, index: pd.MultiIndex, attribute: str) -> Ints:
+    found = [np.zeros((len(grid.snapshots), 0), dtype=int)]
+    for component in index.unique("element"):
+        names = index.get_level_values("id")[index.get_level_values("element") == component]
+        found.append(by_snapshot(model.variables[f"{component}-{attribute}"].labels, names, -1))
+    return np.hstack(found)
+
+
+def _balances(model: Any) -> list[str]:
+    return [name for name in model.constraints if name.endswith("-nodal_balance")]
 
 
 def add_own_constraints(n: Any, extra_functionality: Callable[[Any, Any], Any]) -> None:
@@ -81,7 +110,7 @@ def add_own_constraints(n: Any, extra_functionality: Callable[[Any, Any], Any]) 
         )
 
 
-def _restate_voltage_law(model: LinopyModel, network: Network, flows: Ints) -> Ints:
+def _restate_voltage_law(model: LinopyModel, network: Network, flows: Ints, absent: Bools) -> Ints:
     """`from angle − to angle − x f = shift`. It returns the angles.
 
     PyPSA takes resistance for a carrier that is not AC. Before 1.3, it also leaves the shift out,
@@ -94,6 +123,6 @@ def _restate_voltage_law(model: LinopyModel, network: Network, flows: Ints) -> I
     # Angles are in units of the typical reactance, which keeps the coefficients near 1.
     unit = np.median(np.abs(network.reactance[network.reactance != 0]))
     terms = [(network.incidence, angle), (sparse.diags_array(-network.reactance / unit), flows)]
-    shift = np.where(flows < 0, np.nan, network.shift / unit)  # no law for a branch not yet built
+    shift = np.where(absent, np.nan, network.shift / unit)  # no law for a branch not yet built
     model.add_rows("seam_voltage_law", terms, shift, None, "branch")
     return angle

@@ -154,7 +154,7 @@ class Translation:
 
         # The host's nodal balances hold a part of each energy price, or all of it.
         nodal_price = host.nodal_dual[when] / hours
-        if self._bridges is not None and len(self._bridges) and self.formulation.flows.real:
+        if self._bridges is not None and len(self._bridges):
             # The host has no row for a branch that is not built. Its rating of 0 holds the gap.
             gap = (nodal_price - solution.lmp) @ grid.network.incidence[self._bridges].T
             held = sparse.csr_array(np.where(np.abs(gap) > _ZERO_PRICE, gap, 0))
