@@ -1,14 +1,16 @@
 """Solve a linopy model so that it has duals, and prove the optimum."""
 
+import inspect
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple, Self
 
+import highspy
 import numpy as np
 from scipy import sparse
 
-from pp_seams.errors import InputError, NotConvergedError, listing, require
+from pp_seams.errors import InputError, NotConvergedError, listing, require, warn
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.solver.standard import CHECK_TOLERANCE as TOLERANCE
 from pp_seams.solver.standard import violation
@@ -52,11 +54,18 @@ class Solver(NamedTuple):
 
     @classmethod
     def named(cls, name: str | None, options: tuple[tuple[str, Any], ...]) -> Self:
-        """The solver, if it is installed."""
+        """The solver, if it is installed. HiGHS would pass over a wrong option in silence."""
         if name is not None and name not in (known := require("linopy", "pypsa").available_solvers):
             raise InputError(
                 f"The solver {name!r} is not installed.", f"Choose from {listing(list(known))}."
             )
+        if options and name in (None, "highs"):
+            linopy_s = inspect.signature(require("linopy", "pypsa").Model.solve).parameters
+            if wrong := [f"{k}={v!r}" for k, v in options if not (k in linopy_s or _takes(k, v))]:
+                raise InputError(
+                    f"HiGHS does not take {listing(wrong)} of solver_options.",
+                    "Look up the name and the type in its list of options.",
+                )
         return cls(name or "highs", options)
 
     def attempts(self, is_lp: bool) -> list[dict[str, Any]]:
@@ -66,6 +75,17 @@ class Solver(NamedTuple):
             return [{"solver_name": self.name, "progress": False, "sanitize_zeros": False} | own]
         methods = _LP_METHODS if is_lp and "solver" not in own else [{}]
         return [_OPTIONS | method | own for method in methods]
+
+
+def _takes(option: str, value: Any) -> bool:
+    highs: Any = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    try:
+        # Its log file would be opened at once.
+        status = highs.setOptionValue(option, "" if option == "log_file" else value)
+    except TypeError:
+        return False
+    return bool(status != highspy.HighsStatus.kError)
 
 
 class Kirchhoff(NamedTuple):
@@ -171,6 +191,14 @@ def _by_label(values: Floats, labels: Ints, owners: Any) -> Floats:
     return found
 
 
+def unbounded() -> InputError:
+    """The error for a model whose cost has no lower bound."""
+    return InputError(
+        "The cost is unbounded. Give finite sizes to the bids, units and extendable assets "
+        "whose price is negative."
+    )
+
+
 def _row_bounds(arrays: Any) -> tuple[Floats, Floats]:
     lower = np.where(arrays.sense == "<", -np.inf, arrays.b)
     return lower, np.where(arrays.sense == ">", np.inf, arrays.b)
@@ -193,28 +221,45 @@ def _distance_from_optimum(arrays: Any) -> float:
 def _solve_integer(model: Any, solver: Solver) -> bool:
     """Whether the model is feasible."""
     (keywords,) = solver.attempts(is_lp=False)
-    return _is_feasible(model.solve(**keywords)[1], solver)
+    return _is_feasible(_run(model, keywords, solver), solver)
 
 
 def _solve(model: Any, solver: Solver) -> tuple[Any, float] | None:
     """The solved model's matrices, and their distance from an optimum. None if it is infeasible."""
     arrays, miss = None, np.nan
     for keywords in solver.attempts(not model.is_quadratic):
-        _, condition = model.solve(**keywords)
+        condition = _run(model, keywords, solver)
         if condition == "optimal":
             miss = _distance_from_optimum(arrays := model.matrices)
         if miss <= TOLERANCE or condition == "unbounded" or "infeasible" in condition:
             break
+    if solver.name != "highs" and condition in ("optimal", "unknown") and not miss <= TOLERANCE:
+        # GLPK writes six digits, and SCIP's duals are those of its presolved model.
+        warn(
+            f"The solver {solver.name} gave no dispatch with prices that pass the checks, so HiGHS "
+            "solved the model again, with any commitment held."
+        )
+        return _solve(model, Solver())
     return (arrays, miss) if _is_feasible(condition, solver) else None
+
+
+def _run(model: Any, keywords: dict[str, Any], solver: Solver) -> str:
+    """How the solve ended."""
+    try:
+        return model.solve(**keywords)[1]
+    except Exception as error:  # each solver raises its own kinds
+        if solver == Solver():
+            raise
+        raise InputError(
+            f"The solver {solver.name} failed ({type(error).__name__}: {error}).",
+            "Check solver_options, or choose another solver_name.",
+        ) from error
 
 
 def _is_feasible(condition: str, solver: Solver) -> bool:
     """Raise unless the solver found an optimum, or that there is no feasible point."""
     if condition == "unbounded":
-        raise InputError(
-            "The cost is unbounded. Give finite sizes to the bids, units and extendable assets "
-            "whose price is negative."
-        )
+        raise unbounded()
     if condition != "optimal" and "infeasible" not in condition:
         raise NotConvergedError(
             f"The solver stopped without an answer ({condition}). "

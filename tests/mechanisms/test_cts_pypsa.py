@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:CTS leaves out")
 def with_battery():
     """Area 2 needs 20 and then 100 MW, over a tie of 50 MW, and can store 10 MWh."""
     n = seams.to_pypsa(two_areas(), {("bus", "load_mw"): pd.DataFrame({2: [20.0, 100.0]})})
-    n.add("StorageUnit", "battery", bus="2", p_nom=10.0, max_hours=1.0)
+    n.add("Store", "battery", bus="2", e_nom=10.0)
     return n
 
 
@@ -21,7 +21,7 @@ def test_both_routes_give_the_cases_own_answer(seed, method):
     case = linear_case(seed)
     expected, n = seams.clear(case, method), seams.to_pypsa(case)
     assert seams.clear(n, method).cost == pytest.approx(expected.cost)
-    n.add("StorageUnit", "empty", bus=n.buses.index[0], p_nom=0.0)
+    n.add("Store", "empty", bus=n.buses.index[0])
     coupled = seams.clear(n, method)
     assert coupled._solution.coupling == ("storage",)
     assert (coupled.cost, coupled.congestion_rent) == pytest.approx(

@@ -55,3 +55,23 @@ def test_an_answer_that_is_not_optimal_is_withheld(model, monkeypatch):
     spoil_answers(monkeypatch, math.inf)
     with pytest.raises(seams.NotConvergedError, match="misses the conditions of an optimum by 20"):
         linopy_model.LinopyModel(model).optimise()
+
+
+def test_highs_solves_again_what_another_solver_leaves_unproved(model, monkeypatch):
+    spoil_answers(monkeypatch, 1)
+    spoilt = linopy.Model.solve
+    monkeypatch.setattr(linopy.Model, "solve", lambda m, **_: spoilt(m, output_flag=False))
+    with pytest.warns(seams.SeamsWarning, match="glpk gave no dispatch with prices"):
+        assert linopy_model.LinopyModel(model, linopy_solver.Solver("glpk")).optimise()
+    assert model.variables["cheap"].solution.item() == approx(50)
+
+
+def test_a_commitment_is_chosen_afresh_after_rows_are_added(model):
+    on = model.add_variables(binary=True, name="on")
+    model.add_constraints(model.variables["cheap"] <= 30 + 20 * on)
+    ours = linopy_model.LinopyModel(model)
+    assert ours.optimise()
+    assert on.solution.item() == 1
+    model.add_constraints(model.variables["cheap"] + 30 * on <= 45)
+    assert ours.optimise()
+    assert model.objective.value == approx(300 + 1500)

@@ -186,6 +186,14 @@ def test_a_store_and_workers_give_the_same(tmp_path):
         seams.redispatch(stored, premium=2.0, store=tmp_path / "second")
 
 
+@pytest.fixture(scope="module")
+def by_both_routes():
+    pytest.importorskip("pypsa")
+    case = linear_case(2)
+    n = seams.to_pypsa(case, random_loads(case, 3))
+    return seams.clear(n.copy(), "to"), seams.clear(n, "to", solver_name="highs")
+
+
 @pytest.mark.parametrize(
     "options",
     [
@@ -194,13 +202,8 @@ def test_a_store_and_workers_give_the_same(tmp_path):
         {"value_of_lost_load": 45.0, "overload_price": 30.0},
     ],
 )
-def test_the_linopy_route_agrees_with_our_own(options):
-    pytest.importorskip("pypsa")
-    case = linear_case(2)
-    n = seams.to_pypsa(case, random_loads(case, 3))
-    own = seams.redispatch(seams.clear(n, "to"), **options)
-    n.add("Store", "empty", bus=n.buses.index[0])
-    coupled = seams.redispatch(seams.clear(n, "to"), **options)
+def test_the_linopy_route_agrees_with_our_own(options, by_both_routes):
+    own, coupled = (seams.redispatch(market, **options) for market in by_both_routes)
     assert coupled.final._solution.coupling
     assert own.redispatch_mw > 1
     for figure in "delivered_cost", "seam_cost", "redispatch_mw", "countertrade_mw":

@@ -28,6 +28,7 @@ from pp_seams.hosts.pypsa.components import (
     OMITTED,
     UNITS,
     Components,
+    Template,
     quietly,
     set_objective,
 )
@@ -58,6 +59,7 @@ class PypsaHost(Host):
         self.n, self.found, self.parts = n, found, Components(n, found=found)
         self.parts.check()
         self._coupled: CoupledNetwork | None = None
+        self._template = Template()
 
     def table(self, element: str) -> Any:
         return self.parts.static(element)
@@ -71,7 +73,7 @@ class PypsaHost(Host):
 
     def network(self) -> Network:
         refuse_what_is_not_modelled(self.parts)
-        return model.wires(self.parts)
+        return model.wires(self.parts)[0]
 
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
         if profiles is not None:
@@ -88,7 +90,7 @@ class PypsaHost(Host):
                 "draws no power.",
                 "To count its conductance, add a load.",
             )
-        network, links = model.wires(parts), model.links(parts)
+        (network, rating), links = model.wires(parts), model.links(parts)
         warn_of_carriers(parts, network)
         if model.has_no_costs(parts):
             self.found.warning(NO_COSTS.format(0), ADD_COSTS)
@@ -97,7 +99,7 @@ class PypsaHost(Host):
             snapshots=self.n.snapshots,
             weights=parts.weights(),
             load_mw=model.load(parts),
-            rating_mw=model.ratings(parts),
+            rating_mw=rating,
             units=model.units(parts),
             links=links,
             bids=self._placed_bids(network) if with_bids else Bids.none(),
@@ -113,7 +115,7 @@ class PypsaHost(Host):
 
     def coupled(self, options: ModelOptions | None = None) -> CoupledNetwork | None:
         kinds = (*couplings(self.parts), *(options.kinds if options else ()))
-        self._coupled = CoupledNetwork(self.n, kinds) if kinds else None
+        self._coupled = CoupledNetwork(self.n, kinds, self._template) if kinds else None
         return self._coupled
 
     def with_implied_areas(self, labels: pd.Series) -> pd.Series:

@@ -54,7 +54,7 @@ def answer_of(ours: LinopyModel, solved: list[Any], grid: Grid) -> HostAnswer:
     return HostAnswer(
         replace(
             grid,
-            rating_mw=scenarios.one_below_another([parts_of.ratings(p) for p in each], count),
+            rating_mw=scenarios.one_below_another([parts_of.wires(p)[1] for p in each], count),
             units=scenarios.stacked([parts_of.units(parts) for parts in each], count),
             links=scenarios.stacked([parts_of.links(parts) for parts in each], count),
         ),

@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -213,6 +213,24 @@ def without_grid(work: Any) -> Iterator[None]:
     finally:
         for component, table in hidden.items():
             work.components[component].static = table
+
+
+class Template:
+    """PyPSA's last model as it was built, which all stages and designs of one study start from."""
+
+    def __init__(self) -> None:
+        self._key: Hashable = None
+        self._kept: Any = None
+
+    def get(self, key: Hashable, create: Callable[[], tuple[Any, Any]]) -> tuple[Any, Any]:
+        """What `create` gave for this key. The first of the two networks has an unsolved model."""
+        if self._kept is None or key != self._key:
+            self._key, self._kept = key, None
+            work, one = create()
+            self._kept = work, one, work.model
+        work, one, model = self._kept
+        work._model = model.copy(deep=False)
+        return work, one
 
 
 def set_objective(n: Any, cost: float) -> None:

@@ -1,8 +1,10 @@
 """A network with coupled snapshots, as PyPSA's own linopy model of a copy."""
 
+import hashlib
 import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from pp_seams.hosts.pypsa.answer import answer_of, at_buses, with_results
 from pp_seams.hosts.pypsa.components import (
     BRANCHES,
     Components,
+    Template,
     copy_with,
     quietly,
     without_grid,
@@ -33,6 +36,8 @@ _OUTPUTS = {"Generator-p": 1, "StorageUnit-p_dispatch": 1, "StorageUnit-p_store"
 _NEED_CYCLES = {"capacity expansion", "unit commitment", "own constraints", "own solver"}
 """The couplings for which PyPSA writes the grid. A model that is solved whole is quicker in its
 cycles than in angles, and a user's function expects its names."""
+_NEVER_COPIED = {"own constraints", "piecewise costs"}
+"""A user's function may change the arrays that copies share, and a copy loses a curve's record."""
 _PLAIN = {"storage", "ramp limits", "unit commitment", "energy limits", "own solver"}
 """The couplings of which PyPSA's consistency check only logs warnings, which nobody would see."""
 
@@ -41,8 +46,13 @@ class CoupledNetwork:
     """The `RollingHost` of a PyPSA network. `plain` has a network for each of its scenarios."""
 
     def __init__(
-        self, n: Any, kinds: tuple[str, ...], plain: Mapping[str, Any] | None = None
+        self,
+        n: Any,
+        kinds: tuple[str, ...],
+        template: Template,
+        plain: Mapping[str, Any] | None = None,
     ) -> None:
+        self._template = template
         self.n, self.kinds, self._plain = n, kinds, plain or {"": n}
         self.solved: list[Any] = []
         """By scenario: the last copy, with PyPSA's own results."""
@@ -85,6 +95,30 @@ class CoupledNetwork:
         first = Components(next(iter(self._plain.values())))
         if not ratings or grid.outages:
             _refuse_extendable_branches(first, grid, rules)
+        is_large = len(grid.network.branches) >= MANY_BRANCHES and grid.network.reactance.any()
+        bare = bool(is_large) and _NEED_CYCLES.isdisjoint(self.kinds)
+        create = partial(self._create, grid, rules, bare, relaxed)
+        is_common = not (self._seen or relaxed or len(grid.first_stage.built))
+        if is_common and _NEVER_COPIED.isdisjoint(self.kinds):
+            price = rules.value_of_lost_load
+            sheddable = None if price is None else hashlib.sha256(grid.load_mw.tobytes()).digest()
+            work, one = self._template.get((bare, price, sheddable), create)
+        else:
+            work, one = create()
+        self._work = work
+        if rules.options.extra_functionality is not None:
+            add_own_constraints(work, rules.options.extra_functionality)
+        if bare:
+            built = with_own_grid(work, grid, solver, ratings)
+        else:
+            built = host_model(work, grid, solver, Components(one), ratings)
+        self._model, self._grid = built.model, grid
+        if not grid.first_stage:
+            return built
+        return _with_units(built, grid, parts_of.unit_signs(first))
+
+    def _create(self, grid: Grid, rules: Rules, bare: bool, relaxed: bool) -> tuple[Any, Any]:
+        """A copy with PyPSA's own model, and one of its scenarios. A `bare` model has no grid."""
         copies = {name: working_copy(one, self._seen) for name, one in self._plain.items()}
         for at, one in enumerate(copies.values()):
             self.past.start(prepared(one, grid))
@@ -96,14 +130,13 @@ class CoupledNetwork:
                 add_at_buses(one, SPILL, unlimited, at, marginal_cost=1.0, sign=-1.0)
             if (price := rules.value_of_lost_load) is not None:
                 add_at_buses(one, SHED, grid.load_mw.clip(min=0), at, marginal_cost=price)
-        self._work = work = one
+        work = one
         if self.n.has_scenarios:
-            self._work = work = copy_with(one, [])
+            work = copy_with(one, [])
             work.set_scenarios(self.n.scenario_weightings["weight"])
             scenarios.put_back(work, copies, [c.name for c in one.components if len(c.static)])
-        is_large = len(grid.network.branches) >= MANY_BRANCHES and grid.network.reactance.any()
-        bare = is_large and _NEED_CYCLES.isdisjoint(self.kinds)
         try:
+            work.calculate_dependent_values()  # a type sets the rating
             with warnings.catch_warnings(), without_grid(work) if bare else nullcontext():
                 # linopy warns of how PyPSA writes its rows, which the user can do nothing about.
                 warnings.filterwarnings("ignore", category=_linopy_s_advice())
@@ -116,16 +149,7 @@ class CoupledNetwork:
             raise InputError(
                 f"PyPSA cannot build this network's model ({error}).", "Make n.optimize run on it."
             ) from error
-        if rules.options.extra_functionality is not None:
-            add_own_constraints(work, rules.options.extra_functionality)
-        if bare:
-            built = with_own_grid(work, grid, solver, ratings)
-        else:
-            built = host_model(work, grid, solver, Components(one), ratings)
-        self._model, self._grid = built.model, grid
-        if not grid.first_stage:
-            return built
-        return _with_units(built, grid, parts_of.unit_signs(first))
+        return work, one
 
     @quietly()
     def read(self, grid: Grid) -> HostAnswer:

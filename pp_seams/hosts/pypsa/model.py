@@ -19,15 +19,15 @@ from pp_seams.hosts.stored import stored_areas
 MARGINAL_COSTS = ("marginal_cost", "marginal_cost_quadratic")
 
 
-def wires(parts: Components) -> Network:
-    """The network as `lpf` sees it."""
+def wires(parts: Components) -> tuple[Network, Floats]:
+    """The network as `lpf` sees it, and the ratings of its branches."""
     buses = parts.static("Bus")
     if buses.empty:
         raise InputError("The network has no buses.", "Add some.")
     if (labels := stored_areas(buses)) is not None:
         labels = sectors.with_served_areas(parts, labels)
     areas, area = number_areas(labels, np.ones(len(buses), dtype=bool), parts.found)
-    ids, ends, open_ends, impedance, shift, switch = {}, [], [], [], [], []
+    ids, ends, open_ends, impedance, shift, rating, switch = {}, [], [], [], [], [], []
     for component, table in parts.branch_tables().items():
         both = np.array([parts.bus(component, table, column) for column in ("bus0", "bus1")])
         live = table["active"].to_numpy(bool)
@@ -38,12 +38,13 @@ def wires(parts: Components) -> Network:
         shifts = component == "Transformer"
         degrees = parts.values(component, rows, "phase_shift")[0] if shifts else np.zeros(len(rows))
         shift.append(degrees)
+        rating.append(parts.scaled(component, rows, "s_max_pu"))
         switch.append(flags(rows, component, COUPLER, False, parts.found))
     from_bus, to_bus = np.hstack(ends)
     # The lines of a DC island share the flow by their resistance.
     resistive = island_carriers(buses, from_bus, to_bus).eq("DC").to_numpy(bool)[from_bus]
     reactance = np.where(resistive, *np.vstack(impedance).T)
-    return Network(
+    network = Network(
         buses=buses.index,
         star=_star_points(parts),
         slack=(buses["control"] == "Slack").to_numpy(),
@@ -59,11 +60,7 @@ def wires(parts: Components) -> Network:
         carrier=sectors.carriers(parts),
         found=parts.found,
     )
-
-
-def ratings(parts: Components) -> Floats:
-    """By branch."""
-    return side_by_side([parts.scaled(c, parts.active(c), "s_max_pu") for c in BRANCHES])
+    return network, side_by_side(rating)
 
 
 def _star_points(parts: Components) -> Bools:

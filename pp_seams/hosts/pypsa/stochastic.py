@@ -42,7 +42,7 @@ class StochasticHost(PypsaHost):
     def coupled(self, options: ModelOptions | None = None) -> CoupledNetwork:
         found = (kind for host in self._hosts.values() for kind in couplings(host.parts))
         kinds = (*dict.fromkeys(found), "scenarios", *(options.kinds if options else ()))
-        self._coupled = CoupledNetwork(self.whole, kinds, self._plain)
+        self._coupled = CoupledNetwork(self.whole, kinds, self._template, self._plain)
         return self._coupled
 
     def set_areas(self, labels: pd.Series) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pp_seams.errors import InfeasibleError, listing, megawatts
+from pp_seams.errors import InfeasibleError, listing, megawatts, name
 from pp_seams.grid.arrays import (
     ZERO_MW,
 )
@@ -17,6 +17,7 @@ from pp_seams.market.problem import Problem
 from pp_seams.market.rounds import why_infeasible
 from pp_seams.market.solution import Rules
 from pp_seams.solver import Status
+from pp_seams.solver.linopy_solver import unbounded
 
 _HELD_MW = 5e4
 """More than any unit makes, and less than `diagnose.bounded` takes for running away."""
@@ -29,7 +30,7 @@ def fail_by_snapshot(grid: Grid, rules: Rules) -> None:
     status = Problem.of(grid, rules).solve().status
     failed = np.flatnonzero(status == Status.INFEASIBLE)
     for at, cause in why_infeasible(grid, rules, failed[:1]).items():
-        raise InfeasibleError(f"No dispatch is feasible in {grid.snapshots[at]}: {cause}")
+        raise InfeasibleError(f"No dispatch is feasible in {name(grid.snapshots[at])}: {cause}")
     # Couplings can bound units and links. With those held in, only bids can still run away.
     problem = Problem.of(replace(grid, units=_held(grid.units), links=_held(grid.links)), rules)
     diagnose.bounded(problem, problem.solve())
@@ -42,15 +43,20 @@ def _held(elements: Any) -> Any:
 
 def shortfall(host: CoupledHost, grid: Grid, rules: Rules) -> str:
     """What the couplings keep from being served, by the host's last model, which is relaxed."""
-    start = f"No dispatch is feasible within the network's {listing(host.kinds)}"
+    kinds = [kind for kind in host.kinds if kind != "own solver"] or ["limits"]
+    start = f"No dispatch is feasible within the network's {listing(kinds)}"
     start += ", with its contingencies" * bool(len(grid.limits.pairs))
     if (short := host.least_shortfall()) is None:
         return f"{start}, even with any load shed. Relax those."
-    at = np.abs(short).sum(axis=1).argmax()
+    missed = np.abs(short).sum(axis=1)
+    if missed.max() <= diagnose.MISSED_MW:  # not every solver tells unbounded from infeasible
+        raise unbounded()
+    at, rest = missed.argmax(), ""
+    if (missed > ZERO_MW).sum() > 1:
+        rest = f", of at least {megawatts(missed.sum())} summed over the snapshots"
     buses, total = grid.network.buses[np.abs(short[at]) > ZERO_MW], short[at].sum()
     side, remedy = ("short", or_shed("Relax those")) if total > 0 else ("too much", "Relax those.")
     return (
-        f"{start}: in {grid.snapshots[at]}, supply at bus {listing(buses)} is "
-        f"{megawatts(np.abs(short[at]).sum())} {side}. "
-        + remedy_with(rules.value_of_lost_load, remedy)
+        f"{start}: in {name(grid.snapshots[at])}, supply at bus {listing(buses)} is "
+        f"{megawatts(missed[at])} {side}{rest}. " + remedy_with(rules.value_of_lost_load, remedy)
     )

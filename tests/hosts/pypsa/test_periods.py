@@ -74,6 +74,16 @@ def test_periods_equal_optimize(first_line):
     assert seams.welfare(result).net_cost == approx(result.cost)
 
 
+def test_cts_prices_a_bus_that_is_not_yet_connected():
+    n = with_periods()
+    n.add("Bus", "far", v_nom=380.0, area="A")
+    n.add("Line", "spur", bus0="far", bus1="a", x=10.0, s_nom=100.0, build_year=2040)
+    n.add("Generator", "diesel", bus="far", p_nom=50.0, marginal_cost=90)
+    n.add("Load", "village", bus="far", p_set=5.0)
+    result = seams.clear(n, "to")
+    assert [result.at(year).bus.lmp["far"] for year in (2030, 2040)] == approx([90, 10])
+
+
 def test_gcts_has_the_boundary_of_each_period(tmp_path):
     """2030 is the same as a plain network without the later line."""
     n, plain = with_periods(), triangle()

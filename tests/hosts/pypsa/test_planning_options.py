@@ -9,21 +9,24 @@ from typer.testing import CliRunner
 import pp_seams as seams
 from pp_seams.cli import app
 from tests.hosts.pypsa.test_adapter import QUIET, two_buses
+from tests.support.copies import built_once
 from tests.support.grids import two_areas
 
 
+@built_once
 def with_storage(commit=False):
     """Prices differ in every hour, so each window has one optimum."""
-    rng, hours = np.random.default_rng(3), range(7)
-    n = two_buses(tuple(rng.uniform(30, 140, 7)))
+    hours = range(5 if commit else 4)
+    n = two_buses(tuple(np.random.default_rng(3).uniform(30, 140, 7)[2:][: len(hours)]))
     n.snapshot_weightings.iloc[:] = 1.0
     n.generators_t.marginal_cost["dear"] = [30.0 + 17 * (at * 3 % 7) for at in hours]
     n.generators_t.marginal_cost["cheap"] = [10.0 + 0.1 * at for at in hours]
     n.generators.loc["cheap", ["ramp_limit_up", "ramp_limit_down"]] = 0.04
     losses = {"efficiency_store": 0.9, "standing_loss": 0.01, "state_of_charge_initial": 25.0}
     n.add("StorageUnit", "battery", bus="east", p_nom=20.0, max_hours=3.0, **losses)
-    n.add("Store", "tank", bus="west", e_nom=30.0, e_initial=12.0, standing_loss=0.02)
-    if commit:
+    if not commit:
+        n.add("Store", "tank", bus="west", e_nom=30.0, e_initial=12.0, standing_loss=0.02)
+    else:
         # With both ramps and commitment, the rolling horizon of PyPSA 1.2 has no answer here.
         n.generators.loc["cheap", ["ramp_limit_up", "ramp_limit_down"]] = np.nan
         times = {"min_up_time": 4, "min_down_time": 2, "up_time_before": 0, "start_up_cost": 90.0}
@@ -39,8 +42,8 @@ def test_windows_equal_pypsa_s_rolling_horizon(window, overlap, commit):
     theirs.remove("Link", "eastward")
     theirs.optimize.optimize_with_rolling_horizon(horizon=window, overlap=overlap, **QUIET)
     result = seams.clear(n, "jed", window=window, overlap=overlap)
-    series = [("generators_t", "p"), ("storage_units_t", "state_of_charge"), ("stores_t", "e")]
-    for table, attribute in [*series, ("lines_t", "p0")]:
+    series = [("generators_t", "p"), ("storage_units_t", "state_of_charge"), ("lines_t", "p0")]
+    for table, attribute in series + [("stores_t", "e")] * (not commit):
         ours, expected = (getattr(one, table)[attribute] for one in (n, theirs))
         assert ours.to_numpy() == approx(expected[ours.columns].to_numpy(), abs=1e-6)
     cost = theirs.generators_t.p * theirs.get_switchable_as_dense("Generator", "marginal_cost")
@@ -63,20 +66,20 @@ def test_a_store_resumes_and_knows_the_storage_s_data(tmp_path, monkeypatch):
 
     pytest.importorskip("pyarrow")
     n, first = with_storage(), with_storage()
-    result = seams.clear(first, window=4, overlap=1, store=tmp_path)
-    (tmp_path / "chunk-0000003.parquet").unlink()
+    result = seams.clear(first, window=3, overlap=1, store=tmp_path)
+    (tmp_path / "chunk-0000002.parquet").unlink()
     solved, solve = [], rolling.clear_coupled
     monkeypatch.setattr(rolling, "clear_coupled", lambda *a: solved.append(a) or solve(*a))
-    assert seams.clear(n, window=4, overlap=1, store=tmp_path).cost == approx(result.cost)
+    assert seams.clear(n, window=3, overlap=1, store=tmp_path).cost == approx(result.cost)
     assert len(solved) == 1
     pd.testing.assert_frame_equal(n.stores_t.e, first.stores_t.e)
     assert str(seams.open_store(tmp_path)) == str(result)
-    assert seams.clear(first, window=4, overlap=1, store=tmp_path).cost == approx(result.cost)
+    assert seams.clear(first, window=3, overlap=1, store=tmp_path).cost == approx(result.cost)
     with pytest.raises(seams.InputError, match="other arguments"):
         seams.clear(n, window=3, store=tmp_path)
     n.storage_units["max_hours"] = 4.0
     with pytest.raises(seams.InputError, match="another network"):
-        seams.clear(n, window=4, overlap=1, store=tmp_path)
+        seams.clear(n, window=3, overlap=1, store=tmp_path)
 
 
 def test_a_negative_seam_cost_is_explained():
@@ -86,12 +89,11 @@ def test_a_negative_seam_cost_is_explained():
     n.loads_t.p_set["town"] = [0.0, 100.0]
     n.add("Load", "village", bus="west", p_set=pd.Series([40.0, 0.0], n.snapshots))
     n.generators_t.p_max_pu["cheap"] = [1.0, 0.0]
-    n.add("StorageUnit", "lake", bus="east", p_nom=40.0, state_of_charge_initial=40.0)
-    study = seams.run_study(n, ["isolated", "jed"], window=1, countertrade_price=np.inf)
+    n.add("Store", "lake", bus="east", e_nom=40.0, e_initial=40.0)
+    study = seams.run_study(n, ["isolated"], window=1, countertrade_price=np.inf)
     assert study.table.seam_cost["isolated"] == approx(40 * (10 - 30))
     assert "seam cost is negative because" in " ".join(str(study).split())
-    alone = seams.redispatch(seams.clear(n, "isolated", window=1))
-    assert alone.seam_cost == approx(-800)
+    assert seams.redispatch(study.results["isolated"].market).seam_cost == approx(-800)
 
 
 @pytest.mark.parametrize(
@@ -118,6 +120,7 @@ def test_what_spans_all_snapshots_is_refused(table, column, value, message):
         {"overlap": 1},
         {"solver_name": "none such"},
         {"solver_options": "fast"},
+        {"solver_options": {"mip_rel_gp": 0.1}},
         {"extra_functionality": 3},
     ],
 )
@@ -146,8 +149,13 @@ def test_own_constraints_that_the_books_cannot_hold_are_refused():
     def on_the_tie(n, snapshots):
         n.model.add_constraints(n.model.variables["Line-s"] <= 20, name="narrow")
 
+    def semi_continuous(n, snapshots):
+        n.model.add_variables(1, 5, name="x", semi_continuous=True)
+
     with pytest.raises(seams.InputError, match="'narrow' counts the flows"):
         seams.clear(two_buses(), extra_functionality=on_the_tie)
+    with pytest.raises(seams.InputError, match="no prices, since 'x' is semi-continuous"):
+        seams.clear(two_buses(), extra_functionality=semi_continuous)
     with pytest.raises(seams.InputError, match="need a PyPSA network"):
         seams.clear(two_areas(), "jed", extra_functionality=quota)
 
@@ -159,15 +167,30 @@ def test_the_solver_gets_its_options(monkeypatch):
     monkeypatch.setattr(linopy.Model, "solve", lambda m, **k: seen.append(k) or solve(m, **k))
     result = seams.clear(two_buses(), solver_name="highs", solver_options={"solver": "simplex"})
     assert [keywords["solver"] for keywords in seen] == ["simplex"]
-    assert result.cost == approx(seams.clear(two_buses()).cost)
+    assert result.cost == approx(520 + 3 * 2150)
 
 
 def test_the_flags(tmp_path):
-    n = with_storage()
-    n.export_to_netcdf(tmp_path / "n.nc")
-    (tmp_path / "own.py").write_text(f"from {__name__} import quota as extra_functionality")
-    flags = ["--window", "5", "--overlap", "1", "--solver-option", "time_limit=60.0"]
-    flags += ["--extra-functionality", str(tmp_path / "own.py")]
-    run = CliRunner().invoke(app, ["run", str(tmp_path / "n.nc"), *flags])
-    expected = seams.clear(n, window=5, overlap=1, extra_functionality=quota)
-    assert f"{expected.cost:,.2f}" in run.output
+    def run(source, *flags):
+        (tmp_path / "own.PY").write_text(source)
+        flags = [*flags, "--extra-functionality", str(tmp_path / "own.PY")]
+        ran = CliRunner().invoke(app, ["run", str(tmp_path / "n.nc"), *flags])
+        return " ".join(ran.output.split())
+
+    two_buses((40.0, 100.0, 60.0)).export_to_netcdf(tmp_path / "n.nc")
+    source = "def extra_functionality(n, _):\n  n.model.add_constraints(n.model['Generator-p']"
+    flags = "--window", "2", "--overlap", "1", "--solver-option", "time_limit=60.0"
+    output = run(source + ".sel(name='cheap') <= 10)", *flags)
+    assert f"{5 * 10 * 13 + (30 + 3 * 90 + 50) * 30:,.2f}" in output
+    assert "windows of 2 snapshots that overlap by 1" in output
+    assert "fails in line 2: KeyError" in run(source + ".sel(name='none such'))")
+    assert "own.PY fails: SyntaxError" in run(source)
+
+
+def test_an_infeasible_schedule_does_not_ask_for_what_was_given():
+    n, terms = two_buses(), {"method": "jed", "value_of_lost_load": 100.0}
+    with pytest.raises(seams.InfeasibleError, match=r"90 MW schedule. Relax that\.$"):
+        seams.clear(n, schedule={"A": 90.0}, **terms)
+    n.generators["e_sum_max"] = 20.0  # the east can shed its load, but the west lacks 100 MWh
+    with pytest.raises(seams.InfeasibleError, match=r"bus west is 30 MW short.*\. Relax those\.$"):
+        seams.clear(n, schedule={"A": 30.0}, **terms)

@@ -7,8 +7,10 @@ from pytest import approx
 import pp_seams as seams
 from pp_seams.solver import linopy_solver
 from tests.hosts.pypsa.test_adapter import pypsa
+from tests.support.copies import built_once
 
 
+@built_once
 def ladder(shift=0.0):
     """Two areas of twelve buses, and an island behind a link. Lines are tight, and costs differ."""
     rng, n = np.random.default_rng(5), pypsa.Network()
@@ -20,6 +22,7 @@ def ladder(shift=0.0):
     sizes = {"x": rng.uniform(5, 30, 33), "s_nom": rng.uniform(20, 60, 33)}
     n.add("Line", [f"l{at}" for at in range(33)], bus0=one, bus1=other, **sizes)
     n.add("Transformer", "t", bus0="b22", bus1="b23", x=0.01, s_nom=80.0, phase_shift=shift)
+    n.add("Transformer", "typed", bus0="b20", bus1="b23", type="160 MVA 380/110 kV")
     n.add("Link", "dc", bus0="b3", bus1="b24", p_nom=15.0, efficiency=0.95)
     n.add("Generator", buses, bus=buses, p_nom=120.0, marginal_cost=rng.uniform(5, 90, 25))
     n.add("Load", buses, bus=buses, p_set=rng.uniform(5, 70, (3, 25)))
@@ -30,12 +33,34 @@ def ladder(shift=0.0):
     return n
 
 
-@pytest.mark.parametrize(("method", "shift"), [("gcts", 1.0), ("cts", 0.0)])
-def test_it_equals_the_whole_model(method, shift, monkeypatch):
-    whole = seams.clear(ladder(shift), method, solver_options={"solver": "simplex"})
+OUTAGES = [("Line", f"l{at}") for at in range(4)]
+
+
+def with_stages_and_scenarios():
+    """A line comes in the second period. One scenario has more load, and a derated line."""
+    n = ladder(1.0)
+    n.lines.loc["l3", "build_year"] = 2040
+    n.set_investment_periods([2030, 2040])
+    n.set_scenarios({"wet": 0.25, "dry": 0.75})
+    n.lines.loc[("dry", "l5"), "s_max_pu"] = 0.5
+    n.loads_t.p_set["dry", "b8"] *= 1.5
+    return n
+
+
+@pytest.mark.parametrize(
+    ("network", "terms"),
+    [
+        (ladder, {"method": "cts", "contingencies": OUTAGES, "value_of_lost_load": 500.0}),
+        (with_stages_and_scenarios, {"value_of_lost_load": 60.0}),
+    ],
+    ids=["outages", "stages"],
+)
+def test_it_equals_the_whole_model(network, terms, monkeypatch):
+    whole = seams.clear(theirs := network(), **terms, solver_options={"solver": "simplex"})
     monkeypatch.setattr(linopy_solver, "_solve", lambda *_: pytest.fail("It fell back."))
-    quick = seams.clear(ladder(shift), method)
-    assert (quick.branch.shadow_price > 0).sum() > 3
+    quick = seams.clear(ours := network(), **terms)
+    assert ours.transformers.s_nom_opt.tolist() == theirs.transformers.s_nom_opt.tolist()
+    assert (quick.branch.shadow_price > 0).sum() + len(quick.contingency) > 3
     assert quick.cost == approx(whole.cost, rel=1e-9)
     assert quick.series("bus", "lmp").to_numpy() == approx(whole.series("bus", "lmp").to_numpy())
 

@@ -65,16 +65,16 @@ def test_an_hour_without_a_base_case_is_left_out():
 
 
 @pytest.mark.parametrize("name", METHODS)
-def test_idle_storage_changes_nothing_but_the_route(name, tmp_path):
+def test_windows_of_the_linopy_route_give_the_same(name, tmp_path):
     for module in "pypsa", "pyarrow":
         pytest.importorskip(module)
     n = seams.to_pypsa(triangle(dclines=[(1, 2, 5, 40)]))
     n.set_snapshots(range(HOURS))
     n.loads_t.p_set[n.loads.index[0]] = [150.0 + 15 * hour for hour in range(HOURS)]
     fast = seams.clear(n, METHODS[name])
-    n.add("StorageUnit", "idle", bus=n.buses.index[2], p_nom=0.0)
-    seams.clear(n, METHODS[name], window=4, overlap=1, store=tmp_path)
+    seams.clear(n, METHODS[name], window=5, overlap=1, store=tmp_path, solver_name="highs")
     coupled = seams.open_store(tmp_path)
+    assert "rolling windows" in coupled._solution.coupling
     assert (coupled.cost, coupled.congestion_rent) == approx((fast.cost, fast.congestion_rent))
     assert coupled.series("bus", "lmp").values == approx(fast.series("bus", "lmp").values)
     assert seams.settle(coupled).border.income.values == approx(
