@@ -71,6 +71,14 @@ def during(values: Any, snapshots: Snapshots) -> Any:
     return np.asfortranarray(values[snapshots])
 
 
+def keep_freed_memory() -> None:
+    """Spare a long series the page faults of arrays that it frees and makes again in each chunk.
+
+    The C library of Linux keeps twice the largest block that was freed so far, up to 32 MB.
+    """
+    np.empty(32_000_000, dtype=np.uint8)
+
+
 def weighted_sum(weights: Floats, values: Floats | Sparse) -> Floats:
     """The sum over snapshots, also of an array that does not vary."""
     if values.shape[0] == 1:

@@ -140,7 +140,7 @@ class Grid(Checked):
         if not (np.isfinite(self.weights) & (self.weights >= 0)).all():
             yield fault("A snapshot's weight is negative or missing.", "Give each its hours.")
         # The solvers take a number far beyond this for infinity.
-        unknown = ~((self.load_mw < 1e15) & (self.load_mw > -1e15)).all(axis=0)
+        unknown = ~((self.load_mw.max(axis=0) < 1e15) & (self.load_mw.min(axis=0) > -1e15))
         problem = "The load at bus <ids> is not a finite number."
         remedy = "Give each load and shunt there its MW, or take it out of service."
         yield from faults_of(self.network.buses, unknown, problem, remedy, "bus")

@@ -24,7 +24,7 @@ def warn_of_wide_angles(solution: Solution, least_degree: Floats, most_degree: F
     few = FlowLimits(solution.grid).write(risky) if len(risky) <= _FEW_BRANCHES else None
     least, most = least_degree[risky] - 1e-6, most_degree[risky] + 1e-6
     beyond = np.zeros(len(risky), dtype=bool)
-    for part in solution.parts():
+    for part in solution.parts() if few is None else solution.stages:
         mw = part.branch_mw[:, risky] if few is None else part.evaluate_few(few)
         for flow in mw.min(axis=0), mw.max(axis=0):
             angle = np.rad2deg(flow * network.reactance[risky] + network.shift[risky])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pp_seams.display import progress_bar
 from pp_seams.errors import InfeasibleError, listing, warn
-from pp_seams.grid.arrays import Ints, membership, stacked, take
+from pp_seams.grid.arrays import Ints, keep_freed_memory, membership, stacked, take
 from pp_seams.grid.model import Grid
 from pp_seams.grid.pairs import with_pairs
 from pp_seams.market.engine import PAIRS, Chunk, clear_chunk
@@ -50,6 +50,7 @@ def clear_grid(
         if client is None
         else on_cluster(client, work, light)
     )
+    keep_freed_memory()
     total = sum(min(size, count - start) for start in waiting)
     with progress_bar(
         rules.mechanism.title, total, len(waiting) > 1 if progress is None else progress

@@ -289,6 +289,14 @@ class Solution:
         own = self.generation_mw - self.load_mw
         return own + self.link_injection_mw if self.link_mw.size else own
 
+    def summed_injection(self, weights: Floats) -> Floats:
+        """`weights @ injection_mw`, which is quicker without that array of all snapshots."""
+        grid, links = self.grid, self.grid.links
+        mw = weights @ self.shed_mw - weights @ np.broadcast_to(grid.load_mw, self.shed_mw.shape)
+        by_bus = np.r_[grid.units.bus, links.to_bus, links.from_bus, links.ports.bus].astype(int)
+        parts = self.unit_mw, self.delivered_mw, -self.link_mw, links.ports.mw(self.link_mw)
+        return mw + np.hstack([weights @ part for part in parts]) @ grid.at_buses(by_bus).T
+
     @cached_property
     def boundary_node_mw(self) -> Floats:
         """`q = W p`, by boundary node."""
@@ -380,11 +388,11 @@ class Solution:
 
     def price(self, blocks: Sequence[Block]) -> Floats:
         """`Σ Aᵀ dual`, by bus: these blocks' part of the LMP."""
-        parts = (product(b.dual, b.written.on_buses) for b in map(self.binding.__getitem__, blocks))
-        total = next(parts, np.zeros(self.shed_mw.shape))
-        for part in parts:
-            total += part
-        return total
+        if not (rows := [self.binding[block] for block in blocks]):
+            return np.zeros(self.shed_mw.shape)
+        first, *more = matrices = [some.written.on_buses for some in rows]
+        stacked = sparse.vstack(list(map(sparse.csr_array, matrices)), "csr") if more else first
+        return product(np.hstack([some.dual for some in rows]), stacked)
 
     @cached_property
     def congestion_price(self) -> Floats:

@@ -48,12 +48,10 @@ class JointDispatch(Mechanism):
         """
         grid, network = solution.grid, solution.grid.network
         rows, written, dual = solution.binding[limits]
-        factors, done = dense(written.on_buses), 0
+        factors = dense(written.on_buses)
         # Times any MW, the first row gives their mean, and each other row a limit's `Σ hours μ MW`.
         moments = np.vstack([solution.share, -dual.T * grid.weights])
-        injected = np.zeros((len(moments), len(network.buses)))
-        for part in solution.parts():
-            injected += moments[:, done : (done := done + len(part.share))] @ part.injection_mw
+        injected = solution.summed_injection(moments)
         traded = injected @ network.boundary_weights.T @ grid.at_buses(network.boundary.bus).T
         own, by_area = injected - traded, network.by_area.T
         areas = (factors * own[0]) @ by_area, (factors * own[1:]) @ by_area
