@@ -59,7 +59,7 @@ class Exhibit:
     table: str | None = None
     """The name of one of the chapter's tables."""
     finding: str = ""
-    """What it shows, in sentences."""
+    """What it shows, with a line for each paragraph."""
     half: bool = False
     """Whether two such can stand side by side."""
 

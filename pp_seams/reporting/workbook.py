@@ -58,7 +58,9 @@ def _sheets(chapters: Sequence[Chapter]) -> Iterator[tuple[str, pd.DataFrame]]:
     for result, part in ((c.title, part) for c in chapters for part in c.parts):
         texts = [(part.title, text) for text in (*part.sentences, *part.caveats)]
         for one in (one for one in part.exhibits if one.table):
-            texts += [(one.title, text) for text in (one.caption, one.finding) if text]
+            texts += [
+                (one.title, text) for text in (one.caption, *one.finding.splitlines()) if text
+            ]
         facts += [(result, title, None, text) for title, text in texts]
     if facts:
         yield "summary", pd.DataFrame(facts, columns=["result", "figure", "value", "note"])

@@ -96,6 +96,11 @@ def equal_units():
     return make_case({1: (1, 0), 2: (2, 100)}, gens, [(1, 2, 0.1, 0)])
 
 
+def only_a_link():
+    gens = [(1, 0, 200, 10.0), (2, 0, 200, 30.0)]
+    return make_case({1: (1, 0), 2: (2, 100)}, gens, [], [(1, 2, 0, 50)])
+
+
 def loads(*mw):
     return {("bus", "load_mw"): pd.DataFrame({2: mw}, dtype=float)}
 
@@ -122,6 +127,8 @@ def loads(*mw):
         (two_areas, {"countertrade_price": 5}, "Isolated is not delivered as scheduled: the "
          "operators countertrade 50.00 MW. They do so where the grid cannot carry the schedule, "
          "or where that saves more than the assumed 5 per MWh"),
+        (only_a_link, {}, "No AC tie joins the areas, so GCTS has nothing to schedule"),
+        (equal_units, {}, "Under Isolated the flows differ at no cost"),
         (equal_units, {}, "Under joint dispatch and GCTS, a tie rule chose among net exports"),
         (lambda: two_areas(local_mw=100), {}, "Under Isolated, a tie rule chose among prices"),
     ],

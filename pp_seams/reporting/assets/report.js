@@ -3,7 +3,7 @@
 const SHOWN_ROWS = 200;
 const SHORT_TEXT = 20;
 const LONG_TEXT = 60;
-const NARROW = 480;
+const NARROW = 520;
 const collator = new Intl.Collator("en", { numeric: true });
 
 // Users' text is only ever set as textContent, so it cannot become markup.
@@ -76,13 +76,17 @@ for (const holder of document.querySelectorAll(".table")) {
 }
 
 // plotly does not wrap an axis's title, and gives long labels all the room that they ask for.
-function fit(layout, width) {
+function fit(data, layout, width) {
   layout.width = width;
   if (width >= NARROW) return;
-  if (layout.showlegend) layout.height += 50;
+  if (layout.showlegend) {
+    layout.height += 50;
+    for (const trace of data) if (trace.mode === "markers+text" && trace.showlegend !== false) trace.mode = "markers";
+  }
   layout.font = { size: 11 };
   layout.margin = { ...layout.margin, l: 4, r: 8 };
   for (const [key, axis] of Object.entries(layout)) {
+    if (/^[xy]axis/.test(key)) Object.assign(axis, { exponentformat: "B", minexponent: 6 });
     if (key.startsWith("xaxis") && axis.title?.text) {
       const long = axis.title.text.length > 34 || axis.domain;
       axis.title = { ...axis.title, font: { size: 11 }, text: long ? axis.title.text.replace(/, (?=the)| (?=\()/g, "<br>") : axis.title.text };
@@ -103,7 +107,7 @@ function drawFigures() {
   return Promise.all(changed.map((figure) => {
     const { data, layout } = structuredClone(figure.given);
     figure.width = figure.holder.clientWidth;
-    fit(layout, figure.width);
+    fit(data, layout, figure.width);
     figure.holder.style.height = `${layout.height}px`;
     return Plotly.newPlot(figure.holder, data, layout, config);
   }));

@@ -11,6 +11,8 @@ from pp_seams.settlement.accounts import gains
 from pp_seams.settlement.study.result import Study
 from pp_seams.settlement.study.table import same_money
 
+_TITLE = "Who gains and who pays"
+
 
 def part(study: Study, tables: Tables) -> Part:
     """The gains against joint dispatch: in all, as a figure for each design, and by area."""
@@ -21,6 +23,9 @@ def part(study: Study, tables: Tables) -> Part:
             continue
         draw = partial(gains_figure, own.droplevel("design").rename("Area {}".format), False)
         exhibits.append(Exhibit(f"{design} against joint dispatch", "", draw, half=True))
+    if not exhibits:
+        return Part(_TITLE, ["Nobody gains or loses against joint dispatch."])
+    parts = parts.drop(unchanged, level="design")
     parts.insert(0, "Net gain", parts.sum(axis=1))
     parts = parts.add_suffix(f" ({MONEY})").rename_axis(["Design", "Area"])
     tables["gains"] = styled(parts.groupby("Design", sort=False).sum(), money=parts.columns)
@@ -43,4 +48,4 @@ def part(study: Study, tables: Tables) -> Part:
         *exhibits,
         Exhibit("Area by area", rule, None, "gains_by_area"),
     ]
-    return Part("Who gains and who pays", sentences, exhibits)
+    return Part(_TITLE, sentences, exhibits)

@@ -22,9 +22,10 @@ _MOST_ROWS = 10
 def part(study: Study, reference: Clearing, tables: Tables) -> Part:
     """The seam cost by limit and area, the borders' flows, and what the markets overload."""
     designs, mean = study._designs, ", on average" * (len(reference.snapshots) > 1)
+    same = same_money(study.table)
     exhibits = [
-        *_costs(designs, same_money(study.table), tables),
-        *_borders(designs, reference, mean, tables),
+        *_costs(designs, same, tables),
+        *_borders(designs, reference, mean, same, tables),
         *_overloads(designs, mean, tables),
     ]
     sentence = (
@@ -50,7 +51,9 @@ def _costs(designs: Designs, same: float, tables: Tables) -> Iterator[Exhibit]:
     yield Exhibit("The seam cost by branch and area", caption, None, "places", finding)
 
 
-def _borders(designs: Designs, reference: Clearing, mean: str, tables: Tables) -> Iterator[Exhibit]:
+def _borders(
+    designs: Designs, reference: Clearing, mean: str, same: float, tables: Tables
+) -> Iterator[Exhibit]:
     joint, flows, gaps = places.border_flows(designs, reference)
     if joint.empty:
         return
@@ -61,6 +64,14 @@ def _borders(designs: Designs, reference: Clearing, mean: str, tables: Tables) -
     )
     text = "The flow furthest from joint dispatch's is that from {place}: by {mw} under {designs}"
     finding = _extreme(gaps, text, mean) or "Every design delivers the flows of joint dispatch."
+    free = [
+        k for k, one in designs.items() if abs(one.seam_cost) < same and gaps[k].max() >= SAME_MW
+    ]
+    if free:
+        finding += (
+            f" Under {joined(free)} the flows differ at no cost, so a part of any distance can be "
+            "a choice among flows that are equally cheap."
+        )
     tables["borders"] = flows
     caption = f"The real flow over all ties and DC links, once delivered{mean}."
     yield Exhibit("Flows across the borders", caption, None, "borders", "" if mean else finding)

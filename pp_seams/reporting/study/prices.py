@@ -101,7 +101,8 @@ def _exhibit(
     shown = cost.set_axis([level.label("At {} per MWh") for level in levels]).T
     tables[f"by_{price}"] = styled(shown.rename_axis(label), money=shown.columns)
     axis = {"title": f"{title} ({PRICE})", "type": "category"}
-    draw = partial(lines_figure, moving, designs, [one.label() for one in levels], axis, label)
+    ticks = [level.label().replace(" (", "<br>(") for level in levels]
+    draw = partial(lines_figure, moving, designs, ticks, axis, label)
     title += ", estimated from a sample" * bool(sensitivity.sampled)
     finding = " ".join(filter(None, found))
     return Exhibit(title, meaning, None if moving.empty else draw, f"by_{price}", finding)

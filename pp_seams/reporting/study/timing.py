@@ -42,10 +42,10 @@ def part(study: Study, reference: Clearing, tables: Tables) -> Part:
     if not reference._solution.coupling:
         sentences += _concentration(rate[cost.columns], hours)
     elif ((rest := total[cost.columns] - cost.sum()).abs() >= same).any():
-        by_span.loc["Of no one time"] = rest
+        by_span.loc["Not tied to one time"] = rest
         sentences.append(
             "Storage, ramps, starts and capital join the snapshots, so their part of the seam cost "
-            "belongs to no one time. It has the table's last row, and the charts leave it out."
+            "is not tied to one time. It has the table's last row, and the charts leave it out."
         )
     by_span = by_span.add_suffix(f" ({MONEY})")
     tables["when"] = styled(by_span, money=by_span.columns, shaded=shaded)

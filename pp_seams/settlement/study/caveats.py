@@ -33,6 +33,7 @@ def of(designs: Designs, reference: Clearing, same: float, left_out: int) -> Ite
             f"availability, which {_JOINT} knows. So each seam cost holds the forecast's error."
         )
     yield from _priced_relief(designs, reference, same)
+    yield from _without_ties(designs)
     yield from _bids(designs, same)
     yield from _settings(designs)
     yield from _countertrade(designs)
@@ -45,8 +46,8 @@ def of(designs: Designs, reference: Clearing, same: float, left_out: int) -> Ite
     if coupling:
         yield (
             "The snapshots are solved together, so the solver chose among any equally cheap "
-            "dispatches and prices. Another choice could move the redispatch and the areas' gains, "
-            "and the seam cost of a market that does not see the whole grid."
+            "dispatches and prices. Another choice could move the flows, the redispatch and the "
+            "areas' gains, and the seam cost of a market that does not see the whole grid."
         )
     else:
         yield from _ties({_JOINT: reference} | {name: one.market for name, one in designs.items()})
@@ -71,6 +72,19 @@ def _priced_relief(designs: Designs, reference: Clearing, same: float) -> Iterat
             yield f"{what}, at the assumed {price:,g} per MWh, costs {none}{'; '.join(clauses)}."
 
 
+def _without_ties(designs: Designs) -> Iterator[str]:
+    idle = []
+    for name, one in designs.items():
+        market = one.market._solution
+        trades_on_ties = market.rules.mechanism.reads_bids or market.rules.mechanism.has_proxies
+        idle += [name] * (trades_on_ties and not market.grid.network.tie.any())
+    if idle:
+        yield (
+            f"No AC tie joins the areas, so {subject(idle, 'has', 'have')} nothing to schedule, "
+            "and any DC links are dispatched jointly. That is an assumption, and no finding."
+        )
+
+
 def _bids(designs: Designs, same: float) -> Iterator[str]:
     """A market that sees the real flows and clears bids is joint dispatch, but for those bids."""
     for name, one in designs.items():
@@ -93,7 +107,7 @@ def _bids(designs: Designs, same: float) -> Iterator[str]:
 def _settings(designs: Designs) -> Iterator[str]:
     markets = {name: one.market._solution for name, one in designs.items()}
     if with_proxies := [name for name, market in markets.items() if market.grid.proxies]:
-        yield f"The figures of {joined(with_proxies)} depend on the choice of proxy buses."
+        yield f"The figures of {joined(with_proxies)} can depend on the choice of proxy buses."
     settings = {name: one.rules.mechanism.settings(one.grid) for name, one in markets.items()}
     if settings := {name: words for name, words in settings.items() if words}:
         first = next(iter(settings.values()))[0]

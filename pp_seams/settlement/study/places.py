@@ -36,7 +36,7 @@ def seam_cost_by_place(result: Redispatch) -> pd.Series:
     at = np.flatnonzero(limits := membership(first, len(limits)) @ limits)
     others = np.bincount(np.delete(first, grid.pair_rows))[at] - 1
     places = [
-        f"unused capacity on {limit}" + f", with {more} in parallel" * bool(more)
+        f"unused capacity on {limit}" + f", and {more} more beside it" * bool(more)
         for limit, more in zip(_described(grid, at), others, strict=True)
     ]
     places += [f"units out of merit in area {area}" for area in grid.network.areas]
