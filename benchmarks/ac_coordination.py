@@ -5,38 +5,33 @@ CPU time than one `runopp`.
 """
 
 import sys
-import time
-from collections.abc import Callable
 from typing import Any
 
 import pandapower
-from common import pglib, print_table
+from common import cpu_seconds, pglib, print_table
 
 import pp_seams as seams
 
-REPEATS = 3
+REPEATS = 5
 
 
-def cpu_seconds(call: Callable[[], Any]) -> float:
-    """NaN if pandapower's OPF does not converge."""
-    start = time.process_time()
+def peer_seconds(net: Any) -> float:
+    """The CPU seconds of `runopp`, or NaN if it does not converge."""
     try:
-        call()
+        return cpu_seconds(lambda: pandapower.runopp(net))
     except pandapower.OPFNotConverged:
         return float("nan")
-    return time.process_time() - start
 
 
 def measure(label: str, net: Any, schedule: Any = None, **options: Any) -> tuple[list[Any], float]:
     """A row of the table, and the time in `runopp`s. `runopp` takes no schedule."""
     central, agreed = seams.run_ac_opf(net, schedule), seams.coordinate(net, schedule, **options)
     calls = (
-        lambda: pandapower.runopp(net),
         lambda: seams.run_ac_opf(net, schedule),
         lambda: seams.coordinate(net, schedule, **options),
     )
     # They take turns, so that a busy spell slows all three.
-    runs = [[cpu_seconds(call) for call in calls] for _ in range(REPEATS)]
+    runs = [[peer_seconds(net), *map(cpu_seconds, calls)] for _ in range(REPEATS)]
     peer, alone, together = map(min, zip(*runs, strict=True))
     times = [f"{value:.2f}".replace("nan", "fails") for value in (peer, alone, together)]
     return [

@@ -8,8 +8,8 @@ callbacks chain sparse products instead, take most of `runopp`'s time, and fail 
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from pp_seams.ac.entries import Entries
 from pp_seams.ac.model import AcModel, Circuit, Phasors
 from pp_seams.grid.arrays import Floats, Ints
 
@@ -31,8 +31,8 @@ def terminals(circuit: Circuit, state: Floats, base_mw: float = 1.0) -> Terminal
     near, far, own = vm[circuit.near], vm[circuit.far], circuit.own.conj() / base_mw
     turn = np.exp(1j * (va[circuit.near] - va[circuit.far]))
     across = circuit.mutual.conj() / base_mw * near * far * turn
-    gradient = np.c_[1j * across, -1j * across, 2 * own * near + across / near, across / far]
-    return Terminals(own * near**2 + across, gradient, across, near, far)
+    slopes = 1j * across, -1j * across, 2 * own * near + across / near, across / far
+    return Terminals(own * near**2 + across, np.array(slopes).T, across, near, far)
 
 
 class Equations:
@@ -45,7 +45,7 @@ class Equations:
         self.model, circuit = model, model.circuit
         self.size = 2 * circuit.nodes
         ends = np.c_[circuit.near, circuit.far]
-        self.columns = np.c_[ends, ends + circuit.nodes]
+        columns = np.c_[ends, ends + circuit.nodes]
         self.gather, self.spread = model.gather.tocoo(), model.gather.T
         rated = np.flatnonzero(np.isfinite(model.rating))
         self.rated = np.r_[rated, rated + circuit.branches]
@@ -53,21 +53,25 @@ class Equations:
         # Placeholder ratings would otherwise give slacks so large that they mask all else.
         self.weight = 1 / np.maximum(self.rating, 1) ** 2
         self.limits = len(self.rated) + len(model.angles.most)
+        ahead, behind = model.angles[:2]
+        by_limit = np.r_[columns[self.rated], np.c_[ahead, behind, ahead, behind]]
+        self._of_drawn = _places(columns[self.gather.col], self.gather.row[:, None])
+        self._of_excess = _places(by_limit, np.arange(self.limits)[:, None])
+        self._of_hessian = _places(columns.T[:, None], columns.T[None])
+        self._of_angles = np.tile([1.0, -1.0, 0, 0], len(ahead))
 
     def at(self, state: Floats) -> Terminals:
         """The terminals, in per unit."""
         return terminals(self.model.circuit, state, self.model.base_mw)
 
-    def drawn(self, at: Terminals) -> tuple[Floats, Any]:
+    def drawn(self, at: Terminals) -> tuple[Floats, Entries]:
         """The left sides of the equations, and their gradients as state × equations."""
         model, gather = self.model, self.gather
         value = (model.gather @ at.power).real + model.constant / model.base_mw
         slopes = (gather.data[:, None] * at.gradient[gather.col]).real
-        return value, self._scatter(
-            slopes, self.columns[gather.col], gather.row[:, None], len(value)
-        )
+        return value, Entries(slopes.ravel(), *self._of_drawn)
 
-    def excess(self, state: Floats, at: Terminals) -> tuple[Floats, Any]:
+    def excess(self, state: Floats, at: Terminals) -> tuple[Floats, Entries]:
         """By how much each limit is exceeded, and the gradients as state × limits."""
         flow, gradient = self._limited(at)
         allowed, slopes = self.rating**2, 2 * (flow.conj()[:, None] * gradient).real
@@ -77,12 +81,11 @@ class Equations:
             allowed = allowed * vm**2
         ahead, behind, most, middle = self.model.angles
         apart = middle + (state[ahead] - state[behind] - middle + np.pi) % (2 * np.pi) - np.pi
-        value = np.r_[self.weight * (abs(flow) ** 2 - allowed), apart - most]
-        slopes = np.r_[self.weight[:, None] * slopes, np.tile([1.0, -1.0, 0, 0], (len(most), 1))]
-        rows = np.r_[self.columns[self.rated], np.c_[ahead, behind, ahead, behind]]
-        return value, self._scatter(slopes, rows, np.arange(self.limits)[:, None], self.limits)
+        value = np.concat([self.weight * (abs(flow) ** 2 - allowed), apart - most])
+        slopes = np.concat([(self.weight[:, None] * slopes).ravel(), self._of_angles])
+        return value, Entries(slopes, *self._of_excess)
 
-    def hessian(self, at: Terminals, of_equations: Floats, of_limits: Floats) -> Any:
+    def hessian(self, at: Terminals, of_equations: Floats, of_limits: Floats) -> Entries:
         """The second derivatives of the equations and limits, weighted by their multipliers."""
         flow, gradient = self._limited(at)
         limit = 2 * self.weight * of_limits[: len(self.rated)]
@@ -92,20 +95,20 @@ class Equations:
         across, near, far = weight * at.across, at.near_vm, at.far_vm
         real, imag = across.real, across.imag
         own = 2 * (weight * self.model.circuit.own.conj()).real / self.model.base_mw
-        both = real / (near * far)
+        both, by_near, by_far = real / (near * far), imag / near, imag / far
         blocks = np.array(
             [
-                [-real, real, -imag / near, -imag / far],
-                [real, -real, imag / near, imag / far],
-                [-imag / near, imag / near, own, both],
-                [-imag / far, imag / far, both, np.zeros(len(real))],
+                [-real, real, -by_near, -by_far],
+                [real, -real, by_near, by_far],
+                [-by_near, by_near, own, both],
+                [-by_far, by_far, both, np.zeros(len(real))],
             ]
-        ).transpose(2, 0, 1)
+        )
         outer = (gradient[:, :, None] * gradient[:, None, :].conj()).real
         if self.model.flow_limit == "current":
             outer[:, 2, 2] -= self.rating**2
-        blocks[self.rated] += limit[:, None, None] * outer
-        return self._scatter(blocks, self.columns[:, :, None], self.columns[:, None, :], self.size)
+        blocks[:, :, self.rated] += limit * outer.T
+        return Entries(blocks.ravel(), *self._of_hessian)
 
     def limit_prices(self, at: Terminals, of_limits: Floats) -> Floats:
         """By branch: the cost saved by one more MW or MVA of its rating."""
@@ -119,6 +122,6 @@ class Equations:
         flow, gradient = at.power[self.rated], at.gradient[self.rated]
         return (flow.real, gradient.real) if self.model.flow_limit == "mw" else (flow, gradient)
 
-    def _scatter(self, values: Floats, rows: Ints, columns: Ints, width: int) -> Any:
-        where = [np.broadcast_to(index, values.shape).ravel() for index in (rows, columns)]
-        return sparse.coo_matrix((values.ravel(), where), shape=(self.size, width))
+
+def _places(rows: Ints, columns: Ints) -> list[Ints]:
+    return [index.ravel() for index in np.broadcast_arrays(rows, columns)]

@@ -20,7 +20,8 @@ def price_parts(model: AcModel, optimum: Optimum) -> Floats:
     """
     circuit, equations, price = model.circuit, Equations(model), optimum.price
     at = equations.at(optimum.state)
-    by_equation, by_limit = equations.drawn(at)[1], equations.excess(optimum.state, at)[1]
+    by_equation = equations.drawn(at)[1].compressed(equations.size, len(price))
+    by_limit = equations.excess(optimum.state, at)[1].compressed(equations.size, equations.limits)
 
     row = np.arange(len(price))
     at_reference = np.isin(row, np.r_[circuit.reference, circuit.reference + circuit.nodes])
@@ -34,7 +35,7 @@ def price_parts(model: AcModel, optimum: Optimum) -> Floats:
     parts[:, 0] = price[: model.balances]
     rest = np.flatnonzero(~at_reference[: model.balances])
     try:
-        parts[rest] = -splu(by_equation.tocsr()[rest][:, rest].tocsc()).solve(pull[rest])
+        parts[rest] = -splu(by_equation[rest][:, rest].tocsc()).solve(pull[rest])
     except RuntimeError as error:
         raise NotConvergedError(
             "The optimum lies where the power flow's Jacobian is singular, so its prices have no "

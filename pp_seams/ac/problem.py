@@ -1,42 +1,15 @@
-"""A nonlinear program, and its restatements for pandapower's solver.
-
-Derivatives are joined as plain entries and compressed once, since scipy's general stacking would
-take longer than the Newton step.
-"""
+"""A nonlinear program, and its restatements for pandapower's solver."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Ints
+from pp_seams.ac.entries import Entries, Gradients, Pattern
+from pp_seams.grid.arrays import Bools, Floats
 
 _NO_BOUND = 1e10
 """As in PIPS."""
-
-
-class Entries(NamedTuple):
-    """A sparse matrix with a row for each variable. Entries at one place add up."""
-
-    data: Floats
-    row: Ints
-    col: Ints
-
-    @staticmethod
-    def of(*parts: Any) -> "Entries":
-        """The sum of some `Entries` or COO matrices."""
-        return Entries(
-            *map(np.concatenate, zip(*((p.data, p.row, p.col) for p in parts), strict=True))
-        )
-
-    def times(self, vector: Floats, rows: int) -> Floats:
-        """The product with a vector."""
-        return np.bincount(self.row, self.data * vector[self.col], rows).astype(float)
-
-    def compressed(self, rows: int, columns: int, unit: float = 1.0) -> Any:
-        """As PIPS takes it, divided by `unit`."""
-        return sparse.csr_matrix((self.data / unit, (self.row, self.col)), (rows, columns))
 
 
 _NO_ENTRIES = Entries(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0, dtype=int))
@@ -48,7 +21,7 @@ class Problem(NamedTuple):
     objective: Callable[[Floats], tuple[float, Floats]]
     """`f` and its gradient."""
     constraints: Callable[[Floats], tuple[Floats, Floats, Entries, Entries]]
-    """`h`, `g`, and their gradients with a row for each variable."""
+    """`h`, `g`, and their gradients with a row for each variable. Entries keep their places."""
     hessian: Callable[[Floats, Floats, Floats], Entries]
     """Of the Lagrangian, given the multipliers of `g` and of `h`."""
     start: Floats
@@ -119,6 +92,13 @@ class Restated:
             self.unit = np.maximum(self.bound - self.sign * start[self.bounded], barrier / held)
         self.by_bounds = Entries(self.sign / self.unit, self.bounded, np.arange(len(side)))
         self.evaluate(start)
+        excess, mismatch, by_excess, by_mismatch = self.latest
+        fixed, own, size = self.fixed, self.by_bounds, len(start)
+        by_fixed = Entries(np.ones(len(fixed)), fixed, len(mismatch) + np.arange(len(fixed)))
+        by_limits = Entries.of(by_excess, own._replace(col=own.col + len(excess)))
+        self._of_h = Gradients(by_limits, size, len(excess) + len(side))
+        self._of_g = Gradients(Entries.of(by_mismatch, by_fixed), size, len(mismatch) + len(fixed))
+        self._of_hessian: Pattern | None = None
 
     def evaluate(self, x: Floats) -> None:
         """PIPS asks for the objective and then for the constraints, and both need these."""
@@ -140,14 +120,12 @@ class Restated:
         if x is not self.x:
             self.evaluate(x)
         excess, mismatch, by_excess, by_mismatch = self.latest
-        fixed, bounds = self.fixed, self.by_bounds
-        by_fixed = Entries(np.ones(len(fixed)), fixed, len(mismatch) + np.arange(len(fixed)))
-        by_limits = Entries.of(by_excess, bounds._replace(col=bounds.col + len(excess)))
+        fixed = self.fixed
         h = np.concatenate([excess, (self.sign * x[self.bounded] - self.bound) / self.unit])
         g = np.concatenate([mismatch, x[fixed] - self.problem.upper[fixed]])
-        by_h = by_limits.compressed(len(x), len(h)) if len(h) else None
-        by_g = Entries.of(by_mismatch, by_fixed).compressed(len(x), len(g), self.barrier)
-        return h, g / self.barrier, by_h, by_g
+        by_h = self._of_h.filled(np.concat([by_excess.data, self.by_bounds.data]))
+        by_g = self._of_g.filled(np.concat([by_mismatch.data, np.ones(len(fixed))]) / self.barrier)
+        return h, g / self.barrier, by_h if len(h) else None, by_g
 
     def hessian(self, x: Floats, multipliers: dict[str, Floats], _: float) -> Any:
         """From PIPS's multipliers."""
@@ -157,4 +135,5 @@ class Restated:
             of_equations = of_equations + self.problem.of_equations
         of_limits = self.barrier * multipliers["ineqnonlin"][: len(excess)]
         matrix = self.problem.hessian(x, of_equations, of_limits)
-        return matrix.compressed(len(x), len(x), self.barrier)
+        self._of_hessian = self._of_hessian or Pattern(matrix.row, matrix.col, (len(x), len(x)))
+        return self._of_hessian.filled(matrix.data / self.barrier)

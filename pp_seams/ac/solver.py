@@ -1,5 +1,6 @@
 """Solve a model at some costs, and accept only a point that meets the optimality conditions."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -7,10 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu, spsolve
 
+from pp_seams.ac.entries import Entries
 from pp_seams.ac.equations import Equations
 from pp_seams.ac.model import AcModel, Circuit
 from pp_seams.ac.private import Finished, interior_point
-from pp_seams.ac.problem import Entries, Problem, lifted
+from pp_seams.ac.problem import Problem, lifted
 from pp_seams.grid.arrays import Floats, membership
 from pp_seams.grid.costs import CostCurves
 
@@ -190,7 +192,7 @@ class _Program:
     def objective(self, x: Floats) -> tuple[float, Floats]:
         fill = x[self.size :]
         cost = fill @ (self.slope + self.curvature * fill / 2)
-        return float(cost), np.r_[np.zeros(self.size), self.slope + self.curvature * fill]
+        return float(cost), np.concat([np.zeros(self.size), self.slope + self.curvature * fill])
 
     def constraints(self, x: Floats) -> tuple[Floats, Floats, Any, Any]:
         state, fill = x[: self.size], x[self.size :]
@@ -198,7 +200,7 @@ class _Program:
         drawn, by_drawn = self.equations.drawn(at)
         excess, by_excess = self.equations.excess(state, at)
         excess -= self.room
-        by_excess, by_mismatch = Entries.of(by_excess), Entries.of(by_drawn, self.by_fill)
+        by_mismatch = Entries.of(by_drawn, self.by_fill)
         self.latest = excess, drawn - self.supplied - self.enters @ fill, by_excess, by_mismatch
         return self.latest
 
@@ -226,6 +228,10 @@ class _Program:
         of_bounds = np.r_[start.of_state, start.of_fill] / self.price_scale
         excess = self.constraints(x)[0]
         error = self._error(x, of_equations, of_limits)[0]
+        if error < self.tolerance:
+            with suppress(Finished):
+                self._judge(x, of_equations, of_limits)
+            return
         barrier = float(np.clip(error**2 / 1000, *_WARM_BARRIERS))
         problem = self._problem(x)._replace(of_equations=of_equations, of_bounds=of_bounds)
         interior_point(lifted(problem, excess > _FAR, of_limits), barrier, _WARM_STEPS)
@@ -260,11 +266,11 @@ class _Program:
         of_bounds = -gradient - by_mismatch.times(of_equations, len(x))
         of_bounds -= by_excess.times(of_limits, len(x))
         room = np.where(of_bounds > 0, self.upper - x, x - self.lower)
-        unheld = np.r_[abs(of_bounds) * room.clip(max=1), abs(of_limits * excess), -of_limits]
-        violation = np.r_[abs(mismatch), excess, self.lower - x, x - self.upper]
+        unheld = np.concat([abs(of_bounds) * room.clip(max=1), abs(of_limits * excess), -of_limits])
+        violation = np.concat([abs(mismatch), excess, self.lower - x, x - self.upper]).max()
         lmp = self.price_scale * abs(of_equations[: self.model.circuit.nodes]).mean()
-        error = np.r_[violation / 10, unheld * self.price_scale / (lmp + self.typical_price)].max()
-        return error, violation.max(), of_bounds
+        dual_error = unheld.max() * self.price_scale / (lmp + self.typical_price)
+        return np.maximum(violation / 10, dual_error), violation, of_bounds
 
     def _judge(self, x: Floats, of_equations: Floats, of_limits: Floats) -> None:
         """Keep the iterate that best meets the optimality conditions, and stop if it is enough."""

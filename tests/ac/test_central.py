@@ -161,10 +161,11 @@ def test_derivatives_are_finite_differences(ring, flow_limit):
     def lagrangian(state):
         at = equations.at(state)
         (drawn, by_drawn), (excess, by_excess) = equations.drawn(at), equations.excess(state, at)
-        return price @ drawn + of_limits @ excess, by_drawn @ price + by_excess @ of_limits
+        gradient = by_drawn.times(price, 18) + by_excess.times(of_limits, 18)
+        return price @ drawn + of_limits @ excess, gradient
 
     ahead, behind = lagrangian(state + 1e-6 * step), lagrangian(state - 1e-6 * step)
-    hessian = equations.hessian(equations.at(state), price, of_limits)
+    hessian = equations.hessian(equations.at(state), price, of_limits).compressed(18, 18)
     assert lagrangian(state)[1] @ step == approx((ahead[0] - behind[0]) / 2e-6, rel=1e-6)
     assert hessian @ step == approx((ahead[1] - behind[1]) / 2e-6, rel=1e-5, abs=1e-5)
 
