@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pp_seams.errors import InputError, listing, require
 from pp_seams.grid.arrays import Floats, Ints, Sparse
-from pp_seams.solver.linopy_solver import Kirchhoff, Optimiser, Solver
+from pp_seams.solver.linopy_solver import Kirchhoff, Optimiser, Solver, without_log_lines
 
 _POSITION = "seam_snapshot"
 
@@ -151,7 +151,9 @@ class LinopyModel:
         With `prove`, an answer that misses the Karush-Kuhn-Tucker conditions is an error.
         Between two calls, only rows may be added.
         """
-        if (paid := self._optimiser.optimise(prove)) is not None:
+        with without_log_lines("linopy"):
+            paid = self._optimiser.optimise(prove)
+        if paid is not None:
             self.paid = paid
         return paid is not None
 

@@ -107,7 +107,6 @@ class Optimiser:
         self._decided: list[str] = []
         """The integer variables that the last solve left fixed."""
 
-    @without_log_lines("linopy")
     def optimise(self, prove: bool) -> Floats | None:
         """`LinopyModel.paid`, or None if the model is infeasible."""
         model = self._model
