@@ -28,6 +28,10 @@ FLAGS = {
 }
 
 
+_WIDEST_TERM = 30
+"""A longer flag has its help on the next line."""
+
+
 class Command(TyperCommand):
     """A command whose epilog is its examples, a line for each."""
 
@@ -64,11 +68,13 @@ class CommandList(TyperGroup):
 
 def _write_sections(formatter: Any, sections: Mapping[str, str], rows: Mapping[str, Any]) -> None:
     """Write the rows under their headings, with one width for the first column."""
-    width = max(len(term) for term, _ in rows.values())
+    width = min(max(len(term) for term, _ in rows.values()), _WIDEST_TERM)
     for heading, names in sections.items():
         if found := [rows[name] for name in names.split() if name in rows]:
             with formatter.section(heading):
-                formatter.write_dl([(term.ljust(width), text) for term, text in found])
+                formatter.write_dl(
+                    [(term.ljust(width), text) for term, text in found], _WIDEST_TERM
+                )
 
 
 def _write_examples(formatter: Any, examples: str | None) -> None:

@@ -45,8 +45,8 @@ def test_a_command_lists_every_flag_once_and_its_first_example_runs(name, tmp_pa
 
 
 def test_flags_stand_under_their_purpose():
-    text = printed_by("run", "--help")
-    assert re.search(r"^This command:\n  CASE .*\n(.+\n)*  --ranges  ", text, re.M)
-    assert re.search(r"^Output:\n(.+\n)*  --json  ", text, re.M)
+    text = printed_by("study", "--help")
+    assert re.search(r"^This command:\n  CASE .*\n(.+\n)*  --method M  ", text, re.M)
+    assert re.search(r"^Output:\n(.+\n)*  --json +Print ", text, re.M)
     known = {"--help"}.union(*map(flags_of, PROGRAM.commands.values()))
     assert set(" ".join(FLAGS.values()).split()) <= known
