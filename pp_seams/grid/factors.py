@@ -20,6 +20,9 @@ from pp_seams.grid.arrays import (
 
 Stages = list[tuple[Ints, Sparse]]
 
+_CACHED_CELLS = 30_000
+"""SuperLU is quicker on a few rows at a time, which stay in the processor's cache."""
+
 
 class ShiftFactors:
     """The map `S` from bus injections to branch flows. The full matrix is never formed.
@@ -74,7 +77,9 @@ class ShiftFactors:
     def rows(self, weights: Sparse) -> Floats:
         """`weights @ S`: the shift factors of weighted sums of branch flows."""
         factors = np.zeros((weights.shape[0], self._angle.shape[0]))
-        factors[:, self._free] = self._lu.solve((weights @ self._flow).toarray().T, "T").T
+        sides, step = (weights @ self._flow).toarray(), 1 + _CACHED_CELLS // factors.shape[1]
+        for run in (slice(start, start + step) for start in range(0, len(sides), step)):
+            factors[run, self._free] = self._lu.solve(sides[run].T, "T").T
         return factors
 
     def _mapped(self, matrix: Sparse, injection: Floats) -> Floats:

@@ -135,6 +135,8 @@ class Written(Block):
 
     def write(self, rows: Ints) -> "Written":
         """Some of the rows."""
+        if np.array_equal(rows, np.arange(len(self.labels))):
+            return self
         terms = {variable: matrix[rows] for variable, matrix in self.terms.items()}
         bounds = self.lower[:, rows], self.upper[:, rows]
         offset = np.broadcast_to(self.offset, len(self.labels))[rows]

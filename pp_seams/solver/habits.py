@@ -6,28 +6,39 @@ one that joins two rows and keeps off its bounds makes one row of them. Both are
 variables that break their habit join the small program, and those snapshots are solved again.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from pp_seams.grid.arrays import (
     Bools,
     Floats,
     Ints,
+    Sparse,
+    Timed,
+    arc_ends,
     components,
+    first_of_each,
+    membership,
     side_by_side,
+    take,
 )
 from pp_seams.solver.interior import Equations, solve_equations
 from pp_seams.solver.standard import TOLERANCE, Point, StandardForm, violation
 
 _LOW, _INSIDE, _HIGH = 1, 2, 4
 _ANY = _LOW | _INSIDE | _HIGH
-_MOST_ROUNDS = 5
-_FEWEST = 3
-"""For fewer snapshots, the rounds that a wrong guess takes cost more than a right one saves."""
-_FEWEST_SOLVED = 12
+_MOST_ROUNDS = 6
+_FEWEST_CELLS = 250
+"""For fewer snapshots times rows, a wrong guess's rounds cost more than a right one saves."""
+_FEWEST_SEEN = 12
+"""Fewer snapshots tell too little about the units. The arcs must go early, for any gain."""
 _MOST_ENTRIES = 2_000_000
+"""A larger program is quicker in a sparse solver."""
 _ZERO = 1e-10
 """The tolerance below which a dual is rounding noise."""
 
@@ -37,42 +48,39 @@ class Habits:
 
     def __init__(self) -> None:
         self._seen, self._last = np.zeros(0, dtype=int), np.zeros(0)
-        self._columns = self._solved = 0
+        self._columns = self._snapshots = 0
 
     def solve(self, form: StandardForm, count: int) -> tuple[Point, Bools]:
         """A point for each snapshot, and where it is optimal."""
         rows, columns = form.matrix.shape
         point = Point(np.zeros((count, columns)), np.zeros((count, rows)))
-        optimal = np.zeros(count, dtype=bool)
-        if not 0 < rows * columns <= _MOST_ENTRIES:
-            return point, optimal
+        optimal, waiting = np.zeros(count, dtype=bool), np.arange(count)
         self._grow(rows, columns)
-        whole, waiting = _Variables.of(form), np.arange(count)
-        doubted = np.full(len(self._seen), count < _FEWEST)
+        whole, doubted = _Variables.of(form), np.full(rows + columns, count * rows < _FEWEST_CELLS)
+        trusted = whole.is_arc | (self._snapshots >= _FEWEST_SEEN)
         for _ in range(_MOST_ROUNDS):
-            part = whole.during(waiting)
-            # A few snapshots tell little about the units, and many arcs must go for any gain.
-            trusted = (whole.is_arc | (self._solved >= _FEWEST_SOLVED)) & ~doubted
-            guess = np.where(trusted, self._seen, _ANY)
-            z, dual = part.solve(len(waiting), guess, self._last)
-            slope = part.cost + part.curvature * z - dual @ part.matrix
-            broken = ~(violation(z, part.lower, part.upper, slope, TOLERANCE) <= TOLERANCE)
-            good = ~broken.any(axis=1) & (np.abs(z @ part.matrix.T) <= TOLERANCE).all(axis=1)
-            z = z.clip(part.lower, part.upper)
-            point.x[waiting], point.dual[waiting] = z[:, :columns], dual
-            optimal[waiting] = good
-            if good.any():
-                low, high = z <= part.lower + TOLERANCE, z >= part.upper - TOLERANCE
-                for place, there in (_LOW, low), (_INSIDE, ~low & ~high), (_HIGH, high):
-                    self._seen[there[good].any(axis=0)] |= place
-                self._last, self._solved = z[good].mean(axis=0), self._solved + good.sum()
-            wrong = broken.any(axis=0) & np.isin(guess, (_LOW, _INSIDE, _HIGH))
+            part, guess = take(whole, waiting), np.where(trusted & ~doubted, self._seen, _ANY)
+            if (found := part.solve(len(waiting), guess, self._last)) is None:
+                break
+            broken, optimal[waiting] = part.check(found)
+            point.x[waiting] = found.x.clip(part.lower, part.upper)[:, :columns]
+            point.dual[waiting] = found.dual
+            wrong = broken & np.isin(guess, (_LOW, _INSIDE, _HIGH))
             # A variable that never leaves its bound can still be what holds a dual in range.
             self._seen[wrong & (guess != _INSIDE)] = _ANY
-            doubted, waiting = doubted | wrong, waiting[~good]
+            doubted, waiting = doubted | wrong, np.flatnonzero(~optimal)
             if not len(waiting) or not wrong.any():
                 break
         return point, optimal
+
+    def note(self, form: StandardForm, x: Floats) -> None:
+        """Take in the optima of some snapshots, whichever solver found them."""
+        z = np.hstack([x, x @ form.matrix.T])
+        low = z <= side_by_side([form.lower, form.row_lower]) + TOLERANCE
+        high = z >= side_by_side([form.upper, form.row_upper]) - TOLERANCE
+        for place, there in (_LOW, low), (_INSIDE, ~low & ~high), (_HIGH, high):
+            self._seen[there.any(axis=0)] |= place
+        self._last, self._snapshots = z.mean(axis=0), self._snapshots + len(z)
 
     def _grow(self, rows: int, columns: int) -> None:
         """A program only grows, at the end of its columns and of its rows."""
@@ -84,59 +92,68 @@ class Habits:
 
 @dataclass(frozen=True, eq=False)
 class _Variables:
-    """A program as `[A, −I] z = 0`. An arc is a linear variable that is one of a network's."""
+    """A program as `[A, −I] z = 0`. An arc is linear, and has at most a +1 and a −1 in it."""
 
-    matrix: Floats
+    matrix: sparse.csc_array
     is_arc: Bools
-    ends: Ints
-    """Of each arc: its two rows, where the row after the last stands for none."""
-    cost: Floats
-    curvature: Floats
-    lower: Floats
-    upper: Floats
+    cost: Timed[Floats]
+    curvature: Timed[Floats]
+    lower: Timed[Floats]
+    upper: Timed[Floats]
 
     @classmethod
     def of(cls, form: StandardForm) -> Self:
-        rows = form.matrix.shape[0]
-        matrix, zero = np.hstack([form.matrix.toarray(), -np.eye(rows)]), np.zeros((1, rows))
+        rows, zero = form.matrix.shape[0], np.zeros((1, form.matrix.shape[0]))
+        matrix = sparse.hstack([form.matrix.tocsc(), -sparse.eye_array(rows, format="csc")], "csc")
         cost, curvature = side_by_side([form.cost, zero]), 2 * side_by_side([form.quadratic, zero])
         lower = side_by_side([form.lower, form.row_lower])
         upper = side_by_side([form.upper, form.row_upper])
-        signs = np.stack([matrix == 1, matrix == -1])
-        is_arc = np.count_nonzero(matrix, axis=0) == signs.any(axis=1).sum(axis=0)
-        ends = np.where(signs.any(axis=1), signs.argmax(axis=1), rows)
-        return cls(matrix, is_arc & ~curvature.any(axis=0), ends, cost, curvature, lower, upper)
+        entries = np.diff(matrix.indptr)
+        column = np.repeat(np.arange(len(entries)), entries)
+        signs = (np.bincount(column[matrix.data == s], minlength=len(entries)) for s in (1, -1))
+        is_arc = entries == sum(number > 0 for number in signs)
+        return cls(matrix, is_arc & ~curvature.any(axis=0), cost, curvature, lower, upper)
 
-    def during(self, snapshots: Ints) -> Self:
-        arrays = self.cost, self.curvature, self.lower, self.upper
-        some = (values if len(values) == 1 else values[snapshots] for values in arrays)
-        return type(self)(self.matrix, self.is_arc, self.ends, *some)
+    def check(self, point: Point) -> tuple[Bools, Bools]:
+        """The variables that break a condition in any snapshot, and the optimal snapshots."""
+        slope = self.cost + self.curvature * point.x - point.dual @ self.matrix
+        met: Bools = violation(point.x, self.lower, self.upper, slope, TOLERANCE) <= TOLERANCE
+        balanced = np.abs(point.x @ self.matrix.T) <= TOLERANCE
+        return ~met.all(axis=0), met.all(axis=1) & balanced.all(axis=1)
 
-    def solve(self, count: int, seen: Ints, last: Floats) -> tuple[Floats, Floats]:
-        """The variables and the duals, if the variables keep their habits."""
-        rows, constant = len(self.matrix), (self.lower == self.upper).all(axis=0)
-        low = constant | (seen == _LOW) & np.isfinite(self.lower).all(axis=0)
-        high = (seen == _HIGH) & np.isfinite(self.upper).all(axis=0)
-        loose = (seen == _INSIDE) & self.is_arc & ~constant
+    def solve(self, count: int, habit: Ints, last: Floats) -> Point | None:
+        """The optimum if the variables keep their habits, or None if that leaves too many."""
+        rows, constant = self.matrix.shape[0], (self.lower == self.upper).all(axis=0)
+        low = constant | (habit == _LOW) & np.isfinite(self.lower).all(axis=0)
+        high = (habit == _HIGH) & np.isfinite(self.upper).all(axis=0)
+        loose = (habit == _INSIDE) & self.is_arc & ~constant
         moving = ~(low | high | loose)
-        z = np.zeros((count, len(seen)))
+        # The loose arcs join the rows in groups. An arc with one end joins the ground, group -1.
+        arcs, matrix = self.matrix[:, loose], self.matrix[:, moving]
+        tail, head = arc_ends(arcs.tocsr())
+        group = components(rows + 1, tail + 1, head + 1)[1:] - 1
+        if (groups := group.max(initial=-1) + 1) * moving.sum() >= _MOST_ENTRIES or not rows:
+            return None
+        summed, z = membership(group, groups), np.zeros((count, len(habit)))
         z += np.where(low, self.lower, np.where(high, self.upper, last * loose))
-
-        group = components(rows + 1, *self.ends[:, loose])
-        groups = np.setdiff1d(group, group[-1:])
-        summed, arcs = 1.0 * (group[:-1] == groups[:, None]), self.matrix[:, loose]
-        # The arcs' Laplacian, made regular. It gives the duals at which every arc earns its cost.
-        inverse = np.linalg.inv(arcs @ arcs.T + summed.T @ summed)
-        dual = self.cost[:, loose] @ arcs.T @ inverse
-        matrix = self.matrix[:, moving]
+        potentials = _potentials(arcs, group)
+        dual = potentials(self.cost[:, loose] @ arcs.T)
         cost = self.cost[:, moving] - dual @ matrix
         arrays = cost, self.curvature[:, moving], self.lower[:, moving], self.upper[:, moving]
         small = Equations(
-            summed @ matrix,
-            -z @ (summed @ self.matrix).T,
+            (summed @ matrix).toarray("C"),
+            -(z @ self.matrix.T) @ summed.T,
             *(np.broadcast_to(values, (count, moving.sum())) for values in arrays),
         )
         z[:, moving], shift = solve_equations(small)
-        z[:, loose] -= z @ self.matrix.T @ inverse @ arcs
+        z[:, loose] -= potentials(z @ self.matrix.T) @ arcs
         dual = dual + shift @ summed
-        return z, np.where(np.abs(dual) > _ZERO, dual, 0)
+        return Point(z, np.where(np.abs(dual) > _ZERO, dual, 0))
+
+
+def _potentials(arcs: Sparse, group: Ints) -> Callable[[Floats], Floats]:
+    """The inverse of the arcs' Laplacian, with the first row of each group off the ground at 0."""
+    first = np.zeros(len(group))
+    first[first_of_each(group)] = 1
+    factors = splu(sparse.csc_array(arcs @ arcs.T + sparse.diags_array(first * (group >= 0))))
+    return lambda sides: factors.solve(sides.T).T

@@ -17,7 +17,6 @@ from pp_seams.grid.arrays import (
     Ints,
     arc_ends,
     components,
-    dense,
     during,
     membership,
     side_by_side,
@@ -61,7 +60,6 @@ class Optimum:
         """By family and row: its position here, or -1."""
         self.lazy = model.lazy_columns or Columns.linear(np.zeros((1, 0)), np.zeros((1, 0)))
         self.tail, self.head = np.full((2, len(self.lazy)), GROUND)
-        self._lazy_matrix = sparse.csr_array((1, len(self.lazy)))
         for rows in model.rows:
             self._add_written(rows)
         for family in model.lazy_rows:
@@ -109,8 +107,9 @@ class Optimum:
     def room(self) -> tuple[Floats, Floats]:
         """By row: how far it can fall and rise."""
         value = self.x @ self.matrix.T
-        if len(self.lazy):
-            value[:, : self._lazy_matrix.shape[0]] += dense(self.lazy_x @ self._lazy_matrix.T)
+        used = self.lazy_x.tocoo()
+        np.add.at(value, (used.row, self.tail[used.col]), used.data)
+        np.subtract.at(value, (used.row, self.head[used.col]), used.data)
         return (value - self.row_lower).clip(min=0), (self.row_upper - value).clip(min=0)
 
     def reduced_cost(self) -> Floats:
@@ -161,18 +160,16 @@ class Optimum:
         return NearRows.of(value, during(family.lower, snapshots), during(family.upper, snapshots))
 
     def _add_written(self, rows: Rows) -> None:
-        self.rows[rows], first = np.full(len(rows), -1), self.matrix.shape[0]
-        kept = np.arange(len(rows))
+        self.rows[rows], kept = np.full(len(rows), -1), np.arange(len(rows))
         if rows.implied is not None:
             kept = kept[~rows.implied | self._answer.duals[rows].toarray().any(axis=0)]
         self._add(rows, kept, rows, kept)
-        if not len(self.lazy):
-            return
-        entries = sparse.csr_array(rows.terms.get(self.lazy, (len(rows), len(self.lazy))))
-        entries = entries if len(kept) == len(rows) else entries[kept]
-        self._lazy_matrix = sparse.vstack([self._lazy_matrix, entries], format="csr")
-        for end, row in zip((self.tail, self.head), arc_ends(entries), strict=True):
-            np.copyto(end, first + row, where=row >= 0)
+        if self.lazy in rows.terms:
+            place = np.append(self.rows[rows], -1)
+            for end, row in zip(
+                (self.tail, self.head), arc_ends(rows.terms[self.lazy]), strict=True
+            ):
+                np.maximum(end, place[row], out=end)
 
     def _add_lazy(self, new: dict[LazyRows, Ints]) -> None:
         for family, rows in new.items():

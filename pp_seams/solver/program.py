@@ -87,6 +87,8 @@ class Program:
         if len(left):
             rest = self._solve_in_turn(take(form, left), len(left))
             batch.x[left], batch.dual[left], batch.status[left] = rest.x, rest.dual, rest.status
+        if form.quadratic.any() and len(solved := np.flatnonzero(batch.status == Status.OPTIMAL)):
+            self._habits.note(take(form, solved), batch.x[solved])
         return batch
 
     def _solve_in_turn(self, form: StandardForm, count: int) -> Batch:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator as operator
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, alike, dense, during, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, alike, during, membership
 from pp_seams.market.blocks import Block
 from pp_seams.market.lazy_rows import LazyBlock
 from pp_seams.solver.optimum import Optimum
@@ -128,11 +128,11 @@ class Prices:
     @cached_property
     def lmp(self) -> Sparse:
         """Priced buses × rows of the optimum: the LMP is this times the duals."""
-        parts = (
-            membership(at, self._count) @ sparse.csr_array(block.write(rows).on_buses)
-            for block, (rows, at) in self._blocks.items()
-        )
-        return sparse.csr_array(sum(parts)).T.tocsr()[self.buses]
+        written = (block.write(rows).on_buses for block, (rows, _) in self._blocks.items())
+        stacked = sparse.vstack([sparse.csr_array(matrix) for matrix in written], "csr")
+        place = np.concat([at for _, at in self._blocks.values()])
+        lmp = (membership(place, self._count) @ stacked).T
+        return lmp if len(self.buses) == lmp.shape[0] else lmp[self.buses]
 
     def limits(self, at_upper: Bools) -> Iterator[tuple[Ints, Floats]]:
         """By block of limits: its rows, and by snapshot their bounds' MW, or 0 for a schedule."""
@@ -162,9 +162,9 @@ class _Rule:
         limits = [pair for market in markets for pair in market.limits(multipliers.at_upper)]
         self.limits, self.mw = (np.hstack(part) for part in zip(*limits, strict=True))
         self._multipliers = multipliers
-        lmp = sparse.vstack([market.lmp for market in markets], "csr")
+        lmp = sparse.hstack([market.lmp.T for market in markets], "csr").T
         islands = sparse.block_diag([market.islands for market in markets], "csr")
-        self._levels = dense(islands @ lmp) / islands.sum(axis=1).reshape(-1, 1)
+        self._levels = (lmp.T @ islands.T).toarray().T / islands.sum(axis=1).reshape(-1, 1)
         self._spread = operator(lmp) - operator(islands.T) @ operator(self._levels)
 
     def apply(self, directions: Floats, when: Ints) -> None:
