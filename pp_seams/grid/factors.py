@@ -22,6 +22,7 @@ Stages = list[tuple[Ints, Sparse]]
 
 _CACHED_CELLS = 30_000
 """SuperLU is quicker on a few rows at a time, which stay in the processor's cache."""
+_KEPT_CELLS = 4_000_000
 
 
 class ShiftFactors:
@@ -35,6 +36,7 @@ class ShiftFactors:
     """
 
     def __init__(self, incidence: Sparse, reactance: Floats, grounded: Bools) -> None:
+        self._known: dict[int, Floats] = {}
         ideal = reactance == 0
         links = (abs(incidence[ideal]).T @ abs(incidence[ideal])).tocoo()
         cluster = components(len(grounded), links.row, links.col)
@@ -81,6 +83,16 @@ class ShiftFactors:
         for run in (slice(start, start + step) for start in range(0, len(sides), step)):
             factors[run, self._free] = self._lu.solve(sides[run].T, "T").T
         return factors
+
+    def of_branches(self, branches: Ints) -> Floats:
+        """Some rows of `S`. One clearing asks for the same few many times, so they are kept."""
+        known, count = self._known, self._flow.shape[0]
+        new = np.setdiff1d(branches, list(known)).astype(int)
+        if not len(branches) or (len(known) + len(new)) * self._angle.shape[0] > _KEPT_CELLS:
+            return self.rows(membership(branches, count).T.tocsr())
+        if len(new):
+            known |= zip(new.tolist(), self.rows(membership(new, count).T.tocsr()), strict=True)
+        return np.array([known[branch] for branch in branches.tolist()])
 
     def _mapped(self, matrix: Sparse, injection: Floats) -> Floats:
         if len(injection) < MANY_SNAPSHOTS:

@@ -291,6 +291,8 @@ class Grid(Checked):
 
     def monitored_factors(self, monitored: Ints) -> Floats:
         """The rows of `S` for some monitored flows."""
+        if (monitored < len(self.network.branches)).all():
+            return self.network.shift_factors.of_branches(monitored)
         return self.network.shift_factors.rows(self.monitored_branches[monitored])
 
     @cached_property

@@ -65,6 +65,10 @@ class Host(Protocol):
     def network(self) -> Network:
         """Buses, areas and branches."""
 
+    def layout(self) -> Network:
+        """`network` for those who only ask what is joined to what. It may lack the reactances."""
+        return self.network()
+
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
         """All that a clearing needs."""
 

@@ -142,7 +142,7 @@ def create_boundary_bids(net: Any, price: float = 0.0, max_p_mw: float = np.inf)
 
 def add_boundary_bids(host: Host, price: float = 0.0, max_p_mw: float = np.inf) -> pd.Index:
     """`create_boundary_bids` on a host."""
-    network = host.network()
+    network = host.layout()
     network.need_two_areas("Boundary bids need")
     buy, sell = map(network.bus_ids, boundary_pairs(network))
     names = pd.Series(np.full(len(buy), None), dtype=object, copy=False)
@@ -155,7 +155,7 @@ def add_bids(net: Any, bids: pd.DataFrame, found: Findings = FAIL_FAST) -> pd.In
     """Add a table of bids, all of them or none. Its buses may be given by id or by name."""
     host = host_of(net, found)
     ends = {column: ids_of(host.buses, bids[column]) for column in ("buy_bus", "sell_bus")}
-    return _add(host, host.network(), bids.assign(**ends))
+    return _add(host, host.layout(), bids.assign(**ends))
 
 
 def interface_bids(net: Any) -> pd.DataFrame:

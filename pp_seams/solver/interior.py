@@ -28,6 +28,7 @@ _DRIFT = 1e-11 / _DAMPING
 """A step beyond this comes from a true gap in cost, and not from rounding."""
 _CORRECTIONS = 10
 _TOLERANCE = 1e-9
+_FEASIBLE = 1e-3
 _TYPICAL = 200
 _INWARDS = np.array([1.0, -1.0])[:, None, None]
 
@@ -127,7 +128,9 @@ def _approach(program: Equations) -> tuple[Point, Bools]:
     least_curvature = np.where(moves, program.curvature + _DAMPING / 100, np.inf)
     for _ in range(_MOST_STEPS):
         gap = np.vecdot(distance, price).sum(axis=0)[:, None] / bounds
-        going = (gap > _NEAR) & (np.abs(dual).max(axis=1, keepdims=True, initial=0) < 1e9)
+        going = (gap > _NEAR) & (
+            np.abs(dual).max(axis=1, keepdims=True, initial=0) < 1e6 * (1 + level)
+        )
         if not going.any():
             break
         slope, missing, nearness = program.slope(x, dual), program.missing(x), 1 / distance
@@ -163,8 +166,12 @@ def _approach(program: Equations) -> tuple[Point, Bools]:
 
 def _exact(program: Equations, near: Point, holds: Bools) -> Point:
     """The point at which just those bounds hold, with any that it breaks and none that pull."""
-    result, waiting = Point(near.x.copy(), near.dual.copy()), np.arange(len(near.x))
+    result = Point(near.x.copy(), near.dual.copy())
+    waiting = np.flatnonzero((np.abs(program.missing(near.x)) < _FEASIBLE).all(axis=1))
+    program, holds = program.during(waiting), holds[:, waiting]
     for _ in range(_CORRECTIONS):
+        if not len(waiting):
+            break
         lower, upper, start = program.lower, program.upper, near.x[waiting]
         x = np.where(holds[0], lower, np.where(holds[1], upper, start))
         free, dual = ~holds.any(axis=0) & (lower < upper), near.dual[waiting]
@@ -186,8 +193,6 @@ def _exact(program: Equations, near: Point, holds: Bools) -> Point:
         first = 1.01 * reached.min(axis=(0, 2)).clip(min=0.01)
         stops = np.isfinite(reached) & (reached <= first[:, None])
         going: Bools = (pulls | stops).any(axis=(0, 2))
-        if not going.any():
-            break
         holds = (holds & ~pulls | stops)[:, going]
         program, waiting = program.during(going), waiting[going]
     return result

@@ -165,10 +165,8 @@ class Optimum:
             kept = kept[~rows.implied | self._answer.duals[rows].toarray().any(axis=0)]
         self._add(rows, kept, rows, kept)
         if self.lazy in rows.terms:
-            place = np.append(self.rows[rows], -1)
-            for end, row in zip(
-                (self.tail, self.head), arc_ends(rows.terms[self.lazy]), strict=True
-            ):
+            place, ends = np.append(self.rows[rows], -1), arc_ends(rows.terms[self.lazy])
+            for end, row in zip((self.tail, self.head), ends, strict=True):
                 np.maximum(end, place[row], out=end)
 
     def _add_lazy(self, new: dict[LazyRows, Ints]) -> None:

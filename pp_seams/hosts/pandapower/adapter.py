@@ -22,7 +22,7 @@ from pp_seams.hosts.pandapower.costs import store_costs
 from pp_seams.hosts.pandapower.elements import OMITTED, UNIT_SIGN, Elements
 from pp_seams.hosts.pandapower.profiles import PROFILE_KEYS, check_profiles
 from pp_seams.hosts.pandapower.results import result_tables
-from pp_seams.hosts.pandapower.wires import TWO_ENDED, WINDINGS, wires
+from pp_seams.hosts.pandapower.wires import TWO_ENDED, WINDINGS, unit_models, wires
 from pp_seams.hosts.power_flow import PowerFlow
 from pp_seams.hosts.profiles import Profiles
 from pp_seams.io.profiles import Key
@@ -53,6 +53,9 @@ class PandapowerHost(Host):
 
     def network(self) -> Network:
         return wires(self.elements)[0]
+
+    def layout(self) -> Network:
+        return wires(self.elements, unit_models)[0]
 
     def grid(self, with_bids: bool, profiles: Mapping[Key, Any] | None = None) -> Grid:
         elements = self.elements

@@ -1,5 +1,6 @@
 """A net's buses, branches and switches as a Network."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,11 +36,21 @@ class _Branches(NamedTuple):
     model: BranchModel
 
 
-def wires(elements: Elements) -> tuple[Network, Floats]:
+Models = Callable[[Elements], dict[str, BranchModel]]
+
+
+def unit_models(elements: Elements) -> dict[str, BranchModel]:
+    """Every branch with a reactance of 1, which spares pandapower's work on the true ones."""
+    counts = {element: len(elements.net[element]) for element in TWO_ENDED}
+    counts["trafo3w"] = len(WINDINGS) * len(elements.net.trafo3w)
+    return {k: BranchModel(*np.outer([1, 0, np.inf], np.ones(n))) for k, n in counts.items() if n}
+
+
+def wires(elements: Elements, models_of: Models = branch_models) -> tuple[Network, Floats]:
     """The network, and the ratings of its branches."""
     net = elements.net
     _refuse_what_is_not_modelled(elements)
-    groups = _branch_groups(elements)
+    groups = _branch_groups(elements, models_of)
     from_bus, to_bus, live = (
         np.concatenate([getattr(group, part) for group in groups.values()])
         for part in ("from_bus", "to_bus", "live")
@@ -103,14 +114,14 @@ def _refuse_what_is_not_modelled(elements: Elements) -> None:
             elements.found.report(faults_of(ids, live, problem, remedy, element))
 
 
-def _branch_groups(elements: Elements) -> dict[str, _Branches]:
+def _branch_groups(elements: Elements, models_of: Models) -> dict[str, _Branches]:
     net = elements.net
     columns = {element: sides[:2] for element, sides in TWO_ENDED.items()} | {"trafo3w": WINDINGS}
     ends = {
         element: [elements.bus(element, f"{side}_bus") for side in sides]
         for element, sides in columns.items()
     }
-    models, on = branch_models(elements), elements.bus_in_service
+    models, on = models_of(elements), elements.bus_in_service
     opened = net.switch[~elements.flag("switch", "closed", True)]
 
     groups = {}
