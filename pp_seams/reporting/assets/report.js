@@ -81,7 +81,7 @@ function fit(data, layout, width) {
   if (width >= NARROW) return;
   if (layout.showlegend) {
     layout.height += 50;
-    for (const trace of data) if (trace.mode === "markers+text" && trace.showlegend !== false) trace.mode = "markers";
+    for (const trace of data) if (trace.mode === "markers+text" && trace.x.length === 1) trace.mode = "markers";
   }
   layout.font = { size: 11 };
   layout.margin = { ...layout.margin, l: 4, r: 8 };
