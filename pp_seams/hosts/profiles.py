@@ -1,7 +1,8 @@
 """Values by snapshot for the columns of a pandapower net or a MATPOWER case."""
 
+import copy
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -79,6 +80,13 @@ class Profiles:
     def given(self) -> list[Key]:
         """The columns that have a profile."""
         return list(self._frames)
+
+    def during(self, run: slice) -> Self:
+        """Those of some snapshots."""
+        part = copy.copy(self)
+        part._frames = {key: frame.iloc[run] for key, frame in self._frames.items()}
+        part.snapshots = self.snapshots[run]
+        return part
 
     def covers(self, key: Key, ids: pd.Index) -> Bools:
         """Which elements have a profile. It is an error to have one for any other."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_seams.errors import InputError, listing
 from pp_seams.findings import FAIL_FAST, Findings
-from pp_seams.grid.arrays import Bools, membership
+from pp_seams.grid.arrays import Bools
 from pp_seams.grid.bids import Bids
 from pp_seams.grid.dynamics import Dynamics, steady_ramps
 from pp_seams.grid.model import Grid
@@ -62,9 +62,7 @@ class PandapowerHost(Host):
         elements.profiles = Profiles(profiles, self.profile_keys, self.net, self.found)
         check_profiles(elements)
         (network, rating), links = wires(elements), injections.links(elements)
-        load = np.zeros((1, len(network.buses)))
-        for element, mw in injections.fixed_demand(elements).items():
-            load = load + mw @ membership(elements.bus(element), len(network.buses)).T
+        load = injections.load_by_bus(elements, len(network.buses))
         return Grid(
             network=network,
             snapshots=elements.profiles.snapshots,

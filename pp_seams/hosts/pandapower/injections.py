@@ -1,17 +1,50 @@
 """A net's loads, units and DC lines, as `rundcopp` reads them."""
 
+import copy
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Bools, Floats, element_index, side_by_side
+from pp_seams.grid.arrays import Bools, Floats, element_index, membership, side_by_side
 from pp_seams.grid.model import Links, Units
 from pp_seams.hosts.pandapower.costs import check_owners, costs_of
 from pp_seams.hosts.pandapower.elements import UNIT_SIGN, Elements
 
+_RUN_CELLS = 1_000_000
 
-def fixed_demand(elements: Elements) -> dict[str, Floats]:
-    """The MW that each element which is not a unit draws, by table. Out of service, it draws 0."""
+
+def fixed_demand(elements: Elements) -> Iterator[tuple[slice, dict[str, Floats]]]:
+    """The MW that each element which is not a unit draws, by table. Out of service, it draws 0.
+
+    It comes in runs of snapshots, so that a long series needs no array of all its loads.
+    """
+    profiles, step = elements.profiles, 2 + _RUN_CELLS // len(elements.net.bus)
+    if not _load_varies(elements):
+        yield slice(None), _drawn(elements)
+        return
+    for start in range(0, len(profiles.snapshots), step):
+        part, run = copy.copy(elements), slice(start, start + step)
+        part.profiles = profiles.during(run)
+        yield run, _drawn(part)
+
+
+def load_by_bus(elements: Elements, buses: int) -> Floats:
+    """Snapshots × buses: the fixed demand."""
+    count = len(elements.profiles.snapshots) if _load_varies(elements) else 1
+    load = np.zeros((count, buses), order="F")
+    for run, drawn in fixed_demand(elements):
+        for element, mw in drawn.items():
+            load[run] += mw @ membership(elements.bus(element), buses).T
+    return load
+
+
+def _load_varies(elements: Elements) -> bool:
+    return not {("load", "p_mw"), ("load", "scaling")}.isdisjoint(elements.profiles.given)
+
+
+def _drawn(elements: Elements) -> dict[str, Floats]:
     number = elements.number
 
     def scaled(element: str, mw: Floats) -> Floats:

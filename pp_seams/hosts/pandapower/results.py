@@ -1,11 +1,12 @@
 """A Clearing as pandapower's own result tables, the way `rundcopp` fills them."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_seams.grid.arrays import Floats, Ints, during
+from pp_seams.grid.arrays import Floats, Ints, weighted_sum
 from pp_seams.hosts.pandapower.elements import UNIT_SIGN, Elements
 from pp_seams.hosts.pandapower.injections import fixed_demand
 from pp_seams.hosts.pandapower.wires import TWO_ENDED, WINDINGS
@@ -137,9 +138,11 @@ class _ResultColumns:
 
     def _served(self) -> dict[str, Floats]:
         """The fixed demand, less each element's share of what is shed at its bus."""
-        cleared = self.elements.profiles.snapshots.get_indexer(self.result.snapshots)
-        by_snapshot = fixed_demand(self.elements).items()
-        drawn = {element: during(mw, cleared).mean(axis=0) for element, mw in by_snapshot}
+        cleared = self.elements.profiles.snapshots.isin(self.result.snapshots)
+        share, drawn = cleared / cleared.sum(), defaultdict[str, Any](float)
+        for run, by_table in fixed_demand(self.elements):
+            for element, mw in by_table.items():
+                drawn[element] += weighted_sum(share[run], mw)
         shed = self.bus["shed_mw"].fillna(0).to_numpy()
         if not shed.any():
             return drawn
