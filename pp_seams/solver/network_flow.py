@@ -14,10 +14,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse
+from pp_seams.solver.standard import SAME_MW
 
 _BALANCED = 1e-11
-_SHORT = 1e-7
-"""A group of nodes whose supplies miss their balance by less than this only has rounding errors."""
 _CLOSER = 1e-7
 """The share of its residual that one of Newton's steps may leave."""
 _NEARLY = 0.3
@@ -112,8 +111,9 @@ def _newton(arcs: Arcs, supply: Floats, start: Floats) -> Flow:
         residual = supply - arcs.outflow(now)
         inside = arcs.select(np.flatnonzero((arcs.lower < drive) & (drive < arcs.upper)))
         mean, members = _mean_by_group(residual, group := inside.groups())
-        # A group that is short shifts as a whole, until an arc to another group takes up flow.
-        shift = np.where(np.abs(mean * members) > _SHORT, mean, 0)
+        # A group that is short by more than a dispatch's rounding errors shifts as a whole, until
+        # an arc to another group takes up flow.
+        shift = np.where(np.abs(mean * members) > SAME_MW, mean, 0)
         short: Bools = shift.any(axis=1)
         residual -= mean
         noise = _BALANCED + 1e-13 * np.abs(supply).max(axis=1)

@@ -204,3 +204,14 @@ def test_a_worker_that_dies_changes_nothing(study, tmp_path):
         result = seams.clear(case, profiles=profiles, client=client)
     assert marker.exists()
     assert_identical(result, seams.clear(case, profiles=profiles))
+
+
+def test_chunks_are_shorter_where_bids_are_many(monkeypatch, tmp_path):
+    case = random_case(4)
+    profiles = random_loads(case, 9)
+    whole = seams.clear(case, profiles=profiles, store=tmp_path / "whole")
+    monkeypatch.setattr(series, "_CHUNK_BIDS", 3 * len(case.interface_bid))
+    assert seams.clear(case, profiles=profiles, store=tmp_path / "cut").cost == approx(whole.cost)
+    # A store keeps the length that it was started with.
+    seams.clear(case, profiles=profiles, store=tmp_path / "whole")
+    assert [len(list((tmp_path / name).glob("chunk-*"))) for name in ("whole", "cut")] == [1, 3]

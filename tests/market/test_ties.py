@@ -14,6 +14,7 @@ from pp_seams.market.problem import Problem
 from pp_seams.market.schedules import with_reference_areas
 from pp_seams.market.series import clear_grid
 from pp_seams.mechanisms import MECHANISMS
+from pp_seams.solver.network_flow import Arcs, least_squares_flow
 from pp_seams.solver.projection import ProjectionError, Region
 from tests.support.grids import make_case, random_loads, tied_case
 from tests.support.invariance import gap_when_rewritten, largest_gap, proxies_of, rewritten, tables
@@ -277,3 +278,21 @@ def test_a_rule_that_fails_leaves_an_optimum_and_says_so(monkeypatch):
     monkeypatch.setattr(Region, "approach", fail)
     with pytest.warns(seams.SeamsWarning, match="defeated the tie rules in snapshot"):
         assert seams.clear(case).cost == approx(cost)
+
+
+def test_bids_carry_a_trade_that_is_off_by_a_projections_rounding():
+    """An hour of RTS-GMLC by CTS left 1.08e-7 MW at a node whose bids could not take it."""
+    arcs = Arcs(
+        (1, 3),
+        np.zeros(2, int),
+        np.array([0, 0]),
+        np.array([1, 2]),
+        np.zeros(2),
+        np.full(2, np.inf),
+    )
+    near = least_squares_flow(arcs, np.array([[90.0, -90 - 2e-7, 2e-7]]), np.zeros((1, 3)))
+    assert not near.proof.any()
+    assert near.mw == approx([90, 0], abs=1e-6)
+    assert least_squares_flow(
+        arcs, np.array([[90.0, -90.001, 0.001]]), np.zeros((1, 3))
+    ).proof.any()

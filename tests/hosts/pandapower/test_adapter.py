@@ -281,6 +281,17 @@ def test_edits_that_break_a_study_are_named(edit, wanted):
         seams.clear(net)
 
 
+def test_loads_that_are_read_in_runs_keep_their_snapshots(monkeypatch):
+    monkeypatch.setattr("pp_seams.hosts.pandapower.injections._RUN_CELLS", 0)
+    net, mw, scaling = two_buses(), np.array([10, 20, 9e3, 40, 30.0]), np.array([1, 2, 1, 0.5, 1])
+    pp.create_shunt(net, 0, 0.0, p_mw=1.0)
+    profiles = {("load", "p_mw"): pd.DataFrame(mw), ("load", "scaling"): pd.DataFrame(scaling)}
+    with pytest.warns(seams.SeamsWarning, match="1 of 5 snapshots are infeasible"):
+        result = seams.clear(net, "jed", profiles=profiles)
+    assert result.series("area", "load_mw").sum(axis=1).tolist() == approx([11, 41, 21, 31])
+    assert (net.res_load.p_mw[0], net.res_shunt.p_mw[0]) == approx((25, 1))
+
+
 def test_profiles():
     net = two_buses()
     pp.create_sgen(net, 1, 0.0, scaling=0.5)
