@@ -21,6 +21,13 @@ from pp_seams.solver.linopy_model import LinopyModel, by_snapshot, time_dimensio
 
 def with_results(work: Any) -> list[Any]:
     """By scenario: the network with its model's results, and without generators for shed load."""
+    # PyPSA would merge earlier results column by column, which takes longer than the solve.
+    for component in work.components.values():
+        known, tables = component.defaults, component.dynamic
+        outputs = set(known.index[known["status"] == "Output"])
+        for name in [name for name in tables if name in outputs or name.startswith("mu_")]:
+            if len(tables[name].columns):
+                tables[name] = tables[name].iloc[:, :0]
     work.optimize.assign_solution()
     # PyPSA has no place for the duals of a stochastic model's other rows.
     work.optimize.assign_duals(assign_all_duals=not work.has_scenarios)

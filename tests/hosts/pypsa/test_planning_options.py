@@ -136,7 +136,9 @@ def quota(n, snapshots):
 
 def test_own_constraints_hold_in_every_stage():
     n = two_buses()
+    n.generators_t.status["cheap"] = 1.0
     result = seams.clear(n, extra_functionality=quota)
+    assert n.generators_t.status.empty, "an earlier result must not pass for a new one"
     assert result.cost == approx(120 * 13 + 220 * 30)
     assert n.buses_t.marginal_price.west.tolist() == approx([27, 27])
     assert seams.welfare(result).unit.surplus["Generator", "cheap"] == approx(120 * 17)
