@@ -128,7 +128,7 @@ def test_scenarios_equal_optimize(periods, tmp_path):
     assert "each scenario's probability" in " ".join(str(result).split())
     pytest.importorskip("plotly")
     pytest.importorskip("openpyxl")
-    for name in "page.html", "book.xlsx":
+    for name in ["page.html", "book.xlsx"] * periods:  # their labels have the most levels
         assert seams.report(result, path=tmp_path / name).stat().st_size
 
 

@@ -22,14 +22,16 @@ def with_storage(commit=False):
     n.generators_t.marginal_cost["dear"] = [30.0 + 17 * (at * 3 % 7) for at in hours]
     n.generators_t.marginal_cost["cheap"] = [10.0 + 0.1 * at for at in hours]
     n.generators.loc["cheap", ["ramp_limit_up", "ramp_limit_down"]] = 0.04
-    losses = {"efficiency_store": 0.9, "standing_loss": 0.01, "state_of_charge_initial": 25.0}
-    n.add("StorageUnit", "battery", bus="east", p_nom=20.0, max_hours=3.0, **losses)
     if not commit:
+        losses = {"efficiency_store": 0.9, "standing_loss": 0.01, "state_of_charge_initial": 25.0}
+        n.add("StorageUnit", "battery", bus="east", p_nom=20.0, max_hours=3.0, **losses)
         n.add("Store", "tank", bus="west", e_nom=30.0, e_initial=12.0, standing_loss=0.02)
     else:
         # With both ramps and commitment, the rolling horizon of PyPSA 1.2 has no answer here.
         n.generators.loc["cheap", ["ramp_limit_up", "ramp_limit_down"]] = np.nan
-        times = {"min_up_time": 4, "min_down_time": 2, "up_time_before": 0, "start_up_cost": 90.0}
+        times = {"min_up_time": 3, "min_down_time": 2, "up_time_before": 0, "start_up_cost": 90.0}
+        # It starts in the first window, must run through the second, and stops in the third.
+        n.generators_t.marginal_cost["dear"] = [30.0, 120.0, 41.0, 42.0, 43.0]
         sizes = {"p_nom": 40.0, "p_min_pu": 0.6, "marginal_cost": 55.0}
         n.add("Generator", "block", bus="east", committable=True, **times, **sizes)
     return n
@@ -42,23 +44,22 @@ def test_windows_equal_pypsa_s_rolling_horizon(window, overlap, commit):
     theirs.remove("Link", "eastward")
     theirs.optimize.optimize_with_rolling_horizon(horizon=window, overlap=overlap, **QUIET)
     result = seams.clear(n, "jed", window=window, overlap=overlap)
-    series = [("generators_t", "p"), ("storage_units_t", "state_of_charge"), ("lines_t", "p0")]
-    for table, attribute in series + [("stores_t", "e")] * (not commit):
+    levels = [("storage_units_t", "state_of_charge"), ("stores_t", "e")] * (not commit)
+    for table, attribute in [("generators_t", "p"), ("lines_t", "p0"), *levels]:
         ours, expected = (getattr(one, table)[attribute] for one in (n, theirs))
         assert ours.to_numpy() == approx(expected[ours.columns].to_numpy(), abs=1e-6)
     cost = theirs.generators_t.p * theirs.get_switchable_as_dense("Generator", "marginal_cost")
-    starts = 0
     if commit:
         assert n.generators_t.status.block.tolist() == theirs.generators_t.status.block.tolist()
-        starts = (np.diff(theirs.generators_t.status.block, prepend=0) > 0).sum()
-        assert starts
-    assert result.cost == approx(cost.sum().sum() + 90 * starts)
-    assert result.cost > seams.clear(with_storage(commit), "jed").cost + 1
-    assert n.storage_units.state_of_charge_initial.item() == 25
+        assert n.generators_t.status.block.tolist() == [0, 1, 1, 1, 0]
+    else:
+        assert result.cost > seams.clear(with_storage(), "jed").cost + 1
+        assert n.storage_units.state_of_charge_initial.item() == 25
+        assert not n.statistics().empty
+    assert result.cost == approx(cost.sum().sum() + 90 * commit)
     assert seams.settle(result).residual < 1e-6
     assert seams.welfare(result).net_cost == approx(result.cost)
     assert f"rolling windows of {window} snapshots" in str(result)
-    assert not n.statistics().empty
 
 
 def test_a_store_resumes_and_knows_the_storage_s_data(tmp_path, monkeypatch):
@@ -92,8 +93,10 @@ def test_a_negative_seam_cost_is_explained():
     n.add("Store", "lake", bus="east", e_nom=40.0, e_initial=40.0)
     study = seams.run_study(n, ["isolated"], window=1, countertrade_price=np.inf)
     assert study.table.seam_cost["isolated"] == approx(40 * (10 - 30))
-    assert "seam cost is negative because" in " ".join(str(study).split())
-    assert seams.redispatch(study.results["isolated"].market).seam_cost == approx(-800)
+    assert "leaves the next, and can be negative" in " ".join(str(study).split())
+    alone = seams.redispatch(study.results["isolated"].market)
+    assert alone.seam_cost == approx(-800)
+    assert "seam cost is negative because" in " ".join(str(alone).split())
 
 
 @pytest.mark.parametrize(

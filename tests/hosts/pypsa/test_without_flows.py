@@ -39,6 +39,7 @@ OUTAGES = [("Line", f"l{at}") for at in range(4)]
 def with_stages_and_scenarios():
     """A line comes in the second period. One scenario has more load, and a derated line."""
     n = ladder(1.0)
+    n.remove("StorageUnit", "battery")
     n.lines.loc["l3", "build_year"] = 2040
     n.set_investment_periods([2030, 2040])
     n.set_scenarios({"wet": 0.25, "dry": 0.75})
