@@ -12,7 +12,7 @@ from pp_seams.cli.cluster import local_client
 from pp_seams.market import series
 from pp_seams.solver.backends import Simplex
 from tests.support.data import pglib
-from tests.support.grids import random_case, two_areas
+from tests.support.grids import random_case, random_loads, two_areas
 
 HOURS = pd.date_range("2030-03-30", periods=40, freq="h", tz="Europe/Berlin")
 
