@@ -13,7 +13,7 @@ is the weighted total, and prices and MW are weighted means.
    problem of the input at once.
 3. Clear it. `clear` gives a `Clearing`, by one of seven methods: joint economic dispatch ("jed"),
    generalized coordinated transaction scheduling ("gcts"), coordinated transaction scheduling
-   ("cts"), tie optimization ("to"), each area by itself ("isolated"), or Europe's zonal coupling
+   ("cts"), tie optimisation ("to"), each area by itself ("isolated"), or Europe's zonal coupling
    ("ntc" and "flow_based", whose settings are in `Ntc` and `FlowBased`). `redispatch` delivers
    one on the real grid, and `compare` and `run_study` set them side by side.
    `clear_reliability` also provides for a load forecast, `open_store` opens a stored run,
@@ -56,16 +56,9 @@ from pp_seams.errors import (
     SeamsError,
     SeamsWarning,
 )
-from pp_seams.hosts.attach import (
-    boundary_buses,
-    create_boundary_bids,
-    create_interface_bid,
-    create_interface_limit,
-    interface_bids,
-    interface_limits,
-    set_areas,
-    ties,
-)
+from pp_seams.hosts.attach.areas import boundary_buses, set_areas, ties
+from pp_seams.hosts.attach.bids import create_boundary_bids, create_interface_bid, interface_bids
+from pp_seams.hosts.attach.limits import create_interface_limit, interface_limits
 from pp_seams.hosts.files import read
 from pp_seams.hosts.matpower.case import MatpowerCase
 from pp_seams.hosts.pandapower.convert import to_pandapower

@@ -16,7 +16,7 @@ from pp_seams.errors import name
 
 HALF_CENT = 0.005
 """Less money than this shows as none."""
-SAME_MW = 0.005
+VISIBLE_MW = 0.005
 """Less power than this shows as none."""
 _COLUMNS = 100
 _LONG_CELL = 40

@@ -204,5 +204,7 @@ def require(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"This needs {module}.", f"In the pp-seams source folder, run: pip install '.[{extra}]'"
+            f"This needs {module}.",
+            f"Install pp-seams again with the extra [{extra}] after its name, its wheel or its "
+            f"folder. In a clone, that is: pip install '.[{extra}]'",
         ) from error

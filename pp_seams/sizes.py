@@ -7,7 +7,7 @@ from pp_seams.errors import InputError
 
 FILE_BYTES = 2_000_000_000
 """For one file, and for what a workbook unpacks to."""
-BIDS = 10_000_000
+INTERFACE_BIDS = 10_000_000
 SNAPSHOTS = 1_000_000
 BUS_SNAPSHOTS = 1_000_000_000
 """Buses times snapshots. The load alone then takes 8 GB."""
@@ -43,9 +43,9 @@ def check_file(path: Path) -> None:
 
 def check_bids(count: int) -> None:
     """Refuse more bids than a clearing takes."""
-    if count > BIDS:
+    if count > INTERFACE_BIDS:
         raise InputError(
-            f"That makes {count:,} interface bids, and the limit is {BIDS:,}.",
+            f"That makes {count:,} interface bids, and the limit is {INTERFACE_BIDS:,}.",
             "Use fewer bids, or areas with fewer boundary buses.",
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_seams.cases.building import pandapower_case, rate_branches
 from pp_seams.errors import require
-from pp_seams.hosts.attach import set_areas
+from pp_seams.hosts.attach.areas import set_areas
 
 _FIRST_OPERATOR = [*range(1, 60), 113, 114, 115, 117]
 _TIE_LIMITS = {

@@ -7,7 +7,8 @@ import numpy as np
 
 from pp_seams.cases.building import create_unit
 from pp_seams.errors import require
-from pp_seams.hosts.attach import create_boundary_bids, set_areas
+from pp_seams.hosts.attach.areas import set_areas
+from pp_seams.hosts.attach.bids import create_boundary_bids
 
 _KV, _BASE_MVA = 230.0, 100.0
 

@@ -9,7 +9,8 @@ import pandas as pd
 
 from pp_seams.cases.building import create_unit, pandapower_case, rate_branches
 from pp_seams.errors import InputError, listing, require
-from pp_seams.hosts.attach import add_bids, create_boundary_bids, create_interface_bid, set_areas
+from pp_seams.hosts.attach.areas import set_areas
+from pp_seams.hosts.attach.bids import add_bids, create_boundary_bids, create_interface_bid
 from pp_seams.hosts.pandapower.join import join
 
 SCENARIOS = {

@@ -13,7 +13,8 @@ from pp_seams.cases.catalogue import CATALOGUE
 from pp_seams.errors import InputError, counted, listing
 from pp_seams.findings import FAIL_FAST, Findings
 from pp_seams.hosts import Host, host_of
-from pp_seams.hosts.attach import add_bids, add_boundary_bids, label_buses
+from pp_seams.hosts.attach.areas import label_buses
+from pp_seams.hosts.attach.bids import add_bids, add_boundary_bids
 from pp_seams.hosts.files import read
 from pp_seams.hosts.suggestion import suggest_areas
 from pp_seams.hosts.unit_costs import price_units

@@ -27,6 +27,9 @@ Record = TypeVar("Record")
 
 ZERO_MW = 1e-9
 """The tolerance below which power is rounding noise, and counts as zero."""
+UNLIMITED_MW = 1e5
+"""A range this wide stands for no limit. Where MW are shared pro rata, it counts as this."""
+
 MANY_SNAPSHOTS = 48
 """From here on it pays to prepare a matrix for all snapshots at once."""
 _DENSE_SHARE = 0.1
@@ -123,6 +126,11 @@ def ratio(amount: Floats, base: Floats, otherwise: float = 0.0) -> Floats:
     """`amount / base` where the base is not zero."""
     out = np.full(np.broadcast_shapes(np.shape(amount), np.shape(base)), otherwise)
     return np.divide(amount, base, out=out, where=base != 0)
+
+
+def without_noise(values: Floats, tolerance: float = ZERO_MW) -> Floats:
+    """Zero in place of what lies within the tolerance of it."""
+    return np.where(np.abs(values) > tolerance, values, 0.0)
 
 
 def ever_outside(values: Floats, lower: Floats, upper: Floats) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, element_index, side_by_side
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, Timed, element_index, side_by_side
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,12 @@ class Limits:
         """No limits, for a grid with this many branches and links."""
         index, mw = element_index({"interface_limit": []}), np.zeros((1, 0))
         return cls(index, sparse.csr_array((0, branches)), sparse.csr_array((0, links)), mw, mw)
+
+    @property
+    def by_branch(self) -> Bools:
+        """By row: whether it names branches, so that only a market that sees those can hold it."""
+        listed = np.isin(np.arange(len(self.index)), self.listed)
+        return listed & (abs(self.branches).sum(axis=1) > 0)
 
     def followed_by(self, other: "Limits") -> "Limits":
         """These limits and then the others."""

@@ -49,7 +49,7 @@ class Pairs(NamedTuple):
         return Pairs(self.number[at], self.rows[at])
 
 
-class Factors(NamedTuple):
+class LodfBlock(NamedTuple):
     """The LODF of some outages on some branches."""
 
     outages: Ints
@@ -91,7 +91,7 @@ class Lodf:
         self._studied = np.flatnonzero(np.diff(opened.indptr))
         self._by_branch: tuple[Sparse, Sparse] | None = None
 
-    def by_outage(self, outages: Ints | None = None) -> Iterator[Factors]:
+    def by_outage(self, outages: Ints | None = None) -> Iterator[LodfBlock]:
         """Blocks of these outages, or of all, on every branch."""
         chosen = self._studied if outages is None else outages
         everywhere = np.arange(len(self.network.branches))
@@ -113,11 +113,11 @@ class Lodf:
             rebuilt.append(
                 sparse.csr_array(values[:, own]) @ sparse.eye_array(len(own)).tocsr()[own]
             )
-            yield Factors(block, opened, everywhere, values)
+            yield LodfBlock(block, opened, everywhere, values)
         if outages is None and inverses:
             self._by_branch = sparse.block_diag(inverses, "csr"), sparse.hstack(rebuilt, "csr")
 
-    def by_branch(self, branches: Ints) -> Iterator[Factors]:
+    def by_branch(self, branches: Ints) -> Iterator[LodfBlock]:
         """Every outage, on blocks of these branches. After one pass `by_outage`, it is quick."""
         if self._by_branch is None:
             for _ in self.by_outage():
@@ -130,7 +130,7 @@ class Lodf:
         for start in range(0, len(branches), step):
             block = branches[start : start + step]
             factors = self.network.shift_factors.rows(membership(block, opened.shape[1]).T)
-            yield Factors(self._studied, opened, block, factors @ sent + rebuilt[block])
+            yield LodfBlock(self._studied, opened, block, factors @ sent + rebuilt[block])
 
     def pairs(self, numbers: Ints) -> Pairs:
         """The pairs with these numbers, which are in rising order."""

@@ -16,7 +16,7 @@ from scipy.sparse import csgraph, linalg
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, membership
 from pp_seams.grid.canonical import hashed
 
-TOLERANCE = 0.15
+SIZE_TOLERANCE = 0.15
 """The share by which a part may miss the mean size, to save edges."""
 _SMOOTHINGS = np.repeat([1, 2, 3], [6, 4, 2])
 """For each direction: how often the inverse Laplacian smooths it."""
@@ -66,7 +66,7 @@ def _split(graph: Sparse, size: Ints, count: int) -> Ints:
     """The parts of a connected graph, by halving."""
     part = np.zeros(len(size), dtype=int)
     waiting = [(np.arange(len(size)), count)]
-    tolerance = TOLERANCE / max(1, np.ceil(np.log2(count)))
+    tolerance = SIZE_TOLERANCE / max(1, np.ceil(np.log2(count)))
     while waiting:
         inside, parts = waiting.pop()
         if parts in (1, len(inside)):
@@ -98,7 +98,7 @@ def _improved(graph: Sparse, size: Ints, part: Ints) -> Ints:
             if len(inside) == 2 or not piece[side][:, ~side].nnz:
                 continue
             half = weight.sum() / 2
-            room = max(0.0, TOLERANCE * mean - abs(half - mean))
+            room = max(0.0, SIZE_TOLERANCE * mean - abs(half - mean))
             goal = _Goal(half, half - room, half + room)
             new = _halved(piece, weight, goal, smoothings)
             if goal.score(piece, weight, new) < goal.score(piece, weight, side):

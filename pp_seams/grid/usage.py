@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, Timed, membership
+from pp_seams.grid.arrays import Floats, Ints, Timed, membership, without_noise
 from pp_seams.grid.network import Network
 
 
@@ -47,8 +47,3 @@ class Usage:
             load -= mw.clip(max=0) @ at_buses
         flows = without_noise(branch_mw)
         return cls(network, weights, generation, load, flows, *link_ends, without_noise(carried))
-
-
-def without_noise(mw: Floats) -> Floats:
-    """Power without rounding noise, which would count as a flow or a user."""
-    return np.where(np.abs(mw) > ZERO_MW, mw, 0.0)

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed
-
-UNLIMITED_MW = 1e5
-"""A unit that can make this much stands for an outside grid, and has no part in a shift key."""
+from pp_seams.grid.arrays import UNLIMITED_MW, Floats, Ints, Sparse, Timed
 
 
 class Nameplate(NamedTuple):
-    """By bus, and without profiles: the most output of the units that can move, and the load."""
+    """By bus, and without profiles: the most output of the units that can move, and the load.
+
+    An unlimited unit stands for an outside grid, and has no part in a shift key.
+    """
 
     capacity_mw: Floats
     load_mw: Floats

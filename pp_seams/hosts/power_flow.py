@@ -7,10 +7,18 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing, megawatts
-from pp_seams.grid.arrays import Bools, Floats, Ints, components, first_of_each, membership
+from pp_seams.grid.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    components,
+    first_of_each,
+    membership,
+    without_noise,
+)
 from pp_seams.grid.factors import ShiftFactors
 from pp_seams.grid.network import Network
-from pp_seams.grid.usage import Usage, without_noise
+from pp_seams.grid.usage import Usage
 
 _TOLERANCE_MW, _TOLERANCE = 1e-3, 1e-6
 """A bus may miss its balance by so many MW, plus this part of the grid's whole load."""

@@ -1,4 +1,4 @@
-"""Generalised coordinated transaction scheduling (GCTS)."""
+"""Generalized coordinated transaction scheduling (GCTS)."""
 
 from dataclasses import replace
 

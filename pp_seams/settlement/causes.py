@@ -10,7 +10,7 @@ import pandas as pd
 
 from pp_seams.display import HALF_CENT, Result, Section
 from pp_seams.errors import name
-from pp_seams.grid.arrays import Floats, Ints, dense, first_of_each, membership
+from pp_seams.grid.arrays import Floats, Ints, dense, first_of_each, membership, ratio
 from pp_seams.grid.model import Grid
 from pp_seams.market.blocks import LINKS, Block, FlowLimits, Written
 from pp_seams.market.clearing import Clearing
@@ -19,7 +19,7 @@ from pp_seams.settlement.basis import basis
 from pp_seams.settlement.cash import solution_of
 from pp_seams.settlement.loop_flows import net_exports
 from pp_seams.settlement.own_costs import halves
-from pp_seams.settlement.shares import stacked
+from pp_seams.settlement.shares import concat_tables
 
 COLUMNS = ["element", "id", "kind", "area", "to_area", "flow_mw", "rent"]
 KINDS = {
@@ -69,7 +69,7 @@ def rent_by_cause(result: Clearing) -> pd.DataFrame:
     solution = solution_of(result, "rent_by_cause")
     blocks = [block for block in solution.formulation.limits if len(solution.binding[block].rows)]
     none = pd.DataFrame(columns=COLUMNS).astype({"flow_mw": float, "rent": float})
-    table = stacked([none, *(_of_block(solution, block) for block in blocks)])
+    table = concat_tables([none, *(_of_block(solution, block) for block in blocks)])
     table = table.reset_index(drop=True)
     table.attrs["basis"] = basis(result)
     return table
@@ -161,7 +161,7 @@ def _of_block(solution: Solution, block: Block) -> pd.DataFrame:
         for column, at in ("area", area), ("to_area", to_area):
             columns[column] = pd.Series(labels[at], row, object)
         tables.append(pd.DataFrame(columns, row))
-    table = stacked(tables).sort_index(kind="stable")
+    table = concat_tables(tables).sort_index(kind="stable")
     limits = block.labels[rows[table.index.to_numpy()]].to_frame(index=False)
     return pd.concat([limits, table.reset_index(drop=True)], axis=1)[COLUMNS]
 
@@ -195,8 +195,7 @@ def _exchanges(grid: Grid, weights: Floats, factors: Floats, exported: Floats) -
         weighted = (weights * (exported[:, buses] @ factors[:, buses].T)).transpose(0, 2, 1)
         for sign, into in (1, sums[:, :, area[zone]]), (-1, sums[:, :, :, area[zone]]):
             partners = (-sign * export[:, peers]).clip(min=0) * (sign * export[:, [zone]] > 0)
-            total = partners.sum(axis=1, keepdims=True)
-            share = np.divide(partners, total, out=np.zeros_like(partners), where=total > 0)
+            share = ratio(partners, partners.sum(axis=1, keepdims=True))
             into += weighted @ (share @ membership(area[peers], count).T)
     return sums
 

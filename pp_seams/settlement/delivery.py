@@ -11,7 +11,7 @@ import pandas as pd
 
 from pp_seams.display import HALF_CENT, Result, Section, over_snapshots
 from pp_seams.errors import counted, listing, megawatts
-from pp_seams.grid.arrays import Floats, dense, membership
+from pp_seams.grid.arrays import Floats, dense, membership, ratio, without_noise
 from pp_seams.grid.model import Grid
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.options import ROLLING
@@ -19,7 +19,7 @@ from pp_seams.market.solution import Solution
 from pp_seams.market.verify import TOLERANCE
 from pp_seams.settlement.basis import basis
 
-SAME_PRICE = 1e-3
+_NO_SPREAD = 1e-3
 """A smaller gap between two areas' prices is none. A coupled redispatch's own premium is less."""
 
 
@@ -104,13 +104,14 @@ class Redispatch(Result):
         for first, second, best in market._solution.parts_beside(
             final._solution, reference._solution
         ):
-            moved, exports = without_noise(second.unit_mw - first.unit_mw), second.export_mw
+            moved = without_noise(second.unit_mw - first.unit_mw, TOLERANCE)
+            exports = second.export_mw
             hourly = {
                 "up_mw": moved.clip(min=0),
                 "down_mw": (-moved).clip(min=0),
-                "countertrade": np.abs(without_noise(exports - first.export_mw)).sum(axis=1) / 2,
-                "error": np.abs(without_noise(best.export_mw - first.export_mw)).sum(axis=1) / 2,
-                "traded": without_noise(exports).clip(min=0).sum(axis=1),
+                "countertrade": _shifted_mw(first.export_mw, exports),
+                "error": _shifted_mw(first.export_mw, best.export_mw),
+                "traded": without_noise(exports, TOLERANCE).clip(min=0).sum(axis=1),
                 "uneconomic": traded_downhill(second.grid, exports, -_schedule_prices(second)),
             }
             for name, values in hourly.items():
@@ -216,22 +217,21 @@ Designs: TypeAlias = Mapping[str, Redispatch]
 """Delivered designs, by their names."""
 
 
-def without_noise(mw: Floats) -> Floats:
-    """Zero in place of what is within the tolerance of a clearing."""
-    return np.where(np.abs(mw) > TOLERANCE, mw, 0.0)
-
-
 def traded_downhill(grid: Grid, exports: Floats, price: Floats) -> Floats:
     """By snapshot: the MW that go from an area with a higher price to one with a lower.
 
     Each exporter supplies the importers that it is connected to, pro rata.
     """
-    exports = without_noise(exports)
+    exports = without_noise(exports, TOLERANCE)
     group, sent, taken = grid.area_group, exports.clip(min=0), (-exports).clip(min=0)
     total = (taken @ membership(group, group.max() + 1).T)[:, group]
-    share = np.divide(taken, total, out=np.zeros(taken.shape), where=total > 0)
-    dearer = (price[:, :, None] > price[:, None, :] + SAME_PRICE) & (group[:, None] == group)
-    return np.einsum("ta,tb,tab->t", sent, share, dearer)
+    dearer = (price[:, :, None] > price[:, None, :] + _NO_SPREAD) & (group[:, None] == group)
+    return np.einsum("ta,tb,tab->t", sent, ratio(taken, total), dearer)
+
+
+def _shifted_mw(exports: Floats, others: Floats) -> Floats:
+    """By snapshot: the trade that takes the areas from some net exports to others."""
+    return np.abs(without_noise(others - exports, TOLERANCE)).sum(axis=1) / 2
 
 
 def _schedule_prices(solution: Solution) -> Floats:

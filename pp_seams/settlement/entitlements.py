@@ -49,12 +49,12 @@ def place_entitlements(network: Network, given: Any) -> tuple[Ints, Ints, Floats
         (pd.Index(branch * len(network.areas) + area).duplicated(), "comes twice", "Keep one."),
     ):
         if wrong.any():
-            whose = pairs(network, branch[wrong], area[wrong])
+            whose = entitlement_names(network, branch[wrong], area[wrong])
             raise InputError(f"The entitlement of {whose} {problem}.", remedy)
     return branch, area, mw
 
 
-def pairs(network: Network, branch: Ints, area: Ints) -> str:
+def entitlement_names(network: Network, branch: Ints, area: Ints) -> str:
     """Entitlements as a message names them."""
     both = zip(network.areas[area], network.branches[branch], strict=True)
     return listing((f"area {who} on {name(where)}" for who, where in both), 3)

@@ -16,7 +16,7 @@ from pp_seams.market.solution import Solution
 from pp_seams.settlement.basis import basis, same_areas
 from pp_seams.settlement.cash import solution_of
 from pp_seams.settlement.causes import own_flows
-from pp_seams.settlement.entitlements import pairs, place_entitlements
+from pp_seams.settlement.entitlements import entitlement_names, place_entitlements
 from pp_seams.settlement.loop_flows import net_exports
 
 COLUMNS = [
@@ -182,9 +182,10 @@ def _without_own(
     network: Network, branch: Ints, area: Ints, mw: Floats
 ) -> tuple[Ints, Ints, Floats]:
     if (own := _is_own(network, branch, area)).any():
+        whose = entitlement_names(network, branch[own], area[own])
         warn(
-            f"The entitlement of {pairs(network, branch[own], area[own])} is left out, since an "
-            "area pays nothing on its own branch.",
+            f"The entitlement of {whose} is left out, since an area pays nothing on its own "
+            "branch.",
             "Check the area, or remove the row.",
         )
     return branch[~own], area[~own], mw[~own]
@@ -192,8 +193,9 @@ def _without_own(
 
 def _warn_of_signs(network: Network, branch: Ints, area: Ints, doubtful: Bools) -> None:
     if doubtful.any():
+        whose = entitlement_names(network, branch[doubtful], area[doubtful])
         warn(
-            f"The entitlement of {pairs(network, branch[doubtful], area[doubtful])} is positive, "
-            "but its market flow and the congestion run from the to bus to the from bus.",
+            f"The entitlement of {whose} is positive, but its market flow and the congestion run "
+            "from the to bus to the from bus.",
             "An entitlement in that direction is negative.",
         )

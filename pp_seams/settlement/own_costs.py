@@ -34,11 +34,8 @@ def own_costs(solution: Solution) -> dict[str, Floats]:
     The bids' cost is no area's. A link or a branch between two areas is half of each. On a long
     series, call this on each of `solution.parts()`.
     """
-    grid, network, (running, capital) = (
-        solution.grid,
-        solution.grid.network,
-        element_costs(solution),
-    )
+    grid, network = solution.grid, solution.grid.network
+    running, capital = element_costs(solution)
     owner = halves(network, *grid.asset_ends)
     shed_mw = (solution.shed_mw @ network.by_area.T).toarray()
     bought_mw = solution.bought_mw @ halves(network, network.from_bus, network.to_bus)

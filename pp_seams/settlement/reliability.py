@@ -9,7 +9,7 @@ from pp_seams.grid.arrays import Floats
 from pp_seams.market.clearing import Clearing
 from pp_seams.mechanisms.reliability.result import ReliabilityClearing
 from pp_seams.settlement.cash import Settlement, settle_market
-from pp_seams.settlement.shares import rent_shares, stacked
+from pp_seams.settlement.shares import concat_tables, rent_shares
 
 _KEY = ["element", "id", "kind", "payer"]
 _RENTS = ["normal_rent", "potential_rent"]
@@ -24,7 +24,7 @@ def settle_reliability(result: ReliabilityClearing) -> Settlement:
         for rent, solution in zip(_RENTS, (outcome.bid_in, outcome.potential), strict=True)
     ]
     shares = (
-        stacked(parts)
+        concat_tables(parts)
         .reindex(columns=[*_KEY, "flow_mw", *_RENTS])
         .groupby(_KEY, sort=False, as_index=False)
         .agg({"flow_mw": "first"} | dict.fromkeys(_RENTS, "sum"))

@@ -14,17 +14,15 @@ def rent_shares(solution: Solution) -> tuple[pd.DataFrame, dict[str, Floats]]:
     """
     if solution.grid.absent.size:
         each, totals = zip(*map(rent_shares, solution.stages), strict=True)
-        by_payer = stacked(list(each)).groupby(["element", "id", "kind", "payer"], sort=False)
+        by_payer = concat_tables(list(each)).groupby(["element", "id", "kind", "payer"], sort=False)
         summed = {name: np.sum([total[name] for total in totals], axis=0) for name in totals[0]}
         return by_payer.sum().reset_index(), summed
     tables, sums = [], dict[str, Floats]()
     for block in solution.formulation.limits:
         if not (groups := solution.rules.mechanism.payers(solution, block)):
             continue
-        rows, (kinds, payers, flows, rents) = (
-            solution.binding[block].rows,
-            zip(*groups, strict=True),
-        )
+        rows = solution.binding[block].rows
+        kinds, payers, flows, rents = zip(*groups, strict=True)
         flow, rent = np.hstack(flows), np.hstack(rents)
         counts = (np.abs(flow) > ZERO_MW) | (np.abs(rent) > ZERO_MW)
         row, payer = np.nonzero(counts)
@@ -38,9 +36,9 @@ def rent_shares(solution: Solution) -> tuple[pd.DataFrame, dict[str, Floats]]:
         sums[block.name][rows] = rent.sum(axis=1, where=counts)
     none = pd.DataFrame(columns=["element", "id", "kind", "payer", "flow_mw", "rent"])
     tables = tables or [none.astype({"flow_mw": float, "rent": float})]
-    return tables[0] if len(tables) == 1 else stacked(tables).reset_index(drop=True), sums
+    return tables[0] if len(tables) == 1 else concat_tables(tables).reset_index(drop=True), sums
 
 
-def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
+def concat_tables(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """The tables one below another. Those without rows have no say in the columns' types."""
     return pd.concat([table for table in tables if len(table)] or tables[:1])

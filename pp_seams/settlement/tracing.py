@@ -66,9 +66,8 @@ class Sharing:
     def rates_by_flow(self, branches: Ints, cost: Floats) -> Floats:
         """`rates` for each of some branches alone, as branches × snapshots × buses."""
         leaving = np.zeros((len(branches), self._shape[0] * self._shape[1]))
-        leaving[np.arange(len(branches)), self.tail[:, branches]] = (cost * self.traced)[
-            :, branches
-        ]
+        traced_cost = (cost * self.traced)[:, branches]
+        leaving[np.arange(len(branches)), self.tail[:, branches]] = traced_cost
         return self._lu.solve(leaving.T, "T").T.reshape(len(branches), *self._shape)
 
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pp_seams.display import HALF_CENT, SAME_MW, Result, Section, over_snapshots
+from pp_seams.display import HALF_CENT, VISIBLE_MW, Result, Section, over_snapshots
 from pp_seams.errors import counted, expect, joined
 from pp_seams.market.clearing import Clearing
 from pp_seams.settlement.accounts import accounts
@@ -212,7 +212,7 @@ def _verdict(total: float, title: str, *both: Cleared) -> str:
     if any(mean_overload_mw(one) for one in both if isinstance(one, Clearing)):
         return f"{sentence} That does not rank the two, because of overloads."
     mine, theirs = (one.redispatch_mw if isinstance(one, Redispatch) else 0.0 for one in both)
-    if abs(total) >= HALF_CENT and (theirs - mine) * np.sign(total) > SAME_MW:
+    if abs(total) >= HALF_CENT and (theirs - mine) * np.sign(total) > VISIBLE_MW:
         return f"{sentence} That does not rank the two, as the cheaper one needs more redispatch."
     return sentence
 

@@ -185,6 +185,6 @@ def test_limits_on_size(tmp_path, case, monkeypatch):
     with pytest.raises(seams.InputError, match="1,000,001 snapshots"):
         seams.clear(case, profiles={("bus", "load_mw"): load})
     count = len(seams.create_boundary_bids(case))
-    monkeypatch.setattr(sizes, "BIDS", count - 1)
+    monkeypatch.setattr(sizes, "INTERFACE_BIDS", count - 1)
     with pytest.raises(seams.InputError, match=f"makes {count} interface bids"):
         seams.create_boundary_bids(case)

@@ -59,9 +59,8 @@ def read_facts(path: Path) -> Facts:
                         facts["EquivalentInjection"][reference(thing)] = ""
                     for part in thing:
                         if (name := part.tag.rpartition("}")[2]) in _WANTED:
-                            facts[name][reference(thing)] = (part.text or "").strip() or reference(
-                                part
-                            )
+                            text = (part.text or "").strip()
+                            facts[name][reference(thing)] = text or reference(part)
     except (
         ElementTree.ParseError, zipfile.BadZipFile, zlib.error, EOFError, LookupError,
         RuntimeError, ValueError,

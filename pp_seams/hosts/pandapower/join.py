@@ -10,7 +10,7 @@ import pandas as pd
 
 from pp_seams.errors import InputError, listing, require, warn
 from pp_seams.grid.labels import locate, spelling
-from pp_seams.hosts.attach import set_areas
+from pp_seams.hosts.attach.areas import set_areas
 from pp_seams.hosts.columns import find_rows
 from pp_seams.hosts.pandapower.adapter import FORMER_ID
 from pp_seams.hosts.pandapower.branches import create_branches

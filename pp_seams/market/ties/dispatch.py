@@ -7,16 +7,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pp_seams.grid.arrays import ZERO_MW, Bools, Floats, Ints, alike
+from pp_seams.grid.arrays import UNLIMITED_MW, ZERO_MW, Bools, Floats, Ints, alike
 from pp_seams.market.ties.bids import TiedBids
 from pp_seams.market.ties.face import Face, Freedom
 from pp_seams.solver import Columns
 from pp_seams.solver.network_flow import Arcs
 from pp_seams.solver.projection import Region, in_groups
 from pp_seams.solver.standard import SAME_MW
-
-UNLIMITED_MW = 1e5
-"""Where output is shared pro rata, a limit beyond this counts as this."""
 
 _MOST_ROUNDS = 100
 

@@ -15,7 +15,8 @@ from pp_seams.grid.labels import locate
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.model import Grid
 from pp_seams.grid.network import Network
-from pp_seams.mechanisms.cts.rows import Interfaces, ProxyLimits
+from pp_seams.mechanisms.borders import Interfaces, group_ties, live_ties
+from pp_seams.mechanisms.cts.rows import ProxyLimits
 
 _FORMS = "Give a list of buses, {area: bus}, or {(area, neighbour): (bus, neighbour's bus)}."
 
@@ -52,20 +53,17 @@ def _ends_of_largest_ties(grid: Grid) -> tuple[Ints, Bools]:
     The largest tie has the highest rating, and then the highest susceptance.
     """
     network = grid.network
-    ties = np.flatnonzero(network.tie & grid.energised[network.from_bus])
+    ties = live_ties(grid)
     # Values that come from currents, voltages and per-unit bases are equal only within rounding.
     rating = grid.rating_mw[:, ties].max(axis=0).round(6)
     reactance = np.abs(network.reactance[ties]).astype(np.float32)
     order = np.lexsort((reactance, -rating))
     ties, rating, reactance = ties[order], rating[order], reactance[order]
-    ends = np.c_[network.from_bus[ties], network.to_bus[ties]]
-    ends = np.take_along_axis(ends, network.area[ends].argsort(axis=1), axis=1)
-    pair = np.c_[network.area[ends], network.island[ends[:, 0]]]
-    _, first, interface = np.unique(pair, axis=0, return_index=True, return_inverse=True)
-    best = first[interface.ravel()]
+    ends, first, interface = group_ties(network, ties)
+    best = first[interface]
     equal = (rating == rating[best]) & np.isclose(reactance, reactance[best], 1e-6, 0)
     rivalled = np.zeros((len(first), 2), dtype=bool)
-    np.logical_or.at(rivalled, interface.ravel(), equal[:, None] & (ends != ends[best]))
+    np.logical_or.at(rivalled, interface, equal[:, None] & (ends != ends[best]))
     return ends[first], rivalled
 
 

@@ -16,13 +16,14 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.market.mechanism import Mechanism
 from pp_seams.market.schedules import Schedule
 from pp_seams.market.solution import Solution
+from pp_seams.mechanisms.borders import SCHEDULED, live_ties
 from pp_seams.mechanisms.cts.interfaces import (
     bids_between_neighbours,
     bids_between_proxies,
     with_interfaces,
 )
 from pp_seams.mechanisms.cts.prices import DERIVED, PROXY_TABLES, limit_price, model_of
-from pp_seams.mechanisms.cts.rows import SCHEDULED, ProxyLimits, Schedules
+from pp_seams.mechanisms.cts.rows import ProxyLimits, Schedules
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,8 @@ class Cts(Mechanism):
 
     def free_bids(self, grid: Grid) -> Bids:
         """One each way along each tie."""
-        network = grid.network
-        live = network.tie & grid.energised[network.from_bus]
-        one, other = network.from_bus[live], network.to_bus[live]
+        ties = live_ties(grid)
+        one, other = grid.network.from_bus[ties], grid.network.to_bus[ties]
         return Bids.free(pd.RangeIndex(2 * len(one)), np.r_[one, other], np.r_[other, one])
 
     def prepare(self, grid: Grid, schedule: Schedule | None) -> Grid:
@@ -67,11 +67,8 @@ class Cts(Mechanism):
 
     def area_books(self, solution: Solution) -> tuple[Floats, Floats]:
         """An area is paid its own prices for its schedules, and covers the flows that it models."""
-        model, network, scheduled = (
-            model_of(solution),
-            solution.grid.network,
-            solution.value(SCHEDULED),
-        )
+        model, network = model_of(solution), solution.grid.network
+        scheduled = solution.value(SCHEDULED)
         ends = network.area[model.interfaces.from_bus], network.area[model.interfaces.to_bus]
         one, other, owner = (membership(at, len(network.areas)).T for at in (*ends, model.owner))
         sold, bought = solution.value("proxy_prices") * scheduled

@@ -9,7 +9,8 @@ from pp_seams.grid.arrays import Floats
 from pp_seams.grid.model import Grid
 from pp_seams.market.solution import Solution
 from pp_seams.market.tables import LIMIT_PRICES, TABLES, Shown, Table, ends, monitored_of
-from pp_seams.mechanisms.cts.rows import SCHEDULED, Interfaces, ProxyLimits
+from pp_seams.mechanisms.borders import MODELLED_TABLES, SCHEDULED, Interfaces
+from pp_seams.mechanisms.cts.rows import ProxyLimits
 
 
 def model_of(solution: Solution) -> ProxyLimits:
@@ -54,12 +55,7 @@ def _of_interfaces(derive: Callable[[Solution], Any]) -> Callable[[Solution], An
     return lambda s: derive(s)[:, monitored_of(s.grid, "interface")[0]]
 
 
-PROXY_TABLES = TABLES | {
-    name: TABLES[name].with_columns(
-        modelled_mw=lambda s: s.value("modelled_mw"), overload_mw=lambda s: s.overload_mw
-    )
-    for name in ("branch", "limit")
-}
+PROXY_TABLES = dict(MODELLED_TABLES)
 PROXY_TABLES["contingency"] = TABLES["contingency"].with_columns(
     modelled_mw=lambda s: s.value("modelled_mw")
 )

@@ -1,6 +1,5 @@
 """The grid as CTS sees it: each area by itself, with a proxy bus for each of its neighbours."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import listing, megawatts, name
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse
 from pp_seams.grid.model import Grid
-from pp_seams.grid.network import Network
 from pp_seams.market.blocks import (
     LINKS,
     ZERO_PTDF,
@@ -21,51 +19,7 @@ from pp_seams.market.blocks import (
     or_shed,
     worst_first,
 )
-
-SCHEDULED = "scheduled_mw"
-"""The variable `x`: the net schedule of each interface, from its first area to its second."""
-
-
-@dataclass(frozen=True, eq=False)
-class Interfaces:
-    """Pairs of areas that share ties in one AC island, each given by its two proxy buses."""
-
-    network: Network
-    from_bus: Ints
-    to_bus: Ints
-
-    @classmethod
-    def of(cls, grid: Grid) -> "Interfaces":
-        """Those of a grid that has its proxies."""
-        return cls(grid.network, *np.array(grid.proxies, dtype=int).reshape(-1, 2).T)
-
-    def __len__(self) -> int:
-        return len(self.from_bus)
-
-    @cached_property
-    def index(self) -> pd.MultiIndex:
-        """`(from_area, to_area)`."""
-        ends = [self.network.areas[self.network.area[at]] for at in (self.from_bus, self.to_bus)]
-        return pd.MultiIndex.from_arrays(ends, names=["from_area", "to_area"])
-
-    @cached_property
-    def incidence(self) -> Sparse:
-        """Zones × interfaces: +1 where a positive schedule leaves, and −1 where it arrives."""
-        zone, count = self.network.zone, self.network.by_zone.shape[0]
-        return membership(zone[self.from_bus], count) - membership(zone[self.to_bus], count)
-
-    @cached_property
-    def ties(self) -> Sparse:
-        """Interfaces × branches: the signs that sum the ties' flows to the real interchange."""
-        return self.crossed(self.network.from_bus, self.network.to_bus)
-
-    def crossed(self, one_end: Ints, other_end: Ints) -> Sparse:
-        """Interfaces × pairs of buses: +1 for a pair that crosses forwards, −1 for backwards."""
-        zone, count = self.network.zone, len(self.network.buses)
-        known = pd.Index(zone[self.from_bus] * count + zone[self.to_bus])
-        forwards = known.get_indexer(zone[one_end] * count + zone[other_end])
-        backwards = known.get_indexer(zone[other_end] * count + zone[one_end])
-        return membership(forwards, len(self)) - membership(backwards, len(self))
+from pp_seams.mechanisms.borders import SCHEDULED, Interfaces
 
 
 class Schedules(Written):
@@ -96,16 +50,13 @@ class ProxyLimits(FlowLimits):
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid)
         self.interfaces, limits, network = Interfaces.of(grid), grid.limits, grid.network
-        own, counted = (
-            np.where(network.tie, -1, network.area[network.from_bus]),
-            limits.branches.tocoo(),
-        )
+        own = np.where(network.tie, -1, network.area[network.from_bus])
+        counted = limits.branches.tocoo()
         areas = pd.Series(own[counted.col]).groupby(counted.row)
         sole = areas.min().where(areas.nunique() == 1, -1)
         self.owner = np.r_[own, sole.reindex(range(counted.shape[0]), fill_value=-1)].astype(int)
         """By monitored flow: the area that holds all its branches, or -1."""
-        self._listed = np.isin(np.arange(len(limits.index)), limits.listed)
-        by_branch = np.r_[network.tie, self._listed & (abs(limits.branches).sum(axis=1) > 0)]
+        by_branch = np.r_[network.tie, limits.by_branch]
         self.seen: Bools = (self.owner >= 0) | ~by_branch
         """By monitored flow: whether the model has it."""
         self.lower = np.where(self.seen, self.lower, -np.inf)
@@ -124,8 +75,8 @@ class ProxyLimits(FlowLimits):
     @cached_property
     def on_schedules(self) -> Sparse:
         """Monitored flows × interfaces: the signs with which limits between areas count `x`."""
-        ties = self.interfaces.ties
-        signs = self.grid.limits.branches.multiply(~self._listed[:, None]) @ ties.T
+        ties, limits = self.interfaces.ties, self.grid.limits
+        signs = limits.branches.multiply(~limits.by_branch[:, None]) @ ties.T
         none = sparse.csr_array((ties.shape[1], ties.shape[0]))
         return sparse.vstack([none, signs.sign()], format="csr")
 

@@ -11,7 +11,7 @@ from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools, Floats, Sparse
 from pp_seams.grid.dynamics import Commitment, Ramp
 from pp_seams.mechanisms.reliability.cases import Cases
-from pp_seams.mechanisms.reliability.problem import Reliability, build, earlier, over_time
+from pp_seams.mechanisms.reliability.problem import Reliability, across_snapshots, build, earlier
 from pp_seams.solver import Columns, Rows, Terms
 from pp_seams.solver.horizon import in_a_row
 
@@ -58,9 +58,8 @@ def _switching_rows(
     ):
         recent = now
         for lag in range(1, min(count, lasting.max())):
-            recent = recent + _scaled(1.0 * (lag < lasting[None]), count) @ earlier(
-                count, width, lag
-            )
+            binding = _scaled(1.0 * (lag < lasting[None]), count)
+            recent = recent + binding @ earlier(count, width, lag)
         yield _at_most({switches: recent, status: sign * now}, np.full((1, count * width), bound))
 
 
@@ -69,23 +68,22 @@ def _output_rows(
 ) -> Iterator[Rows]:
     """`u × min_mw ≤ output ≤ u × max_mw`, and the ramps, which depend on `u` now and before."""
     (count, width), unit, dynamics = commitment.min_mw.shape, commitment.unit, cases.dynamics
-    now, before, initial = (
-        earlier(count, width, 0),
-        earlier(count, width),
-        dynamics.initial_mw[unit],
-    )
+    now, before = earlier(count, width, 0), earlier(count, width)
+    initial = dynamics.initial_mw[unit]
     for sign, bound, other, ramp in (
         (1, commitment.max_mw, commitment.min_mw, dynamics.rise),
         (-1, commitment.min_mw, commitment.max_mw, dynamics.fall),
     ):
-        terms = over_time(sign * now, output, count) | {status: -sign * _scaled(bound, count)}
+        terms = across_snapshots(sign * now, output, count) | {
+            status: -sign * _scaled(bound, count)
+        }
         yield _at_most(terms, np.zeros((1, count * width)))
 
         own = Ramp(ramp.before[:, unit], ramp.now[:, unit])
         limited = _can_bind(own, sign * bound, sign * other, sign * initial)
         if_was_on = np.where(limited, own.before, 0)
         allowed = _scaled(if_was_on, count) @ before + _scaled(own.now, count)
-        terms = over_time(sign * (now - before), output, count) | {status: -allowed}
+        terms = across_snapshots(sign * (now - before), output, count) | {status: -allowed}
         most = _at_first(sign * initial + if_was_on[0] * dynamics.was_on[unit], count)
         at = np.flatnonzero(limited)
         yield _at_most({block: matrix[at] for block, matrix in terms.items()}, most[:, at])

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Sparse
+from pp_seams.grid.arrays import UNLIMITED_MW, Bools, Floats, Sparse
 from pp_seams.market.problem import Case, Problem
 from pp_seams.market.solution import Rules
-from pp_seams.market.ties.dispatch import UNLIMITED_MW, Aim, Preference
+from pp_seams.market.ties.dispatch import Aim, Preference
 from pp_seams.mechanisms.joint import JointDispatch
 from pp_seams.mechanisms.reliability.cases import Cases
 from pp_seams.mechanisms.reliability.outcome import Outcome
@@ -18,7 +18,6 @@ from pp_seams.solver.horizon import in_a_row, repeated
 from pp_seams.solver.standard import SAME_MW
 
 _COUPLING = ("the forecast of a reliability dispatch",)
-_JOINT = Rules(JointDispatch())
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +70,7 @@ def build(cases: Cases, without_ramps: Bools = False) -> Reliability:
     )
     raised, lowered = Columns.linear(cases.price, up), Columns.linear(0 * cases.price[:1], down)
     each = sparse.eye_array(len(units.index), format="csr")
-    joint = replace(cases.rules, mechanism=_JOINT.mechanism)
+    joint = replace(cases.rules, mechanism=JointDispatch())
     forecast = Case(cases.forecast, joint, {**bid_in.output, raised: each, lowered: -each})
 
     first = bid_in.model
@@ -85,7 +84,7 @@ def build(cases: Cases, without_ramps: Bools = False) -> Reliability:
     return Reliability([bid_in, forecast], model, ramps, cases, ramped)
 
 
-def over_time(matrix: Sparse, terms: Terms, count: int) -> dict[Columns, Sparse]:
+def across_snapshots(matrix: Sparse, terms: Terms, count: int) -> dict[Columns, Sparse]:
     """`matrix @ x`, where `x` holds these terms for one snapshot after another."""
     return {block: matrix @ repeated(by_unit, count) for block, by_unit in terms.items()}
 
@@ -100,7 +99,9 @@ def _least_movement(cases: Cases, output: Floats) -> dict[str, Any]:
     held = replace(
         cases.forecast, units=replace(cases.forecast.units, min_mw=output, max_mw=output)
     )
-    problem = build(replace(cases, bid_in=held, rules=_JOINT, price=cases.price + 1))
+    problem = build(
+        replace(cases, bid_in=held, rules=Rules(JointDispatch()), price=cases.price + 1)
+    )
     forecast, model = problem.cases[1], problem.model
     model = replace(model, rows=model.rows[:1], lazy_rows=[]).including(*forecast.rows.values())
     answer = replace(problem, model=model, across=problem.across[1:]).solve()
@@ -128,4 +129,4 @@ def _ramp_rows(cases: Cases, output: Terms, ramped: Bools) -> Rows:
     step = (earlier(count, width, 0) - earlier(count, width))[at]
     known = cases.steps(np.zeros(ramped.shape))
     least, most = (in_a_row(mw - known, count)[:, at] for mw in cases.step_range)
-    return Rows(over_time(step, output, count), least, most)
+    return Rows(across_snapshots(step, output, count), least, most)

@@ -6,7 +6,7 @@ from typing import Self
 
 import pandas as pd
 
-from pp_seams.display import Result, Section
+from pp_seams.display import VISIBLE_MW, Result, Section
 from pp_seams.errors import counted
 from pp_seams.grid.arrays import Floats, Sparse
 from pp_seams.market.tables import TABLES, Table, over_time, summarise
@@ -230,12 +230,12 @@ class ReliabilityClearing(Result):
         branch = self.branch
         congested = branch[(branch.shadow_price > 0) | (branch.forecast_shadow_price > 0)]
         shown = congested[["from_bus", "to_bus", "p_mw", "forecast_mw", *_RENTS]]
-        moved = self.unit[self.unit.delta_mw.abs() >= 0.005].drop(columns="committed")
+        moved = self.unit[self.unit.delta_mw.abs() >= VISIBLE_MW].drop(columns="committed")
         areas = self.area[["export_mw", "forecast_export_mw", "normal_rent", "potential_rent"]]
         if self.area.schedule_price.any():
             areas = areas.assign(schedule_price=self.area.schedule_price)
         shed = self.bus[["area", "shed_mw", "forecast_shed_mw", "lmp"]]
-        shed = shed[(shed.shed_mw + shed.forecast_shed_mw) >= 0.005]
+        shed = shed[(shed.shed_mw + shed.forecast_shed_mw) >= VISIBLE_MW]
         return [
             Section("", pd.Series(money)),
             Section("Areas", areas, most=25),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InfeasibleError, InputError, SeamsWarning, listing
-from pp_seams.grid.arrays import Floats, Ints, membership, product
+from pp_seams.grid.arrays import Floats, Ints, membership, product, without_noise
 from pp_seams.grid.labels import locate
 from pp_seams.grid.model import Grid
 from pp_seams.grid.zonal import Nameplate, Zonal
@@ -90,12 +90,7 @@ def zonal_ptdf(grid: Grid, weight: Floats) -> tuple[Floats, Floats]:
     island = network.island[zones.zone_buses(grid)]
     members = membership(island, island.max() + 1)
     ptdf -= (ptdf @ members.T / np.bincount(island))[:, island]
-    return without_noise(ptdf), without_noise(on_links)
-
-
-def without_noise(factors: Floats) -> Floats:
-    """Factors with zero in place of rounding errors."""
-    return np.where(np.abs(factors) < ZERO_ZONAL_PTDF, 0.0, factors)
+    return without_noise(ptdf, ZERO_ZONAL_PTDF), without_noise(on_links, ZERO_ZONAL_PTDF)
 
 
 def market_mw(grid: Grid, zonal: Zonal, injection: Floats, link_mw: Floats) -> Floats:

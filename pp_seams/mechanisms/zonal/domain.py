@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.errors import listing, megawatts, name
-from pp_seams.grid.arrays import Floats, Ints, element_index, product
+from pp_seams.grid.arrays import Floats, Ints, element_index, product, without_noise
 from pp_seams.grid.model import Grid
 from pp_seams.market.blocks import (
     LINKS,
@@ -19,7 +19,7 @@ from pp_seams.market.blocks import (
     or_shed,
     worst_first,
 )
-from pp_seams.mechanisms.zonal.calculation import NO_BASE_REMEDY, market_mw, without_noise
+from pp_seams.mechanisms.zonal.calculation import NO_BASE_REMEDY, ZERO_ZONAL_PTDF, market_mw
 
 
 class Domain(Block):
@@ -40,7 +40,8 @@ class Domain(Block):
             self.link_ptdf: Floats = np.zeros((count, len(grid.links.index)))
         else:
             self.ptdf, self.link_ptdf = (
-                without_noise(zonal.on_watched @ a) for a in (zonal.ptdf, zonal.link_ptdf)
+                without_noise(zonal.on_watched @ a, ZERO_ZONAL_PTDF)
+                for a in (zonal.ptdf, zonal.link_ptdf)
             )
 
     @cached_property

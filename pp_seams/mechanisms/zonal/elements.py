@@ -10,6 +10,7 @@ from pp_seams.grid.arrays import Bools, Floats, membership
 from pp_seams.grid.lodf import Lodf, Pairs
 from pp_seams.grid.model import Grid
 from pp_seams.grid.zonal import Zonal, no_elements
+from pp_seams.mechanisms.borders import live_ties
 from pp_seams.mechanisms.zonal.calculation import ZERO_ZONAL_PTDF, zonal_ptdf
 from pp_seams.sizes import check_critical_elements
 
@@ -31,7 +32,7 @@ def select_elements(grid: Grid, weight: Floats, threshold: float) -> Zonal:
     pairs = Pairs.joined(parts, count)
     pairs = pairs.some(np.argsort(pairs.number))
     flows = sparse.vstack([membership(intact, count).T, pairs.rows], "csr")
-    ties = np.flatnonzero(network.tie & live)
+    ties = live_ties(grid)
     watched = np.r_[np.union1d(flows.indices, ties), np.arange(count, len(grid.monitored))]
 
     each, sign = np.repeat(np.arange(found), 2), np.tile([1.0, -1.0], found)

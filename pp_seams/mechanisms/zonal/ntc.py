@@ -28,9 +28,9 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.market.schedules import Schedule, as_number, by_snapshot
 from pp_seams.market.solution import Solution
 from pp_seams.market.tables import Shown, Table
-from pp_seams.mechanisms.cts.rows import SCHEDULED
+from pp_seams.mechanisms.borders import MODELLED_TABLES, SCHEDULED, borders_of
 from pp_seams.mechanisms.zonal import zones
-from pp_seams.mechanisms.zonal.zones import HeldLinks, ZonalMarket, borders_of
+from pp_seams.mechanisms.zonal.zones import HeldLinks, ZonalMarket
 
 _FORM = "Give {(from_area, to_area): MW}, with a Series by snapshot for a capacity that varies."
 
@@ -42,10 +42,8 @@ class ExchangeLimits(FlowLimits):
 
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid)
-        limits = grid.limits
-        listed = np.isin(np.arange(len(limits.index)), limits.listed)
-        by_branch = listed & (abs(limits.branches).sum(axis=1) > 0)
-        self.seen: Bools = np.r_[np.zeros(len(grid.network.branches), dtype=bool), ~by_branch]
+        branches = np.zeros(len(grid.network.branches), dtype=bool)
+        self.seen: Bools = np.r_[branches, ~grid.limits.by_branch]
         self.lower = np.where(self.seen, self.lower, -np.inf)
         self.upper = np.where(self.seen, self.upper, np.inf)
 
@@ -140,7 +138,7 @@ class Ntc(ZonalMarket):
     """
 
     name = "ntc"
-    tables = zones.ZONAL_TABLES | {"interface": _INTERFACES}
+    tables = MODELLED_TABLES | {"interface": _INTERFACES}
     derived = {"modelled_mw": _modelled_mw}  # noqa: RUF012
 
     capacities: Any = field(default=None, compare=False)

@@ -11,6 +11,7 @@ from pp_seams.errors import InputError, listing, warn
 from pp_seams.grid.model import Grid
 from pp_seams.grid.zonal import Zonal, no_elements
 from pp_seams.io.domains import read_domain
+from pp_seams.mechanisms.borders import borders_of
 from pp_seams.mechanisms.zonal import zones
 from pp_seams.mechanisms.zonal.calculation import zonal_ptdf
 from pp_seams.sizes import check_domain
@@ -18,7 +19,7 @@ from pp_seams.sizes import check_domain
 
 def published_domain(grid: Grid, table: str | os.PathLike[str] | pd.DataFrame) -> Zonal:
     """The table's rows for the grid's snapshots, and the limits that can be held beside them."""
-    network, borders = grid.network, zones.borders_of(grid)
+    network, borders = grid.network, borders_of(grid)
     tied = np.unique(network.area[np.r_[borders.from_bus, borders.to_bus]])
     if len(np.unique(network.island[borders.from_bus])) != 1:
         raise InputError(

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.grid.arrays import Floats, Sparse, membership
+from pp_seams.grid.arrays import Floats, Sparse, membership, ratio
 from pp_seams.grid.model import Grid
 from pp_seams.market.solution import Solution
 from pp_seams.market.tables import Shown, Table
+from pp_seams.mechanisms.borders import MODELLED_TABLES, borders_of
 from pp_seams.mechanisms.zonal import zones
 from pp_seams.mechanisms.zonal.domain import Domain
 
@@ -62,12 +63,12 @@ def _elements(grid: Grid) -> Shown:
     return Shown(shown, zonal.elements[shown], fixed | {f"ptdf_{a}": z for a, z in by_area})
 
 
-FLOW_BASED_TABLES = zones.ZONAL_TABLES | {
-    "branch": zones.ZONAL_TABLES["branch"].with_columns(
+FLOW_BASED_TABLES = MODELLED_TABLES | {
+    "branch": MODELLED_TABLES["branch"].with_columns(
         shadow_price=lambda s: _by_branch(s, _shadow_price(s)),
         rent=lambda s: _by_branch(s, _rent(s)),
     ),
-    "outage": zones.ZONAL_TABLES["outage"].with_columns(rent=_rent_by_outage),
+    "outage": MODELLED_TABLES["outage"].with_columns(rent=_rent_by_outage),
     "domain": Table(
         _elements,
         {
@@ -84,7 +85,7 @@ FLOW_BASED_TABLES = zones.ZONAL_TABLES | {
 
 
 def _market_flow(solution: Solution) -> Floats:
-    ties = zones.borders_of(solution.grid).ties
+    ties = borders_of(solution.grid).ties
     return solution.evaluate(solution.formulation.flows)[:, : ties.shape[1]] @ ties.T
 
 
@@ -96,11 +97,11 @@ def _island_income(solution: Solution) -> Floats:
 
 def _income(solution: Solution) -> Floats:
     """`|market flow × spread|`, scaled so that an island's borders sum to its income."""
-    total, borders = _island_income(solution), zones.borders_of(solution.grid)
+    total, borders = _island_income(solution), borders_of(solution.grid)
     island = solution.grid.network.island[borders.from_bus]
     claim = np.abs(_market_flow(solution) * zones.spread(solution))
     claims = (claim @ sparse.csr_array(membership(island, total.shape[1]).T))[:, island]
-    return total[:, island] * np.divide(claim, claims, out=np.zeros(claim.shape), where=claims > 0)
+    return total[:, island] * ratio(claim, claims)
 
 
 def _unknown(_: Solution) -> Floats:

@@ -1,4 +1,4 @@
-"""What both zonal designs share: borders, zones' prices, links inside zones, and the books."""
+"""What both zonal designs share: zones' prices, links inside zones, and the books."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
@@ -18,16 +18,9 @@ from pp_seams.market.clearing import Clearing
 from pp_seams.market.mechanism import Mechanism, Payers
 from pp_seams.market.schedules import Schedule, as_number
 from pp_seams.market.solution import Solution
-from pp_seams.market.tables import TABLES, Shown, Table
-from pp_seams.mechanisms.cts.rows import Interfaces
+from pp_seams.market.tables import Shown, Table
+from pp_seams.mechanisms.borders import borders_of
 from pp_seams.mechanisms.joint import loading
-
-ZONAL_TABLES = TABLES | {
-    table: TABLES[table].with_columns(
-        modelled_mw=lambda s: s.value("modelled_mw"), overload_mw=lambda s: s.overload_mw
-    )
-    for table in ("branch", "limit")
-}
 
 
 class ZonalMarket(Mechanism):
@@ -93,16 +86,6 @@ class ZonalMarket(Mechanism):
             yield "The market does not see the outages. They count in overloads and a redispatch."
 
 
-def borders_of(grid: Grid) -> Interfaces:
-    """The pairs of zones that share ties, the earlier area first, each by the ends of one tie."""
-    network = grid.network
-    ties = np.flatnonzero(network.tie & grid.energised[network.from_bus])
-    ends = np.c_[network.from_bus[ties], network.to_bus[ties]]
-    ends = np.take_along_axis(ends, network.area[ends].argsort(axis=1), axis=1)
-    pair = np.c_[network.area[ends], network.island[ends[:, 0]]]
-    return Interfaces(network, *ends[np.unique(pair, axis=0, return_index=True)[1]].T)
-
-
 def zone_buses(grid: Grid) -> Ints:
     """A bus of each zone."""
     return first_of_each(grid.network.zone)
@@ -166,11 +149,11 @@ def warn_of_unseen_limits(grid: Grid, seen: Bools, title: str, remedy: str) -> N
         )
 
 
-def set_fraction(settings: Any, setting: str, most: float = 1.0) -> None:
+def set_fraction(settings: Any, setting: str) -> None:
     """Check a setting that is a fraction, and keep it as a float."""
     value = getattr(settings, setting)
-    if isinstance(value, bool) or not 0 <= (number := as_number(value)) <= most:
+    if isinstance(value, bool) or not 0 <= (number := as_number(value)) <= 1:
         raise InputError(
-            f"{setting} is {value!r}.", f"Give a fraction from 0 to {most:g}, such as 0.7 for 70%."
+            f"{setting} is {value!r}.", "Give a fraction from 0 to 1, such as 0.7 for 70%."
         )
     object.__setattr__(settings, setting, number)

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from pp_seams import plot
-from pp_seams.display import SAME_MW
+from pp_seams.display import VISIBLE_MW
 from pp_seams.errors import counted, joined
 from pp_seams.plot.study import headline_figure
 from pp_seams.plot.style import MONEY
@@ -35,7 +35,7 @@ _MEANINGS = {
     "isolated": "Each area serves its own load.",
     "cts": "Coordinated transaction scheduling: traders bid between the areas, and each area takes "
     "its trade to flow to one proxy bus of its neighbour.",
-    "to": "Tie optimization: the operators schedule each border until the prices at its proxy "
+    "to": "Tie optimisation: the operators schedule each border until the prices at its proxy "
     "buses meet.",
     "gcts": "Generalized coordinated transaction scheduling: traders bid between any boundary "
     "buses, and the market sees the real flows.",
@@ -116,7 +116,7 @@ def _costs(
 ) -> Part:
     if is_delivered(table) and table.seam_cost.notna().any():
         tables["designs"] = _in_words(table, _DELIVERED)
-        if table.redispatch_mw.max() < SAME_MW:
+        if table.redispatch_mw.max() < VISIBLE_MW:
             caption, draw = "No design needs redispatch.", None
         else:
             caption = "A design is better the lower and the further left it lies."

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from pp_seams.display import SAME_MW
+from pp_seams.display import VISIBLE_MW
 from pp_seams.errors import joined
 from pp_seams.market.clearing import Clearing
 from pp_seams.plot.style import MONEY
@@ -65,7 +65,7 @@ def _borders(
     text = "The flow furthest from joint dispatch's is that from {place}: by {mw} under {designs}"
     finding = _extreme(gaps, text, mean) or "Every design delivers the flows of joint dispatch."
     free = [
-        k for k, one in designs.items() if abs(one.seam_cost) < same and gaps[k].max() >= SAME_MW
+        k for k, one in designs.items() if abs(one.seam_cost) < same and gaps[k].max() >= VISIBLE_MW
     ]
     if free:
         finding += (
@@ -84,7 +84,9 @@ def _borders(
 def _overloads(designs: Designs, mean: str, tables: Tables) -> Iterator[Exhibit]:
     mw = _side_by_side({name: places.overloads(one.market) for name, one in designs.items()})
     if finding := _extreme(mw, "The worst is on {place}: {mw} under {designs}", mean):
-        shown = _largest_rows(mw.loc[:, mw.any()], SAME_MW, "All other limits").add_suffix(" (MW)")
+        shown = _largest_rows(mw.loc[:, mw.any()], VISIBLE_MW, "All other limits").add_suffix(
+            " (MW)"
+        )
         tables["overloads"] = styled(shown.rename_axis("Limit"), shaded=_MOST_ROWS)
         caption = f"How far each schedule would load the real grid beyond its limits{mean}."
         yield Exhibit("What the markets overload", caption, None, "overloads", finding)
@@ -124,9 +126,9 @@ def _largest_parts(cost: pd.DataFrame, same: float) -> Iterator[str]:
 
 def _extreme(mw: pd.DataFrame, text: str, mean: str) -> str:
     """A sentence on the largest of places × designs, unless all are zero."""
-    if mw.empty or (most := mw.max(axis=None)) < SAME_MW:
+    if mw.empty or (most := mw.max(axis=None)) < VISIBLE_MW:
         return ""
-    top = mw > most - SAME_MW
+    top = mw > most - VISIBLE_MW
     first, *others = mw.index[top.any(axis=1)]
     text = text.format(place=first, mw=power(most), designs=joined(mw.columns[top.loc[first]]))
     return f"{text}{mean}{', and as much elsewhere' * bool(others)}."

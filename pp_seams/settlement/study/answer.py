@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from pp_seams.display import SAME_MW
+from pp_seams.display import VISIBLE_MW
 from pp_seams.errors import counted, joined
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.options import weighting
@@ -22,7 +22,7 @@ def money(amount: float) -> str:
 
 def power(mw: float) -> str:
     """Power as a sentence gives it."""
-    return f"{mw:z,.{2 if SAME_MW <= abs(mw) < 100 else 0}f} MW"
+    return f"{mw:z,.{2 if VISIBLE_MW <= abs(mw) < 100 else 0}f} MW"
 
 
 def percent(share: float) -> str:
@@ -93,11 +93,11 @@ def ranking(table: pd.DataFrame, break_even: pd.Series | None = None) -> Iterato
     if len(table := table.dropna(subset="seam_cost")) < 2:
         return
     mw = table.redispatch_mw
-    best = alike(mw[alike(table.seam_cost, same_money(table))[0]], SAME_MW)[0]
+    best = alike(mw[alike(table.seam_cost, same_money(table))[0]], VISIBLE_MW)[0]
     if len(best) == len(table):
         yield "Neither seam cost nor redispatch sets these designs apart."
         return
-    if not len(calmer := table.index[mw <= mw[best].min() - SAME_MW]):
+    if not len(calmer := table.index[mw <= mw[best].min() - VISIBLE_MW]):
         yield (
             f"{subject(best, 'does', 'do')} best: no other of these designs has a lower seam cost "
             "or needs less redispatch."

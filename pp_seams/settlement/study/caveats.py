@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from pp_seams.display import SAME_MW
+from pp_seams.display import VISIBLE_MW
 from pp_seams.errors import NotConvergedError, counted, joined
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.options import ROLLING, weighting
@@ -116,7 +116,7 @@ def _settings(designs: Designs) -> Iterator[str]:
 
 def _countertrade(designs: Designs) -> Iterator[str]:
     mw = pd.Series({name: one.countertrade_mw for name, one in designs.items()})
-    if len(mw := mw[mw >= SAME_MW]):
+    if len(mw := mw[mw >= VISIBLE_MW]):
         first = designs[mw.index[0]]
         span = " to ".join(dict.fromkeys(map(power, (mw.min(), mw.max()))))
         mean = " on average" * (len(first.market.snapshots) > 1)

@@ -5,12 +5,12 @@ import pandas as pd
 
 from pp_seams.display import HALF_CENT
 from pp_seams.errors import joined
-from pp_seams.grid.arrays import Floats, Ints, Sparse, dense, membership
+from pp_seams.grid.arrays import Floats, Ints, Sparse, dense, membership, without_noise
 from pp_seams.grid.model import Grid
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
 from pp_seams.market.verify import TOLERANCE
-from pp_seams.settlement.delivery import Designs, Redispatch, without_noise
+from pp_seams.settlement.delivery import Designs, Redispatch
 from pp_seams.settlement.own_costs import element_costs, halves, own_costs
 
 
@@ -117,7 +117,10 @@ def border_flows(
     mean, gap = {}, {}
     for label, result in designs.items():
         mw = flows(result.final._solution)
-        mean[label], gap[label] = turn * (share @ mw), share @ np.abs(without_noise(mw - best))
+        mean[label], gap[label] = (
+            turn * (share @ mw),
+            share @ np.abs(without_noise(mw - best, TOLERANCE)),
+        )
     joint = pd.Series(turn * (share @ best), index)
     return joint, pd.DataFrame(mean, index), pd.DataFrame(gap, index)
 

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.display import HALF_CENT, SAME_MW, has_columns
+from pp_seams.display import HALF_CENT, VISIBLE_MW, has_columns
 from pp_seams.errors import listing
-from pp_seams.grid.arrays import Floats
+from pp_seams.grid.arrays import Floats, without_noise
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.solution import Solution
+from pp_seams.market.verify import TOLERANCE
 from pp_seams.mechanisms import MECHANISMS
-from pp_seams.settlement.delivery import Redispatch, traded_downhill, without_noise
+from pp_seams.settlement.delivery import Redispatch, traded_downhill
 from pp_seams.settlement.sectors import demand_weights
 
 _OF_MARKET = [
@@ -97,7 +98,7 @@ def pairs_of(results: Mapping[str, Redispatch]) -> pd.DataFrame:
     for first, second in pairs:
         one, other = results[first], results[second]
         no_worse, more = (
-            one.redispatch_mw < other.redispatch_mw + SAME_MW,
+            one.redispatch_mw < other.redispatch_mw + VISIBLE_MW,
             one._moved_mwh - other._moved_mwh,
         )
         even = np.nan if no_worse or more <= 0 else (other.seam_cost - one.seam_cost) / more
@@ -112,7 +113,9 @@ def _market_figures(solution: Solution) -> tuple[dict[str, Any], pd.Index]:
     grid, traded, backwards = solution.grid, 0.0, 0.0
     overload = np.zeros(len(grid.monitored))
     for part in solution.parts():
-        traded += float(part.share @ without_noise(part.export_mw).clip(min=0).sum(axis=1))
+        traded += float(
+            part.share @ without_noise(part.export_mw, TOLERANCE).clip(min=0).sum(axis=1)
+        )
         backwards += float(part.share @ traded_downhill(grid, part.export_mw, _area_prices(part)))
         overload += part.share @ part.overload_mw
     # An interface's ties are counted one by one already.

@@ -20,8 +20,8 @@ from pp_seams.settlement.surplus.result import (
     BEFORE_AND_AFTER,
     EXCHANGE_COLUMNS,
     SurplusAllocation,
-    accounts,
     assemble,
+    before_and_after,
 )
 from pp_seams.settlement.surplus.sensitivity import REMEDY, caution, sensitivity_by_unit
 from pp_seams.settlement.tracing import usage_of
@@ -98,7 +98,7 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
 
     def side(name: str) -> pd.DataFrame:
         mw, before, delta = (sums[f"{name}_{c}"][shown] for c in ("mw", "before", "delta"))
-        return accounts(bus[["area"]], mw, before * hours, delta * hours)[mw > 0]
+        return before_and_after(bus[["area"]], mw, before * hours, delta * hours)[mw > 0]
 
     unit = result.unit[["bus", "area"]]
     at_stake = pd.Series(sums["sensitivity"] * hours, unit.index)
@@ -109,7 +109,7 @@ def allocate_surplus(result: Clearing, *, form_4: str = "load") -> SurplusAlloca
         areas=network.areas,
         bus=bus.assign(congestion_price=bus["lmp"] - bus["energy_price"]),
         exchange=_exchange_table(solution, exchange),
-        unit=accounts(
+        unit=before_and_after(
             unit, sums["unit_mw"], sums["unit_before"] * hours, sums["unit_delta"] * hours
         ),
         branch=_branch_table(solution, causes),

@@ -10,7 +10,7 @@ from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Floats, element_index, membership
 from pp_seams.grid.labels import ONLY_AREA, locate
 from pp_seams.settlement.surplus.forms import check_form_4, settle_exchanges
-from pp_seams.settlement.surplus.result import PAIR, SurplusAllocation, accounts, assemble
+from pp_seams.settlement.surplus.result import PAIR, SurplusAllocation, assemble, before_and_after
 
 _COLUMNS = [*PAIR, "p_mw"]
 
@@ -67,14 +67,18 @@ def split_exchange_surplus(
     sides = {}
     for side, at in ("generator", generator), ("load", load):
         total, delta = table[["p_mw", f"{side}_delta"]].to_numpy().T @ membership(at, len(bus)).T
-        sides[side] = accounts(bus[["area"]], total, total * values, delta).iloc[np.unique(at)]
+        sides[side] = before_and_after(bus[["area"]], total, total * values, delta).iloc[
+            np.unique(at)
+        ]
     nothing, no_units = np.zeros(0), element_index({"gen": []})
     return assemble(
         sensitivity=np.nan,
         areas=pd.Index([ONLY_AREA], name="area"),
         bus=bus.assign(congestion_price=prices - energy[0]),
         exchange=table,
-        unit=accounts(pd.DataFrame(index=no_units, columns=["bus", "area"]), *[nothing] * 3),
+        unit=before_and_after(
+            pd.DataFrame(index=no_units, columns=["bus", "area"]), *[nothing] * 3
+        ),
         branch=pd.DataFrame(columns=[*PAIR, "element", "id"]).assign(surplus=nothing),
         **sides,
     )

@@ -104,7 +104,7 @@ class SurplusAllocation(Result):
         ]
 
 
-def accounts(rows: pd.DataFrame, mw: Floats, before: Floats, delta: Floats) -> pd.DataFrame:
+def before_and_after(rows: pd.DataFrame, mw: Floats, before: Floats, delta: Floats) -> pd.DataFrame:
     """Money before and after, beside the columns that describe each row."""
     before, delta = before + 0.0, delta + 0.0
     return rows.assign(p_mw=mw + 0.0, before=before, delta=delta, after=before + delta)

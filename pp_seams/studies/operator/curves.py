@@ -10,7 +10,7 @@ import pandas as pd
 from pp_seams.errors import InfeasibleError, InputError, listing, megawatts, warn
 from pp_seams.grid.arrays import Floats, Ints, take
 from pp_seams.grid.labels import locate
-from pp_seams.grid.model import Dispatchable, Grid
+from pp_seams.grid.model import Grid, free_of_cost
 from pp_seams.hosts import host_of
 from pp_seams.market.engine import solve_all
 from pp_seams.market.problem import Problem
@@ -18,7 +18,7 @@ from pp_seams.market.series import clear_grid
 from pp_seams.market.solution import Rules
 from pp_seams.market.tables import monitored_of
 from pp_seams.mechanisms import make_rules
-from pp_seams.mechanisms.cts.rows import SCHEDULED, Interfaces
+from pp_seams.mechanisms.borders import SCHEDULED, Interfaces
 from pp_seams.studies.operator.factors import area_number
 
 _POINTS = 51
@@ -170,17 +170,14 @@ def _held(grid: Grid, schedules: Floats, at: int, least: Floats, most: Floats) -
 def _reach(grid: Grid, rules: Rules, schedules: Floats, at: int) -> Floats:
     """The least and the most feasible schedule: those at which only the bids have a price."""
 
-    def free(elements: Dispatchable) -> Any:
-        zero = np.zeros(elements.cost.slope.shape)
-        return replace(elements, cost=replace(elements.cost, slope=zero, quadratic=zero))
-
     load = grid.load_mw.clip(min=0).sum()
     rating = grid.monitored_range[1][0, monitored_of(grid, "interface")[0][at]]
     most = np.full(2, min(rating, max(load, 2 * abs(schedules[at]), 1.0)))
     carried = Interfaces.of(grid).crossed(grid.bids.buy_bus, grid.bids.sell_bus)[[at]].toarray()
     bare = _held(grid, schedules, at, -most, most)
     bare = replace(bare, bids=replace(bare.bids, price=np.r_[carried, -carried]))
-    problem = Problem.of(replace(bare, units=free(grid.units), links=free(grid.links)), rules)
+    bare = replace(bare, units=free_of_cost(grid.units), links=free_of_cost(grid.links))
+    problem = Problem.of(bare, rules)
     answer = solve_all(problem, lambda: "No interchange is feasible.")
     return problem.cases[0].read(answer).value(SCHEDULED)[:, at]
 

@@ -1,7 +1,7 @@
 """One area's own dispatch problem, with the rest of the grid as injections at the boundary."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,11 @@ from pp_seams.grid.arrays import Bools, Floats, Ints, Timed, element_index, side
 from pp_seams.grid.bids import Bids
 from pp_seams.grid.costs import CostCurves
 from pp_seams.grid.limits import Limits
-from pp_seams.grid.model import Dispatchable, Grid, Units
+from pp_seams.grid.model import Elements, Grid, Units
 from pp_seams.grid.outages import Outages
 from pp_seams.market.blocks import Cause, Formulation, Written, worst_first
 from pp_seams.market.solution import Solution
 from pp_seams.mechanisms.joint import JointDispatch
-
-Elements = TypeVar("Elements", bound=Dispatchable)
 
 
 @dataclass(frozen=True, eq=False)
