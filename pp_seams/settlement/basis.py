@@ -1,14 +1,16 @@
 """What a clearing's money rests on, in words, and whether two clearings can be set side by side."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from pp_seams.display import HALF_CENT
 from pp_seams.errors import InputError, counted, listing, megawatts
 from pp_seams.grid.arrays import Bools, Floats, Ints, weighted_sum
-from pp_seams.grid.model import Grid
+from pp_seams.grid.model import Dispatchable, Grid
 from pp_seams.grid.network import Network
 from pp_seams.market.clearing import Clearing
 from pp_seams.market.options import ROLLING
@@ -130,7 +132,11 @@ def same_study(result: Clearing, against: Clearing) -> list[str]:
         | differs(one.units.min_mw, other.units.min_mw, unit),
         "links' limits": differs(one.links.max_mw, other.links.max_mw, link)
         | differs(one.links.min_mw, other.links.min_mw, link),
-        "units' costs": differs(_costs_at(one, 100.0), _costs_at(other, 100.0), unit),
+        "units' costs": differs(_sample_costs(one.units), _sample_costs(other.units), unit),
+        "links' costs": differs(_sample_costs(one.links), _sample_costs(other.links), link),
+        "links' losses": differs(one.links.efficiency, other.links.efficiency, link)
+        | differs(one.links.standing_loss[None], other.links.standing_loss[None], link),
+        "interface limits": np.array(_limits_of(one, asset) != _limits_of(other)),
     }
     data["contingencies"] = np.array(_outages_of(one, branch) != _outages_of(other))
     if one.outages and other.outages:
@@ -155,8 +161,20 @@ def _outages_of(grid: Grid, place: Ints | None = None) -> set[frozenset[int]]:
     return {frozenset(some.tolist()) for some in np.split(at, out.indptr[1:-1]) if len(some)}
 
 
-def _costs_at(grid: Grid, mw: float) -> Floats:
-    return grid.units.cost.cost(np.full((1, len(grid.units.index)), mw))
+def _limits_of(grid: Grid, place: Ints | None = None) -> set[tuple[Any, ...]]:
+    """Each interface limit's bounds and signs, with its assets by their place in another grid."""
+    limits, found = grid.limits, set()
+    place = np.arange(len(grid.assets)) if place is None else place
+    for row in np.flatnonzero(limits.index.get_level_values(0) == "interface_limit"):
+        signs = sparse.hstack([limits.links[[row]], limits.branches[[row]]], "csr")
+        members = zip(place[len(grid.units.index) + signs.indices], signs.data, strict=True)
+        found.add((frozenset(members), limits.min_mw[0, row], limits.max_mw[0, row]))
+    return found
+
+
+def _sample_costs(elements: Dispatchable) -> Floats:
+    """Each one's cost at 100 MW."""
+    return elements.cost.cost(np.full((1, len(elements.index)), 100.0))
 
 
 def _matched(what: str, one: pd.Index, other: pd.Index, remedy: str = _SAME_INPUT) -> Ints:

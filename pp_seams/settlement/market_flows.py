@@ -27,6 +27,10 @@ CAVEAT = (
     "Operators' agreements settle at each operator's own shadow price. One clearing has one shadow "
     "price for each branch, and that is used here."
 )
+_ON_MARGINS = (
+    "Nothing is settled: the shadow prices of flow-based coupling are on the margins for trade "
+    "between zones, and not on the branches' real flows."
+)
 
 
 def market_to_market(
@@ -40,7 +44,8 @@ def market_to_market(
     to the branch's area, or half to each end of a tie.
 
     The agreements between US operators use each operator's own shadow price. One clearing has one
-    for each branch, so this estimates such payments and does not reproduce them.
+    for each branch, so this estimates such payments and does not reproduce them. A zonal market
+    prices no real flow, and so has no payments.
 
     Args:
         result: What `clear` or `open_store` returned.
@@ -73,9 +78,13 @@ def market_to_market(
     network.need_two_areas("Market-to-market payments need")
     congested = solution.congested[solution.congested < len(network.branches)]
     notes = [basis(result)]
+    if result.domain.shadow_price.any():
+        warn(_ON_MARGINS, "Clear by GCTS or JED, or see the income by border in settle(result).")
+        notes.append(_ON_MARGINS)
     if isinstance(entitlements, Clearing):
-        branch, area, entitled = _mean_market_flows(entitlements._solution, network, congested)
-        title = entitlements._solution.rules.mechanism.title
+        source = solution_of(entitlements, "market_to_market")
+        branch, area, entitled = _mean_market_flows(source, network, congested)
+        title = source.rules.mechanism.title
         notes.append(f"Entitlements are the mean market flows of another clearing, by {title}.")
     else:
         branch, area, entitled = _without_own(network, *place_entitlements(network, entitlements))

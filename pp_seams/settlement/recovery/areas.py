@@ -262,7 +262,9 @@ def _lmp_range(solution: Solution, tolerance: float) -> Range:
         return lmp
     most = grid.load_mw.clip(min=0)
     shed = supporting_prices(solution.shed_mw.toarray(), 0 * most, most, lost_load)
-    return Range(np.maximum(lmp.floor, shed.floor), np.minimum(lmp.ceiling, shed.ceiling))
+    # A redispatch sheds only within its allowance, so its prices can pass the value of lost load.
+    ceiling = lmp.ceiling if grid.first_stage else np.minimum(lmp.ceiling, shed.ceiling)
+    return Range(np.maximum(lmp.floor, shed.floor), ceiling)
 
 
 def _in_common(members: Range, group: Ints, count: int) -> Range:

@@ -155,6 +155,12 @@ def _check_recoverable(solution: Solution) -> None:
             f"Prices cannot be recovered from a {solution.rules.mechanism.title} clearing: they do "
             "not follow from the network's shift factors. Clear by one of gcts, jed, isolated."
         )
+    if solution.grid.first_stage.premium:
+        raise InputError(
+            "Prices cannot be recovered from a redispatch with a premium: a unit then need not "
+            "price at its marginal cost.",
+            "Use result.bus.lmp, or redispatch without a premium.",
+        )
     if solution.coupling:
         raise InputError(
             f"Prices cannot be recovered from a clearing that is coupled by "

@@ -49,8 +49,9 @@ def recover_prices(
         A `Recovery`, with the LMPs, the multipliers behind them, and the operators' messages.
 
     Raises:
-        InputError: The clearing is by CTS or TO, or snapshots are coupled. Or a published schedule
-            is incomplete, breaks a limit, or has units that contradict every set of prices.
+        InputError: The clearing is zonal, CTS, TO or a redispatch with a premium, or snapshots are
+            coupled. Or a published schedule is incomplete, breaks a limit, or has units that
+            contradict every set of prices.
         NotConvergedError: No prices were found at which a clearing's schedule is optimal.
 
     Example:

@@ -171,3 +171,10 @@ def test_entitlements_from_another_grid_are_refused():
         seams.market_to_market(square(), square(turned=True))
     with pytest.raises(seams.InputError, match="Only one of the two results has bus 3, 4"):
         seams.market_to_market(square(), seams.clear(two_areas(), "jed"))
+
+
+def test_a_flow_based_market_says_why_it_settles_nothing():
+    result = seams.clear(two_areas(), "flow_based")
+    with pytest.warns(seams.SeamsWarning, match="Nothing is settled"):
+        table = seams.market_to_market(result, result)
+    assert "Nothing is settled" in table.attrs["basis"]

@@ -148,3 +148,11 @@ def test_other_ratings_are_named_and_other_things_refused():
     for arguments in (two_areas(), None), (wide, "jed"):
         with pytest.raises(seams.InputError, match="result of seams"):
             seams.welfare(*arguments)
+
+
+def test_another_interface_limit_is_named():
+    seams.create_interface_limit(case := two_areas(), 1, 2, max_p_mw=40)
+    limited = seams.clear(case, "jed")
+    said = words(seams.welfare(limited, seams.clear(two_areas(), "jed")))
+    assert "also differ in their interface limits," in said
+    assert "also differ" not in words(seams.welfare(limited, seams.clear(case, "isolated")))

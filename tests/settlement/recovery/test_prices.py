@@ -299,3 +299,14 @@ def test_what_cannot_be_recovered_is_refused_by_name():
         seams.recover_prices(two_areas())
     with pytest.raises(seams.InputError, match="no series 'price'"):
         seams.recover_prices(result).series("price")
+
+
+def test_a_redispatch_prices_above_lost_load_and_one_with_a_premium_is_refused():
+    market = seams.clear(seams.cases.ieee14_9_5(), "to", value_of_lost_load=60)
+    final = seams.redispatch(market).final
+    found = seams.recover_prices(final)
+    assert final.bus.lmp.max() > 60
+    assert found.determined.any()
+    assert (found.lmp - final.bus.lmp)[found.determined].abs().max() < 1e-6
+    with pytest.raises(seams.InputError, match="redispatch with a premium"):
+        seams.recover_prices(seams.redispatch(market, premium=2).final)
