@@ -205,6 +205,6 @@ def require(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise InputError(
             f"This needs {module}.",
-            f"Install pp-seams again with the extra [{extra}] after its name, its wheel or its "
-            f"folder. In a clone, that is: pip install '.[{extra}]'",
+            f"Install pp-seams again as you did before, with [{extra}] after its name or path. "
+            f"In a clone, that is: pip install '.[{extra}]'",
         ) from error

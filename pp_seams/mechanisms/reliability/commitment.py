@@ -74,9 +74,8 @@ def _output_rows(
         (1, commitment.max_mw, commitment.min_mw, dynamics.rise),
         (-1, commitment.min_mw, commitment.max_mw, dynamics.fall),
     ):
-        terms = across_snapshots(sign * now, output, count) | {
-            status: -sign * _scaled(bound, count)
-        }
+        terms = across_snapshots(sign * now, output, count)
+        terms[status] = -sign * _scaled(bound, count)
         yield _at_most(terms, np.zeros((1, count * width)))
 
         own = Ramp(ramp.before[:, unit], ramp.now[:, unit])

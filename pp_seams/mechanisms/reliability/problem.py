@@ -99,9 +99,8 @@ def _least_movement(cases: Cases, output: Floats) -> dict[str, Any]:
     held = replace(
         cases.forecast, units=replace(cases.forecast.units, min_mw=output, max_mw=output)
     )
-    problem = build(
-        replace(cases, bid_in=held, rules=Rules(JointDispatch()), price=cases.price + 1)
-    )
+    rules = Rules(JointDispatch())
+    problem = build(replace(cases, bid_in=held, rules=rules, price=cases.price + 1))
     forecast, model = problem.cases[1], problem.model
     model = replace(model, rows=model.rows[:1], lazy_rows=[]).including(*forecast.rows.values())
     answer = replace(problem, model=model, across=problem.across[1:]).solve()

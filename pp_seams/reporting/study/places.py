@@ -84,9 +84,8 @@ def _borders(
 def _overloads(designs: Designs, mean: str, tables: Tables) -> Iterator[Exhibit]:
     mw = _side_by_side({name: places.overloads(one.market) for name, one in designs.items()})
     if finding := _extreme(mw, "The worst is on {place}: {mw} under {designs}", mean):
-        shown = _largest_rows(mw.loc[:, mw.any()], VISIBLE_MW, "All other limits").add_suffix(
-            " (MW)"
-        )
+        shown = _largest_rows(mw.loc[:, mw.any()], VISIBLE_MW, "All other limits")
+        shown = shown.add_suffix(" (MW)")
         tables["overloads"] = styled(shown.rename_axis("Limit"), shaded=_MOST_ROWS)
         caption = f"How far each schedule would load the real grid beyond its limits{mean}."
         yield Exhibit("What the markets overload", caption, None, "overloads", finding)

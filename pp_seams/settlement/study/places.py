@@ -117,10 +117,8 @@ def border_flows(
     mean, gap = {}, {}
     for label, result in designs.items():
         mw = flows(result.final._solution)
-        mean[label], gap[label] = (
-            turn * (share @ mw),
-            share @ np.abs(without_noise(mw - best, TOLERANCE)),
-        )
+        mean[label] = turn * (share @ mw)
+        gap[label] = share @ np.abs(without_noise(mw - best, TOLERANCE))
     joint = pd.Series(turn * (share @ best), index)
     return joint, pd.DataFrame(mean, index), pd.DataFrame(gap, index)
 

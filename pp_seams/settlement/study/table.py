@@ -113,9 +113,8 @@ def _market_figures(solution: Solution) -> tuple[dict[str, Any], pd.Index]:
     grid, traded, backwards = solution.grid, 0.0, 0.0
     overload = np.zeros(len(grid.monitored))
     for part in solution.parts():
-        traded += float(
-            part.share @ without_noise(part.export_mw, TOLERANCE).clip(min=0).sum(axis=1)
-        )
+        exports = without_noise(part.export_mw, TOLERANCE)
+        traded += float(part.share @ exports.clip(min=0).sum(axis=1))
         backwards += float(part.share @ traded_downhill(grid, part.export_mw, _area_prices(part)))
         overload += part.share @ part.overload_mw
     # An interface's ties are counted one by one already.

@@ -67,18 +67,16 @@ def split_exchange_surplus(
     sides = {}
     for side, at in ("generator", generator), ("load", load):
         total, delta = table[["p_mw", f"{side}_delta"]].to_numpy().T @ membership(at, len(bus)).T
-        sides[side] = before_and_after(bus[["area"]], total, total * values, delta).iloc[
-            np.unique(at)
-        ]
-    nothing, no_units = np.zeros(0), element_index({"gen": []})
+        money = before_and_after(bus[["area"]], total, total * values, delta)
+        sides[side] = money.iloc[np.unique(at)]
+    nothing = np.zeros(0)
+    no_units = pd.DataFrame(index=element_index({"gen": []}), columns=["bus", "area"])
     return assemble(
         sensitivity=np.nan,
         areas=pd.Index([ONLY_AREA], name="area"),
         bus=bus.assign(congestion_price=prices - energy[0]),
         exchange=table,
-        unit=before_and_after(
-            pd.DataFrame(index=no_units, columns=["bus", "area"]), *[nothing] * 3
-        ),
+        unit=before_and_after(no_units, *[nothing] * 3),
         branch=pd.DataFrame(columns=[*PAIR, "element", "id"]).assign(surplus=nothing),
         **sides,
     )
