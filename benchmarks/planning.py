@@ -29,8 +29,8 @@ from pp_seams.market.store import Store
 QUIET = {"include_objective_constant": False, "output_flag": False, "progress": False}
 WEEK_HOURS = 168
 TIMES_AS_FAST = {"jed": 3.0, "gcts": 1.0}
-NOISE_MB = 40
-"""By about this much the peaks of two equal runs differ."""
+NOISE_MB, BETWEEN_RUNS_MB = 40, 100
+"""By about this much the heap's gaps move a peak: within one run, and from one to another."""
 MISSED: list[str] = []
 
 
@@ -125,11 +125,12 @@ def rolling(hours: str = "8784") -> Iterator[list[str]]:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
             runs.append(process.submit(roll, count).result())
         yield [f"{figure:,.0f}" for figure in (count, *runs[-1])]
-    if runs[-1].all_windows > runs[-1].first_windows + NOISE_MB:
+    part, whole = runs
+    most = min(whole.first_windows + NOISE_MB, part.all_windows + BETWEEN_RUNS_MB)
+    if whole.all_windows > most:
         MISSED.append("The windows' memory grows with the hours.")
-    part_rest, whole_rest = (run.peak - run.inputs - run.results for run in runs)
-    if whole_rest > part_rest + NOISE_MB:
-        MISSED.append("The peak grows by more than the inputs and the results.")
+    if whole.peak > whole.inputs + whole.all_windows + whole.results + NOISE_MB:
+        MISSED.append("The peak is more than the inputs, one window and the results.")
 
 
 def roll(hours: int) -> Rolled:
