@@ -29,7 +29,10 @@ _DRIFT = 1e-11 / _DAMPING
 _CORRECTIONS = 10
 _TOLERANCE = 1e-9
 _FEASIBLE = 1e-3
+"""A point that still misses a row by more than this has no optimum near it."""
 _TYPICAL = 200
+"""The least range, in MW, whose middle is the start for a column that has no bound."""
+_HUGE = 1e15
 _INWARDS = np.array([1.0, -1.0])[:, None, None]
 
 
@@ -99,8 +102,15 @@ def solve_equations(program: Equations) -> Point:
     count, size = len(program.target), max(1, _CELLS // program.matrix.shape[1])
     parts = [program.during(some) for some in np.array_split(np.arange(count), -(-count // size))]
     with np.errstate(all="ignore"):
-        points = [_exact(part, *_approach(part)) for part in parts]
-    return Point(*(np.nan_to_num(np.vstack(arrays)) for arrays in zip(*points, strict=True)))
+        x, dual = map(np.vstack, zip(*map(_candidate, parts), strict=True))
+    return Point(*(np.nan_to_num(values).clip(-_HUGE, _HUGE) for values in (x, dual)))
+
+
+def _candidate(program: Equations) -> Point:
+    try:
+        return _exact(program, *_approach(program))
+    except np.linalg.LinAlgError:
+        return Point(np.zeros(program.lower.shape), np.zeros(program.target.shape))
 
 
 def _regular(normal: Floats) -> Floats:
@@ -128,9 +138,8 @@ def _approach(program: Equations) -> tuple[Point, Bools]:
     least_curvature = np.where(moves, program.curvature + _DAMPING / 100, np.inf)
     for _ in range(_MOST_STEPS):
         gap = np.vecdot(distance, price).sum(axis=0)[:, None] / bounds
-        going = (gap > _NEAR) & (
-            np.abs(dual).max(axis=1, keepdims=True, initial=0) < 1e6 * (1 + level)
-        )
+        running_away = (np.abs(dual) > 1e6 * (1 + level)).any(axis=1, keepdims=True)
+        going = (gap > _NEAR) & ~running_away
         if not going.any():
             break
         slope, missing, nearness = program.slope(x, dual), program.missing(x), 1 / distance
@@ -144,9 +153,8 @@ def _approach(program: Equations) -> tuple[Point, Bools]:
         fall = np.maximum(-change.min(axis=(0, 2)), 1 + change.max(axis=(0, 2)))
         length = 1 / fall.clip(min=1)[:, None]
         second = change * (1 + change) * price
-        left = (
-            1 - length - length**2 * np.vecdot(second, distance).sum(axis=0)[:, None] / bounds / gap
-        )
+        bend = np.vecdot(second, distance).sum(axis=0)[:, None] / (bounds * gap)
+        left = 1 - length - length**2 * bend
         centring = np.nan_to_num(left).clip(0.01, 1) ** 3
 
         # The equations' errors shrink only as fast as the gap. That keeps an open optimum finite.
