@@ -96,6 +96,8 @@ class _Variables:
 
     matrix: sparse.csc_array
     is_arc: Bools
+    ends: Ints
+    """By arc: its tail and its head, as two rows."""
     cost: Timed[Floats]
     curvature: Timed[Floats]
     lower: Timed[Floats]
@@ -112,7 +114,10 @@ class _Variables:
         column = np.repeat(np.arange(len(entries)), entries)
         signs = (np.bincount(column[matrix.data == s], minlength=len(entries)) for s in (1, -1))
         is_arc = entries == sum(number > 0 for number in signs)
-        return cls(matrix, is_arc & ~curvature.any(axis=0), cost, curvature, lower, upper)
+        is_arc &= ~curvature.any(axis=0)
+        ends = np.full((2, len(entries)), -1)
+        ends[:, is_arc] = arc_ends(matrix[:, is_arc].tocsr())
+        return cls(matrix, is_arc, ends, cost, curvature, lower, upper)
 
     def check(self, point: Point) -> tuple[Bools, Bools]:
         """The variables that break a condition in any snapshot, and the optimal snapshots."""
@@ -127,17 +132,21 @@ class _Variables:
         low = constant | (habit == _LOW) & np.isfinite(self.lower).all(axis=0)
         high = (habit == _HIGH) & np.isfinite(self.upper).all(axis=0)
         loose = (habit == _INSIDE) & self.is_arc & ~constant
-        moving = ~(low | high | loose)
         # The loose arcs join the rows in groups. An arc with one end joins the ground, group -1.
-        arcs, matrix = self.matrix[:, loose], self.matrix[:, moving]
-        tail, head = arc_ends(arcs.tocsr())
-        group = components(rows + 1, tail + 1, head + 1)[1:] - 1
-        if (groups := group.max(initial=-1) + 1) * moving.sum() >= _MOST_ENTRIES or not rows:
+        group = components(rows + 1, *self.ends[:, loose] + 1) - 1
+        arcs, groups = self.matrix[:, loose], group.max() + 1
+        if groups * (~(low | high | loose)).sum() >= _MOST_ENTRIES or not rows:
             return None
-        summed, z = membership(group, groups), np.zeros((count, len(habit)))
-        z += np.where(low, self.lower, np.where(high, self.upper, last * loose))
-        potentials = _potentials(arcs, group)
+        potentials = _potentials(arcs, group[1:])
         dual = potentials(self.cost[:, loose] @ arcs.T)
+        # The cheapest idle arc from one group to another stays in, as it bounds their duals' gap.
+        idle = np.flatnonzero(low & self.is_arc & ~constant)
+        idle = idle[np.argsort(self.cost[0, idle] - dual[0] @ self.matrix[:, idle], kind="stable")]
+        tail, head = group[self.ends[:, idle] + 1]
+        low[idle[first_of_each(tail * (groups + 1) + head)]] = False
+        moving, summed = ~(low | high | loose), membership(group[1:], groups)
+        z, matrix = np.zeros((count, len(habit))), self.matrix[:, moving]
+        z += np.where(low, self.lower, np.where(high, self.upper, last * loose))
         cost = self.cost[:, moving] - dual @ matrix
         arrays = cost, self.curvature[:, moving], self.lower[:, moving], self.upper[:, moving]
         small = Equations(

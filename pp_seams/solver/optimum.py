@@ -23,9 +23,8 @@ from pp_seams.grid.arrays import (
 )
 from pp_seams.solver.model import Answer, Columns, LazyRows, Model, Rows, Status
 from pp_seams.solver.near_rows import NearRows
+from pp_seams.solver.standard import SAME_PRICE
 
-SAME_PRICE = 1e-6
-"""Prices that differ by less than this are tied."""
 GROUND = 0
 """The first row is empty. A lazy column with one entry has its other end there."""
 

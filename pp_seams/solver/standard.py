@@ -11,6 +11,8 @@ TOLERANCE = 1e-7
 """How far a solution may lie outside a bound, and a reduced cost on the wrong side of zero."""
 SAME_MW = 1e-6
 """A value within this of its bound is on it."""
+SAME_PRICE = 1e-6
+"""Prices that differ by less than this are tied."""
 CHECK_TOLERANCE = 1e-5
 """The same for the check of an answer: in MW, and in money per MWh at prices up to 100. It grows in
 step with higher prices."""

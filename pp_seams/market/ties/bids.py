@@ -9,8 +9,8 @@ from scipy import sparse
 from pp_seams.grid.arrays import ZERO_MW, Bools, Floats, Ints, Sparse, arc_matrix
 from pp_seams.solver import Columns, Model, Rows, solve
 from pp_seams.solver.network_flow import Arcs, least_squares_flow
-from pp_seams.solver.optimum import SAME_PRICE, Optimum
-from pp_seams.solver.standard import SAME_MW
+from pp_seams.solver.optimum import Optimum
+from pp_seams.solver.standard import SAME_MW, SAME_PRICE
 
 
 @dataclass(frozen=True, eq=False)

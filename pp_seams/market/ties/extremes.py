@@ -14,7 +14,8 @@ from pp_seams.market.solution import Solution
 from pp_seams.market.ties.face import Face
 from pp_seams.market.ties.prices import OPEN, Multipliers, Prices
 from pp_seams.solver import Columns, Model, Rows, Status, solve
-from pp_seams.solver.optimum import SAME_PRICE, Optimum
+from pp_seams.solver.optimum import Optimum
+from pp_seams.solver.standard import SAME_PRICE
 
 _CELLS = 5_000_000
 

@@ -8,9 +8,9 @@ import numpy as np
 from pp_seams.grid.arrays import Bools, Floats, Ints, alike, arc_matrix, membership
 from pp_seams.market.ties.bids import TiedBids
 from pp_seams.solver import Columns, Model, Rows, solve
-from pp_seams.solver.optimum import SAME_PRICE, Optimum
+from pp_seams.solver.optimum import Optimum
 from pp_seams.solver.projection import row_space
-from pp_seams.solver.standard import SAME_MW
+from pp_seams.solver.standard import SAME_MW, SAME_PRICE
 
 
 class Vertex(NamedTuple):

@@ -10,7 +10,7 @@ from pp_seams.solver import Status
 from pp_seams.solver.backends import Simplex
 from pp_seams.solver.standard import StandardForm
 
-SAME_PRICE = 1e-7
+CLOSED_RANGE = 1e-7
 """A range of prices that is no wider than this is one price."""
 _NO_EFFECT = 1e-9
 """Rows are made of shift factors and weights, of order 1. Below this, they hold only rounding."""
@@ -81,7 +81,7 @@ def narrowed(found: Solutions, inequalities: Inequalities) -> Solutions:
     point, directions = found
     while directions.shape[1]:
         rows, floor, ceiling = inequalities = tightest(inequalities)
-        if (pinned := ceiling - floor <= SAME_PRICE).any():
+        if (pinned := ceiling - floor <= CLOSED_RANGE).any():
             values = (floor[pinned] + ceiling[pinned]) / 2
         else:
             inside, pinned = _deepest_point(inequalities)
@@ -126,7 +126,7 @@ def _deepest_point(inequalities: Inequalities) -> tuple[Floats, Bools]:
             "reactances, costs or limits."
         )
     holding = np.zeros(2 * count, dtype=bool)
-    holding[finite] = (np.abs(dual) > 1e-7) & (x[-1] <= SAME_PRICE / 2)
+    holding[finite] = (np.abs(dual) > 1e-7) & (x[-1] <= CLOSED_RANGE / 2)
     return x[:-1], holding.reshape(2, count).any(axis=0)
 
 

@@ -31,7 +31,7 @@ class Operator:
 
     def __init__(self, area: Area, seam: Seam) -> None:
         self.name, self._area, self._seam = area.name, area, seam
-        self._narrow = area.blur + algebra.SAME_PRICE
+        self._narrow = area.blur + algebra.CLOSED_RANGE
         self._terminals = np.flatnonzero(area.terminal >= 0)
         self._weights = kron_weights(area, self._terminals)
         node = seam.node[area.terminal[self._terminals]]
@@ -89,7 +89,7 @@ class Operator:
         for block, floor, ceiling in self._conditions:
             at = np.flatnonzero(ceiling - floor <= self._narrow)
             width = ceiling[at] - floor[at]
-            error = np.where(width > algebra.SAME_PRICE, width / 2, 0.0)
+            error = np.where(width > algebra.CLOSED_RANGE, width / 2, 0.0)
             weight = _EXACT_PRICE / (_EXACT_PRICE + error)
             middle = (floor[at] + ceiling[at]) / 2
             parts.append((dense(block[at]) * weight[:, None], middle * weight, error * weight))
@@ -118,7 +118,7 @@ class Operator:
         parts, moving = [], 1.0 * algebra.moves(left_open)
         for block, floor, ceiling in self._conditions:
             now = block @ found.point
-            tight = np.minimum(now - floor, ceiling - now) <= algebra.SAME_PRICE
+            tight = np.minimum(now - floor, ceiling - now) <= algebra.CLOSED_RANGE
             rows = block[np.flatnonzero(tight & (abs(block) @ moving > 0))]
             closing = algebra.moves(rows @ left_open) & ~algebra.moves(rows @ found.directions)
             parts.append(dense(rows[np.flatnonzero(closing)]))
@@ -134,7 +134,7 @@ class Operator:
             now = block @ found.point
             miss = np.maximum(floor - now, now - ceiling)
             if effects.size:
-                at = np.flatnonzero(miss > algebra.SAME_PRICE)
+                at = np.flatnonzero(miss > algebra.CLOSED_RANGE)
                 miss[at] -= np.abs(block[at] @ effects).sum(axis=1)
             worst = miss.max(initial=worst)
         fixed = ~algebra.moves(self._lmp @ found.directions)

@@ -6,9 +6,7 @@ import numpy as np
 
 from pp_seams.errors import InputError
 from pp_seams.grid.arrays import Floats
-
-SAME_PRICE = 1e-6
-"""Prices this close count as equal, so that a solver's rounding does not choose the form."""
+from pp_seams.solver.standard import SAME_PRICE
 
 
 def check_form_4(form_4: str) -> None:
