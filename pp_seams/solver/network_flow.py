@@ -13,13 +13,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse
+from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.solver.standard import SAME_MW
 
 _BALANCED = 1e-11
-_CLOSER = 1e-7
+_CLOSER = 1e-10
 """The share of its residual that one of Newton's steps may leave."""
 _NEARLY = 0.3
+"""A start that misses more than this share of the supplies is worse than none."""
 _PER_SAMPLE = 17
 
 
@@ -65,15 +66,50 @@ class Arcs:
         """By arc: the potential of its tail less that of its head."""
         return potential.take(self.ends[0]) - potential.take(self.ends[1])
 
-    @cached_property
-    def graph(self) -> Sparse:
-        """Tails × heads, of all snapshots: the number of arcs."""
-        size = math.prod(self.shape)
-        return sparse.csr_array((np.ones(len(self.tail)), self.ends), shape=(size, size))
 
-    def groups(self) -> Ints:
-        """By node: a number for each group of nodes that the arcs connect."""
-        return csgraph.connected_components(self.graph, directed=False)[1].reshape(self.shape)
+class _Graph:
+    """Some arcs, without their bounds and directions, and the groups of nodes that they connect."""
+
+    def __init__(self, arcs: Arcs, chosen: Any = slice(None)) -> None:
+        (tail, head), size = (end[chosen] for end in arcs.ends), math.prod(arcs.shape)
+        ends = np.concat([tail, head]), np.concat([head, tail])
+        self._joined = sparse.coo_array((np.ones(2 * len(tail)), ends), (size, size)).tocsr()
+        self._degree = np.bincount(ends[0], minlength=size).reshape(arcs.shape).astype(float)
+        self._group = csgraph.connected_components(self._joined, connection="strong")[1]
+        self._members = np.bincount(self._group)
+
+    def total(self, values: Floats) -> Floats:
+        """By node: the sum over its group."""
+        return np.bincount(self._group, values.ravel())[self._group].reshape(values.shape)
+
+    def mean(self, values: Floats) -> Floats:
+        """By node: the mean over its group."""
+        return self.total(values) / self._members[self._group].reshape(values.shape)
+
+    def potentials(self, supply: Floats) -> Floats:
+        """Those that drive supplies, which balance in each group, through the arcs.
+
+        Bids join most nodes in a few steps, and on such a graph conjugate gradients are quick.
+        """
+        count, nodes = supply.shape
+        ease, left = 1 / self._degree.clip(min=1), supply.copy()
+        potential, direction = np.zeros(supply.shape), ease * left
+        size = np.vecdot(left, direction)
+        enough = np.maximum(_CLOSER**2 * size, (_BALANCED / 100) ** 2)
+        for _ in range(10 + 2 * nodes):
+            if not (going := size > enough).any():
+                break
+            outflow = self._degree * direction
+            outflow -= (self._joined @ direction.ravel()).reshape(count, nodes)
+            curvature = np.vecdot(direction, outflow)
+            length = np.divide(size, curvature, out=np.zeros(count), where=going & (curvature > 0))
+            potential += length[:, None] * direction
+            left -= length[:, None] * outflow
+            pull = ease * left
+            last, size = size, np.vecdot(left, pull)
+            direction *= np.divide(size, last, out=np.zeros(count), where=going)[:, None]
+            direction += pull
+        return potential - self.mean(potential)
 
 
 class Flow(NamedTuple):
@@ -96,32 +132,43 @@ def least_squares_flow(arcs: Arcs, supply: Floats, start: Floats) -> Flow:
         first = unknown & (np.cumsum(unknown) % _PER_SAMPLE == 1)
         known, start = supply[first], start.copy()
         distance = (known**2).sum(axis=1) - 2 * supply[unknown] @ known.T
-        sample = _newton(arcs.during(first), known, start[first])
+        sample = least_squares_flow(arcs.during(first), known, start[first])
         start[unknown] = sample.potential[distance.argmin(axis=1)]
-    return _newton(arcs, supply, start)
+    mw = arcs.difference(start).clip(arcs.lower, arcs.upper)
+    missed, flow = np.abs(supply - arcs.outflow(mw)), Flow(mw, start.copy(), 0 * supply)
+    if (far := missed.sum(axis=1) > _NEARLY * np.abs(supply).sum(axis=1)).any():
+        graph = _Graph(arcs.during(far))
+        flow.potential[far] = graph.potentials(supply[far] - graph.mean(supply[far]))
+    going: Bools = (missed >= _noise(supply)).any(axis=1)
+    if going.any():
+        found = _newton(arcs.during(going), supply[going], flow.potential[going])
+        flow.mw[going[arcs.snapshot]], flow.potential[going], flow.proof[going] = found
+    return flow
 
 
-def _newton(arcs: Arcs, supply: Floats, start: Floats) -> Flow:
+def _noise(supply: Floats) -> Floats:
+    """By snapshot: the residual at a node below which it balances."""
+    return _BALANCED + 1e-13 * np.abs(supply).max(axis=1, keepdims=True)
+
+
+def _newton(arcs: Arcs, supply: Floats, potential: Floats) -> Flow:
     found = Flow(np.zeros(len(arcs.tail)), np.zeros(supply.shape), np.full(supply.shape, np.nan))
     arc_at, snapshot_at = np.arange(len(arcs.tail)), np.arange(len(supply))
-    potential = _first_potentials(arcs, supply, start)
     for _ in range(200 + 20 * supply.shape[1]):
         drive = arcs.difference(potential)
         found.mw[arc_at] = now = drive.clip(arcs.lower, arcs.upper)
         residual = supply - arcs.outflow(now)
-        inside = arcs.select(np.flatnonzero((arcs.lower < drive) & (drive < arcs.upper)))
-        mean, members = _mean_by_group(residual, group := inside.groups())
+        inside = _Graph(arcs, np.flatnonzero((arcs.lower < drive) & (drive < arcs.upper)))
         # A group that is short by more than a dispatch's rounding errors shifts as a whole, until
         # an arc to another group takes up flow.
-        shift = np.where(np.abs(mean * members) > SAME_MW, mean, 0)
+        shift = np.where(np.abs(inside.total(residual)) > SAME_MW, mean := inside.mean(residual), 0)
         short: Bools = shift.any(axis=1)
         residual -= mean
-        noise = _BALANCED + 1e-13 * np.abs(supply).max(axis=1)
-        done = ~short & (np.abs(residual).max(axis=1) < noise)
+        done = ~short & (np.abs(residual) < _noise(supply)).all(axis=1)
         found.proof[snapshot_at[done]], found.potential[snapshot_at[done]] = 0, potential[done]
         if done.all():
             break
-        direction = shift + _potentials(inside, residual * (~short & ~done)[:, None], group)
+        direction = shift + inside.potentials(residual * (~short & ~done)[:, None])
         gain = np.vecdot(direction, np.where(short[:, None], shift, residual))
         length = _step_length(arcs, drive, now, direction, gain)
         endless: Bools = np.isinf(length) & ~done
@@ -134,51 +181,6 @@ def _newton(arcs: Arcs, supply: Floats, start: Floats) -> Flow:
             arc_at, snapshot_at = arc_at[going[arcs.snapshot]], snapshot_at[going]
             arcs, supply = arcs.during(going), supply[going]
     return found
-
-
-def _first_potentials(arcs: Arcs, supply: Floats, start: Floats) -> Floats:
-    """The start where it nearly serves, and elsewhere those for arcs without bounds."""
-    far = np.ones(len(supply), dtype=bool)
-    if start.any():
-        missed = supply - arcs.outflow(arcs.difference(start).clip(arcs.lower, arcs.upper))
-        far = np.abs(missed).sum(axis=1) > _NEARLY * np.abs(supply).sum(axis=1)
-    potential = start.copy()
-    if far.any():
-        arcs, supply = arcs.during(far), supply[far]
-        group = arcs.groups()
-        potential[far] = _potentials(arcs, supply - _mean_by_group(supply, group)[0], group)
-    return potential
-
-
-def _mean_by_group(values: Floats, group: Ints) -> tuple[Floats, Ints]:
-    members = np.bincount(group.ravel())
-    return (np.bincount(group.ravel(), values.ravel()) / members)[group], members[group]
-
-
-def _potentials(arcs: Arcs, supply: Floats, group: Ints) -> Floats:
-    """Those that drive supplies, which balance in each group, through arcs without bounds.
-
-    Bids join most nodes in a few steps, and on such a graph conjugate gradients are quick.
-    """
-    (count, nodes), joined = supply.shape, arcs.graph + arcs.graph.T
-    degree = (joined @ np.ones(supply.size)).reshape(count, nodes)
-    ease, left = 1 / degree.clip(min=1), supply.copy()
-    potential, direction = np.zeros(supply.shape), ease * left
-    size = np.vecdot(left, direction)
-    enough = np.maximum(_CLOSER**2 * size, (_BALANCED / 100) ** 2)
-    for _ in range(10 + 2 * nodes):
-        if not (going := size > enough).any():
-            break
-        outflow = degree * direction - (joined @ direction.ravel()).reshape(count, nodes)
-        curvature = np.vecdot(direction, outflow)
-        length = np.divide(size, curvature, out=np.zeros(count), where=going & (curvature > 0))
-        potential += length[:, None] * direction
-        left -= length[:, None] * outflow
-        pull = ease * left
-        last, size = size, np.vecdot(left, pull)
-        direction *= np.divide(size, last, out=np.zeros(count), where=going)[:, None]
-        direction += pull
-    return potential - _mean_by_group(potential, group)[0]
 
 
 def _step_length(

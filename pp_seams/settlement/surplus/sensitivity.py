@@ -8,7 +8,7 @@ from pp_seams.errors import name
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.settlement.surplus.energy import EnergyPrice
 from pp_seams.settlement.surplus.exchanges import Exchanges
-from pp_seams.settlement.surplus.forms import SAME_PRICE
+from pp_seams.solver.standard import SAME_PRICE
 
 REMEDY = (
     "Do not rely on the split between generators and loads. To settle one snapshot at an energy "
