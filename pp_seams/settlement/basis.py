@@ -173,8 +173,9 @@ def _limits_of(grid: Grid, place: Ints | None = None) -> set[tuple[Any, ...]]:
 
 
 def _sample_costs(elements: Dispatchable) -> Floats:
-    """Each one's cost at 100 MW."""
-    return elements.cost.cost(np.full((1, len(elements.index)), 100.0))
+    """Each one's mean cost at outputs from -100 MW up, in which a change to any part shows."""
+    outputs, ones = [-100.0, *np.geomspace(1, 3000, 7)], np.ones((1, len(elements.index)))
+    return np.mean([elements.cost.cost(mw * ones) for mw in outputs], axis=0)
 
 
 def _matched(what: str, one: pd.Index, other: pd.Index, remedy: str = _SAME_INPUT) -> Ints:
