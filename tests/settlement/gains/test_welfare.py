@@ -7,7 +7,7 @@ import pp_seams as seams
 from pp_seams.market import solution
 from tests.support.data import pglib
 from tests.support.dense_money import dense_welfare
-from tests.support.grids import make_case, (
+from tests.support.grids import (
     DISTINCT_DRAWS,
     make_case,
     random_case,
@@ -161,6 +161,8 @@ def test_another_interface_limit_is_named():
 def test_costs_that_differ_only_at_high_output_are_named():
     def cleared(top):
         curve = [(0, 0), (150, 1500), (300, top)]
-        return seams.clear(make_case({1: (1, 0), 2: (2, 200)}, [(1, 0, 300, curve)], [(1, 2, 0.1, 0, 0)]), "jed")
+        return seams.clear(
+            make_case({1: (1, 0), 2: (2, 200)}, [(1, 0, 300, curve)], [(1, 2, 0.1, 0, 0)]), "jed"
+        )
 
     assert "also differ in their units' costs" in words(seams.welfare(cleared(4500), cleared(6000)))
