@@ -1,5 +1,6 @@
 """A mechanism's blocks as a model for our own solver, and the solver's answer as a Solution."""
 
+import copy
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -67,10 +68,12 @@ class Case:
     @cached_property
     def rows(self) -> dict[Block, Rows | LazyRows]:
         """The solver's rows for each block."""
+        # Rows that pointed back at this case would keep each chunk's arrays in a cycle.
+        bare = copy.copy(self)
         rows: dict[Block, Any] = {
             block: self.translate(block)
             if isinstance(block, Written)
-            else LazyBlock(self, block, block.lower, block.upper)
+            else LazyBlock(bare, block, block.lower, block.upper)
             for block in self.formulation.blocks
         }
         balance, flows, trade = (

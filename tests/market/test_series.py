@@ -1,6 +1,7 @@
 """Many snapshots: each equals its own clearing, wherever and whenever it was solved."""
 
 import copy
+import gc
 
 import numpy as np
 import pandas as pd
@@ -215,3 +216,20 @@ def test_chunks_are_shorter_where_bids_are_many(monkeypatch, tmp_path):
     # A store keeps the length that it was started with.
     seams.clear(case, profiles=profiles, store=tmp_path / "whole")
     assert [len(list((tmp_path / name).glob("chunk-*"))) for name in ("whole", "cut")] == [1, 3]
+
+
+@pytest.mark.filterwarnings("ignore:CTS leaves out")
+@pytest.mark.parametrize("method", ["gcts", "cts", "ntc", "flow_based"])
+def test_no_chunk_waits_for_the_garbage_collector(method):
+    case = random_case(5)
+    profiles = random_loads(case, 20)
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        seams.settle(seams.clear(case, method, profiles=profiles))
+        gc.collect()
+        left = {type(item) for item in gc.garbage}
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    assert not {kind for kind in left if kind.__name__ in ("Grid", "Solution", "Optimum")}
