@@ -31,8 +31,8 @@ _SIGNS = ("+", "-")
 
 _FLAT_MATRIX = re.compile(r"\[([^][]*+)\]")
 _FLAT_ROW = re.compile(r"([^][;\n]*+)(?:[;\n][;\s]*+|(?=\]))")
-_FLAT_CELLS = re.compile(rf"""\{{(?:[^{{}}'"=()]++|{STRING})*+\}}""")
-_FIRST_TEXT = re.compile(rf"({STRING})(?:{STRING}|[^;\n])*+")
+_FLAT_CELLS = re.compile(rf"""\{{(?>(?:[^{{}}'"=()]++|{STRING})*)\}}""")
+_FIRST_TEXT = re.compile(rf"({STRING})(?>(?:{STRING}|[^;\n])*)")
 
 
 class Expressions:

@@ -22,17 +22,18 @@ CONTINUED = "\v"
 
 # Straight after a value, an apostrophe transposes it and starts no text.
 _OPENING = r"""(?<![\w)\]}.'"])'"""
-STRING = rf"""{_OPENING}(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\""""
+# Python before 3.11.5, as in Debian 12, mismatches `(?:...)*+`, so a group is made atomic instead.
+STRING = rf"""{_OPENING}(?>(?:[^'\n]++|'')*)'|"(?>(?:[^"\n]++|"")*)\""""
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 _NOISE = re.compile(rf"(?=['\"%#.])(?:({STRING})|[%#][^\n]*+|(\.\.\.[^\n]*+\n?))")
 _TOKEN = re.compile(
     r"[^\S\n]*+(?:"
-    r"(?P<number>(?:[0-9]++(?:\.(?![*/\\^'])[0-9]*+)?+|\.[0-9]++)(?:[eEdD][-+]?+[0-9]++)?+)"
-    r"|(?P<name>\.?+[A-Za-z]\w*+(?:\.\w++)*+)"
+    r"(?P<number>(?:[0-9]++(?>\.(?![*/\\^'])[0-9]*+|)|\.[0-9]++)(?>[eEdD][-+]?+[0-9]++|))"
+    r"|(?P<name>\.?+[A-Za-z]\w*+(?>(?:\.\w++)*))"
     rf"|(?P<text>{STRING})|(?P<unclosed>{_OPENING}|\")"
     r"|(?P<line>\n\s*+)|(?P<mark>[=~!<>]=|\.[*/\\^']|.|\Z))"
 )
-_INERT = re.compile(rf"""(?:[^][(){{}}'"=~!<>]++|{STRING})*+""")
+_INERT = re.compile(rf"""(?>(?:[^][(){{}}'"=~!<>]++|{STRING})*)""")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
