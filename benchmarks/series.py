@@ -23,7 +23,7 @@ from pp_seams.cli.cluster import local_client
 
 YEARS = {"case2000_goc": ("quadratic", 1.0), "case2383wp_k": ("linear", 0.5)}
 """Each case's kind of costs, and the most PyPSA hours that its year may take."""
-LONG_WORK = {"case10000_goc": ("quadratic", 2052), "case4661_sdet": ("linear", 992)}
+LONG_WORK = {"case10000_goc": ("quadratic", 1596), "case4661_sdet": ("linear", 868)}
 """Each case's kind of costs, and the hours that take one process a minute or more."""
 SAMPLED = [("bus", "lmp"), ("branch", "p_mw"), ("unit", "p_mw"), ("bid", "p_mw")]
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_seams.errors import listing
 from pp_seams.findings import Finding, Findings, fault, rows_of
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, Timed, arc_matrix, components
+from pp_seams.grid.arrays import Bools, Floats, Ints, Timed, components
 from pp_seams.grid.boundary import find_boundary
 from pp_seams.grid.labels import locate
 from pp_seams.grid.network import Network
@@ -36,10 +36,6 @@ class Bids:
         """Bids without a price or a limit."""
         price = np.zeros((1, len(index)))
         return cls(index.rename("bid"), buy_bus, sell_bus, price, price + np.inf)
-
-    def incidence(self, place: Ints, count: int) -> Sparse:
-        """`M`: +1 where a bid buys and −1 where it sells. `place` gives each bus's row."""
-        return arc_matrix(place[self.buy_bus], place[self.sell_bus], count)
 
 
 def boundary_ends(network: Network) -> Ints:

@@ -186,7 +186,9 @@ class Case:
             else answer.duals[rows]
             for block, rows in self.rows.items()
         }
-        return Solution.solved(self.grid, self.rules, arrays, duals)
+        solution = Solution.solved(self.grid, self.rules, arrays, duals)
+        vars(solution)["formulation"] = self.formulation
+        return solution
 
 
 @dataclass(frozen=True, eq=False)

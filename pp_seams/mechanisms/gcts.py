@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import listing, megawatts, warn
-from pp_seams.grid.arrays import Floats, Sparse, components
+from pp_seams.grid.arrays import Floats, arc_matrix, components
 from pp_seams.grid.bids import Bids, boundary_pairs
 from pp_seams.grid.model import Grid
 from pp_seams.market.blocks import BIDS, Cause, Formulation, Written, or_shed, worst_first
@@ -34,12 +34,12 @@ class Gcts(JointDispatch):
 
     def formulate(self, grid: Grid) -> Formulation:
         """`W p = M s` at each boundary node, beside the rows of joint dispatch."""
-        network, nodes = grid.network, grid.network.boundary.bus
+        network, nodes, node = grid.network, grid.network.boundary.bus, grid.network.boundary.node
         trade = _Boundary.zero(
             "boundary",
             network.buses[nodes].rename("node"),
             network.boundary_weights,
-            terms={BIDS: -_bought(grid)},
+            terms={BIDS: arc_matrix(node[grid.bids.sell_bus], node[grid.bids.buy_bus], len(nodes))},
             sums_to=network.island[nodes],
             zone=network.zone[nodes],
         )
@@ -72,11 +72,6 @@ class _Boundary(Written):
             f"bought at boundary bus {buying} and sold at boundary bus {selling}",
             or_shed("Add or enlarge bids there"),
         )
-
-
-def _bought(grid: Grid) -> Sparse:
-    """`M`, as boundary nodes × bids."""
-    return grid.bids.incidence(grid.network.boundary.node, len(grid.network.boundary.bus))
 
 
 def _warn_of_gaps_in_bids(grid: Grid) -> None:

@@ -158,8 +158,8 @@ def _by_interface(grid: Grid, by_bid: dict[str, Any]) -> pd.DataFrame:
     """The sums over the bids of each ordered pair of areas that has any."""
     areas, area = grid.network.areas, grid.network.area + 1
     pair = area[grid.bids.buy_bus] * np.int64(len(areas) + 1) + area[grid.bids.sell_bus]
-    member, pairs = pd.factorize(pair, sort=True)
-    sums = {name: np.bincount(member, values).astype(float) for name, values in by_bid.items()}
+    pairs = np.flatnonzero(np.bincount(pair))
+    sums = {name: np.bincount(pair, values)[pairs].astype(float) for name, values in by_bid.items()}
     ends = np.array(np.divmod(pairs, len(areas) + 1)) - 1
     index = pd.MultiIndex([areas] * 2, list(ends), names=["buy_area", "sell_area"])
     return pd.DataFrame(sums, index)[ends.min(axis=0) >= 0]

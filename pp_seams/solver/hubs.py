@@ -15,6 +15,7 @@ from scipy import sparse
 
 from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, Sparse, arc_ends, arc_matrix, membership
 from pp_seams.solver.model import Answer, Columns, Model, Rows, Status
+from pp_seams.solver.standard import CHECK_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +85,12 @@ class Hubs:
         duals = list(answer.duals.values())
         del duals[len(self.whole.rows)]
         rest = answer.lazy_values @ membership(self._rest, len(self._lazy)).T
+        paths, left = self._paths(flow.clip(min=0))
         return replace(
             answer,
+            status=np.where(left > CHECK_TOLERANCE / 2, Status.FAILED, answer.status),
             values=dict(zip(self.whole.columns, values, strict=True)),
-            lazy_values=rest + self._paths(flow.clip(min=0)),
+            lazy_values=rest + paths,
             duals=dict(zip([*self.whole.rows, *self.whole.lazy_rows], duals, strict=True)),
         )
 
@@ -98,18 +101,28 @@ class Hubs:
         settled = np.isin(answer.status, (Status.OPTIMAL, Status.INFEASIBLE)).all()
         return bool(settled and (used.data <= most + ZERO_MW).all())
 
-    def _paths(self, flow: Floats) -> Sparse:
-        """Snapshots × lazy columns: the flow through the hubs, taken apart in any one way."""
+    def _paths(self, flow: Floats) -> tuple[Sparse, Floats]:
+        """The flow through the hubs taken apart in any one way, and by snapshot what is left over.
+
+        The hubs balance only within the solver's tolerance. That leaves slivers between rows that
+        no used route joins, whose columns need not earn their price, and so must stay at zero.
+        """
         count, order = len(self.zone), np.argsort(self.zone, kind="stable")
         sent, received = flow[:, order], flow[:, count + order]
         tail, route, amount = _overlaps(sent, flow[:, 2 * count :])
         each = np.arange(len(flow))[:, None]
         by_end = each, np.argsort(self.routes[1][route], axis=1, kind="stable")
         piece, head, amount = _overlaps(amount[by_end], received)
-        column = self.column[order[tail[by_end][each, piece]], order[head]]
-        kept = (amount > ZERO_MW) & (column >= 0)
-        entries = amount[kept], (np.nonzero(kept)[0], column[kept])
-        return sparse.csr_array(entries, shape=(len(flow), len(self._lazy)))
+        tail, head, route = (
+            order[tail[by_end][each, piece]],
+            order[head],
+            route[by_end][each, piece],
+        )
+        kept = (self.zone[tail] == self.routes[0][route]) & (amount > ZERO_MW)
+        kept &= self.zone[head] == self.routes[1][route]
+        entries = amount[kept], (np.nonzero(kept)[0], self.column[tail[kept], head[kept]])
+        left = np.maximum(sent.sum(axis=1), received.sum(axis=1)) - (amount * kept).sum(axis=1)
+        return sparse.csr_array(entries, shape=(len(flow), len(self._lazy))), left
 
     @property
     def _lazy(self) -> Columns:
@@ -132,4 +145,5 @@ def _overlaps(one: Floats, other: Floats) -> tuple[Ints, Ints, Floats]:
     in_one = is_one.cumsum(axis=1) - is_one
     in_other = np.arange(ends.shape[1]) - in_one
     length = np.diff(np.take_along_axis(ends, order, axis=1), axis=1, prepend=0)
+    length[(in_one == one.shape[1]) | (in_other == other.shape[1])] = 0
     return in_one.clip(max=one.shape[1] - 1), in_other.clip(max=other.shape[1] - 1), length

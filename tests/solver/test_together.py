@@ -1,5 +1,7 @@
 """Quadratic hours that are solved together, and bids that go through hubs, change no number."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,10 @@ from pytest import approx
 from scipy import sparse
 
 import pp_seams as seams
+from pp_seams.hosts import host_of
+from pp_seams.market.problem import Problem
+from pp_seams.market.solution import Rules
+from pp_seams.mechanisms.gcts import Gcts
 from pp_seams.solver import Columns, Model, Rows, Status, habits, hubs, interior, program, solve
 from tests.solver.test_pivots import HOURS, random_program
 from tests.support.data import pglib
@@ -111,3 +117,21 @@ def test_hubs_clear_as_the_bids_that_they_stand_for(seed, bids, monkeypatch):
     for table, column in SERIES:
         ours, theirs = (getattr(r, table)[column].to_numpy() for r in (result, wanted))
         assert ours == approx(theirs, abs=1e-5)
+
+
+@pytest.mark.parametrize("miss", [-5e-7, 5e-7, 1e-3])
+def test_hubs_that_miss_their_balance_clear_no_bid_at_a_loss(miss):
+    """HiGHS left 4e-6 MW over in an hour of case4661_sdet, and it fell to a bid that lost money."""
+    case = scattered_areas(2, 3.0, np.inf)
+    rules = Rules(Gcts())
+    model = Problem.of(rules.prepare(host_of(case).grid(True)), rules).model
+    network = hubs.Hubs.of(model)
+    exact = solve(network.model())
+    *_, (arcs, flow) = exact.values.items()
+    for column in np.flatnonzero(flow[0]):
+        rough = flow + miss * (np.arange(len(arcs)) == column)
+        answer = network.spread(replace(exact, values=exact.values | {arcs: rough}))
+        gain = answer.duals[network.rows] @ network.rows.terms[model.lazy_columns]
+        assert gain.toarray()[answer.lazy_values.nonzero()] == approx(3.0)
+        if column < 2 * len(network.zone):
+            assert network.can_carry(answer) == (miss < 1e-5)
