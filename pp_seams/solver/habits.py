@@ -26,6 +26,7 @@ from pp_seams.grid.arrays import (
     membership,
     side_by_side,
     take,
+    without_noise,
 )
 from pp_seams.solver.interior import Equations, solve_equations
 from pp_seams.solver.standard import TOLERANCE, Point, StandardForm, violation
@@ -75,9 +76,8 @@ class Habits:
 
     def note(self, form: StandardForm, x: Floats) -> None:
         """Take in the optima of some snapshots, whichever solver found them."""
-        z = np.hstack([x, x @ form.matrix.T])
-        low = z <= side_by_side([form.lower, form.row_lower]) + TOLERANCE
-        high = z >= side_by_side([form.upper, form.row_upper]) - TOLERANCE
+        z, (lower, upper) = np.hstack([x, x @ form.matrix.T]), form.bounds()
+        low, high = z <= lower + TOLERANCE, z >= upper - TOLERANCE
         for place, there in (_LOW, low), (_INSIDE, ~low & ~high), (_HIGH, high):
             self._seen[there.any(axis=0)] |= place
         self._last, self._snapshots = z.mean(axis=0), self._snapshots + len(z)
@@ -108,8 +108,6 @@ class _Variables:
         rows, zero = form.matrix.shape[0], np.zeros((1, form.matrix.shape[0]))
         matrix = sparse.hstack([form.matrix.tocsc(), -sparse.eye_array(rows, format="csc")], "csc")
         cost, curvature = side_by_side([form.cost, zero]), 2 * side_by_side([form.quadratic, zero])
-        lower = side_by_side([form.lower, form.row_lower])
-        upper = side_by_side([form.upper, form.row_upper])
         entries = np.diff(matrix.indptr)
         column = np.repeat(np.arange(len(entries)), entries)
         signs = (np.bincount(column[matrix.data == s], minlength=len(entries)) for s in (1, -1))
@@ -117,7 +115,7 @@ class _Variables:
         is_arc &= ~curvature.any(axis=0)
         ends = np.full((2, len(entries)), -1)
         ends[:, is_arc] = arc_ends(matrix[:, is_arc].tocsr())
-        return cls(matrix, is_arc, ends, cost, curvature, lower, upper)
+        return cls(matrix, is_arc, ends, cost, curvature, *form.bounds())
 
     def check(self, point: Point) -> tuple[Bools, Bools]:
         """The variables that break a condition in any snapshot, and the optimal snapshots."""
@@ -157,7 +155,7 @@ class _Variables:
         z[:, moving], shift = solve_equations(small)
         z[:, loose] -= potentials(z @ self.matrix.T) @ arcs
         dual = dual + shift @ summed
-        return Point(z, np.where(np.abs(dual) > _ZERO, dual, 0))
+        return Point(z, without_noise(dual, _ZERO))
 
 
 def _potentials(arcs: Sparse, group: Ints) -> Callable[[Floats], Floats]:

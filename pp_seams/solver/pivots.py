@@ -98,13 +98,9 @@ class _Equations:
     def of(cls, form: StandardForm, count: int) -> Self:
         rows = form.matrix.shape[0]
         matrix = np.hstack([form.matrix.toarray(), -np.eye(rows)])
-        pairs = (
-            [form.cost, np.zeros((1, rows))],
-            [form.lower, form.row_lower],
-            [form.upper, form.row_upper],
-        )
+        arrays = side_by_side([form.cost, np.zeros((1, rows))]), *form.bounds()
         shape = count, matrix.shape[1]
-        return cls(matrix, *(np.broadcast_to(side_by_side(pair), shape) for pair in pairs))
+        return cls(matrix, *(np.broadcast_to(values, shape) for values in arrays))
 
     def values(self, bases: _Bases, snapshots: Any) -> Floats:
         """`z`. The second round removes the error that the steps have left in the inverse."""

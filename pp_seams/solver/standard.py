@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_seams.grid.arrays import Bools, Floats, Sparse, Timed
+from pp_seams.grid.arrays import Bools, Floats, Sparse, Timed, side_by_side
 
 TOLERANCE = 1e-7
 """How far a solution may lie outside a bound, and a reduced cost on the wrong side of zero."""
@@ -42,6 +42,11 @@ class StandardForm:
         arrays = self.cost, self.quadratic, self.lower, self.upper, self.row_lower, self.row_upper
         now = slice(snapshot, snapshot + 1)
         return StandardForm(self.matrix, *(a if len(a) == 1 else a[now] for a in arrays))
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lower and the upper bounds of the columns, followed by those of the rows."""
+        lower = side_by_side([self.lower, self.row_lower])
+        return lower, side_by_side([self.upper, self.row_upper])
 
     def reduced_cost(self, point: Point) -> Floats:
         """Each column's marginal cost less what the rows pay for it."""

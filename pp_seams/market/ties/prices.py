@@ -8,7 +8,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator as operator
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, alike, during, membership
+from pp_seams.grid.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    alike,
+    during,
+    membership,
+    without_noise,
+)
 from pp_seams.market.blocks import Block
 from pp_seams.market.lazy_rows import LazyBlock
 from pp_seams.solver.optimum import Optimum
@@ -182,7 +191,7 @@ class _Rule:
                 choice.least_if_bounded(level)
             choice.least_squares(self._levels)
         optimum.repriced = True
-        optimum.dual[when] = np.where(np.abs(choice.dual) > 1e-7, choice.dual, 0)
+        optimum.dual[when] = without_noise(choice.dual, 1e-7)
 
 
 class _Choice:
