@@ -1,5 +1,5 @@
 """The system of Babić and Sarić, "Inter ISO Market Coordination by Calculating Border Locational
-Marginal Prices". docs/papers.md lists where it departs from the paper.
+Marginal Prices". docs/validation.md lists where it departs from the paper.
 """
 
 from typing import Any

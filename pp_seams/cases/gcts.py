@@ -1,5 +1,5 @@
 """The three systems of Liu, Guo, Liu and Sun, "Joint Covering Congestion Rents in Multi-area Power
-Systems Considering Loop Flow Effects". docs/papers.md says where they depart from its tables.
+Systems Considering Loop Flow Effects". docs/validation.md says where they depart from its tables.
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The values of Liu, Guo, Liu and Sun, with the corrections that docs/papers.md lists."""
+"""The values of Liu, Guo, Liu and Sun, with the corrections that docs/validation.md lists."""
 
 import runpy
 from pathlib import Path

@@ -1,6 +1,6 @@
 """One answer among equally good ones, by rules that use no id and no position.
 
-The dispatch is chosen first, then the bids, and then the multipliers. `docs/ties.md` has the rules.
+The dispatch is chosen first, then the bids, and then the multipliers. See `docs/tiebreak.md`.
 """
 
 from collections.abc import Sequence

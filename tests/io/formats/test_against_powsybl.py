@@ -64,7 +64,7 @@ def ratings(network):
 @pytest.mark.filterwarnings("ignore:.*static var compensators")
 @pytest.mark.parametrize("name", FILES)
 def test_load_generation_ratings_and_flows_of_public_files(name):
-    """PowSyBl builds its own buses and ties here. docs/grid-formats.md lists the differences."""
+    """PowSyBl builds its own buses and ties here. docs/validation.md lists the differences."""
     path = data_file(f"formats/{name}")
     case = quietly_read(path)
     network = powsybl.network.load(path, {"iidm.import.cgmes.cgm-with-subnetworks": "false"})

@@ -19,7 +19,7 @@ def test_search_equations_and_docstrings_need_no_network(browser):
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("request", lambda asked: SITE.as_uri() in asked.url or faults.append(asked.url))
 
-        page.goto((SITE / "gcts.html").as_uri())
+        page.goto((SITE / "designs.html").as_uri())
         assert page.locator(".equation math msup").first.is_visible()
         page.get_by_placeholder("Search").fill("PTDF")
         page.keyboard.press("Enter")
