@@ -92,7 +92,8 @@ class PandapowerHost(Editor):
     def whole_ratings(self, grid: Grid) -> Floats:
         rating = wires(Elements(self.net, Findings()))[1][:1].copy()
         element, id = (grid.network.branches.get_level_values(level) for level in (0, 1))
-        for table in "line", "trafo":
+        element = element.map(_table_of)
+        for table in "line", "trafo", "trafo3w":
             if (percent := self.net[table].get("max_loading_percent")) is not None:
                 share = percent.reindex(id[element == table]).to_numpy(float) / 100
                 rating[0, element == table] /= np.where(share > 0, share, 1.0)

@@ -105,6 +105,19 @@ def test_derated_ratings(host):
     assert whole.branch.limit_mw.min() == approx(63)
 
 
+def test_the_windings_of_a_trafo3w_have_whole_ratings_too():
+    pp = pytest.importorskip("pandapower")
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, [110.0, 20.0, 10.0])
+    pp.create_transformer3w(net, 0, 1, 2, "63/25/38 MVA 110/20/10 kV", max_loading_percent=50.0)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 0), "ext_grid", 10.0)
+    pp.create_loads(net, [1, 2], 5.0)
+    seams.set_areas(net, {0: "A", 1: "B", 2: "B"})
+    for derated, share in (True, 0.5), (False, 1.0):
+        domain = seams.clear(net, seams.FlowBased(derated=derated)).domain
+        assert domain.limit_mw.unique() == approx([63 * share, 25 * share, 38 * share])
+
+
 def test_virtual_hubs():
     """The row reads 0.5 × (generation of area 1) − 0.4 × link ≤ 20, and the link takes 30."""
     gens = [(1, 0, 300, 10.0), (2, 0, 300, 30.0)]
