@@ -21,6 +21,11 @@ _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _SPELLED = re.compile(
     rf"(?i)^(?:[a-z]+,? )?(?:\d\d?\w*\W+{_MONTH}|{_MONTH}\W+\d\d?\w*)\W+\d\d(?![\d]?:)|^\d{{8}}T\d"
 )
+_COMPACT = re.compile(
+    r"^((?:19|20|21)\d\d)(0[1-9]|1[0-2])([0-3]\d)[ _-]?"
+    r"([0-2]\d):?([0-5]\d)(?::?([0-5]\d))?(?:\.0)?$"
+)
+"""A time like `202601010015` or `20260101 00:15:00`, which a reader may have made a number."""
 _DAY, _HOUR, _MOMENT = pd.Timedelta(days=1), pd.Timedelta(hours=1), pd.Timedelta(seconds=1)
 _ANY_DAY = pd.Timestamp("2000-01-01")
 _WRITE = "Write it like 2020-01-31 13:00."
@@ -90,9 +95,13 @@ def as_times(index: pd.Index) -> Snapshots:
         return Snapshots(index.to_timestamp())
     if isinstance(index, pd.IntervalIndex) and index.left.dtype.kind in "mM":
         return Snapshots(index.left, np.asarray(index.length / _HOUR))
-    if index.dtype.kind != "O" or index.nlevels > 1 or not len(index):
+    if index.nlevels > 1 or not len(index):
+        return Snapshots(index)
+    if index.dtype.kind != "O" and not _COMPACT.match(str(index[0])):
         return Snapshots(index)
     labels = pd.Series(index.map(str), dtype=object).str.strip()
+    if labels.str.match(_COMPACT).all():
+        labels = labels.str.replace(_COMPACT, r"\1-\2-\3 \4:\5:\6", regex=True).str.rstrip(":")
     if is_dated(labels).all():
         return _times(labels, refuse, "", None, series=True)
     if labels.str.fullmatch(r"\d\d?(:[0-5]\d){1,2}").all():
