@@ -8,10 +8,11 @@ import numpy as np
 from pp_seams.grid.arrays import Floats, Ints, Sparse, membership, ratio
 from pp_seams.grid.network import Network
 from pp_seams.model.reserves import SHORTFALL
-from pp_seams.results.sectors import demand_weights, other_trade
+from pp_seams.results.sectors import other_trade
 from pp_seams.solution.flows import bought_mw, electric_load_mw, export_mw
 from pp_seams.solution.operation import running_costs
-from pp_seams.solution.prices import lmp_of, worth
+from pp_seams.solution.price_parts import mean_price
+from pp_seams.solution.prices import lmp_of
 from pp_seams.solution.solution import CAPITAL, Solution
 
 
@@ -77,10 +78,10 @@ def second_stage_costs(market: Solution, final: Solution) -> dict[str, Floats]:
     more of other carriers counts at the market's prices of those.
     """
     grid, totals = market.grid, defaultdict[str, Any](float)
-    together = grid.area_group[:, None] == grid.area_group
+    group = np.append(grid.area_group, -1)[grid.network.area]
     for first, second in market.parts_beside(final):
-        weight, by_area = demand_weights(first, together), grid.network.by_area.T
-        price = worth(first, weight) @ together / (weight @ by_area @ together).clip(min=1e-12)
+        price = mean_price(first, group, grid.area_group.max() + 1, lmp_of(first))
+        price = np.nan_to_num(price[:, grid.area_group])
         before = own_costs(first)
         change = {kind: cost - before[kind] for kind, cost in own_costs(second).items()}
         sold = other_trade(second, lmp_of(first)) - other_trade(first, lmp_of(first))

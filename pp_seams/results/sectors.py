@@ -1,11 +1,10 @@
-"""Areas' prices and trade where some buses carry something else than electricity."""
+"""Areas' trade where some buses carry something else than electricity."""
 
 import numpy as np
 
 from pp_seams.errors import InputError, listing, warn
 from pp_seams.grid.arrays import Floats, membership
 from pp_seams.grid.grid import Grid
-from pp_seams.solution.flows import electric_load_mw
 from pp_seams.solution.solution import Solution
 
 
@@ -20,18 +19,6 @@ def other_trade(solution: Solution, price: Floats) -> Floats:
     sellers = sum(membership(area[end], count, 0.5) for end in owners)
     value = price[:, ports.bus] * ports.mw(solution.link_mw)
     return value @ (sellers - membership(area[ports.bus], count)).T
-
-
-def demand_weights(solution: Solution, together: Floats | None = None) -> Floats:
-    """By bus: its weight in a mean price of electricity, which is its load where there is any.
-
-    The mean is an area's, or that of the areas which `together`, as areas × areas, joins to it.
-    """
-    grid, network = solution.grid, solution.grid.network
-    load = electric_load_mw(solution).clip(min=0)
-    total = load @ network.by_area.T
-    loaded = (total if together is None else total @ together) > 0
-    return np.where(loaded[:, network.area], load, grid.priced & network.electric)
 
 
 def check_traceable(grid: Grid, caller: str) -> None:

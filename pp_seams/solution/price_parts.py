@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pp_seams.grid.arrays import Floats, Ints, dense, membership, product, ratio
+from pp_seams.grid.arrays import ZERO_MW, Floats, Ints, Sparse, dense, membership, product, ratio
 from pp_seams.solution.flows import electric_load_mw
 from pp_seams.solution.prices import binding, lmp_of
 from pp_seams.solution.solution import Solution, cached
@@ -15,35 +15,44 @@ def _load_mw(solution: Solution) -> Floats:
     return electric_load_mw(solution).clip(min=0)
 
 
-def _mean_by(solution: Solution, group: Ints, count: int, prices: Floats) -> Floats:
-    """By group of buses: their mean price by load, or their plain mean if they have no load."""
-    grid, load, by_group = solution.grid, _load_mw(solution), membership(group, count).T
-    total = load @ by_group
-    mean = (prices * load) @ by_group / np.where(total > 0, total, np.nan)
-    if (total > 0).all():
-        return mean
-    has_electric = (grid.priced & grid.network.electric) @ by_group > 0
-    plain = grid.priced & (grid.network.electric | ~has_electric[group])
-    return np.where(total > 0, mean, (prices * plain) @ by_group / (plain @ by_group).clip(min=1))
+def _weights(solution: Solution, group: Ints, by_group: Sparse, mw: Floats) -> Floats:
+    """By bus: its MW or, in a group that has none, 1 if it has a price of electricity."""
+    if (has_some := mw @ by_group > ZERO_MW).all():
+        return mw
+    return np.where(has_some[:, group], mw, solution.grid.priced & solution.grid.network.electric)
+
+
+def mean_price(
+    solution: Solution, group: Ints, count: int, prices: Floats, mw: Floats | None = None
+) -> Floats:
+    """By group of buses: its mean price of electricity, weighted by its load or by `mw`.
+
+    A group without such MW has the plain mean. Buses of other carriers never count, so a group of
+    those alone has NaN.
+    """
+    by_group = membership(group, count).T
+    weight = _weights(solution, group, by_group, _load_mw(solution) if mw is None else mw)
+    return ratio((prices * weight) @ by_group, weight @ by_group, np.nan)
 
 
 def _mean_at(solution: Solution, group: Ints, prices: Floats) -> Floats:
-    """By bus: the mean of its group."""
-    return _mean_by(solution, group, group.max() + 1, prices).T[group].T
+    """By bus: the mean of its group. A bus of another carrier is alone, and has its own price."""
+    mean = mean_price(solution, group, group.max() + 1, prices).T[group].T
+    np.copyto(mean, prices, where=np.isnan(mean[:1]))
+    return mean
 
 
 def area_weights(solution: Solution) -> Floats:
     """By bus: its share in its area's price."""
-    grid, load, by_area = solution.grid, _load_mw(solution), solution.grid.network.by_area
-    weight = np.where(load @ by_area.T @ by_area > 0, load, grid.priced & grid.network.electric)
-    return ratio(weight, weight @ by_area.T @ by_area)
+    network = solution.grid.network
+    weight = _weights(solution, network.area, network.by_area.T, _load_mw(solution))
+    return ratio(weight, weight @ network.by_area.T @ network.by_area)
 
 
 def area_price(solution: Solution) -> Floats:
     """By area: the mean LMP of its buses, weighted by their load of electricity."""
     network = solution.grid.network
-    price = _mean_by(solution, network.area, len(network.areas), lmp_of(solution))
-    return np.where(network.by_area @ (solution.grid.priced & network.electric) > 0, price, np.nan)
+    return mean_price(solution, network.area, len(network.areas), lmp_of(solution))
 
 
 @cached

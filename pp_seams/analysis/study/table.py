@@ -19,12 +19,11 @@ from pp_seams.core.summaries import HALF_CENT, VISIBLE_MW, has_columns
 from pp_seams.designs import NAMED
 from pp_seams.engine.verify import TOLERANCE
 from pp_seams.errors import listing
-from pp_seams.grid.arrays import Floats, without_noise
+from pp_seams.grid.arrays import without_noise
 from pp_seams.results.cautions import is_undecided
 from pp_seams.results.clearing import Clearing, solution_of
-from pp_seams.results.sectors import demand_weights
 from pp_seams.solution.flows import export_mw, overload_mw
-from pp_seams.solution.prices import lmp_of
+from pp_seams.solution.price_parts import area_price
 from pp_seams.solution.solution import Solution
 
 _OF_MARKET = [
@@ -179,7 +178,7 @@ def _market_figures(solution: Solution) -> tuple[dict[str, Any], pd.Index]:
     for part in solution.parts():
         exports = without_noise(export_mw(part), TOLERANCE)
         traded += float(part.share @ exports.clip(min=0).sum(axis=1))
-        backwards += float(part.share @ traded_downhill(grid, export_mw(part), _area_prices(part)))
+        backwards += float(part.share @ traded_downhill(grid, export_mw(part), area_price(part)))
         overload += part.share @ overload_mw(part)
     # An interface's ties are counted one by one already.
     overload[grid.monitored.get_level_values(0) == "interface"] = 0
@@ -193,12 +192,6 @@ def _market_figures(solution: Solution) -> tuple[dict[str, Any], pd.Index]:
         return figures, grid.monitored[:0]
     worst = np.argsort(-overload, kind="stable")
     return figures, grid.monitored[worst[: np.count_nonzero(overload)]]
-
-
-def _area_prices(solution: Solution) -> Floats:
-    """The load-weighted LMP, or the mean one of an area without load."""
-    weight, by_area = demand_weights(solution), solution.grid.network.by_area.T
-    return (lmp_of(solution) * weight) @ by_area / (weight @ by_area).clip(min=1e-12)
 
 
 def _moved_mwh(result: Redispatch) -> float:

@@ -10,7 +10,7 @@ import pandas as pd
 from pp_seams.analysis.redispatch.result import Redispatch
 from pp_seams.core.summaries import HALF_CENT
 from pp_seams.errors import NotConvergedError
-from pp_seams.grid.arrays import ZERO_MW, Floats, membership, weighted_sum
+from pp_seams.grid.arrays import Floats, membership, weighted_sum
 from pp_seams.model.reserves import HELD, RESERVE_PRICE
 from pp_seams.results.area_costs import (
     charged_to_loads,
@@ -23,6 +23,7 @@ from pp_seams.results.clearing import Clearing, carriers_of, solution_of
 from pp_seams.results.sectors import other_trade
 from pp_seams.solution.flows import branch_mw, delivered_mw, export_mw
 from pp_seams.solution.operation import co2_t, curtailment_mw, reserve_revenue, uplift
+from pp_seams.solution.price_parts import mean_price
 from pp_seams.solution.prices import REAL_COSTS, lmp_of, worth
 from pp_seams.solution.solution import CO2_RENT, Solution
 
@@ -156,22 +157,18 @@ def _trade(solution: Solution, served_mw: Floats) -> Floats:
     """By area: the value of its net export. An exporter's is at the mean LMP of its generation,
     and an importer's at that of its load.
     """
-    grid, by_area = solution.grid, solution.grid.network.by_area.T
+    grid, network, lmp = solution.grid, solution.grid.network, lmp_of(solution)
     at_buses = grid.at_buses(grid.units.bus).T
     generation = solution.unit_mw.clip(min=0) @ at_buses - served_mw.clip(max=0)
     load = served_mw.clip(min=0) - solution.unit_mw.clip(max=0) @ at_buses
-    ports, electric = grid.sector_ports, grid.network.electric
+    ports, electric = grid.sector_ports, network.electric
     if len(ports.bus) or not electric.all():
         converted, at_ports = ports.mw(solution.link_mw), grid.at_buses(ports.bus).T
         generation = (generation + converted.clip(min=0) @ at_ports) * electric
         load = (load - converted.clip(max=0) @ at_ports) * electric
     # An area with neither, which imports a link's losses, has the plain mean of its buses.
-    priced = 1.0 * (grid.priced & electric)[None]
-    plain = worth(solution, priced) / np.maximum(priced @ by_area, 1)
-
-    def mean_price(mw: Floats) -> Floats:
-        total = mw @ by_area
-        return np.divide(worth(solution, mw), total, out=plain.copy(), where=total > ZERO_MW)
-
+    sold, bought = (
+        mean_price(solution, network.area, len(network.areas), lmp, mw) for mw in (generation, load)
+    )
     export = export_mw(solution)
-    return export * np.where(export > 0, mean_price(generation), mean_price(load))
+    return export * np.nan_to_num(np.where(export > 0, sold, bought))

@@ -13,7 +13,7 @@ from pp_seams.core.summaries import Section
 from pp_seams.designs.borders import MODELLED_TABLES, borders_of
 from pp_seams.designs.joint import loading
 from pp_seams.errors import InputError, as_number, listing, megawatts, name, warn
-from pp_seams.grid.arrays import Bools, Floats, Ints, first_of_each, membership, ratio
+from pp_seams.grid.arrays import Bools, Floats, Ints, first_of_each, membership
 from pp_seams.grid.grid import Grid
 from pp_seams.grid.labels import tidy
 from pp_seams.grid.stages import need_one_stage
@@ -23,7 +23,8 @@ from pp_seams.model.schedules import Schedule
 from pp_seams.model.variables import LINKS
 from pp_seams.results.design import Design, Payers, Tables
 from pp_seams.results.tables import Shown, Table
-from pp_seams.solution.flows import electric_load_mw, evaluate_few, injection_mw
+from pp_seams.solution.flows import evaluate_few, injection_mw
+from pp_seams.solution.price_parts import mean_price
 from pp_seams.solution.prices import binding, lmp_of, worth
 from pp_seams.solution.solution import Solution
 
@@ -120,11 +121,8 @@ def _export_mw(solution: Solution) -> Floats:
 
 def _price(solution: Solution) -> Floats:
     """By bidding zone. One that lies in several AC islands has their mean, weighted by load."""
-    grid, by_zone = solution.grid, solution.grid.zoned.by_area.T
-    load = electric_load_mw(solution).clip(min=0)
-    loaded = (load @ by_zone > 0)[:, grid.zoned.area]
-    weight = np.where(loaded, load, grid.priced & grid.network.electric)
-    mean = ratio((lmp_of(solution) * weight) @ by_zone, weight @ by_zone, np.nan)
+    zoned = solution.grid.zoned
+    mean = mean_price(solution, zoned.area, len(zoned.areas), lmp_of(solution))
     return solution.where_priced(mean)
 
 

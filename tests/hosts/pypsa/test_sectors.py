@@ -58,6 +58,24 @@ def test_areas_count_electricity_only(cleared):
     assert area_b.split()[-2:] == ["30.00", "30.00"]
 
 
+def test_a_mean_price_counts_electricity_only():
+    """Area A has no load of electricity at all, and area C has only gas."""
+    n = two_buses()
+    n.add("Bus", ["gas", "field"], carrier="gas")
+    n.add("Generator", "well", bus="field", p_nom=99.0, marginal_cost=8.0)
+    n.add("Link", "pipeline", bus0="field", bus1="gas", p_nom=99.0)
+    n.add("Load", "stoves", bus="gas", p_set=20.0)
+    seams.set_areas(n, {"west": "A", "east": "B", "gas": "A", "field": "C"})
+    result = seams.clear(n, "jed")
+    assert result.area.price.tolist() == approx([10, (10 + 3 * 30) / 4, np.nan], nan_ok=True)
+    assert result.bus.energy_price[["gas", "field"]].tolist() == approx([8, 8])
+    assert result.bus.seam_price.tolist() == approx([0] * 4)
+    right = pd.DataFrame({"source": ["A"], "sink": "B", "mw": 1.0})
+    assert seams.settle_rights(result, right).payout == approx(3 * (30 - 10))
+    with pytest.raises(seams.InputError, match="C has no price"):
+        seams.settle_rights(result, right.assign(source="C"))
+
+
 def test_the_books_close_over_all_carriers(cleared):
     result, _ = cleared
     assert seams.settle(result).residual < 1e-6
