@@ -24,14 +24,26 @@ from pp_seams.present.cli.commands import (
 from pp_seams.present.cli.groups import call_with, options_of
 from pp_seams.present.cli.help import Command, CommandList
 
+QUESTIONS: dict[str, list[Any]] = {
+    "What do the seams cost?": [studies.study, studies.compare, studies.redispatch],
+    "What are the prices, and who gains?": [markets.run, markets.welfare, markets.causes],
+    "Who gets the rent, and who pays for the grid?": [markets.rights, markets.surplus, costs.costs],
+    "What is a new line worth, and how much can cross?": [planning.appraise, planning.transfer],
+    "What does one operator see?": [operators.dispatch, operators.curves, operators.factors],
+    "Can operators coordinate without sharing their costs?": [
+        operators.private,
+        operators.recover,
+        other_models.coordinate,
+    ],
+    "Can the grid also carry the forecast load?": [other_models.reliability],
+    "What can I study, and is my input sound?": [preparation.cases, preparation.check],
+}
+
 app = typer.Typer(
     cls=CommandList,
-    help="Schedule, price and settle the seams between electricity market areas.",
-    epilog="""
-        pp-seams study ieee14-9-5
-        pp-seams study grid.json --areas zone --report study.html
-        pp-seams study --help
-    """,
+    help="Find what the seams between electricity markets cost, and who pays whom. For the flags "
+    "and an example of any command, run pp-seams COMMAND --help.",
+    epilog="Compare the market designs on a built-in system.\npp-seams study ieee14-9-5",
     rich_markup_mode=None,
     context_settings={"max_content_width": 100},
     no_args_is_help=True,
@@ -85,7 +97,7 @@ def _escape_what_cannot_be_encoded() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-def _register(command: Callable[..., None]) -> None:
+def _register(command: Callable[..., None], question: str) -> None:
     """Add a command, with its groups of options spread out and its errors as one line each."""
 
     def guarded(**options: Any) -> None:
@@ -97,18 +109,13 @@ def _register(command: Callable[..., None]) -> None:
             typer.echo(f"Error: {error}", err=True)
             raise typer.Exit(2 if isinstance(error, InputError) else 3) from error
 
+    guarded.__name__ = command.__name__
     guarded.__signature__ = Signature(list(options_of(command)))  # type: ignore[attr-defined]
     guarded.__annotations__ = {option.name: option.annotation for option in options_of(command)}
-    text, _, examples = (getdoc(command) or "").partition("Examples:")
-    app.command(command.__name__, cls=Command, help=text.strip(), epilog=examples)(guarded)
+    text, _, example = (getdoc(command) or "").partition("Example:")
+    app.command(cls=Command, help=text.strip(), epilog=example, rich_help_panel=question)(guarded)
 
 
-for _command in (
-    *(studies.study, studies.compare, studies.redispatch),
-    *(markets.run, markets.welfare, markets.causes, markets.rights, markets.surplus, costs.costs),
-    *(operators.dispatch, operators.curves, operators.factors),
-    *(operators.private, operators.recover),
-    *(planning.appraise, planning.transfer),
-    *(other_models.reliability, other_models.coordinate, preparation.check, preparation.cases),
-):
-    _register(_command)
+for _question, _commands in QUESTIONS.items():
+    for _command in _commands:
+        _register(_command, _question)

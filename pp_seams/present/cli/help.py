@@ -1,18 +1,8 @@
-"""How `--help` is laid out: commands and flags by purpose, and then examples."""
+"""How `--help` is laid out: commands by question, flags by purpose, and one example."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
-
-COMMANDS = {
-    "What the seams cost": "study compare redispatch",
-    "One market, and who pays": "run welfare causes rights surplus costs",
-    "Planning": "appraise transfer",
-    "One operator's view": "dispatch curves factors private recover",
-    "Other models": "reliability coordinate",
-    "Before you start": "check cases",
-}
 
 # A flag that is not listed here is a command's own, and is shown first.
 FLAGS = {
@@ -35,12 +25,24 @@ FLAGS = {
 }
 
 
-_WIDEST_TERM = 30
+_WIDEST_TERM = 22
 """A longer flag has its help on the next line."""
 
 
-class Command(TyperCommand):
-    """A command whose epilog is its examples, a line for each."""
+class _WithExample:
+    """The epilog is a sentence and a command, which is not wrapped so that it can be copied."""
+
+    epilog: str | None
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        sentence, _, command = (self.epilog or "").strip().rpartition("\n")
+        with formatter.section("Example"):
+            formatter.write_text(" ".join(sentence.split()))
+            formatter.write(f"\n  {command.strip()}\n")
+
+
+class Command(_WithExample, TyperCommand):
+    """A command, which lists its flags by purpose."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         arguments, flags = {}, {}
@@ -52,40 +54,27 @@ class Command(TyperCommand):
                 # Early typer escapes "[default: 0]" for Rich, even where Rich is not used.
                 flags[parameter.opts[0]] = row[0], row[1].replace("\\[", "[")
         shared = " ".join(FLAGS.values()).split()
-        own = " ".join([*arguments, *(flag for flag in flags if flag not in shared)])
-        _write_sections(formatter, {"This command": own} | FLAGS, arguments | flags)
-
-    def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        _write_examples(formatter, self.epilog)
+        sections = {"This command:": [*arguments, *(one for one in flags if one not in shared)]}
+        sections |= {f"{purpose}:": names.split() for purpose, names in FLAGS.items()}
+        _write_sections(formatter, sections, arguments | flags)
 
 
-class CommandList(TyperGroup):
-    """The top level, which lists the commands."""
+class CommandList(_WithExample, TyperGroup):
+    """The top level, which lists the commands by the question that they answer."""
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
-        rows = {
-            name: (name, (command.help or "").partition("\n\n")[0])
-            for name, command in self.commands.items()
-        }
-        _write_sections(formatter, COMMANDS, rows)
-
-    def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        _write_examples(formatter, self.epilog)
+        questions, rows = dict[str, list[str]](), {}
+        for name, command in dict[str, Any](self.commands).items():
+            questions.setdefault(command.rich_help_panel, []).append(name)
+            rows[name] = name, command.help.partition("\n\n")[0]
+        _write_sections(formatter, questions, rows)
 
 
-def _write_sections(formatter: Any, sections: Mapping[str, str], rows: Mapping[str, Any]) -> None:
+def _write_sections(formatter: Any, sections: dict[str, list[str]], rows: dict[str, Any]) -> None:
     """Write the rows under their headings, with one width for the first column."""
     width = min(max(len(term) for term, _ in rows.values()), _WIDEST_TERM)
     for heading, names in sections.items():
-        if found := [rows[name] for name in names.split() if name in rows]:
-            with formatter.section(heading):
-                formatter.write_dl(
-                    [(term.ljust(width), text) for term, text in found], _WIDEST_TERM
-                )
-
-
-def _write_examples(formatter: Any, examples: str | None) -> None:
-    """They are never wrapped, so that they can be copied."""
-    with formatter.section("Examples"):
-        for line in (examples or "").strip().splitlines():
-            formatter.write(f"  {line.strip()}\n")
+        if found := [(rows[name][0].ljust(width), rows[name][1]) for name in names if name in rows]:
+            formatter.write(f"\n{heading}\n")
+            with formatter.indentation():
+                formatter.write_dl(found, _WIDEST_TERM)

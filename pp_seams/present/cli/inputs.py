@@ -38,27 +38,29 @@ Areas = Annotated[
     str | None,
     typer.Option(
         metavar="FILE|COLUMN|N",
-        help="A table with the columns bus and area, a bus column such as zone, or a number of "
-        "areas to suggest.",
+        help="The market areas: a table with bus and area, a bus column such as zone, or a number "
+        "of areas to suggest.",
     ),
 ]
 Bids = Annotated[
     Path | None,
     typer.Option(
         metavar="FILE",
-        help="A table with buy_bus, sell_bus, price and max_p_mw. Replaces the case's own bids.",
+        help="Replace the case's interface bids: a table with buy_bus, sell_bus, price and "
+        "max_p_mw.",
     ),
 ]
 BidPrice = Annotated[
     float | None,
     typer.Option(
-        metavar="P", help="Use unlimited bids at this price between all boundary buses instead."
+        metavar="P", help="Replace them by unlimited bids at P per MWh between all boundary buses."
     ),
 ]
 Costs = Annotated[
     Path | None,
     typer.Option(
-        metavar="FILE", help="A table with unit and price, and perhaps quadratic and constant."
+        metavar="FILE",
+        help="Unit costs: a table with unit and price, and optionally quadratic and constant.",
     ),
 ]
 UnitData = Annotated[
@@ -73,7 +75,7 @@ Storage = Annotated[
     Path | None,
     typer.Option(
         metavar="FILE",
-        help="Add storage: a table with bus, max_p_mw and max_e_mwh, and perhaps efficiency, "
+        help="Add storage: a table with bus, max_p_mw and max_e_mwh, and optionally efficiency, "
         "initial_mwh and name.",
     ),
 ]
@@ -81,19 +83,21 @@ Reserves = Annotated[
     Path | None,
     typer.Option(
         metavar="FILE",
-        help="Add reserves: a table with areas and mw, and perhaps direction, minutes, units, "
+        help="Add reserves: a table with areas and mw, and optionally direction, minutes, units, "
         "shortfall_price and name.",
     ),
 ]
 ProfileFolder = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="A folder of tables by snapshot, named like load.p_mw.csv."),
+    typer.Option(metavar="DIR", help="Time series: a folder of tables like load.p_mw.csv."),
 ]
 Start = Annotated[
     str | None,
-    typer.Option(metavar="YYYY-MM-DD", help="The first day of a system in the layout of RTS-GMLC."),
+    typer.Option(
+        metavar="YYYY-MM-DD", help="The first day, for rts-gmlc or a folder in its layout."
+    ),
 ]
-Days = Annotated[int | None, typer.Option(metavar="N", help="How many of its days to study.")]
+Days = Annotated[int | None, typer.Option(metavar="N", help="The number of days from --start.")]
 
 
 @dataclass(frozen=True)

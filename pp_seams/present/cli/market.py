@@ -1,6 +1,6 @@
 """The options that say how a network is cleared, shared by the commands."""
 
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,15 +15,20 @@ from pp_seams.io.tables import read_wide_table
 from pp_seams.model.options import Chronology
 from pp_seams.present.cli import own_model
 from pp_seams.present.cli.cluster import Workers, local_client
+from pp_seams.present.cli.groups import option
 from pp_seams.present.cli.inputs import Inputs, Source
-from pp_seams.present.cli.zones import Zones
+from pp_seams.present.cli.values import keyed_number
+from pp_seams.present.cli.zones import Zones, named
 from pp_seams.results.clearing import Clearing
 from pp_seams.results.design import Design
 
 Method = Annotated[
     str,
     typer.Option(
-        metavar="M", help="The design: gcts, jed, cts, to, isolated, ntc, flow_based or hurdle."
+        metavar="M",
+        help="The market design: jed (joint dispatch), cts (coordinated transaction scheduling), "
+        "gcts (generalized CTS), to (tie optimisation), ntc or flow_based (zonal coupling), hurdle "
+        "(hurdle rates) or isolated (no trade).",
     ),
 ]
 RealFlowMethod = Annotated[
@@ -32,13 +37,15 @@ RealFlowMethod = Annotated[
 Tolerance = Annotated[
     float | None,
     typer.Option(
-        metavar="MW", help="How far a published MW may be off. By default, as its rounding shows."
+        metavar="MW", help="The largest error in a published MW value. By default, its rounding."
     ),
 ]
 ProxyBuses = Annotated[
     list[str] | None,
     typer.Option(
-        "--proxy-bus", metavar="BUS", help="The bus that stands for its area under CTS and TO."
+        "--proxy-bus",
+        metavar="BUS",
+        help="The bus at which CTS and TO price an area's trade. Repeat it for more areas.",
     ),
 ]
 Schedule = Annotated[
@@ -50,48 +57,26 @@ Schedule = Annotated[
     ),
 ]
 LostLoad = Annotated[
-    float | None, typer.Option(metavar="P", help="Shed load at this price per MWh if need be.")
-]
-OverloadPrice = Annotated[
-    float | None,
-    typer.Option(metavar="P", help="Buy more rating for any branch at this price per MWh."),
-]
-Contingencies = Annotated[
-    str | None,
-    typer.Option(
-        metavar="n-1|FILE",
-        help="Be secure against the outage of each line and transformer, or against those in a "
-        "PSS/E .con file or in a table with id, and perhaps element and outage.",
-    ),
-]
-EmergencyRating = Annotated[
-    str | None,
-    typer.Option(
-        metavar="F|RATE|FILE",
-        help="The ratings after an outage: a factor on the normal ones (1), rate_b, rate_c, or a "
-        "table with id, emergency_mw and perhaps element.",
-    ),
+    float | None, typer.Option(metavar="P", help="Allow load shedding at this price per MWh.")
 ]
 Commitment = Annotated[
     str | None,
     typer.Option(
         metavar="KIND",
-        help="Hold storage, ramps and commitment across the snapshots. Units are on or off "
-        "(integer), can be partly on (relaxed, which is much quicker), or are all on (on). With "
-        "none, each snapshot is cleared by itself.",
+        help="Model unit commitment, ramps and storage. With integer, units are on or off. With "
+        "relaxed they can be partly on, which is much quicker. With on, all are on. With none, "
+        "each snapshot is cleared by itself. RTS-GMLC defaults to relaxed.",
     ),
 ]
 Gap = Annotated[
     float | None,
-    typer.Option(metavar="SHARE", help="How far an integer answer may be from the best (0.005)."),
+    typer.Option(metavar="SHARE", help="The MIP gap of an integer commitment (default 0.005)."),
 ]
 TimeLimit = Annotated[
-    float | None,
-    typer.Option(metavar="S", help="Keep each window's best answer after so many seconds."),
+    float | None, typer.Option(metavar="S", help="Stop each window's MIP search after S seconds.")
 ]
-StoreFolder = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="Keep finished snapshots there, and resume from them."),
+IntactMarket = Annotated[
+    bool, typer.Option("--intact-market", help="Clear the market without the --contingencies.")
 ]
 
 _RELAXED = (
@@ -107,9 +92,17 @@ class Terms(Zones):
     proxy_buses: ProxyBuses = None
     schedule: Schedule = None
     value_of_lost_load: LostLoad = None
-    overload_price: OverloadPrice = None
-    contingencies: Contingencies = None
-    emergency_rating: EmergencyRating = None
+    overload_price: float | None = option("P", "Allow overloads at this price per MWh.")
+    contingencies: str | None = option(
+        "n-1|FILE",
+        "The outages that the dispatch must withstand: n-1 for each line and transformer, a PSS/E "
+        ".con file, or a table with id, and optionally element and outage.",
+    )
+    emergency_rating: str | None = option(
+        "F|RATE|FILE",
+        "The ratings after an outage: a factor on the normal ones (default 1), rate_b, rate_c, or "
+        "a table with id, emergency_mw and optionally element.",
+    )
     chronology: Commitment = None
     gap: Gap = None
     time_limit: TimeLimit = None
@@ -152,20 +145,25 @@ class Market(Terms):
     """The terms of a clearing, and where it runs."""
 
     workers: Workers = None
-    store: StoreFolder = None
-    window: own_model.Window = None
-    overlap: own_model.Overlap = 0
-    extra_functionality: own_model.ExtraFunctionality = None
-    solver_name: own_model.SolverName = None
-    solver_options: own_model.SolverOptions = None
+    store: Path | None = option(
+        "DIR", "Save finished snapshots there. A stopped run resumes from them."
+    )
+    window: int | None = option("N", "Solve in a rolling horizon of N snapshots.")
+    overlap: int = option("N", "The look-ahead: the last N snapshots of a window.", default=0)
+    extra_functionality: Path | None = option(
+        "FILE.py", "Run this file, and call its extra_functionality(n, snapshots)."
+    )
+    solver_name: str | None = option("NAME", "Another solver than HiGHS.")
+    solver_options: list[str] | None = option(
+        "--solver-option KEY=VALUE", "An option for that solver. Repeat it for more."
+    )
 
-    def open(self, source: Source, method: str) -> Inputs:
-        """The case, with bids if the method needs them."""
+    def open(self, source: Source, method: str | None = None) -> Inputs:
+        """The case, with bids if the method or the base case needs them."""
         source.other_files.extend(self.files())
-        needs_bids = make_rules(
-            self.with_settings(method), self.value_of_lost_load
-        ).design.reads_bids
-        return source.open(needs_bids or self.base_reads_bids)
+        designs = [] if method is None else [self.with_settings(method)]
+        needs = any(make_rules(one, self.value_of_lost_load).design.reads_bids for one in designs)
+        return source.open(needs or self.base_reads_bids)
 
     def design(self, inputs: Inputs, method: str) -> Design:
         """The method with its settings. A base case is cleared now, with no schedule or proxies."""
@@ -197,12 +195,37 @@ class Market(Terms):
         with local_client(self.workers) as client:
             return clear_by(inputs.net, design, replace(run, client=client), schedule)
 
+    def open_and_clear(self, source: Source, method: str) -> Clearing:
+        """Open the case, and clear it."""
+        return self.clear(self.open(source, method), method)
+
+
+@dataclass(frozen=True)
+class Unscheduled(Market):
+    """The market of several designs. Each finds its own schedule, so `--schedule` is refused."""
+
+    schedule: Annotated[list[str] | None, typer.Option(hidden=True)] = None
+
+    def __post_init__(self) -> None:
+        if self.schedule:
+            raise InputError("Each design finds its own schedule here.", "Leave out --schedule.")
+
+    def names(self, methods: Iterable[str]) -> list[str]:
+        """The designs' own names, and `hurdle` if it has rates."""
+        names = [named(method).name for method in methods]
+        return [*names, "hurdle"] if self.rates and "hurdle" not in names else names
+
 
 def parse_schedule(entries: list[str] | None) -> dict[str, Any] | None:
     """`--schedule A=100 --schedule hours.csv` as `{area: MW, or a Series of MW by snapshot}`."""
     schedule: dict[str, Any] = {}
+    form = "AREA=MW, such as 1=250, or a table of snapshots with a column for each area"
     for entry in entries or ():
-        for area, export in _exports_in(entry):
+        exports = keyed_number("--schedule", entry, form)
+        if exports is None and (exports := read_wide_table(Path(entry).expanduser())).empty:
+            remedy = "Give it a column of snapshots, and one for each area."
+            raise InputError(f"{entry} has no exports.", remedy)
+        for area, export in exports.items():
             if area in schedule:
                 raise InputError(
                     f"--schedule {entry}: area {area} already has a schedule.",
@@ -210,21 +233,3 @@ def parse_schedule(entries: list[str] | None) -> dict[str, Any] | None:
                 )
             schedule[area] = export
     return schedule or None
-
-
-def _exports_in(entry: str) -> list[tuple[Any, Any]]:
-    area, _, mw = entry.rpartition("=")
-    with suppress(ValueError):
-        if area:
-            return [(area, float(mw))]
-    file = Path(entry).expanduser()
-    if not (file.is_file() or (not area and file.suffix[1:].isalpha())):
-        raise InputError(
-            f"--schedule {entry}: give AREA=MW, such as 1=250, once for each area, or a table of "
-            "snapshots with a column for each area."
-        )
-    if (table := read_wide_table(file)).empty:
-        raise InputError(
-            f"{file} has no exports.", "Give it a column of snapshots, and one for each area."
-        )
-    return list(table.items())

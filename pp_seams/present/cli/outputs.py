@@ -102,7 +102,7 @@ class Output:
             told += [caution for caution in cautions_of(result) if caution.kind not in kinds]
         tables = {"summary": pd.DataFrame([totals]), **tables, **(more_tables or {})}
         tables |= as_table(told)
-        data = for_json(told) | {k: None if pd.isna(v) else v for k, v in totals.items()}
+        data = for_json(told) | totals
         self.send("\n\n".join(summaries), data, tables, reported, source, other_inputs)
         if left_out:
             raise typer.Exit(3)
@@ -125,7 +125,7 @@ class Output:
             write_tables(tables, self.out.expanduser(), keep)
         for caution in source.cautions:
             typer.echo(caution if self.as_json else f"{wrapped(caution)}\n", err=self.as_json)
-        typer.echo(json.dumps(data, default=_plain) if self.as_json else summary)
+        typer.echo(json.dumps(_plain(data), default=str) if self.as_json else summary)
         if self.out is not None:
             what = f"{len(tables)} tables" if len(tables) > 1 else f"{next(iter(tables))}.csv"
             typer.echo(f"\nWrote {what} to {self.out}.", err=True)
@@ -145,5 +145,10 @@ def as_table(cautions: Sequence[Caution]) -> dict[str, pd.DataFrame]:
     return {"cautions": pd.DataFrame(cautions)} if cautions else {}
 
 
-def _plain(label: object) -> object:
-    return label.item() if hasattr(label, "item") else str(label)
+def _plain(value: Any) -> Any:
+    """For JSON: Python's own numbers, and None for NaN."""
+    if isinstance(value, Mapping):
+        return {key: _plain(one) for key, one in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return None if pd.isna(value) else value.item() if hasattr(value, "item") else value

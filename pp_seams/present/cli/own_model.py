@@ -1,4 +1,4 @@
-"""The options for rolling windows, and for PyPSA's own model: constraints and solver."""
+"""The user's constraints and solver options for PyPSA's own model."""
 
 import json
 import runpy
@@ -6,31 +6,9 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from pp_seams.errors import InputError, SeamsError
-
-Window = Annotated[
-    int | None, typer.Option(metavar="N", help="Solve coupled snapshots N at a time, in turn.")
-]
-Overlap = Annotated[
-    int, typer.Option(metavar="N", help="The last N snapshots of a window only look ahead.")
-]
-ExtraFunctionality = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="FILE.py", help="Run this file, and call its extra_functionality(n, snapshots)."
-    ),
-]
-SolverName = Annotated[str | None, typer.Option(metavar="NAME", help="Another solver than HiGHS.")]
-SolverOptions = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--solver-option", metavar="KEY=VALUE", help="One of its options. Repeat it for more."
-    ),
-]
 
 
 def function_in(file: Path | None) -> Any:

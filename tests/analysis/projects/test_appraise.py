@@ -226,6 +226,8 @@ def test_the_commands(tmp_path, monkeypatch):
     (tmp_path / "p.csv").write_text("Project;Element;ID;Annual cost\nNew;Line;2;5.000.000,00\n")
     found = run("appraise net.json --projects p.csv --method cts --bid-price 1")
     assert [(row["saving"], row["annual_cost"]) for row in found["table"]] == [(840, 5e6)]
+    found = run("appraise net.json --projects New,line,2, --method cts --bid-price 1")
+    assert [(row["saving"], row["annual_cost"]) for row in found["table"]] == [(840, None)]
     found = run("transfer net.json --contingencies n-1 --intact-market --gsk flat --out out")
     assert [row["total_mw"] for row in found["transfer_capability"]] == [90, 90]
     found = run("run net.json --method ntc --capacity out/transfer_capability.csv")

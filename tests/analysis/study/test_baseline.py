@@ -131,6 +131,8 @@ def test_the_report_leads_with_the_savings_and_has_the_curve(tmp_path):
 
 
 def test_the_command_line(tmp_path):
+    pytest.importorskip("pandapower")
+
     def run(command, *options):
         done = CliRunner().invoke(app, [command, "ieee14-9-5", "--json", *map(str, options)])
         return done.stderr if done.exit_code else json.loads(done.stdout)

@@ -5,11 +5,11 @@ from typer.testing import CliRunner
 
 from pp_seams.present.cli import app
 from pp_seams.present.cli.help import FLAGS
-from tests.support.commands import PROGRAM, commands_in, parse
+from tests.support.commands import PROGRAM, commands_in
 
 
 def printed_by(*arguments):
-    done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    done = CliRunner().invoke(app, arguments, catch_exceptions=False, terminal_width=78)
     assert done.exit_code == 0, done.output
     return done.stdout
 
@@ -18,31 +18,36 @@ def flags_of(command):
     return {flag for option in command.params for flag in option.opts if flag.startswith("--")}
 
 
-def test_the_top_level_lists_every_command_once():
+def test_the_top_level_lists_every_command_once_in_one_line_under_a_question():
     text = printed_by("--help")
-    assert sorted(re.findall(r"^  ([a-z]+)  ", text, re.M)) == sorted(PROGRAM.commands)
-    assert re.search(r"^What the seams cost:\n  study ", text, re.M)
-    for example in commands_in(text):
-        parse(*example)
+    groups = re.findall(r"^[A-Z].*\?\n((?:  [a-z].*\n)+)\n", text, re.M)
+    listed = [line.split()[0] for line in "".join(groups).splitlines()]
+    assert sorted(listed) == sorted(PROGRAM.commands)
+    (example,) = commands_in(text.partition("\nExample:")[2])
+    assert printed_by(*example)
 
 
 @pytest.mark.parametrize("name", PROGRAM.commands)
-def test_a_command_lists_every_flag_once_and_its_first_example_runs(name, tmp_path, monkeypatch):
+def test_a_command_lists_every_flag_once_and_its_one_example_runs(name, tmp_path, monkeypatch):
     text = printed_by(name, "--help")
     refused = {"--schedule"} if name in ("study", "compare", "appraise") else set()
     wanted = flags_of(PROGRAM.commands[name]) - refused | {"--help"}
     assert sorted(re.findall(r"^  (--\S+)", text, re.M)) == sorted(wanted)
     assert not re.search(r"<\w+>", text)
+    assert max(map(len, text.splitlines())) <= 80
 
-    first, *others = commands_in(text)
-    for example in others:
-        parse(*example)
-    if "ieee118" in first:
+    (example,) = commands_in(text)
+    assert re.search(rf"\nExample:\n  [A-Z][^:]+\.\n\n  pp-seams {name}\b.*\n$", text)
+    if "ieee118" in example:
         pytest.importorskip("pandapower")
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "projects.csv").write_text("project,element,id,rating_mw\nUprate,branch,31,300\n")
-    assert first[0] == name
-    assert printed_by(*first)
+    assert printed_by(*example)
+
+
+@pytest.mark.parametrize("command", ["study", "compare", "appraise --projects a,branch,1,9"])
+def test_a_schedule_is_refused_where_each_design_finds_its_own(command):
+    done = CliRunner().invoke(app, [*command.split(), "ieee14-9-5", "--schedule", "1=5"])
+    assert (done.exit_code, "Leave out --schedule" in done.stderr) == (2, True)
 
 
 def test_flags_stand_under_their_purpose():

@@ -14,33 +14,35 @@ from pp_seams.present.cli.groups import any_given
 from pp_seams.present.cli.inputs import Source
 from pp_seams.present.cli.market import Market
 from pp_seams.present.cli.outputs import Output
+from pp_seams.present.cli.values import number_or_text
 
 BranchCost = Annotated[
     str | None,
     typer.Option(
         metavar="FILE|COLUMN|N",
-        help="Cost per hour: a table with element, id and cost, a branch column, or one number. "
-        "By default the column cost_per_hour, or PyPSA's capital_cost.",
+        help="Each branch's cost per hour: a table with element, id and cost, a branch column, or "
+        "one number. By default, the column cost_per_hour, or PyPSA's capital_cost.",
     ),
 ]
 Scheme = Annotated[
     str,
     typer.Option(
         metavar="M",
-        help="mad (multi-area decoupled), max (multi-area exact) or sa (single area).",
+        help="With mad, each area allocates its own costs. With sa, the grid is a single area. "
+        "With max, each area's total under sa is spread pro rata.",
     ),
 ]
 AreaMethod = Annotated[
     list[str] | None,
     typer.Option(
         metavar="[AREA=]M",
-        help="ebe, tracing or postage_stamp, for one area or for all others. Can be repeated.",
+        help="Under mad, how an area allocates: ebe (equivalent bilateral exchanges, the default), "
+        "tracing or postage_stamp. Repeat it for more areas.",
     ),
 ]
 TieMethod = Annotated[str | None, typer.Option(metavar="M", help="The same, for the tie operator.")]
 ClearingMethod = Annotated[
-    str | None,
-    typer.Option(metavar="M", help="How to clear the case, as --method of run. By default gcts."),
+    str | None, typer.Option(metavar="M", help="The market design, as in run (default gcts).")
 ]
 Solved = Annotated[
     bool, typer.Option("--solved", help="Do not clear. Use the power flow saved in the case.")
@@ -81,11 +83,11 @@ def costs(
     market: Market,
     output: Output,
 ) -> None:
-    """Share the cost of the wires among the generators and loads of all areas.
+    """Share the cost of the branches among generators and loads.
 
-    Examples:
+    Example:
+        Share 100 per hour for each branch. Area 2 charges its users by flow tracing.
         pp-seams costs ieee14-9-5 --branch-cost 100 --area-method 2=tracing
-        pp-seams costs grid.json --solved --branch-cost wires.csv --by-branch --out results
     """
     check_method(method)
     if (branch or bus) and not by_branch:
@@ -97,7 +99,8 @@ def costs(
         raise InputError("With --solved nothing is cleared. Leave out the options for a clearing.")
     clearing = clearing or "gcts"
     inputs = source.open() if solved else market.open(source, clearing)
-    cost, area_methods = _number_or_text(branch_cost), _area_methods(area_method, inputs.net)
+    cost = None if branch_cost is None else number_or_text(branch_cost)
+    area_methods = _area_methods(area_method, inputs.net)
     cleared = None if solved else market.clear(inputs, clearing)
     allocation = allocate_costs(
         cleared or inputs.net, cost, method, area_methods=area_methods, tie_method=tie_method
@@ -116,13 +119,6 @@ def _branch(entry: str, allocation: CostAllocation) -> str | tuple[str, str]:
     element, _, id_ = entry.partition(":")
     elements = ledger_of(allocation).assets.index.unique(0).str.lower()
     return (element, id_) if id_ and element.strip().lower() in elements else entry
-
-
-def _number_or_text(text: str | None) -> float | str | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text
 
 
 def _area_methods(entries: list[str] | None, net: Any) -> dict[str, str] | None:

@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-import pandas as pd
 import typer
 
 from pp_seams.analysis.clearing.ranges import ranges
@@ -18,30 +17,33 @@ from pp_seams.analysis.surplus.forms import check_form_4
 from pp_seams.analysis.welfare.welfare import welfare as welfare_of
 from pp_seams.core.summaries import Result
 from pp_seams.designs import NAMED
-from pp_seams.errors import InputError
 from pp_seams.present.cli.inputs import Source, stored_run
 from pp_seams.present.cli.market import Market, Method
 from pp_seams.present.cli.outputs import Output
+from pp_seams.present.cli.values import rows_or_file
 from pp_seams.present.cli.zones import named
 from pp_seams.results.clearing import Clearing
 
 WithRanges = Annotated[
     bool,
-    typer.Option("--ranges", help="Add how far exports, prices and rents could move at no cost."),
+    typer.Option(
+        "--ranges", help="Show how exports, prices and rents differ between equally cheap optima."
+    ),
 ]
 Against = Annotated[
     str | None,
     typer.Option(
         metavar="M|DIR",
-        help="Say who gains against this method, cleared without --schedule, or against a store.",
+        help="Find who gains against this design (cleared without --schedule), or against the "
+        "--store of an earlier run.",
     ),
 ]
 Entitlements = Annotated[
     str | None,
     typer.Option(
         metavar="FILE|M|DIR",
-        help="Also settle market to market: on a table with element, id, area and entitlement_mw, "
-        "or on the mean market flows of another method or of a store.",
+        help="Charge areas for loop flows beyond these entitlements: a table with element, id, "
+        "area and entitlement_mw, or the mean flows of another design or of a --store.",
     ),
 ]
 GivenRights = Annotated[
@@ -49,7 +51,7 @@ GivenRights = Annotated[
     typer.Option(
         "--rights",
         metavar="FILE|SOURCE,SINK,MW",
-        help="A table with source, sink and mw, and perhaps option and name. Or one obligation, "
+        help="A table with source, sink and mw, and optionally option and name. Or one obligation, "
         "which can be repeated. A source or sink is a bus, or an area written like 'area 2'.",
     ),
 ]
@@ -58,7 +60,7 @@ Form4 = Annotated[
     typer.Option(
         "--form-4",
         metavar="SIDE",
-        help="Whose LMP holds where both are below the energy price: load or generator.",
+        help="Whose LMP settles an exchange if both are below the energy price: load or generator.",
     ),
 ]
 
@@ -71,14 +73,13 @@ def run(
     with_ranges: WithRanges = False,
     output: Output,
 ) -> None:
-    """Clear a network by one design, and settle its congestion rent.
+    """Clear one market, and settle its congestion rent.
 
-    Examples:
+    Example:
+        Find the prices, flows and payments under CTS.
         pp-seams run ieee14-9-5 --method cts
-        pp-seams run grid.m --areas zone --bid-price 0.5 --out results --report run.html
-        pp-seams run grid.json --bids bids.csv --profiles year --workers 2 --store kept
     """
-    result = market.clear(market.open(source, method), method)
+    result = market.open_and_clear(source, method)
     results: dict[str, Result] = {"": result, "settlement_": settle(result)}
     if with_ranges:
         results["ranges_"] = ranges(result)
@@ -93,13 +94,14 @@ def welfare(
     market: Market,
     output: Output,
 ) -> None:
-    """Clear a network, and find what each area pays and earns, or who gains from a change.
+    """Find what each area's loads pay and its producers earn.
 
-    Examples:
+    Example:
+        Find who gains from GCTS, compared with no trade.
         pp-seams welfare ieee14-9-5 --method gcts --against isolated
     """
     if against is None:
-        result, other = market.clear(market.open(source, method), method), None
+        result, other = market.open_and_clear(source, method), None
     else:
         result, other = _clear_both(source, market, method, against, "--against")
     output.deliver({"welfare_": welfare_of(result, other)}, source, result)
@@ -113,17 +115,17 @@ def causes(
     market: Market,
     output: Output,
 ) -> None:
-    """Clear a network, split its rents by cause, and settle loop flows market to market.
+    """Split the congestion rent into internal, loop and trade flows.
 
-    Examples:
+    Example:
+        Also charge each area for loop flows beyond those that it causes without trade.
         pp-seams causes ieee14-9-5 --entitlements isolated
-        pp-seams causes grid.m --entitlements rights.csv --out results
     """
     rights: Any = None
     path = Path(entitlements or "").expanduser()
     if entitlements is None or path.is_file() or (path.suffix and not path.is_dir()):
         rights = None if entitlements is None else read_entitlements(path)
-        result = market.clear(market.open(source, method), method)
+        result = market.open_and_clear(source, method)
     else:
         result, rights = _clear_both(source, market, method, entitlements, "--entitlements")
     results: dict[str, Result] = {"": RentCauses.of(rent_by_cause(result))}
@@ -135,20 +137,14 @@ def causes(
 def rights(
     *, source: Source, given: GivenRights, method: Method = "gcts", market: Market, output: Output
 ) -> None:
-    """Clear a network, pay transmission rights, and find whether the rent funds them.
+    """Pay transmission rights, and test whether the rent funds them.
 
-    Examples:
+    Example:
+        Pay a right of 10 MW from bus 15 to bus 5.
         pp-seams rights ieee14-9-5 --rights 15,5,10
-        pp-seams rights grid.m --rights rights.csv --method jed --contingencies n-1
     """
-    rows = [entry.split(",") for entry in given if not Path(entry).expanduser().is_file()]
-    if len(rows) == len(given) and all(len(row) == 3 for row in rows):
-        table = read_rights(pd.DataFrame(rows, columns=["source", "sink", "mw"]))
-    elif len(given) == 1:
-        table = read_rights(given[0])
-    else:
-        raise InputError("--rights takes one file, or else SOURCE,SINK,MW once for each right.")
-    result = market.clear(market.open(source, method), method)
+    table = read_rights(rows_or_file("--rights", given, ["source", "sink", "mw"]))
+    result = market.open_and_clear(source, method)
     output.deliver({"rights_": rights_under(result, table)}, source, result, given)
 
 
@@ -160,13 +156,16 @@ def surplus(
     form_4: Form4 = "load",
     output: Output,
 ) -> None:
-    """Clear a network, and hand its surplus back to generators and loads.
+    """Return the merchandising surplus to generators and loads.
 
-    Examples:
-        pp-seams surplus ieee14-9-5 --method jed --out results
+    The surplus is what loads pay beyond what generators earn. Flow tracing finds who gets it.
+
+    Example:
+        Return the surplus of joint dispatch.
+        pp-seams surplus ieee14-9-5 --method jed
     """
     check_form_4(form_4)
-    result = market.clear(market.open(source, method), method)
+    result = market.open_and_clear(source, method)
     allocation = allocate_surplus(result, form_4=form_4)
     output.deliver({"": result, "surplus_": allocation}, source, result)
 
@@ -177,7 +176,7 @@ def _clear_both(
     """Clear by `method` and by `second`. The schedule and the store are the first's alone."""
     if second.lower() not in NAMED:
         stored = stored_run(option, second)
-        return market.clear(market.open(source, method), method), stored
+        return market.open_and_clear(source, method), stored
     second = second.lower()
     one = market.only_for(method, second)
     other = replace(market.only_for(second, method), schedule=None, store=None)

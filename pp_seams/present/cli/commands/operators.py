@@ -25,12 +25,12 @@ from pp_seams.present.report.operator import as_rows
 Area = Annotated[str, typer.Option(metavar="A", help="The area to dispatch.")]
 HeldBids = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Hold these MW instead: a table with bid and p_mw."),
+    typer.Option(metavar="FILE", help="Fix the bids at these MW: a table with bid and p_mw."),
 ]
-FromArea = Annotated[str, typer.Option(metavar="A", help="The area whose export is positive.")]
-ToArea = Annotated[str, typer.Option(metavar="B", help="Its neighbour.")]
+FromArea = Annotated[str, typer.Option(metavar="A", help="The exporting area.")]
+ToArea = Annotated[str, typer.Option(metavar="B", help="The importing area.")]
 Snapshot = Annotated[
-    str | None, typer.Option(metavar="LABEL", help="The snapshot to draw, if there are several.")
+    str | None, typer.Option(metavar="LABEL", help="The snapshot to use, if there are several.")
 ]
 Branches = Annotated[
     list[str] | None,
@@ -42,10 +42,12 @@ Branches = Annotated[
 ]
 References = Annotated[
     list[str] | None,
-    typer.Option("--reference", metavar="BUS", help="The reference bus of its AC island."),
+    typer.Option(
+        "--reference", metavar="BUS", help="The reference bus. Give one for each AC island."
+    ),
 ]
 WholeArea = Annotated[
-    str | None, typer.Option(metavar="A", help="The area to keep whole in the equivalent.")
+    str | None, typer.Option(metavar="A", help="Keep this area's grid in full in the equivalent.")
 ]
 ClearingMethod = Annotated[
     str | None,
@@ -58,7 +60,10 @@ Dispatch = Annotated[
 ]
 ClearedBids = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Its bids: a table with bid and p_mw. Without it, JED."),
+    typer.Option(
+        metavar="FILE",
+        help="Its cleared bids: a table with bid and p_mw. Omit it for joint dispatch.",
+    ),
 ]
 
 
@@ -72,12 +77,13 @@ def dispatch(
     market: Market,
     output: Output,
 ) -> None:
-    """Clear a network, and dispatch one area by itself under that interchange.
+    """Dispatch one area by itself, with the cleared trade fixed.
 
-    Examples:
+    Example:
+        Clear by GCTS, and then let area 2 dispatch its own units.
         pp-seams dispatch ieee14-9-5 --area 2
     """
-    result = market.clear(market.open(source, method), method)
+    result = market.open_and_clear(source, method)
     own = dispatch_area(result, area, bids=cleared_bids, tolerance_mw=tolerance_mw)
     output.deliver({"own_": own}, source, result, [cleared_bids])
 
@@ -91,9 +97,12 @@ def curves(
     snapshot: Snapshot = None,
     output: Output,
 ) -> None:
-    """Find two areas' proxy prices against their interchange, and the schedules of CTS and TO.
+    """Find how two areas' prices move as they trade more.
 
-    Examples:
+    These are the prices at the proxy buses, from which CTS and TO find their schedules.
+
+    Example:
+        List both prices against the export from area 1 to area 3.
         pp-seams curves ieee14-9-5 --from-area 1 --to-area 3
     """
     inputs = source.open()
@@ -132,10 +141,11 @@ def factors(
     area: WholeArea = None,
     output: Output,
 ) -> None:
-    """Find the shift factors (PTDFs), the boundary weights and the boundary equivalent.
+    """List the shift factors (PTDFs) and the boundary equivalent.
 
-    Examples:
-        pp-seams factors ieee14-9-5 --branch "branch 1" --area 1 --out tables
+    Example:
+        List the shift factors of branch 1, and the grid as area 1 sees it.
+        pp-seams factors ieee14-9-5 --branch "branch 1" --area 1
     """
     net = source.open().net
     network = host_of(net).network()
@@ -154,11 +164,13 @@ def factors(
 
 
 def private(*, source: Source, method: PrivateMethod = "gcts", output: Output) -> None:
-    """Clear and settle a market while each operator keeps its costs, loads and grid to itself.
+    """Clear a market while each operator keeps its data private.
 
-    Examples:
+    The operators exchange data about the boundary only, and none about costs, loads or grids.
+
+    Example:
+        Clear and settle GCTS in this way, and count the messages.
         pp-seams private ieee14-9-5
-        pp-seams private grid.m --method jed --report private.html
     """
     inputs = source.open(look_up(method).reads_bids)
     found = clear_privately(inputs.net, method, inputs.profiles)
@@ -176,18 +188,18 @@ def recover(
     market: Market,
     output: Output,
 ) -> None:
-    """Recover the LMPs from a published schedule, or from that of a clearing.
+    """Recover the prices (LMPs) from a published schedule.
 
-    Examples:
+    Example:
+        Clear by GCTS, and then find its prices again from the schedule.
         pp-seams recover ieee14-9-5
-        pp-seams recover grid.m --bids bids.csv --dispatch units.csv --cleared-bids cleared.csv
     """
     if dispatch is None:
         if cleared_bids is not None or tolerance_mw is not None:
             raise InputError(
                 "--cleared-bids and --tolerance-mw need a schedule.", "Add --dispatch."
             )
-        result = market.clear(market.open(source, method or "gcts"), method or "gcts")
+        result = market.open_and_clear(source, method or "gcts")
         output.deliver({"recovery_": recover_prices(result)}, source, result)
         return
     if method is not None or any_given(market):

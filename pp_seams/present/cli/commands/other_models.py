@@ -1,6 +1,5 @@
 """The commands on other models than a DC market: `reliability` and `coordinate`."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,28 +14,24 @@ from pp_seams.io.tables import read_table, read_wide_table
 from pp_seams.present.cli import market
 from pp_seams.present.cli.cluster import Workers, local_client
 from pp_seams.present.cli.inputs import Areas, Case, Costs, Days, ProfileFolder, Source, Start
-from pp_seams.present.cli.market import (
-    Commitment,
-    LostLoad,
-    Schedule,
-    TimeLimit,
-    parse_schedule,
-)
+from pp_seams.present.cli.market import Commitment, LostLoad, Schedule, TimeLimit, parse_schedule
 from pp_seams.present.cli.outputs import Output
+from pp_seams.present.cli.values import number_or_text
 
 Forecast = Annotated[
     str,
     typer.Option(
         metavar="FACTOR|FILE",
-        help="A factor on the load, a table with bus and load_mw, or one of snapshots by buses.",
+        help="The forecast load: a factor on the bid-in load, a table with bus and load_mw, or a "
+        "table of snapshots with a column for each bus.",
     ),
 ]
 UpMw = Annotated[
     str | None,
     typer.Option(
         metavar="MW|FILE",
-        help="How far a unit can rise for the forecast, or a table with unit and up_mw. "
-        "By default, its ramp rate.",
+        help="How far each unit can rise to meet the forecast, or a table with unit and up_mw. By "
+        "default, its ramp rate.",
     ),
 ]
 DownMw = Annotated[
@@ -46,20 +41,25 @@ DownMw = Annotated[
 Price = Annotated[
     str,
     typer.Option(
-        metavar="P|FILE", help="The cost of a MWh of rise, or a table with unit and price."
+        metavar="P|FILE", help="The price per MWh of that rise, or a table with unit and price."
     ),
 ]
 Gap = Annotated[
-    float, typer.Option(metavar="SHARE", help="How far a unit commitment may be from the best.")
+    float, typer.Option(metavar="SHARE", help="The MIP gap, if there is no --chronology.")
 ]
 FlowLimit = Annotated[
     str, typer.Option(metavar="KIND", help="What a rating limits: mva, mw or current.")
 ]
 Curvature = Annotated[
     float | None,
-    typer.Option(metavar="C", help="Fix the stand-ins' curvature, as the paper does at 0.1."),
+    typer.Option(
+        metavar="C",
+        help="Fix the quadratic cost that operators assume for others' units, such as 0.1.",
+    ),
 ]
-PriceTolerance = Annotated[float, typer.Option(metavar="P", help="How closely LMPs must agree.")]
+PriceTolerance = Annotated[
+    float, typer.Option(metavar="P", help="Stop once the LMPs agree within P per MWh.")
+]
 MaxRounds = Annotated[int, typer.Option(metavar="N", help="Give up after this many rounds.")]
 Central = Annotated[
     bool, typer.Option("--central", help="Solve one AC OPF with every cost known instead.")
@@ -82,9 +82,12 @@ def reliability(
     value_of_lost_load: LostLoad = None,
     output: Output,
 ) -> None:
-    """Clear the bid-in load so that the grid can also carry a forecast, and settle both rents.
+    """Clear a market that is also ready for the operator's forecast.
 
-    Examples:
+    It serves the bid-in load so that the units can still move to the forecast within all limits.
+
+    Example:
+        Be ready for 5% more load, if each unit can move by 10 MW.
         pp-seams reliability ieee14-9-5 --forecast 1.05 --up-mw 10 --down-mw 10
     """
     inputs = source.open()
@@ -107,8 +110,8 @@ def reliability(
 
 
 def _read(option: str, text: str) -> float | pd.Series | pd.DataFrame:
-    with suppress(ValueError):
-        return float(text)
+    if isinstance(number := number_or_text(text), float):
+        return number
     if not (file := Path(text).expanduser()).is_file():
         raise InputError(f"--{option.replace('_', '-')} {file} is neither a number nor a file.")
     key, column = ("bus", "load_mw") if option == "forecast" else ("unit", option)
@@ -139,11 +142,13 @@ def coordinate(
     quiet: Quiet = False,
     output: Output,
 ) -> None:
-    """Reach the joint AC optimum with operators who keep their costs to themselves.
+    """Reach the joint AC optimum without sharing cost curves.
 
-    Examples:
-        pp-seams coordinate ieee118 --central
-        pp-seams coordinate ieee118 --schedule 1=0 --out results
+    Each operator solves an AC OPF in each round, until they agree. It needs the extra pandapower.
+
+    Example:
+        Coordinate the two operators of IEEE 118, with no net exchange between them.
+        pp-seams coordinate ieee118 --schedule 1=0
     """
     source = Source(case, areas, profiles=profiles, costs=costs, start=start, days=days)
     exports, inputs = parse_schedule(schedule), source.open()

@@ -10,25 +10,28 @@ import typer
 from pp_seams.analysis.projects.appraise import appraisal_of
 from pp_seams.analysis.transfer.capability import Transfers, transfer_capability
 from pp_seams.core.summaries import Result, cautions_of, public_fields
-from pp_seams.errors import InputError
 from pp_seams.io.inputs import read_shift_key
 from pp_seams.present.cli.cluster import local_client
-from pp_seams.present.cli.commands.studies import MethodList, SecondStage, Unscheduled
+from pp_seams.present.cli.commands.studies import MethodList, SecondStage
 from pp_seams.present.cli.inputs import Source
-from pp_seams.present.cli.market import Market, Method
+from pp_seams.present.cli.market import IntactMarket, Market, Method, Unscheduled
 from pp_seams.present.cli.outputs import Output, as_table, for_json
-from pp_seams.present.cli.zones import named
+from pp_seams.present.cli.values import rows_or_file
 
 Projects = Annotated[
-    Path,
+    list[str],
     typer.Option(
-        metavar="FILE",
-        help="A table with project, element and id, and perhaps rating_mw and annual_cost.",
+        metavar="FILE|NAME,ELEMENT,ID,MW",
+        help="A table with project, element and id, and optionally rating_mw and annual_cost. "
+        "Or one such row, with a new rating or a blank. Repeat it for more rows.",
     ),
 ]
 Approach = Annotated[
     str,
-    typer.Option(metavar="pint|toot", help="Put in one project at a time, or take out one."),
+    typer.Option(
+        metavar="pint|toot",
+        help="Put in one project at a time (pint), or start with all and take out one (toot).",
+    ),
 ]
 Pairs = Annotated[
     list[str] | None,
@@ -38,11 +41,9 @@ Pairs = Annotated[
 ]
 TransferThreshold = Annotated[
     float,
-    typer.Option(metavar="F", help="The share of a transfer from which a flow's limit counts."),
-]
-IntactBase = Annotated[
-    bool,
-    typer.Option("--intact-market", help="Clear the base case without --contingencies."),
+    typer.Option(
+        metavar="F", help="Ignore a limit that less than this share of the transfer flows over."
+    ),
 ]
 
 
@@ -56,24 +57,21 @@ def appraise(
     stage: SecondStage,
     output: Output,
 ) -> None:
-    """Find what each project saves, who gains from it, and who should pay for it.
+    """Find what a project saves, who gains, and who should pay.
 
     The case must hold the projects' elements, in service or not. The default design is jed.
 
-    Examples:
-        pp-seams appraise ieee14-9-5 --projects projects.csv --method jed --method cts
-        pp-seams appraise grid.json --projects projects.csv --approach toot --report plan.html
+    Example:
+        Value a project called uprate, which rates branch 31 at 10 MW.
+        pp-seams appraise ieee14-9-5 --projects uprate,branch,31,10
     """
-    if market.schedule:
-        raise InputError("A project is appraised with free schedules.", "Leave out --schedule.")
-    inputs = source.open(market.base_reads_bids)
-    names = [named(method).name for method in methods or ["jed"]]
-    names += ["hurdle"] * bool(market.rates and "hurdle" not in names)
+    table = rows_or_file("--projects", projects, ["project", "element", "id", "rating_mw"])
+    source.other_files.extend(projects)
+    inputs, names = market.open(source), market.names(methods or ["jed"])
     run = market.run(inputs, **stage.keywords(source, inputs))
-    source.other_files.extend([*market.files(), str(projects)])
     designs = [market.only_for(name, *names).design(inputs, name) for name in names]
     with local_client(market.workers) as client:
-        found = appraisal_of(inputs.net, projects, designs, approach, replace(run, client=client))
+        found = appraisal_of(inputs.net, table, designs, approach, replace(run, client=client))
     _send(found, source, output)
 
 
@@ -84,16 +82,16 @@ def transfer(
     pairs: Pairs = None,
     transfer_threshold: TransferThreshold = 0.03,
     market: Market,
-    intact_market: IntactBase = False,
+    intact_market: IntactMarket = False,
     output: Output,
 ) -> None:
-    """Clear a network, and find how much more can cross between its areas.
+    """Find how much more power can go from one area to another.
 
-    The transfers follow the shift keys of --gsk. Any outages hold in the base case too.
+    From the cleared market, the transfer rises until a limit binds. --gsk spreads it over buses.
 
-    Examples:
-        pp-seams transfer ieee14-9-5
-        pp-seams transfer grid.m --pair 1:2 --contingencies n-1 --emergency-rating 1.2
+    Example:
+        Find the transfer capability between all areas, from a base case without trade.
+        pp-seams transfer ieee14-9-5 --method isolated
     """
     gsk: Any = market.gsk or "capacity"
     base = replace(market, gsk=market.only_for(method, "flow_based").gsk)
@@ -115,6 +113,5 @@ def _send(result: Result, source: Source, output: Output) -> None:
     tables, cautions = public_fields(result), cautions_of(result)
     data = for_json(cautions) | public_fields(result, float)
     for name, table in tables.items():
-        rows = table.reset_index().replace(np.inf, np.nan)
-        data[name] = rows.astype(object).where(rows.notna(), None).to_dict("records")
+        data[name] = table.reset_index().replace(np.inf, np.nan).to_dict("records")
     output.send(repr(result), data, tables | as_table(cautions), [result], source)

@@ -22,7 +22,8 @@ from pp_seams.present.report.findings import counts_of, spelt_out
 def cases() -> None:
     """List the built-in cases.
 
-    Examples:
+    Example:
+        Show each one's name, which other commands take as their CASE.
         pp-seams cases
     """
     width = max(map(len, CATALOGUE))
@@ -33,11 +34,11 @@ def cases() -> None:
 
 
 def check(*, source: Source, method: Method = "gcts", terms: Terms, output: Output) -> None:
-    """List every problem of a network, and what the DC model leaves out, without solving it.
+    """List every problem of the input, without clearing it.
 
-    Examples:
-        pp-seams check ieee14-9-5
-        pp-seams check grid.raw --areas areas.csv --costs costs.csv --contingencies n-1
+    Example:
+        Check a case for a run of CTS, and list what the DC model leaves out.
+        pp-seams check ieee14-9-5 --method cts
     """
     needs_bids = make_rules(named(method), terms.value_of_lost_load).design.reads_bids
     found = Findings()

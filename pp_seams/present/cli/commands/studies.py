@@ -27,44 +27,51 @@ from pp_seams.io.attached import stored_areas
 from pp_seams.io.profiles import profile_files, read_profiles
 from pp_seams.present.cli.cluster import local_client
 from pp_seams.present.cli.inputs import Inputs, Source
-from pp_seams.present.cli.market import Market, Method
+from pp_seams.present.cli.market import IntactMarket, Market, Method, Unscheduled
 from pp_seams.present.cli.outputs import Output, Sensitivity, as_table, for_json
-from pp_seams.present.cli.zones import named, numbers_by_key
+from pp_seams.present.cli.values import numbers_by_key
+from pp_seams.present.cli.zones import named
 
 MethodList = Annotated[
     list[str] | None,
     typer.Option(
         "--method",
         metavar="M",
-        help="A design to include: isolated, cts, to, ntc, flow_based, gcts, jed or hurdle. "
-        "Repeat it for more. --hurdle adds that design in any case.",
+        help="A design to include: jed (joint dispatch), cts (coordinated transaction scheduling), "
+        "gcts (generalized CTS), to (tie optimisation), ntc or flow_based (zonal coupling), or "
+        "isolated (no trade). Repeat it for more. --hurdle adds the design hurdle.",
     ),
 ]
 Actual = Annotated[
     Path | None,
     typer.Option(
         metavar="DIR|FILE",
-        help="The loads and availability that come true: profiles, a second PyPSA network, or "
-        "real-time for those series of a system in the layout of RTS-GMLC, as hourly means. The "
-        "command redispatch also takes finer steps, and real-time-steps for that system's own.",
+        help="Redispatch for the actual loads and availability: a folder like --profiles, or a "
+        "second PyPSA network. For RTS-GMLC, give real-time for hourly means, or in the command "
+        "redispatch real-time-steps for five minutes.",
     ),
 ]
 Premium = Annotated[
     list[str] | None,
     typer.Option(
         metavar="[KEY=]P[/P]",
-        help="The price per MWh by which a unit is redispatched, or UP/DOWN. Repeat it with a "
-        "unit, a carrier or default as the key. inf keeps a unit out.",
+        help="What redispatch costs per MWh beyond a unit's own cost: 5, or 5/8 for up and down. "
+        "Repeat it with a unit, a carrier or default as the key, as in coal=5/8. With inf, a unit "
+        "is not moved.",
     ),
 ]
 CountertradePrice = Annotated[
-    float, typer.Option(metavar="P", help="The price per MWh of changing net exports, or inf.")
+    float,
+    typer.Option(
+        metavar="P", help="The price per MWh of changing the scheduled exports. inf forbids it."
+    ),
 ]
 Commitment = Annotated[
     str,
     typer.Option(
         metavar="free|held",
-        help="Held keeps the market's statuses, but for units with a min_up_h of 1 or less.",
+        help="With held, redispatch keeps the market's commitment of units whose min_up_h is above "
+        "1.",
     ),
 ]
 Baseline = Annotated[
@@ -81,22 +88,10 @@ EquivalentHurdle = Annotated[
     ),
 ]
 HurdleStep = Annotated[
-    float, typer.Option(metavar="P", help="How finely that rate is found. Wider is quicker.")
+    float,
+    typer.Option(metavar="P", help="Find that rate to within P per MWh. A larger step is quicker."),
 ]
-IntactMarket = Annotated[
-    bool,
-    typer.Option("--intact-market", help="Apply --contingencies only in the second stage."),
-]
-Settle = Annotated[
-    bool, typer.Option("--settle", help="Settle both stages, and find the balancing rent.")
-]
-
-
-@dataclass(frozen=True)
-class Unscheduled(Market):
-    """The market of a comparison. Its help leaves out `--schedule`, which a study refuses."""
-
-    schedule: Annotated[list[str] | None, typer.Option(hidden=True)] = None
+Settle = Annotated[bool, typer.Option("--settle", help="Settle the market and the redispatch.")]
 
 
 @dataclass(frozen=True)
@@ -152,17 +147,14 @@ def study(
     output: Output,
     sensitivity: Sensitivity = None,
 ) -> None:
-    """Find what every design costs once it is delivered on the real grid, and who gains.
+    """Find each market design's seam cost, and who gains.
 
-    Each design clears its market. The operators then redispatch to make that schedule feasible.
-    The seam cost is what the result costs beyond joint dispatch.
+    Each design clears its market. The operators then redispatch, so that the real grid can carry
+    the schedule. The seam cost is what that costs beyond one joint dispatch of all areas.
 
-    Examples:
-        pp-seams study ieee14-9-5
-        pp-seams study grid.m --hurdle 5 --baseline hurdle --equivalent-hurdle
-        pp-seams study rts-gmlc --start 2020-07-05 --days 14
-        pp-seams study grid.json --areas zone --bid-price 0.5 --report study.html
-        pp-seams study grid.nc --areas country --method ntc --method flow_based --min-ram 0.2
+    Example:
+        Find what each design saves, compared with no trade between the areas.
+        pp-seams study ieee14-9-5 --baseline isolated
     """
     found, curve = _run_study(source, designs, STUDIED, market, stage)
     tables = {"area": found.area, "pairs": found.pairs}
@@ -181,11 +173,13 @@ def compare(
     output: Output,
     sensitivity: Sensitivity = None,
 ) -> None:
-    """Compare isolated areas, CTS, TO, GCTS and joint dispatch, in one table.
+    """Run a shorter study, without the zonal designs.
 
-    Examples:
-        pp-seams compare ieee14-9-5 --countertrade-price 50
-        pp-seams compare europe.uct --costs costs.csv --out results
+    By default it compares isolated, cts, to, gcts and jed. --out writes only the comparison.
+
+    Example:
+        Compare them if traders ask 2 per MWh to move power between the areas.
+        pp-seams compare ieee14-9-5 --bid-price 2
     """
     found, curve = _run_study(source, designs, COMPARED, market, stage)
     _send(found, curve, {}, source, output, sensitivity)
@@ -201,11 +195,11 @@ def redispatch(
     settled: Settle = False,
     output: Output,
 ) -> None:
-    """Clear a network, deliver its schedule on the real grid, and find what each area then pays.
+    """Find the redispatch that one design needs, and who pays.
 
-    Examples:
+    Example:
+        Clear by CTS, and then redispatch at a premium of 5 per MWh.
         pp-seams redispatch ieee14-9-5 --method cts --premium 5
-        pp-seams redispatch grid.m --contingencies n-1 --intact-market --overload-price 1000
     """
     inputs, store = market.open(source, method), market.store
     keywords = stage.keywords(source, inputs)
@@ -224,16 +218,12 @@ def redispatch(
 
 
 def _run_study(
-    source: Source, chosen: Designs, usual: Sequence[str], market: Market, stage: SecondStage
+    source: Source, chosen: Designs, usual: Sequence[str], market: Unscheduled, stage: SecondStage
 ) -> tuple[Study, HurdleCurve | None]:
     """Clear and deliver the case by the chosen designs, or else by the usual ones."""
-    if market.schedule:
-        raise InputError(
-            "Designs are compared on the schedules that they choose.", "Leave out --schedule."
-        )
     layouts = market.layouts()
     usual = ["flow_based"] if layouts else usual
-    methods, curve = [named(method).name for method in chosen.methods or usual], None
+    methods, curve = market.names(chosen.methods or usual), None
     baseline, by_layout = chosen.baseline, {}
     if len(layouts) > 1:
         zonal = [method for method in methods if named(method).has_zones]
@@ -244,14 +234,11 @@ def _run_study(
         }
     if baseline is not None and baseline not in by_layout:
         baseline = named(baseline).name
-    wanted = "hurdle" if market.rates else None, None if baseline in by_layout else baseline
-    added = dict.fromkeys(filter(None, wanted))
-    methods += [method for method in added if method not in methods]
+        methods += [baseline] * (baseline not in methods)
     step = checked_step(chosen.hurdle_step)
     with recorded_warnings() as warned:
-        inputs = source.open(market.base_reads_bids)
+        inputs = market.open(source)
         run = market.run(inputs, **stage.keywords(source, inputs))
-    source.other_files.extend(market.files())
     designs: Any = {
         label: replace(market, zones=[f"layout={layout}"])
         .only_for(name, *methods)
@@ -285,7 +272,7 @@ def _send(
     if curve:
         table = table.join(curve.design.equivalent_hurdle)
         more |= {"hurdle_curve": curve.rate}
-    rows = table.astype(object).where(table.notna(), None).replace(np.inf, "inf").to_dict("index")
+    rows = table.astype(object).replace(np.inf, "inf").to_dict("index")
     data = {method: row | for_json(cautions) for method, row in rows.items()}
     tables = {"comparison": table} | more | as_table(cautions)
     output.send(
