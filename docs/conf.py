@@ -59,13 +59,19 @@ def add_navigation(app, page, source):
         source[0] += toctree(DOCSTRINGS, ":hidden:")
 
 
+def is_command(code):
+    """Commands stand in a table's third column, and some share a function's name."""
+    cell = code.parent.parent
+    return isinstance(cell, nodes.entry) and cell.parent.index(cell) == 2
+
+
 def link_public_names(app, document):
-    """On the pages that list the functions, a call leads to its docstring."""
-    if app.env.docname not in ("api", "choosing"):
+    """On the page that lists the functions, a name leads to its docstring."""
+    if app.env.docname != "api":
         return
     for code in list(document.findall(nodes.literal)):
         name, called, _ = code.astext().partition("(")
-        wanted = name in pp_seams.__all__ and (called or app.env.docname == "api")
+        wanted = name in pp_seams.__all__ and (called or not is_command(code))
         if wanted and not isinstance(code.parent, nodes.reference | pending_xref):
             target = {"refdomain": "py", "reftype": "obj", "reftarget": f"pp_seams.{name}"}
             code.replace_self(pending_xref("", code.deepcopy(), refwarn=True, **target))

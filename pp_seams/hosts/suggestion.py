@@ -22,7 +22,8 @@ def suggest_areas(net: Any, count: int) -> pd.Series:
 
     The network is not changed, and any areas that it has play no part. No area's border runs
     through a closed switch, a branch without reactance or a three-winding transformer. An island
-    that is too small for an area of its own, or has no supply, joins another's.
+    that is too small for an area of its own, or has no supply, joins another's. The other islands
+    share the areas in proportion to their buses. A DC link between islands counts as a branch.
 
     Bus ids, the order of rows and the direction of branches do not matter. Only in a grid that is
     symmetric, with its reactances, loads and units, may the order of the buses have to choose

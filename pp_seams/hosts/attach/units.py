@@ -186,7 +186,7 @@ def create_reserve(
     """Require the units of some areas to keep room free, to raise or to lower their output.
 
     Every clearing holds it, with or without `chronology=`, and prices it in `result.reserve`. It
-    goes into the table `reserve`, or into a PyPSA network's `meta`, and the host's files keep it.
+    goes into the table `reserve`, or becomes an inactive link in PyPSA. The host's files keep it.
 
     Args:
         net: A pandapower net, a PyPSA network or a `MatpowerCase`.

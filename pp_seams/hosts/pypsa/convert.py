@@ -32,11 +32,14 @@ def to_pypsa(net: Any, profiles: Mapping[Key, Any] | None = None) -> Any:
     of service does not. Buses keep their ids, as text. Other elements are named like `"gen 3"`.
     Each later segment of a piecewise cost is an element of its own, such as `"gen 3 segment 2"`.
     PyPSA has no constant costs, so they are the cost of a generator, `"constant costs"`, with its
-    own load of 1 MW.
+    own load of 1 MW. No limit becomes 1e7 MW.
 
     Unit data, storage, reserves and status profiles carry over too. A PyPSA network always holds
     them, so it clears as the given one does with `chronology=`. A warning names what PyPSA cannot
-    state, such as the cost curve of a committable unit, which becomes a straight line.
+    state, such as the cost curve of a committable unit, which becomes a straight line. A status
+    profile becomes limits of 0, with its starts among the constant costs. A MATPOWER file's own
+    ramps carry over only if the case also has commitment, storage, reserves, statuses or ramps from
+    `set_unit_data`. In a single snapshot without such data, controllable storage is a generator.
 
     Args:
         net: A pandapower net or a `MatpowerCase`.
