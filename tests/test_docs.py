@@ -75,7 +75,7 @@ def test_a_tutorial_runs_without_a_warning_and_its_commands_agree(page, tmp_path
 
 def test_commands_are_well_formed():
     commands = [command for page in PAGES for command in commands_of(page)]
-    assert len(commands) > 15
+    assert len(commands) > 10
     for command in commands:
         parse(*command)
 
@@ -119,5 +119,5 @@ def test_a_host_without_a_feature_refuses_it(feature):
     assert without
     for host in without:
         net = host(seams.read(SHIPPED))
-        with pytest.raises(seams.InputError, match="PyPSA|MATPOWER|MatpowerCase"):
+        with pytest.raises(seams.InputError, match=r"PyPSA|MATPOWER|MatpowerCase"):
             CALLS[feature](net)

@@ -30,7 +30,7 @@ def test_tables_9_to_11_and_figure_13_of_gcts(scenario):
     result, edge = seams.clear(seams.cases.ieee14_9(scenario)), np.c_[[7, 10, 18, 20]]
     bought = 1 * (edge == result.bid.buy_bus.values) - (edge == result.bid.sell_bus.values)
     assert list(result.unit.sort_values("bus").p_mw) == approx(outputs, abs=0.05)
-    assert list(result.bus.boundary_mw[edge[:, 0]]) == approx(list(bought @ bids), abs=0.1)
+    assert np.allclose(result.bus.boundary_mw[edge[:, 0]], bought @ bids, atol=0.1)
     assert list(seams.settle(result).area.from_bids) == approx(payments, abs=0.1)
     assert list(seams.recover_prices(result).lmp) == approx(list(result.bus.lmp))
 
