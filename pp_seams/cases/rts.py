@@ -9,12 +9,18 @@ RTS_GMLC = "rts-gmlc"
 """Its name on the command line."""
 
 
+def currency_of(name: object) -> str:
+    """Dollars if this is the name of RTS-GMLC's case, file or folder. Else it is not known."""
+    return "$" * (str(name).lower().replace("_", "-") in (RTS_GMLC, "rts-data"))
+
+
 def rts_gmlc(start: str | datetime.date | None = None, days: int | None = None) -> System:
     """RTS-GMLC: 73 buses in three areas, 158 units and a battery among them, and the year 2020.
 
     The data is that of the DOE, NREL and the Alliance for Sustainable Energy, and needs the extra
     `rts`. That copy lacks `reserves.csv`, so the system holds no reserves, and a warning says so.
     `read_system` describes the model, and reads the reserves too from the published folder.
+    Its costs are in dollars, and a report says so.
 
     Args:
         start: The first day, such as `"2020-07-05"`. By default, 1 January.
@@ -32,4 +38,6 @@ def rts_gmlc(start: str | datetime.date | None = None, days: int | None = None) 
         (48, 73)
     """
     package = require("dispatches_data.packages.rts_gmlc", "rts")
-    return read_system(package.__path__[0], start, days)
+    system = read_system(package.__path__[0], start, days)
+    system.net.name = "RTS-GMLC"
+    return system

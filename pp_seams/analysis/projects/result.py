@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pp_seams.analysis.projects.project import Project
-from pp_seams.core.summaries import HALF_CENT, Result, Section, amount
+from pp_seams.core.money import money, with_error
+from pp_seams.core.summaries import HALF_CENT, Result, Section
 from pp_seams.errors import joined, listing
 from pp_seams.results.clearing import Clearing
 
@@ -70,12 +71,16 @@ class Appraisal(Result):
 
     def _sections(self) -> list[Section]:
         table, area = (_labelled(one) for one in (ranked(self), self.area))
-        money = table[MONEY].dropna(axis=1, how="all")
+        worth = table[MONEY].dropna(axis=1, how="all")
         others = table[[*CHANGES, "saving_error", "premium_cost"]]
         others = others.loc[:, (others.abs() >= HALF_CENT).any()]
         shares = {f"{kind}_share, %": 100 * area[f"{kind}_share"] for kind in ("cost", "load")}
         return [
-            Section("What each project saves", money, most=25),
+            Section(
+                f"What each project saves in {self.hours:,g} h, and scaled to a year",
+                worth,
+                most=25,
+            ),
             Section("What else it changes", others, most=25),
             Section("Who gains, and who pays", area.iloc[:, :2].assign(**shares), most=30),
         ]
@@ -108,12 +113,17 @@ def worth_in_words(result: Appraisal) -> Iterator[str]:
     for label, rows in list(projects)[:_MOST_SENTENCES]:
         clauses = [
             f"{'adds a cost of' if row.annual_saving <= -HALF_CENT else 'saves'} "
-            f"{amount(abs(row.annual_saving))} a year under {method}"
+            f"{with_error(abs(row.annual_saving), annual_error(row))} a year under {method}"
             + f" ({row.benefit_cost_ratio:z,.2f} times its cost)"
             * (row.benefit_cost_ratio >= 0)
             for method, row in rows.droplevel("project").iterrows()
         ]
-        yield f"Project {label} {joined(clauses)}."
+        yield f"Project {label} {joined(clauses)}, scaled from {result.hours:,g} h."
+
+
+def annual_error(row: pd.Series) -> float:
+    """How far the solver's gap can put off the `annual_saving` of a row of the table."""
+    return abs(row.saving_error * row.annual_saving / row.saving) if row.saving else 0.0
 
 
 def sign_conflicts(result: Appraisal) -> Iterator[str]:
@@ -121,8 +131,7 @@ def sign_conflicts(result: Appraisal) -> Iterator[str]:
     area = result.area[["benefit", "apc_saving"]]
     differ = area[(area.min(axis=1) <= -HALF_CENT) & (area.max(axis=1) >= HALF_CENT)]
     cases = [
-        f"area {area} from {project} under {method} "
-        f"(benefit {amount(net)}, APC saving {amount(apc)})"
+        f"area {area} from {project} under {method} (benefit {money(net)}, APC saving {money(apc)})"
         for (project, method, area), net, apc in differ.itertuples()
     ]
     if cases:

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from pp_seams.analysis.redispatch.result import Designs, terms_of
-from pp_seams.analysis.study.conclusions import alike, money, power, subject
-from pp_seams.analysis.study.table import errors_of, within_gap
-from pp_seams.core.summaries import VISIBLE_MW, Caution
-from pp_seams.errors import NotConvergedError, joined
+from pp_seams.analysis.study.conclusions import alike, power, subject
+from pp_seams.analysis.study.table import FOR_OPTIMA, FOR_WINDOWS, gaps_of, too_close
+from pp_seams.core.money import money
+from pp_seams.core.summaries import HALF_CENT, VISIBLE_MW, Caution
+from pp_seams.errors import NotConvergedError, counted, joined
 from pp_seams.model.options import ROLLING, USE_RELAXED, weighting
 from pp_seams.results.assumptions import bid_terms
 from pp_seams.results.clearing import Clearing, solution_of
@@ -16,6 +17,8 @@ from pp_seams.results.design import design_of
 from pp_seams.results.ranges import sampled_ranges, wide_rows
 
 _JOINT = "joint dispatch"
+_YEAR = 52 * 7 * 24
+FREE_BIDS = "free bids"
 FORECAST = Caution(
     "forecast",
     "The markets cleared on a forecast, and the reference knows the actual loads and availability. "
@@ -29,39 +32,66 @@ NO_BASELINE = Caution(
 )
 
 
-def of(designs: Designs, reference: Clearing, same: float) -> Iterator[str]:
-    """A sentence for each caveat. `same` is the least difference in money that counts."""
+def assumptions(market: Clearing) -> list[str]:
+    """What a design's figures follow from, in a few words each. `basis` has all its settings."""
+    grid, design = solution_of(market).grid, design_of(solution_of(market))
+    terms = [counted(len(market.zone), "zone")] * bool(grid.zonal.layout)
+    if design.reads_bids and len(grid.bids.index):
+        terms.append(bid_terms(grid) if grid.bids.price.any() else FREE_BIDS)
+    settings = design.settings(grid)
+    # Of flow-based coupling's many settings, the minimum margin matters most.
+    settings = settings[-2:-1] if len(settings) > 2 else settings
+    terms += ["the chosen proxy buses"] * bool(grid.proxies) + settings
+
+    is_closed = len(market.area) > 1 and (market.area.export_mw.abs() < VISIBLE_MW).all()
+    return terms or ["no trade" if is_closed else "one market for all areas"]
+
+
+def of(designs: Designs, reference: Clearing) -> Iterator[str]:
+    """A sentence for each thing that could change the answer."""
     if not designs:
         return
     coupling = solution_of(reference).coupling
     yield from _without_ties(designs)
-    yield from _bids(designs, same)
-    yield from _settings(designs)
     yield from _countertrade(designs)
-    if ROLLING in coupling:
-        yield (
-            f"In rolling windows, {_JOINT} is not the least cost over all snapshots. A seam cost "
-            "holds the luck of what each window leaves the next, and can be negative."
-        )
+    yield from _scope(reference)
     yield from weighting(coupling)
-    if coupling:
-        yield (
-            "The snapshots are solved together, so the solver chose among any equally cheap "
-            "dispatches and prices. Another choice could move the flows, the redispatch and the "
-            "areas' gains, and the seam cost of a market that does not see the whole grid."
-        )
-    else:
-        yield from _tiebreaks(
-            {_JOINT: reference} | {name: one.market for name, one in designs.items()}
-        )
+    if not coupling:
+        markets = {name: one.market for name, one in designs.items()}
+        yield from _tiebreaks({_JOINT: reference} | markets)
+        return
+    if ROLLING in coupling and any(one.seam_cost <= -HALF_CENT for one in designs.values()):
+        yield f"In rolling windows, {_JOINT} is not the least cost: a seam cost can be negative."
+    windows = f", and {100 * FOR_WINDOWS:g}% of {_JOINT}'s cost for the luck of rolling windows"
+    yield (
+        "The snapshots are solved together, and the solver chose among equally cheap dispatches. "
+        f"So the error allows {FOR_OPTIMA:.0%} of the seam cost of a market that does not "
+        f"see the whole grid{windows * (ROLLING in coupling)}. An area's gain can be off by "
+        f"{FOR_OPTIMA:.0%} of the largest in its design. These are rules of thumb, not bounds."
+    )
+
+
+def _scope(reference: Clearing) -> Iterator[str]:
+    """The period, and what the model leaves out."""
+    solution = solution_of(reference)
+    grid, count = solution.grid, len(reference.snapshots)
+    if count < _YEAR:
+        yield f"The study has {counted(count, 'snapshot')}. A whole year can give another answer."
+    lacks = (
+        ["outages"] * (not grid.outages) + ["reserves"] * (not grid.reserves) + ["branch losses"]
+    )
+    is_committed = "unit commitment" in solution.coupling
+    how = solution.rules.options.commitment if is_committed else "no unit commitment"
+    yield f"The model has {how}, and leaves out {joined(lacks)}."
 
 
 def wide_gap(table: pd.DataFrame) -> Iterator[Caution]:
     """A caution if the solver's gap can account for a seam cost, or for the order of two."""
-    if len(close := within_gap(table, of_joint=True)):
+    cost, gap = table.seam_cost, gaps_of(table)
+    if len(close := table.index[too_close(cost, gap).any() | ((cost.abs() <= gap) & (gap > 0))]):
         yield Caution(
             "gap",
-            f"Within the solver's gap of up to {money(errors_of(table)[close].max())}, "
+            f"Within the solver's gap of up to {money(gap[close].max())}, "
             f"{joined(close)} cannot be told from {_JOINT}{' or each other' * (len(close) > 1)}. "
             f"Who gains is no surer. {USE_RELAXED}",
         )
@@ -99,41 +129,6 @@ def _without_ties(designs: Designs) -> Iterator[str]:
             f"No AC tie joins the areas, so {subject(idle, 'has', 'have')} nothing to schedule, "
             "and any DC links are dispatched jointly. That is an assumption, and no finding."
         )
-
-
-def _bids(designs: Designs, same: float) -> Iterator[str]:
-    """A market that sees the real flows and clears bids is joint dispatch, but for those bids."""
-    for name, one in designs.items():
-        solution = solution_of(one.market)
-        rows = solution.formulation
-        if not len(solution.grid.bids.index) or not rows.flows.real or rows.own_limits:
-            continue
-        if terms_of(one).has_actual:
-            yield (
-                f"{name} differs from {_JOINT} on the forecast only in that bids carry the trade, "
-                f"and those were assumed: {bid_terms(solution.grid)}."
-            )
-        elif solution.grid.bids.price.any() or abs(one.seam_cost) >= same + one.seam_cost_error:
-            yield (
-                f"{name} differs from {_JOINT} only in that bids carry the trade, so its figures "
-                f"follow from the bids that were assumed: {bid_terms(solution.grid)}."
-            )
-        else:
-            yield (
-                f"{name} had free bids, with which it is {_JOINT}. Its seam cost of zero"
-                f"{', within the gap,' * (one.seam_cost_error >= same)} is that assumption, and no "
-                "finding."
-            )
-
-
-def _settings(designs: Designs) -> Iterator[str]:
-    markets = {name: solution_of(one.market) for name, one in designs.items()}
-    if with_proxies := [name for name, market in markets.items() if market.grid.proxies]:
-        yield f"The figures of {joined(with_proxies)} can depend on the choice of proxy buses."
-    settings = {name: design_of(one).settings(one.grid) for name, one in markets.items()}
-    if settings := {name: words for name, words in settings.items() if words}:
-        first = next(iter(settings.values()))[0]
-        yield f"The figures of {joined(settings)} depend on assumed settings, such as {first}."
 
 
 def _countertrade(designs: Designs) -> Iterator[str]:

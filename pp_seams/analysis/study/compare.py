@@ -264,8 +264,9 @@ def compare(net: Any, methods: Methods | None = None, **options: Any) -> pd.Data
         `co2_t` (t), `curtailment_mwh` and `shed_mwh` (MWh) are those of the delivered dispatch.
         `premium_cost` (money) is what the second stage pays in premiums, beside the seam cost.
         `hurdle_cost` (money) is that of its market, if any design has hurdle rates.
+        `seam_cost_allowance` (money) is a further error of coupled snapshots, as in `Study`.
         With a baseline, `saving` (money) is its delivered cost less the design's, `saving_error`
-        (money) is how far a gap can put that off, and `saving_share` is the saving over JED's.
+        (money) is the larger error of the two, and `saving_share` is the saving over JED's.
 
     Raises:
         InputError: The network or an argument cannot be used.

@@ -1,25 +1,17 @@
 """A study's answer in sentences. Each table here is by the designs' names."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from pp_seams.analysis.study.table import errors_of, premiums_of, same_money, within_gap
+from pp_seams.analysis.study.table import errors_of, premiums_of, same_money, too_close
 from pp_seams.analysis.welfare.accounts import gains
-from pp_seams.core import summaries as display
-from pp_seams.core.summaries import HALF_CENT, VISIBLE_MW, percent
+from pp_seams.core.money import money, with_error
+from pp_seams.core.summaries import VISIBLE_MW, percent
 from pp_seams.errors import counted, joined
 from pp_seams.model.options import weighting
 from pp_seams.results.clearing import Clearing, solution_of
-
-
-def money(value: float) -> str:
-    """An amount as a sentence gives it: to the cent, or to at least three digits."""
-    for size, word in (1e9, "billion"), (1e6, "million"):
-        if abs(value) >= size:
-            return f"{round(value / size, 2):,g} {word}"
-    return display.amount(value)
 
 
 def power(mw: float) -> str:
@@ -73,15 +65,14 @@ def delivered_costs(table: pd.DataFrame, joint: float) -> Iterator[str]:
     same, seam, clauses = same_money(table), table.seam_cost.dropna(), []
     for group in alike(seam, same):
         cost = seam[group[0]]
-        amount = f"{money(abs(cost))} {'more' if cost > 0 else 'less'}"
-        if joint > same:
-            amount += f" ({percent(abs(cost) / joint)})"
-        amount = amount if abs(cost) >= same else "the same as that"
-        if (error := errors_of(table)[group].max()) and abs(cost) <= error:
-            within = f"within the solver's gap of that ({money(cost)} ± {money(error)})"
+        error = errors_of(table)[group].max()
+        if error and abs(cost) <= error:
+            within = f"within the error of that ({with_error(cost, error)})"
             clauses.append(f"{subject(group, 'is', 'are')} {within}")
             continue
-        amount += f", give or take {money(error)}" * bool(error)
+        amount = f"{with_error(abs(cost), error)} {'more' if cost > 0 else 'less'}"
+        amount += f" ({percent(abs(cost) / joint)})" if joint > same else ""
+        amount = amount if abs(cost) >= same else "the same as that"
         clauses.append(f"{subject(group, 'costs', 'cost')} {amount}")
     if clauses:
         yield f"Once delivered on the real grid, {'; '.join(clauses)}."
@@ -94,90 +85,85 @@ def delivered_costs(table: pd.DataFrame, joint: float) -> Iterator[str]:
             yield f"{joined(names)} {why}, so there is no seam cost to give."
 
 
-def savings(table: pd.DataFrame, baseline: str, joint: str) -> Iterator[str]:
-    """Each design's saving over the baseline, and its share of what `joint` would save."""
-    same, base, clauses = same_money(table), table.loc[baseline], []
+def savings(table: pd.DataFrame, baseline: str) -> Iterator[str]:
+    """Each design's saving over the baseline."""
+    same, clauses = same_money(table), []
     others = table.drop(baseline).dropna(subset="saving")
     for group in reversed(alike(others.saving, same)):
-        row, error = others.loc[group[0]], others.saving_error[group].max()
-        size, is_blurred = abs(row.saving), error >= HALF_CENT
-        verbs = ("saves", "save") if row.saving > -same else ("costs", "cost")
-        amount = money(size) + " more" * bool(row.saving < 0) if size >= same else "nothing"
-        if is_blurred and size <= error:
-            verbs = "saves", "save"
-            amount = f"nothing beyond the solver's gap ({money(row.saving)} ± {money(error)})"
-        else:
-            amount += f", give or take {money(error)}" * bool(is_blurred)
-            if row.saving >= same and row.saving_share > 0:
-                blur = f" ± {percent(error / base.seam_cost)}" * bool(is_blurred)
-                amount += f" ({percent(row.saving_share)}{blur} of the possible saving)"
+        saving, error = others.saving[group[0]], others.saving_error[group].max()
+        verbs, amount = ("saves", "save"), with_error(saving, error)
+        if abs(saving) <= error or abs(saving) < same:
+            amount = "nothing" + f" beyond the error ({amount})" * bool(error)
+        elif saving < 0:
+            verbs, amount = ("costs", "cost"), f"{with_error(-saving, error)} more"
         clauses.append(f"{subject(group, *verbs)} {amount}")
     if clauses:
         yield f"Against it, {'; '.join(clauses)}."
-        if premiums_of(table).any():
-            yield "That leaves out the premiums, which the ranking counts."
+
+
+def possible_saving(table: pd.DataFrame, baseline: str, joint: str) -> str:
+    """What `joint` saves over the baseline."""
+    base, error = table.loc[baseline], errors_of(table)[baseline]
     if pd.isna(base.saving_share):
-        gap = " beyond the solver's gap" * bool(errors_of(table)[baseline])
-        yield f"Even {joint} saves nothing{gap} against the baseline."
-    else:
-        blur = f", give or take {money(base.seam_cost_error)}" * bool(errors_of(table)[baseline])
-        yield f"The possible saving, which is that of {joint}, is {money(base.seam_cost)}{blur}."
+        return f"Even {joint} saves nothing{' beyond the error' * bool(error)} against it."
+    return f"The possible saving, that of {joint}, is {with_error(base.seam_cost, error)}."
 
 
-def ranking(table: pd.DataFrame, break_even: pd.Series | None = None) -> Iterator[str]:
-    """How the designs with the lowest seam cost stand to the others in redispatch."""
+def ranking(
+    table: pd.DataFrame, assumed: Mapping[str, list[str]], break_even: pd.Series
+) -> Iterator[str]:
+    """The design with the lowest seam cost and premiums, if any, with what it has `assumed`."""
     if len(table := table.dropna(subset="seam_cost")) < 2:
         return
-    if (paid := premiums_of(table)).any():
-        yield from _ranking_with_premiums(table.assign(seam_cost=table.seam_cost + paid))
-        return
-    mw = table.redispatch_mw
-    best = alike(mw[alike(table.seam_cost, same_money(table))[0]], VISIBLE_MW)[0]
-    if best[0] in (close := within_gap(table)):
-        yield f"The solver's gap is too wide to rank {joined(close)} by their seam costs."
-        return
-    if len(best) == len(table):
-        yield "Neither seam cost nor redispatch sets these designs apart."
-        return
-    if not len(calmer := table.index[mw <= mw[best].min() - VISIBLE_MW]):
+    paid, mw = premiums_of(table), table.redispatch_mw
+    cost = table.seam_cost + paid
+    groups, errors = alike(cost, same_money(table)), errors_of(table)
+    best = groups[0] if paid.any() else alike(mw[groups[0]], VISIBLE_MW)[0]
+    terms = [*dict.fromkeys(term for name in best for term in assumed[name])]
+    if paid.any():
+        terms.append("these premiums")
+        clauses = (
+            f"{subject(g, 'costs', 'cost')} {money(cost[g[0]], errors[g[0]])}" for g in groups
+        )
+        yield f"In seam cost and premiums together, {'; '.join(clauses)}."
+    assuming, calmer = f"assuming {joined(terms)}", mw.index[mw <= mw[best].min() - VISIBLE_MW]
+    if (close := too_close(cost, errors)[best].any(axis=1)).any():
+        names = table.index[close | table.index.isin(best)]
+        yield f"No design is the best: {joined(names)} differ by less than their error."
+    elif len(best) == len(table):
+        yield f"Neither seam cost nor redispatch sets {joined(best)} apart."
+    elif paid.any():
+        yield f"So {subject(best, 'does', 'do')} best, {assuming}."
+    elif not len(calmer):
         yield (
-            f"{subject(best, 'does', 'do')} best: no other of these designs has a lower seam cost "
-            "or needs less redispatch."
+            f"{subject(best, 'does', 'do')} best, {assuming}: no other ranked design has a lower "
+            "seam cost or needs less redispatch."
         )
-        return
-    text = (
-        f"No design has a lower seam cost than {joined(best)}, but "
-        f"{subject(calmer, 'needs', 'need')} less redispatch."
-    )
-    pairs = pd.MultiIndex.from_product([best[:1], calmer])
-    if break_even is not None and len(even := break_even.reindex(pairs).dropna()):
-        saved = np.format_float_positional(even.min(), 4, fractional=False, trim="-")
-        text += (
-            f" Against {even.idxmin()[1]}, {best[0]} saves {saved} for each further MWh by which "
-            "units are moved."
+    else:
+        yield (
+            f"{subject(best, 'has', 'have')} the lowest seam cost, {assuming}. But "
+            f"{subject(calmer, 'needs', 'need')} less redispatch."
         )
-    yield text
+        if len(even := break_even.reindex(pd.MultiIndex.from_product([best[:1], calmer])).dropna()):
+            price = np.format_float_positional(even.min(), 3, fractional=False, trim="-")
+            yield (
+                f"If redispatch cost an extra {price} per MWh, {even.idxmin()[1]} would draw level."
+            )
 
 
-def _ranking_with_premiums(table: pd.DataFrame) -> Iterator[str]:
-    """Here `seam_cost` holds the premiums, which put a price on the redispatch."""
-    groups = alike(table.seam_cost, same_money(table))
-    clauses = (f"{subject(g, 'costs', 'cost')} {money(table.seam_cost[g[0]])}" for g in groups)
-    yield f"In seam cost and premiums together, {'; '.join(clauses)}."
-    if groups[0][0] in (close := within_gap(table)):
-        yield f"The solver's gap is too wide to rank {joined(close)}."
-    elif len(groups) > 1:
-        yield f"So {subject(groups[0], 'does', 'do')} best, at the premiums that were assumed."
+def who_gains(area: pd.DataFrame, same: float, errors: pd.Series, joint: str) -> Iterator[str]:
+    """The areas and the consumers against `joint`. `area` is by design and area.
 
-
-def who_gains(area: pd.DataFrame, same: float, joint: str) -> Iterator[str]:
-    """The areas and the consumers against `joint`. `area` is by design and area."""
+    A gain within its design's error counts as none.
+    """
     if area.empty:
         return
-    gain = -area.net_cost.mask(area.net_cost.abs() < same, 0.0)
+    least = same + errors[area.index.get_level_values("design")].to_numpy()
+    gain = -area.net_cost.mask(area.net_cost.abs() < least, 0.0)
     paid = -gains(area).Consumers.groupby("design", sort=False).sum()
+    paid = paid.mask(paid.abs() <= errors[paid.index], 0.0)
     if gain.any() and len(gain.index.unique("area")) > 1:
-        extremes = (_largest(gain, same, "gains"), _largest(-gain, same, "loses"))
+        extremes = (_largest(gain, same, errors, "gains"), _largest(-gain, same, errors, "loses"))
         yield f"Against {joint}, {', and '.join(extremes)}."
         by_area = gain.groupby("area", sort=False)
         always = [
@@ -188,7 +174,7 @@ def who_gains(area: pd.DataFrame, same: float, joint: str) -> Iterator[str]:
         if always and len(paid) > 1:
             yield f"Under each of these designs, {', and '.join(always)}."
     elif not gain.any():
-        yield f"No area gains or loses against {joint}."
+        yield f"No area gains or loses against {joint}{', beyond the error' * bool(errors.any())}."
     changes = [
         f"{word} under {'each design' if len(names) == len(paid) > 1 else joined(names)}"
         for word, names in (("less", paid.index[paid <= -same]), ("more", paid.index[paid >= same]))
@@ -200,7 +186,7 @@ def who_gains(area: pd.DataFrame, same: float, joint: str) -> Iterator[str]:
         yield f"Consumers as a whole pay {', and '.join(changes)}{before}."
 
 
-def _largest(amount: pd.Series, same: float, verb: str) -> str:
+def _largest(amount: pd.Series, same: float, errors: pd.Series, verb: str) -> str:
     """Such as "area 3 gains most (10.00 under NTC)". `amount` is by design and area."""
     if not (most := amount.max()) > 0:
         return f"no area {verb}"
@@ -208,4 +194,4 @@ def _largest(amount: pd.Series, same: float, verb: str) -> str:
     labels, designs = top.unique("area"), top.unique("design")
     where = f" under {joined(designs)}" * (len(top) == len(labels) * len(designs))
     verb, each = (verb, "") if len(labels) == 1 else (verb[:-1], " each")
-    return f"{areas(labels)} {verb} most ({money(most)}{each}{where})"
+    return f"{areas(labels)} {verb} most ({money(most, errors[designs].max())}{each}{where})"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pp_seams.analysis.study.conclusions import money
+from pp_seams.core.money import money
 from pp_seams.core.summaries import Caution, Result, Section
 
 

@@ -14,11 +14,11 @@ from pp_seams.analysis.clearing.run import Run
 from pp_seams.analysis.redispatch.deliver import need_every_snapshot
 from pp_seams.analysis.redispatch.result import Redispatch
 from pp_seams.analysis.study.compare import run_study
-from pp_seams.analysis.study.conclusions import money
 from pp_seams.analysis.study.curve import HurdleCurve
 from pp_seams.analysis.study.result import Detail, Study, detail_of, study_behind
 from pp_seams.analysis.study.sensitivity import delivery_of, is_changed, price_scale
-from pp_seams.analysis.study.table import errors_of, same_money
+from pp_seams.analysis.study.table import gaps_of, same_money
+from pp_seams.core.money import money
 from pp_seams.core.summaries import HALF_CENT, Caution, cautions_of
 from pp_seams.designs.hurdle import Hurdle
 from pp_seams.designs.joint import without_market
@@ -133,7 +133,7 @@ def _curve(
     if is_changed(study, first.reference):
         raise InputError("The network has changed since the study.", "Run the study again.")
     joint, scale = solution_of(first.reference), price_scale(first.reference)
-    same, errors = same_money(study.table), errors_of(study.table)
+    same, errors = same_money(study.table), gaps_of(study.table)
     # Rates are counted in steps. Without a rate, the market is the reference.
     is_joint = not (study.has_actual or joint.grid.overload_price)
     points = {0: (0.0, 0.0, 0.0)} if is_joint else {}

@@ -1,22 +1,26 @@
 """What `run_study` and `compare` return."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from pp_seams.analysis.redispatch.result import Redispatch, reference_name, subject_of, terms_of
 from pp_seams.analysis.study import caveats, conclusions
 from pp_seams.analysis.study.origin import Origin
 from pp_seams.analysis.study.table import (
+    ALLOWANCE,
+    FOR_OPTIMA,
     HEADLINE,
     PHYSICAL,
     SAVING,
     Attempt,
     design_names,
     errors_of,
+    gaps_of,
     pairs_of,
     premiums_of,
     same_money,
@@ -33,15 +37,20 @@ from pp_seams.core.summaries import (
     over_snapshots,
     with_cautions,
 )
+from pp_seams.errors import joined
 from pp_seams.results.assumptions import basis
 from pp_seams.results.cautions import cautions_about
 from pp_seams.results.clearing import Clearing, solution_of
-from pp_seams.results.design import design_of
 
 _CONVENTION = (
     "Who gains rests on conventions: a tie's income goes half to each side, and each area bears "
     "the redispatch of its own units."
 )
+_BASELINE = (
+    "Every saving follows from the assumed baseline. If today's seam works better than that, there "
+    "is less to save."
+)
+_SETTINGS = "Other bids, proxy buses or margins than those assumed can change the designs' order."
 _BIDS = "What the bids cost their traders is left out."
 
 
@@ -64,9 +73,12 @@ class Study(Result):
             `co2_t` (t), `curtailment_mwh`, `shed_mwh` (MWh): of the delivered dispatch.
             `premium_cost` (money): the premiums paid, which count in the ranking.
             `hurdle_cost` (money): of its market, if any design has hurdle rates.
+            `seam_cost_allowance` (money): with coupled snapshots, a further error for the solver's
+            choice among optima. It is a rule of thumb: 5% of the seam cost of a market that does
+            not see the real flows, and in rolling windows 0.001% of the cost of JED.
             With a baseline, also `saving` (money): its delivered cost less the design's,
-            `saving_error` (money): how far a gap can put that off, and `saving_share`: the saving
-            over that of JED. That is NaN if JED saves nothing.
+            `saving_error` (money): the larger of the two designs' errors with their allowances,
+            and `saving_share`: the saving over that of JED. That is NaN if JED saves nothing.
         results: A `Redispatch` by the label of each design that could be delivered.
         reference: The joint dispatch of the real grid, as a `Clearing`, or None if there is none.
         area: By `(design, area)`: each figure of `welfare` for the delivered design, less that of
@@ -80,7 +92,7 @@ class Study(Result):
             `reserve_payment`, `reserve_revenue`, `reserve_cost`, `uplift`: as in `Welfare`.
         pairs: By `(design, other)`, where the first has the lower seam cost.
             `no_worse`: whether it also needs no more redispatch. Only then is it the better one.
-            It is False if the two seam costs lie within the solver's gap, which ranks neither.
+            It is False if the two seam costs lie within their error and allowance.
             `break_even_premium` (per MWh moved): otherwise, the premium at which the two would cost
             the same, with both dispatches held.
 
@@ -113,7 +125,8 @@ class Study(Result):
         against = f", against {joint}" * self._detail.has_actual
         headline = [
             *HEADLINE[:2],
-            *["seam_cost_error"] * int(errors_of(table).any()),
+            *["seam_cost_error"] * int(gaps_of(table).any()),
+            *[ALLOWANCE] * (ALLOWANCE in table),
             *["premium_cost"] * int(premiums_of(table).any()),
             *HEADLINE[2:],
         ]
@@ -158,7 +171,12 @@ class Detail:
     @property
     def yardstick(self) -> str:
         """What gains are measured from, as the middle of a sentence names it."""
-        return self.joint.lower() if self.baseline not in self.names.index else "the baseline"
+        return "the baseline" if self.has_baseline else self.joint.lower()
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether gains are measured from another design than the reference."""
+        return self.baseline in self.names.index
 
     @property
     def every_name(self) -> pd.Series:
@@ -201,8 +219,7 @@ class Detail:
     @property
     def named_area(self) -> pd.DataFrame:
         """The areas' figures by those names, without what they are measured from."""
-        has_own = self.baseline in self.names.index
-        names = self.every_name.drop(self.baseline) if has_own else self.names
+        names = self.every_name.drop(self.baseline) if self.has_baseline else self.names
         kept = self.area.index.get_level_values("design").isin(names.index)
         return self.area[kept].rename(names.to_dict(), level="design")
 
@@ -219,12 +236,39 @@ class Detail:
         shown = (table >= HALF_CENT).any()
         return table.loc[:, shown & shown.iloc[:2].any()]
 
+    @property
+    def errors(self) -> pd.Series:
+        """By `every_name`: the error of each saving, or without a baseline of each seam cost."""
+        errors = self.table.saving_error if self.has_baseline else errors_of(self.table)
+        return errors.fillna(0.0).rename(self.every_name)
+
+    @property
+    def area_errors(self) -> pd.Series:
+        """Likewise, of an area's gain. With coupled snapshots, its prices have no tiebreak."""
+        if self.reference is None or not solution_of(self.reference).coupling:
+            return self.errors
+        largest = self.net_costs.abs().max().rename(self.every_name)
+        return np.fmax(self.errors, FOR_OPTIMA * largest.reindex(self.errors.index))
+
+    @property
+    def assumed(self) -> dict[str, list[str]]:
+        """By name: what each delivered design's figures follow from."""
+        return {name: caveats.assumptions(one.market) for name, one in self.designs.items()}
+
+    @property
+    def upper_bounds(self) -> list[str]:
+        """The designs that free bids turn into joint dispatch."""
+        table, same = self.named_table, same_money(self.table)
+        is_joint = table.gap_to_jed.abs() < same + errors_of(table)
+        return [k for k, one in self.assumed.items() if one == [caveats.FREE_BIDS] and is_joint[k]]
+
     @cached_property
     def caveats(self) -> list[str]:
-        """Where a figure of the answer follows from an assumption, or from the tiebreak."""
+        """What could change the answer."""
         if self.reference is None:
             return []
-        found = caveats.of(self.designs, self.reference, same_money(self.table))
+        found = [_BASELINE] * self.has_baseline + [_SETTINGS] * (len(self.designs) > 1)
+        found += caveats.of(self.designs, self.reference)
         has_bids = any(len(one.market.bid) for one in self.designs.values())
         convention = _CONVENTION + f" {_BIDS}" * has_bids
         return [*found, *[convention] * (len(self.net_costs) > 1)]
@@ -244,30 +288,42 @@ class Detail:
             *[caveats.FORECAST] * self.has_actual,
         )
 
-    def lead(self) -> list[str]:
-        """The answer in words, as paragraphs."""
+    def lead(self, with_each: bool = True) -> list[str]:
+        """The answer in words, as paragraphs. `with_each` gives every design's figure too."""
         if self.reference is None:
             return ["Without joint dispatch to measure against, the designs cannot be ranked."]
         if any(caution.kind == "no_costs" for caution in cautions_of(self.table)):
             return ["Without costs, the designs cannot be ranked, and who gains is not known."]
-        table, joint = self.named_table, self.reference
-        gains = conclusions.who_gains(self.named_area, same_money(self.table), self.yardstick)
-        paragraphs: list[Iterable[str]] = [
+        table, same = self.named_table, same_money(self.table)
+        costs = table if with_each else table[table.seam_cost.isna()]
+        paragraphs = (
             [
-                conclusions.joint_cost(joint, self.has_actual),
-                *conclusions.delivered_costs(table, joint.cost),
+                conclusions.joint_cost(self.reference, self.has_actual),
+                *conclusions.delivered_costs(costs, self.reference.cost),
             ],
-            conclusions.ranking(table, pairs_of(self.designs).break_even_premium),
-            gains,
-        ]
-        if self.baseline is not None and self.baseline in self.names.index:
-            saved = conclusions.savings(table, self.names[self.baseline], self.joint.lower())
-            market = solution_of(self.results[self.baseline].market)
-            terms = ", with ".join(
-                [self.names[self.baseline], *design_of(market).settings(market.grid)[:1]]
-            )
-            paragraphs = [[f"The baseline is {terms}.", *saved], gains, *paragraphs[:2]]
+            self._savings(with_each),
+            self._ranking(),
+            conclusions.who_gains(self.named_area, same, self.area_errors, self.yardstick),
+        )
         return list(filter(None, map(" ".join, paragraphs)))
+
+    def _savings(self, with_each: bool) -> Iterator[str]:
+        if self.has_baseline:
+            table, name = self.named_table, self.names[self.baseline]
+            yield f"The baseline is {name}, with {joined(self.assumed[name])}."
+            yield from conclusions.savings(table, name) if with_each else ()
+            yield conclusions.possible_saving(table, name, self.joint.lower())
+            if premiums_of(table).any():
+                yield "Savings leave out the premiums, which the ranking counts."
+
+    def _ranking(self) -> Iterator[str]:
+        if bounds := self.upper_bounds:
+            yield (
+                f"With free bids, {conclusions.subject(bounds, 'is', 'are')} joint dispatch. That "
+                "is only an upper bound on its saving, so it is not ranked."
+            )
+        even = pairs_of(self.designs).break_even_premium
+        yield from conclusions.ranking(self.named_table.drop(bounds), self.assumed, even)
 
 
 def make_study(

@@ -20,6 +20,7 @@ from pp_seams.designs import NAMED
 from pp_seams.engine.verify import TOLERANCE
 from pp_seams.errors import listing
 from pp_seams.grid.arrays import without_noise
+from pp_seams.model.options import ROLLING
 from pp_seams.results.cautions import is_undecided
 from pp_seams.results.clearing import Clearing, solution_of
 from pp_seams.solution.flows import export_mw, overload_mw
@@ -38,6 +39,7 @@ _COST_PARTS = ["generation_cost", "bid_cost"]
 HEADLINE = ["delivered_cost", "seam_cost", "redispatch_mw", "countertrade_mw"]
 _OF_DELIVERY = [*HEADLINE, "schedule_error_mw", "uneconomic_share"]
 SAVING = ["saving", "saving_error", "saving_share"]
+ALLOWANCE = "seam_cost_allowance"
 PHYSICAL = ["co2_t", "curtailment_mwh", "shed_mwh"]
 _ON_FORECAST = (
     "This is joint dispatch on the forecast, and so not the optimum. The reference is joint "
@@ -45,6 +47,10 @@ _ON_FORECAST = (
 )
 _ROUNDING = 1e-8
 """The part of a cost that can be the solver's rounding."""
+FOR_OPTIMA, FOR_WINDOWS = 0.05, 1e-5
+"""The two parts of `allowance`. On two weeks of RTS-GMLC, another optimum moved a zonal market's
+seam cost by up to 3.5%, and the areas' gains by up to 2.4% of the largest. The windows moved the
+cost of joint dispatch by 0.0007%."""
 
 
 @dataclass(frozen=True)
@@ -79,24 +85,45 @@ def same_money(table: pd.DataFrame) -> float:
     return float(np.fmax(HALF_CENT, _ROUNDING * table.delivered_cost.abs().min()))
 
 
+def allowance(result: Redispatch) -> float:
+    """A rule of thumb for what no run measures in the seam cost of coupled snapshots.
+
+    They have no tiebreak, so a market that does not see the real flows could as well have chosen a
+    dispatch that costs more, or less, to deliver. Rolling windows add the luck of what each leaves.
+    """
+    market = solution_of(result.market)
+    if result.market is result.reference or not market.coupling:
+        return 0.0
+    optima = FOR_OPTIMA * abs(result.seam_cost) * (not market.formulation.flows.real)
+    return optima + FOR_WINDOWS * abs(result.reference.cost) * (ROLLING in market.coupling)
+
+
+def _visible(table: pd.DataFrame, *columns: str) -> pd.Series:
+    """By design: the sum of those columns that the table has, or 0 if it is under a cent."""
+    total = table.reindex(columns=list(columns)).sum(axis=1)
+    return total.where(total >= HALF_CENT, 0.0)
+
+
+def gaps_of(table: pd.DataFrame) -> pd.Series:
+    """By design: how far the gap of an integer commitment can put its seam cost off."""
+    return _visible(table, "seam_cost_error")
+
+
 def errors_of(table: pd.DataFrame) -> pd.Series:
-    """By design: its `seam_cost_error`, or 0 if that is under a cent or not in the table."""
-    error = table.reindex(columns=["seam_cost_error"]).seam_cost_error
-    return error.where(error >= HALF_CENT, 0.0)
+    """By design: that gap and its allowance."""
+    return _visible(table, "seam_cost_error", ALLOWANCE)
 
 
 def premiums_of(table: pd.DataFrame) -> pd.Series:
-    """By design: its `premium_cost`, or 0 if that is under a cent or not in the table."""
-    paid = table.reindex(columns=["premium_cost"]).premium_cost
-    return paid.where(paid >= HALF_CENT, 0.0)
+    """By design: the premiums that its redispatch pays."""
+    return _visible(table, "premium_cost")
 
 
-def within_gap(table: pd.DataFrame, of_joint: bool = False) -> pd.Index:
-    """The designs whose seam cost lies within the solver's gap of another's, or also of zero."""
-    cost, error = table.seam_cost.to_numpy(), errors_of(table).to_numpy()
-    gap = np.maximum.outer(error, error) * (1 - np.eye(len(cost)))
-    near = ((np.abs(cost[:, None] - cost) <= gap) & (gap > 0)).any(axis=1)
-    return table.index[near | (of_joint & (np.abs(cost) <= error) & (error > 0))]
+def too_close(cost: pd.Series, error: pd.Series) -> pd.DataFrame:
+    """Designs × designs: whether two costs differ by no more than the larger of their errors."""
+    apart = np.abs(np.subtract.outer(*[cost.to_numpy()] * 2))
+    gap = np.maximum.outer(*[error.to_numpy()] * 2) * (1 - np.eye(len(cost)))
+    return pd.DataFrame((apart <= gap) & (gap > 0), cost.index, cost.index)
 
 
 def table_of(attempts: Mapping[str, Attempt], joint_cost: float) -> pd.DataFrame:
@@ -119,6 +146,7 @@ def table_of(attempts: Mapping[str, Attempt], joint_cost: float) -> pd.DataFrame
         if (delivered := attempt.delivered) is not None:
             row |= {name: getattr(delivered, name) for name in (*_OF_DELIVERY, "seam_cost_error")}
             row["premium_cost"] = delivered.premium_cost
+            row[ALLOWANCE] = allowance(delivered)
             final, real = delivered.final, solution_of(delivered.final)
             shed_mwh = real.grid.weights @ real.shed_mw @ real.grid.network.electric
             row |= zip(PHYSICAL, (final.co2_t, final.curtailment_mwh, shed_mwh), strict=True)
@@ -132,6 +160,7 @@ def table_of(attempts: Mapping[str, Attempt], joint_cost: float) -> pd.DataFrame
     columns += ["hurdle_cost"] * any(
         one.market and len(one.market.hurdle) for one in attempts.values()
     )
+    columns += [ALLOWANCE] * any(row.get(ALLOWANCE) for row in rows)
     table = pd.DataFrame(rows, pd.Index(list(attempts), name="method"), columns)
     table = table.astype(dict.fromkeys(table.columns.drop("note"), float))
     if (jed := attempts.get("jed", Attempt()).delivered) and is_joint_on_forecast(jed):
@@ -140,8 +169,8 @@ def table_of(attempts: Mapping[str, Attempt], joint_cost: float) -> pd.DataFrame
 
 
 def with_savings(table: pd.DataFrame, baseline: str) -> pd.DataFrame:
-    """The table with `SAVING`. There is no share if nothing can be saved beyond the gap."""
-    possible, errors = table.seam_cost[baseline], table.seam_cost_error
+    """The table with `SAVING`. There is no share if nothing can be saved beyond the error."""
+    possible, errors = table.seam_cost[baseline], errors_of(table).where(table.seam_cost.notna())
     saving = (table.delivered_cost[baseline] - table.delivered_cost).round(6) + 0.0
     is_clear = possible >= max(same_money(table), errors[baseline])
     return table.assign(
@@ -163,7 +192,7 @@ def pairs_of(results: Mapping[str, Redispatch]) -> pd.DataFrame:
         no_worse = one.redispatch_mw < other.redispatch_mw + VISIBLE_MW
         more = _moved_mwh(one) - _moved_mwh(other)
         even = np.nan if no_worse or more <= 0 else (other.seam_cost - one.seam_cost) / more
-        gap = max(one.seam_cost_error, other.seam_cost_error)
+        gap = max(each.seam_cost_error + allowance(each) for each in (one, other))
         is_ranked = gap < max(other.seam_cost - one.seam_cost, HALF_CENT)
         rows.append((no_worse, even) if is_ranked else (False, np.nan))
     index = pd.MultiIndex.from_tuples(pairs, names=["design", "other"])

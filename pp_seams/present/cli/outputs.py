@@ -13,6 +13,7 @@ from pp_seams.analysis.ac.result import AcResult
 from pp_seams.analysis.private.result import PrivateClearing
 from pp_seams.analysis.recovery.result import Recovery
 from pp_seams.analysis.settlement.cash import Settlement
+from pp_seams.cases.rts import currency_of
 from pp_seams.core.summaries import (
     Caution,
     Result,
@@ -40,6 +41,13 @@ Report = Annotated[
         metavar="FILE", help="Write a report: one offline .html page, or an .xlsx with every table."
     ),
 ]
+Currency = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TEXT",
+        help="The costs' currency, such as EUR, to label the report. For RTS-GMLC it is $.",
+    ),
+]
 Sensitivity = Annotated[
     bool | None,
     typer.Option(
@@ -57,6 +65,7 @@ class Output:
     out: Out = None
     report: Report = None
     as_json: Json = False
+    currency: Currency = None
 
     def __post_init__(self) -> None:
         # A report that cannot be made is refused before the study runs, not after.
@@ -130,7 +139,8 @@ class Output:
             what = f"{len(tables)} tables" if len(tables) > 1 else f"{next(iter(tables))}.csv"
             typer.echo(f"\nWrote {what} to {self.out}.", err=True)
         if self.report is not None:
-            write_report(reported, self.report, cautions=source.cautions, sensitivity=sensitivity)
+            currency = self.currency or currency_of(Path(source.case).stem) or None
+            write_report(reported, self.report, None, source.cautions, sensitivity, currency)
             typer.echo(f"Wrote the report to {self.report}.", err=True)
 
 

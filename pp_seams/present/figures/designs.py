@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.analysis.redispatch.result import Redispatch
-from pp_seams.analysis.study.conclusions import money, power
 from pp_seams.analysis.study.curve import HurdleCurve, named_designs
 from pp_seams.analysis.study.result import Study, detail_of
 from pp_seams.analysis.study.table import (
@@ -15,7 +14,6 @@ from pp_seams.analysis.study.table import (
     errors_of,
     is_comparison,
     is_delivered,
-    within_gap,
 )
 from pp_seams.core.summaries import HALF_CENT
 from pp_seams.errors import InputError
@@ -210,58 +208,6 @@ def redispatch(result: Redispatch) -> Figure:
     if not moves.any(axis=None):
         return style.nothing("No unit moves.")
     return style.bars(moves.rename("Area {}".format), "Redispatch (MW)", "areas", total="Net")
-
-
-def headline_figure(table: pd.DataFrame, is_series: bool = False, of: str = "seam_cost") -> Figure:
-    """Each design's seam cost, or saving, beside its redispatch, as bars, the cheapest first.
-
-    If the solver's gap leaves that order open, the designs keep their own.
-    """
-    if within_gap(table).empty:
-        table = table.sort_values(["seam_cost", "redispatch_mw"], key=lambda each: each.round(2))
-    table = table.assign(seam_cost_error=table.get(f"{of}_error", 0.0))
-    rows, label = np.arange(len(table)), of.replace("_", " ").capitalize()
-    moved = "Mean redispatch" if is_series else "Redispatch"
-    panels = (
-        (table[of], money, style.BLUE, "white", f"{label} ({style.MONEY})", [0, 0.48]),
-        (table.redispatch_mw, power, style.ORANGE, style.INK, f"{moved} (MW)", [0.52, 1]),
-    )
-    traces, axes = [], {}
-    for number, (values, spell, colour, ink, title, domain) in zip(("", "2"), panels, strict=True):
-        error = errors_of(table) * (not number)
-        low, high = min((values - error).min(), 0.0), max((values + error).max(), 0.0)
-        high += 0.6 * (high - low) * error.any()
-        high = max(high, -low) if high - low >= HALF_CENT else 1.0
-        on = {"y": rows, "xaxis": f"x{number}", "hoverinfo": "skip", "cliponaxis": False}
-        bar = {"type": "bar", "orientation": "h", "x": values.to_numpy(), "marker_color": colour}
-        # A number stands inside a long bar, and else beside it. plotly gives a zero bar no text.
-        inside = (values > 0.55 * (high - low)).to_numpy() & (not error.any())
-        bar["error_x"] = None if number else _whiskers(table)
-        numbers = {
-            "text": [f"\N{NO-BREAK SPACE}{spell(value)}\N{NO-BREAK SPACE}" for value in values],
-            "textposition": np.where(inside, "middle left", "middle right"),
-            "textfont": {"color": np.where(inside, ink, style.INK)},
-        }
-        at = (values + error).clip(lower=0).to_numpy()
-        traces += [bar | on | {"name": title}, style.scatter(at, rows, "text") | on | numbers]
-        axes[f"xaxis{number}"] = {
-            "domain": domain,
-            "side": "top",
-            "anchor": "y",
-            "title": {"text": f"<b>{title}</b>", "standoff": 6},
-            "range": [low, high],
-            "showticklabels": False,
-            "showgrid": False,
-        }
-    return style.figure(
-        traces,
-        60 + 36 * len(table),
-        showlegend=False,
-        bargap=0.3,
-        margin={"t": 36, "b": 8, "r": 8, "l": 8},
-        yaxis=style.row_axis(table.index),
-        **axes,
-    )
 
 
 def _whiskers(table: pd.DataFrame) -> dict[str, Any] | None:

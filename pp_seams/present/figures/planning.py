@@ -39,7 +39,8 @@ def projects(result: Appraisal) -> Figure:
     bars = table.annual_saving.unstack().reindex(**order).add_prefix("Saving under ")
     if table.annual_cost.notna().any():
         bars.insert(0, "Cost", table.annual_cost.groupby("project").first())
-    return style.bars(bars, f"A year's amount ({style.MONEY})", "projects")
+    axis = f"A year, scaled from {result.hours:,g} h ({style.MONEY})"
+    return style.bars(bars, axis, "projects")
 
 
 def project_map(result: Appraisal, project: str) -> Figure:

@@ -160,7 +160,7 @@ def _of_ac(result: AcResult) -> Chapter:
     means = " Power and prices are means over the snapshots." * (len(hours) > 1)
     facts = [
         Fact("Cost", result.cost, f"For {hours.sum():,g} h." if len(hours) else "For one hour."),
-        Fact("Losses, MW", result.loss_mw, "The mean." * bool(means)),
+        Fact("Losses, MW", result.loss_mw, "The mean." * bool(means), is_money=False),
     ]
     exhibits = [
         Exhibit(

@@ -1,16 +1,16 @@
 """What a report holds, whichever format it is written in."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
-from typing import TypeAlias
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import partial
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-from pp_seams.present.figures.style import Figure
+from pp_seams.core.money import with_units
+from pp_seams.present.figures.style import MONEY, Figure
 
 Tables: TypeAlias = dict[str, pd.DataFrame]
-
-_LARGE = 1e5
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,9 @@ class Fact:
     label: str
     value: float | str | None
     note: str = ""
+    is_money: bool = True
+    """Whether a value that is a float is money."""
+    error: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -72,11 +75,39 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index(drop=counts, allow_duplicates=True)
 
 
-def styled(table: pd.DataFrame, *, money: Collection[str] = (), shaded: int = 0) -> pd.DataFrame:
-    """The table with hints for a page.
+def styled(table: pd.DataFrame, *, money: Collection[str] = (), **hints: Any) -> pd.DataFrame:
+    """The table with hints for a page. A workbook ignores them, and keeps every digit.
 
-    If the `money` columns are large, they show no cents. The first `shaded` rows are tinted.
+    Args:
+        table: It is changed in place.
+        money: Columns to round alike, besides those whose header has the unit of money.
+        hints: `error` rounds the money: one number, one for each row, or a list of those for each
+            column. The first `shaded` rows are tinted, and the column at the place `bar` gets bars.
+            `headers` renames columns.
     """
-    is_large = len(money) and table[list(money)].abs().max(axis=None) >= _LARGE
-    table.attrs = {"whole": list(money) if is_large else [], "shaded": shaded}
+    labels = [hints.get("headers", {}).get(column, column) for column in table]
+    is_money = [a in money or f"({MONEY})" in str(b) for a, b in zip(table, labels, strict=True)]
+    table.attrs = hints | {"money": is_money}
     return table
+
+
+def with_currency(item: Any, label: str) -> Any:
+    """A chapter, or any piece of one, with the currency in its sentences and headers."""
+    if isinstance(item, str):
+        return with_units(item, label)
+    if isinstance(item, list):
+        return [with_currency(one, label) for one in item]
+    if isinstance(item, dict):
+        return {key: with_currency(one, label) for key, one in item.items()}
+    if isinstance(item, pd.DataFrame):
+        spelt = partial(with_currency, label=label)
+        table = item.rename(columns=spelt)
+        if "money" in item.attrs:  # Only a styled table has our own words in its rows.
+            table = table.rename(spelt).apply(lambda x: x if x.dtype.kind == "f" else x.map(spelt))
+        table.index = table.index.set_names(spelt(list(table.index.names)))
+        table.attrs = spelt(item.attrs)
+        return table
+    if is_dataclass(item) and not isinstance(item, type):
+        parts = {one.name: getattr(item, one.name) for one in fields(item)}
+        return replace(item, **with_currency(parts, label))
+    return item

@@ -8,6 +8,7 @@ from pp_seams.analysis.flows.redispatch_causes import RULE, RedispatchCauses
 from pp_seams.analysis.redispatch.result import Redispatch, cost_parts, reference_name, terms_of
 from pp_seams.analysis.welfare.accounts import gains
 from pp_seams.analysis.welfare.welfare import Welfare, remarks_of, verdict_of, who_gains
+from pp_seams.core.money import cents
 from pp_seams.core.summaries import HALF_CENT, notes_of, public_fields, title_of
 from pp_seams.present import figures as plot
 from pp_seams.present.figures.style import MONEY, bars
@@ -21,7 +22,7 @@ def of_welfare(result: Welfare) -> Chapter:
         title, facts = "Who gains", [Fact("Change in net cost", result.net_cost, verdict)]
         for label, gain in ("Gains most", -area.net_cost), ("Loses most", area.net_cost):
             if gain.max() >= HALF_CENT:
-                facts.append(Fact(label, f"Area {gain.idxmax()}", f"{gain.max():,.2f}"))
+                facts.append(Fact(label, f"Area {gain.idxmax()}", cents(gain.max())))
     else:
         title = "Each area's net cost"
         parts = gains(area).sum()
@@ -76,21 +77,21 @@ def of_payments(result: MarketPayments) -> Chapter:
 
 def of_redispatch(result: Redispatch) -> Chapter:
     """One market, delivered."""
-    parts = "".join(f"\n{label}: {cost:z,.2f}" for label, cost in cost_parts(result).items())
+    parts = "".join(f"\n{label}: {cents(cost)}" for label, cost in cost_parts(result).items())
     moved = moves(result.redispatch_mw, result.countertrade_mw)
     facts = [
-        Fact("Seam cost", result.seam_cost, within(result.seam_cost_error) + moved),
+        Fact("Seam cost", result.seam_cost, moved, error=result.seam_cost_error),
         Fact(
             "Delivered cost",
             result.delivered_cost,
-            f"{reference_name(terms_of(result).has_actual)} costs {result.reference.cost:z,.2f}.",
+            f"{reference_name(terms_of(result).has_actual)} costs {cents(result.reference.cost)}.",
         ),
         Fact(
             "Redispatch cost",
             result.redispatch_cost,
             f"Beyond the market's, without bids and hurdles.{parts}",
         ),
-        Fact("Schedule error, MW", result.schedule_error_mw, "Against the joint dispatch."),
+        Fact("Schedule error, MW", result.schedule_error_mw, "Against joint dispatch.", False),
     ]
     if result.premium_cost:
         facts.append(Fact("Premiums", result.premium_cost, "Beside the delivered cost."))
@@ -102,11 +103,6 @@ def of_redispatch(result: Redispatch) -> Chapter:
     )
     tables = public_fields(result)
     return Chapter(title_of(result), "redispatch_", facts, [by_area], tables)
-
-
-def within(error: float) -> str:
-    """The line that goes before `moves`, if the solver left a gap."""
-    return f"Give or take the solver's gap: {error:,.2f}\n" if error >= HALF_CENT else ""
 
 
 def moves(redispatch_mw: float, countertrade_mw: float) -> str:

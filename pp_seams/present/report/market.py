@@ -8,6 +8,7 @@ import pandas as pd
 from pp_seams.analysis.flows.loop_flows import loop_flows
 from pp_seams.analysis.settlement.cash import Settlement, rent_by_payer, settle_market
 from pp_seams.analysis.settlement.settle import settle_reliability
+from pp_seams.core.money import cents
 from pp_seams.core.summaries import HALF_CENT, notes_of, public_fields, title_of
 from pp_seams.designs.reliability.result import ReliabilityClearing, dispatch_of
 from pp_seams.errors import counted, listing
@@ -63,7 +64,7 @@ def of_clearing(result: Clearing, gap: Fact) -> Chapter:
         "capital": result.capital_cost,
         "reserve shortfall": result.reserve_cost,
     }
-    split = [f"\n{label}: {cost:z,.2f}" for label, cost in parts.items() if abs(cost) >= HALF_CENT]
+    split = [f"\n{label}: {cents(cost)}" for label, cost in parts.items() if abs(cost) >= HALF_CENT]
     cost_note = _period(solution_of(result).grid) + "".join(split) * (len(split) > 1)
     facts = [
         Fact("Cost", result.cost, cost_note + _gap(result.gap_cost)),
@@ -93,7 +94,7 @@ def of_reliability(result: ReliabilityClearing) -> Chapter:
             facts.append(Fact(label, cost, "At its assumed price, and part of the cost."))
     rents = Exhibit(
         "Normal and potential rent",
-        f"They sum to the whole rent, {result.whole_rent:z,.2f}.",
+        f"They sum to the whole rent, {cents(result.whole_rent)}.",
         partial(plot.reliability_rents, result),
     )
     tables = public_fields(result) | _books(settlement)
@@ -144,7 +145,7 @@ def _books(settlement: Settlement) -> dict[str, pd.DataFrame]:
 
 
 def _gap(cost: float) -> str:
-    return f"\nThe best commitment is at most {cost:,.2f} cheaper." if cost >= HALF_CENT else ""
+    return f"\nThe best commitment is at most {cents(cost)} cheaper." if cost >= HALF_CENT else ""
 
 
 def _period(grid: Grid) -> str:
@@ -165,7 +166,7 @@ def _what_binds(result: Clearing) -> str:
     if branches or not parts:
         parts.insert(0, counted(branches, "congested branch", "congested branches"))
     links = result.link.rent[solution_of(result).grid.is_dc].sum()
-    return f"{', '.join(parts)}." + f" DC links earn {links:z,.2f} besides." * bool(
+    return f"{', '.join(parts)}." + f" DC links earn {cents(links)} besides." * bool(
         abs(links) >= HALF_CENT
     )
 
@@ -175,10 +176,10 @@ def _who_covers(by_payer: pd.Series) -> Fact:
     if rent.empty:
         return Fact("Who covers it", "Nobody", "There is no rent to cover.")
     shown, rest = rent.iloc[:_MOST_PAYERS], rent.iloc[_MOST_PAYERS:]
-    lines = [f"{payer}: {amount:z,.2f}" for payer, amount in shown.items()]
+    lines = [f"{payer}: {cents(amount)}" for payer, amount in shown.items()]
     if len(rest):
         who = rest.index[0] if len(rest) == 1 else f"{len(rest):,} others"
-        lines.append(f"{who}: {rest.sum():z,.2f}")
+        lines.append(f"{who}: {cents(rest.sum())}")
     first = rent.index[0]
     if len(rent) == 1:
         answer = first[0].upper() + first[1:]
@@ -196,13 +197,11 @@ def _skipped_outages(result: Clearing) -> Iterator[str]:
         )
 
 
-def _exhibits(
-    maps: MapData, settlement: Settlement, tables: dict[str, pd.DataFrame]
-) -> Iterator[Exhibit]:
+def map_exhibits(maps: MapData) -> Iterator[Exhibit]:
+    """The buses on their coordinates, or laid out if they have none. A large grid has its areas."""
     result = maps.result
     series, collapse = len(result.snapshots) > 1, collapses(result)
     means = " Prices and flows are means. A branch counts as congested if it ever is." * series
-    mean_flows = " All are means over the snapshots." * series
     if collapse:
         yield Exhibit(
             "The areas",
@@ -214,9 +213,19 @@ def _exhibits(
         yield Exhibit(
             "The network",
             "Each bus has the colour of its LMP. Point at a bus or a tie for its figures, and drag "
-            "to zoom." + means,
+            f"to zoom.{means}"
+            + " The buses have no coordinates, so the layout is automatic."
+            * (not maps.is_located),
             partial(network_figure, maps, collapse=False),
         )
+
+
+def _exhibits(
+    maps: MapData, settlement: Settlement, tables: dict[str, pd.DataFrame]
+) -> Iterator[Exhibit]:
+    result, series = maps.result, len(maps.result.snapshots) > 1
+    mean_flows = " All are means over the snapshots." * series
+    yield from map_exhibits(maps)
     yield from _rent_flow(settlement, result.branch)
     if "rent_by_areas" in tables:
         yield Exhibit(

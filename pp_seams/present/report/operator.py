@@ -30,7 +30,7 @@ def of_curves(curves: pd.DataFrame) -> Chapter:
     """The table from `interchange_curves`."""
     marked = curves.scheduled_by[curves.scheduled_by != ""]
     facts = [
-        Fact(f"Schedule of {methods}, MW", mw)
+        Fact(f"Schedule of {methods}, MW", mw, is_money=False)
         for mw, methods in zip(marked.index, marked, strict=True)
     ]
     exhibit = Exhibit(

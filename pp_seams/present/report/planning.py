@@ -4,6 +4,7 @@ from functools import partial
 
 from pp_seams.analysis.projects.result import (
     Appraisal,
+    annual_error,
     ranked,
     sign_conflicts,
     worth_in_words,
@@ -12,10 +13,36 @@ from pp_seams.analysis.transfer.capability import Transfers
 from pp_seams.core.summaries import notes_of, title_of
 from pp_seams.present import figures as plot
 from pp_seams.present.figures import style
+from pp_seams.present.figures.style import MONEY
 from pp_seams.present.report.content import Chapter, Exhibit, Fact, styled
 
 _MOST_PROJECTS = 5
 """So many of the best projects get figures of their own."""
+_HEADERS = {
+    "project": "Project",
+    "method": "Design",
+    "area": "Area",
+    "saving": f"Saving in the hours studied ({MONEY})",
+    "annual_saving": f"Scaled to a year ({MONEY})",
+    "annual_cost": f"Cost a year ({MONEY})",
+    "benefit_cost_ratio": "Benefit to cost (ratio)",
+    "co2_t": "CO2 (t)",
+    "curtailment_mwh": "Curtailment (MWh)",
+    "shed_mwh": "Shed load (MWh)",
+    "loss_mwh": "Losses (MWh)",
+    "redispatch_mw": "Redispatch (MW)",
+    "saving_error": f"Error ({MONEY})",
+    "premium_cost": f"Premiums ({MONEY})",
+    "note": "Note",
+    "benefit": f"Benefit ({MONEY})",
+    "apc_saving": f"APC saving ({MONEY})",
+    "load_saving": f"To loads ({MONEY})",
+    "producer_gain": f"To producers ({MONEY})",
+    "congestion_gain": f"To the grid ({MONEY})",
+    "other_gain": f"Other ({MONEY})",
+    "cost_share": "Cost share (0 to 1)",
+    "load_share": "Load share (0 to 1)",
+}
 
 
 def of_appraisal(result: Appraisal) -> Chapter:
@@ -23,21 +50,30 @@ def of_appraisal(result: Appraisal) -> Chapter:
     table = ranked(result)
     answered = table.dropna(subset="saving")
     (best, method), row = answered.index[0], answered.iloc[0]
+    rivals = answered.xs(method, level="method").drop(best)
+    is_close = (rivals.saving - row.saving).abs() < rivals.saving_error.clip(lower=row.saving_error)
+    by = "benefit to cost" if answered.benefit_cost_ratio.notna().all() else "saving"
+    hours = f"Scaled from {result.hours:,g} h, if those are typical."
     facts = [
-        Fact("Best project", best, f"Under {method}."),
-        Fact("It saves, a year", row.annual_saving, f"Scaled from {result.hours:,g} h."),
+        Fact("Best project", "Not known", f"{best} and others differ by less than their error.")
+        if is_close.any()
+        else Fact("Best project", best, f"By its {by}, assuming the design {method}."),
+        Fact(f"{best} saves, a year", row.annual_saving, hours, error=annual_error(row)),
     ]
     if row.annual_cost > 0:
-        facts.append(Fact("Benefit to cost", row.benefit_cost_ratio, "Above 1, it pays."))
-    money = ["saving", "annual_saving", "annual_cost"]
-    tables = {"table": styled(table, money=money), "area": result.area}
+        facts.append(Fact("Benefit to cost", row.benefit_cost_ratio, "Above 1, it pays.", False))
+    tables = {
+        "table": styled(table, headers=_HEADERS, error=table.saving_error.fillna(0.0).tolist()),
+        "area": styled(result.area.copy(), headers=_HEADERS),
+    }
     (caption, *terms), finding = notes_of(result), "\n".join(worth_in_words(result))
     exhibits = [
         Exhibit("The ranking", caption, partial(plot.projects, result), "table", finding),
         Exhibit(
             "Who gains, and who pays",
-            "The benefits sum to the saving. The cost share is pro rata to the positive benefits, "
-            "and the load share is a postage stamp. Both are fractions of 1.",
+            f"Over the {result.hours:,g} h, the benefits sum to the saving. APC is the adjusted "
+            "production cost. The cost share is pro rata to the positive benefits, and the load "
+            "share is a postage stamp.",
             None,
             "area",
             "".join(sign_conflicts(result)),
@@ -50,7 +86,7 @@ def of_appraisal(result: Appraisal) -> Chapter:
             Exhibit(
                 f"Project {project}: each area's benefit",
                 f"The fall in its net cost over the {result.hours:,g} h, under each design.",
-                partial(style.bars, gains, f"Benefit ({style.MONEY})", "areas"),
+                partial(style.bars, gains, f"Benefit ({MONEY})", "areas"),
             ),
             Exhibit(
                 f"Project {project} on the map",

@@ -10,9 +10,10 @@ from typing import Any
 
 import pandas as pd
 
+from pp_seams.core.money import CURRENCY
 from pp_seams.errors import name, require
 from pp_seams.io.atomic import atomically
-from pp_seams.present.report.content import Chapter, flat
+from pp_seams.present.report.content import Chapter, Fact, flat
 
 SHEET_ROWS = 1_048_575
 """What Excel holds under a header. A longer table goes on in another sheet."""
@@ -55,7 +56,7 @@ def write_workbook(chapters: Sequence[Chapter], path: Path) -> None:
 def _sheets(chapters: Sequence[Chapter]) -> Iterator[tuple[str, pd.DataFrame]]:
     facts: list[tuple[Any, ...]] = []
     facts += [(c.title, "Caution", None, caution) for c in chapters for caution in c.cautions]
-    facts += [(c.title, f.label, f.value, f.note) for c in chapters for f in c.facts]
+    facts += [(c.title, f.label, f.value, _note(f)) for c in chapters for f in c.facts]
     facts += [(c.title, "Note", None, note) for c in chapters for note in c.notes]
     for result, part in ((c.title, part) for c in chapters for part in c.parts):
         texts = [(part.title, text) for text in (*part.sentences, *part.caveats)]
@@ -64,6 +65,7 @@ def _sheets(chapters: Sequence[Chapter]) -> Iterator[tuple[str, pd.DataFrame]]:
                 (one.title, text) for text in (one.caption, *one.finding.splitlines()) if text
             ]
         facts += [(result, title, None, text) for title, text in texts]
+    facts += [(chapters[0].title, "Currency", None, CURRENCY.get())] * bool(CURRENCY.get())
     if facts:
         yield "summary", pd.DataFrame(facts, columns=["result", "figure", "value", "note"])
     for chapter in chapters:
@@ -71,6 +73,10 @@ def _sheets(chapters: Sequence[Chapter]) -> Iterator[tuple[str, pd.DataFrame]]:
             rows = flat(table)
             for start in range(0, len(rows), SHEET_ROWS):
                 yield chapter.prefix + title, rows.iloc[start : start + SHEET_ROWS]
+
+
+def _note(fact: Fact) -> str:
+    return f"Error: ± {fact.error:,.2f}\n" * bool(fact.error) + fact.note
 
 
 def _plain(value: Any) -> Any:

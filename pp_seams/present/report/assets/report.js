@@ -15,7 +15,7 @@ function dataOf(holder) {
   return JSON.parse(holder.querySelector("script").textContent);
 }
 
-function describe({ label, values, digits }, shaded) {
+function describe({ label, values, digits, bar }, shaded) {
   if (digits === undefined) {
     const longest = Math.max(...values.map((text) => text.length));
     const kind = longest > LONG_TEXT ? "prose" : longest > SHORT_TEXT ? "phrase" : "";
@@ -23,8 +23,12 @@ function describe({ label, values, digits }, shaded) {
   }
   const format = new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
   const texts = values.map((value) => (value === null ? "" : format.format(Number(value))));
-  const most = Math.max(...values.slice(0, shaded).map(Math.abs));
-  const tint = (row) => `rgb(${values[row] < 0 ? "230 159 0" : "0 114 178"} / ${(0.35 * Math.abs(values[row])) / most || 0})`;
+  const most = Math.max(...(bar ? values : values.slice(0, shaded).map(Math.abs)));
+  const share = (row) => Math.abs(values[row]) / most || 0;
+  const shade = (row) => `rgb(${values[row] < 0 ? "230 159 0" : "0 114 178"} / ${0.35 * share(row)})`;
+  // Only a positive amount has a bar, since one large loss would leave the others no length.
+  const length = (row) => `linear-gradient(90deg, #a6cee4 ${100 * share(row)}%, transparent 0) 0 4px / 100% 19px no-repeat`;
+  const tint = (row) => (bar && values[row] > 0 ? length(row) : row < shaded ? shade(row) : "");
   return { label, kind: "number", texts, tint, compare: (a, b) => Number(values[a]) - Number(values[b]) || 0 };
 }
 
@@ -48,7 +52,7 @@ function drawTable(holder) {
       const line = add(body, "tr");
       for (const { kind, texts, tint } of columns) {
         const cell = add(line, "td", { className: kind, textContent: texts[row] });
-        if (tint && row < data.shaded) cell.style.background = tint(row);
+        if (tint) cell.style.background = tint(row);
       }
     }
     const more = `Showing ${SHOWN_ROWS} of ${rows.length.toLocaleString("en")} rows: sort or filter for the rest. `;

@@ -27,8 +27,9 @@ def part(study: Detail, tables: Tables) -> Part:
     parts = parts.drop(unchanged, level="design")
     parts.insert(0, "Net gain", parts.sum(axis=1))
     parts = parts.add_suffix(f" ({MONEY})").rename_axis(["Design", "Area"])
-    tables["gains"] = styled(parts.groupby("Design", sort=False).sum(), money=parts.columns)
-    tables["gains_by_area"] = styled(parts, money=parts.columns)
+    tables["gains"] = styled(parts.groupby("Design", sort=False).sum())
+    errors = study.area_errors[parts.index.get_level_values("Design")]
+    tables["gains_by_area"] = styled(parts, error=errors.tolist())
     sentences = [
         f"Each figure is a gain against {study.yardstick}, or a loss if it is negative. Consumers "
         "gain if they pay less, and producers if they earn more beyond their costs. Congestion "
@@ -36,7 +37,7 @@ def part(study: Detail, tables: Tables) -> Part:
     ]
     if unchanged:
         sentences.append(f"Nobody gains or loses under {joined(unchanged)}.")
-    net = "the negative of its seam cost" if study.baseline is None else "its saving"
+    net = "the negative of its seam cost" if not study.has_baseline else "its saving"
     total = f"A design's net gain is {net}. The rest only changes hands."
     rule = (
         "Money is at each market's own prices. A tie's income goes half to each side"

@@ -6,9 +6,10 @@ import pandas as pd
 
 from pp_seams.analysis.redispatch.result import Designs
 from pp_seams.analysis.study import breakdown as places
-from pp_seams.analysis.study.conclusions import alike, money, power
+from pp_seams.analysis.study.conclusions import alike, power
 from pp_seams.analysis.study.result import Detail
 from pp_seams.analysis.study.table import same_money
+from pp_seams.core.money import money
 from pp_seams.core.summaries import VISIBLE_MW
 from pp_seams.errors import joined
 from pp_seams.present.figures.style import MONEY
@@ -39,7 +40,7 @@ def _costs(designs: Designs, same: float, tables: Tables) -> Iterator[Exhibit]:
         return
     cost = _side_by_side({name: places.seam_cost_by_place(one) for name, one in costly.items()})
     shown = _largest_rows(cost, same, "All other limits and areas").add_suffix(f" ({MONEY})")
-    tables["places"] = styled(shown.rename_axis("Cause"), money=shown.columns, shaded=_MOST_ROWS)
+    tables["places"] = styled(shown.rename_axis("Cause"), shaded=_MOST_ROWS)
     caption = (
         "Each column sums to the seam cost, at joint dispatch's prices. A branch that limits joint "
         "dispatch has the worth of the capacity that the design leaves unused. An area has the "

@@ -1,4 +1,4 @@
-"""The parts of a study in their order, and the first two: the answer and its figures."""
+"""The parts of a study in their order, and the one on seam cost and redispatch."""
 
 from functools import partial
 
@@ -8,25 +8,27 @@ from pp_seams.analysis.study import conclusions as answer
 from pp_seams.analysis.study.result import Detail, Study, detail_of
 from pp_seams.analysis.study.sensitivity import sensitivity_of
 from pp_seams.analysis.study.table import (
-    SAVING,
     design_names,
     errors_of,
     is_delivered,
     premiums_of,
     same_money,
 )
+from pp_seams.core.money import money
 from pp_seams.core.summaries import VISIBLE_MW, title_of
-from pp_seams.errors import counted, joined
+from pp_seams.errors import joined
 from pp_seams.present import figures as plot
-from pp_seams.present.figures.designs import headline_figure
-from pp_seams.present.figures.style import MONEY, bars
+from pp_seams.present.figures.graphs import MapData
+from pp_seams.present.figures.style import MONEY
 from pp_seams.present.report import operation
 from pp_seams.present.report.content import Chapter, Exhibit, Fact, Part, Tables, styled
-from pp_seams.present.report.gains import moves, within
+from pp_seams.present.report.gains import moves
+from pp_seams.present.report.market import map_exhibits
 from pp_seams.present.report.study import (
     areas,
     breakdown,
     hurdles,
+    opening,
     provenance,
     sensitivity,
     timing,
@@ -36,17 +38,11 @@ from pp_seams.present.report.study import (
 _DELIVERED = {
     "delivered_cost": f"Delivered cost ({MONEY})",
     "seam_cost": f"Seam cost ({MONEY})",
-    "seam_cost_error": f"Give or take, for the solver's gap ({MONEY})",
+    "error": f"Error ({MONEY})",
     "premium_cost": f"Premiums ({MONEY})",
     "redispatch_mw": "Redispatch (MW)",
     "countertrade_mw": "Countertrade (MW)",
     "schedule_error_mw": "Error in scheduled exports (MW)",
-}
-_SAVED = {
-    "saving": f"Saving ({MONEY})",
-    "saving_error": f"Give or take, for the solver's gap ({MONEY})",
-    "saving_share": "Share of the possible saving (%)",
-    "redispatch_mw": "Redispatch (MW)",
 }
 _CLEARED = {
     "cost": f"Market's own cost ({MONEY})",
@@ -84,15 +80,12 @@ def of_study(result: Study, other_prices: bool | None, with_curve: bool = True) 
     """The study in order, without empty parts. `other_prices` is `report`'s `sensitivity`."""
     study, tables = detail_of(result), Tables()
     table = study.table.rename(study.every_name)
-    count = len(study.origin.warnings)
-    warned = [f"The last part lists {counted(count, 'warning')} from this study."] * bool(count)
-    joint = study.reference
+    joint, parts = study.reference, [opening.part(study, tables)]
     is_series = joint is not None and len(joint.snapshots) > 1
-    headline = _savings(study, table, tables) or _headline(study.named_table, is_series)
-    parts = [
-        Part("The answer", study.lead(), headline, study.caveats + warned),
-        _costs(table, tables, _meanings(study, tables), is_series),
-    ]
+    if joint is not None:
+        shown = f"The prices and flows are those of {study.joint.lower()}."
+        parts.append(Part("The grid", [shown], list(map_exhibits(MapData(joint)))))
+    parts.append(_costs(table, tables, _meanings(study, tables), is_series))
     if joint is not None and study.designs:
         parts += [*zones.parts(study, tables), *_operation(study, tables)]
         parts += [areas.part(study, tables), breakdown.part(study, joint, tables)]
@@ -102,6 +95,9 @@ def of_study(result: Study, other_prices: bool | None, with_curve: bool = True) 
         parts.append(sensitivity.part(runs, same_money(study.table), tables))
         parts += hurdles.parts(result, other_prices, tables) if with_curve else []
     parts.append(provenance.part(study, tables))
+    least = min(filter(None, errors_of(table)), default=0.0)
+    for shown_table in tables.values():
+        shown_table.attrs.setdefault("error", least)
     tables |= {"comparison": study.table, "area": study.area, "pairs": result.pairs}
     return Chapter(title_of(result), "", _facts(table, study.joint), [], tables, parts=parts)
 
@@ -113,14 +109,14 @@ def of_comparison(table: pd.DataFrame) -> Chapter:
     parts = [_costs(named, tables, [])]
     if is_delivered(table):
         joint = (table.delivered_cost - table.seam_cost).mean()
-        sentences = [*answer.delivered_costs(named, joint), *answer.ranking(named)]
+        sentences = list(answer.delivered_costs(named, joint))
         if pd.notna(joint):
-            sentences.insert(0, f"Joint dispatch costs {answer.money(joint)}.")
+            sentences.insert(0, f"Joint dispatch costs {money(joint)}.")
         caveat = (
-            "This is the table alone, without its assumptions. For the whole study, report what "
-            "seams.compare or seams.run_study returned, unchanged."
+            "This is the table alone, without its assumptions, so no design is called the best. "
+            "For the whole study, report what seams.compare or seams.run_study returned, unchanged."
         )
-        parts.insert(0, Part("The answer", sentences, _headline(named), [caveat]))
+        parts.insert(0, Part("The answer", sentences, [], [caveat]))
     tables["comparison"] = table
     return Chapter("What the seams cost", "", _facts(named), [], tables, parts=parts)
 
@@ -135,43 +131,6 @@ def _operation(study: Detail, tables: Tables) -> list[Part]:
     return [Part("How the units run", [sentence], exhibits)] * bool(exhibits)
 
 
-def _savings(study: Detail, table: pd.DataFrame, tables: Tables) -> list[Exhibit]:
-    if study.baseline is None or study.baseline not in study.names.index:
-        return []
-    table = table.dropna(subset="saving").assign(saving_share=100 * table.saving_share)
-    unused = [] if errors_of(table).any() else ["saving_error"]
-    tables["savings"] = _in_words(table.drop(columns=unused), _SAVED)
-    caption = (
-        "A saving is the baseline's delivered cost less the design's. Redispatch is how far the "
-        "operators raise units after the market. More saving and less redispatch are better."
-    ) + " A whisker is the solver's gap: a saving within it is none." * (not unused)
-    is_series = len(study.results[study.baseline].market.snapshots) > 1
-    draw = partial(headline_figure, table, is_series, "saving")
-    title = f"What each design saves over {study.names[study.baseline]}"
-    return [Exhibit(title, caption, draw, "savings")]
-
-
-def _headline(table: pd.DataFrame, is_series: bool = False) -> list[Exhibit]:
-    if (table := table.dropna(subset="seam_cost")).empty:
-        return []
-    if (paid := premiums_of(table)).any():
-        cost = pd.DataFrame({"Seam cost": table.seam_cost, "Premiums": paid})
-        caption = (
-            "The seam cost is what a design costs beyond joint dispatch. The premiums are what "
-            "its redispatch is assumed to cost beyond that. Their sum ranks the designs."
-        )
-        draw = partial(bars, cost, f"Cost ({MONEY})", "designs", len(cost), "Together")
-        return [Exhibit("What each design costs", caption, draw)]
-    caption = (
-        "The seam cost is what a design costs beyond joint dispatch. Redispatch is how far the "
-        "operators raise units after the market, to fit the grid or to save cost. Less is better "
-        "in both."
-    ) + " A whisker is the solver's gap: designs within it cannot be ranked." * int(
-        errors_of(table).any()
-    )
-    return [Exhibit("What each design costs", caption, partial(headline_figure, table, is_series))]
-
-
 def _meanings(study: Detail, tables: Tables) -> list[Exhibit]:
     known = {k: _MEANINGS[m.method] for k, m in study.markets.items() if m.method in _MEANINGS}
     if study.has_actual:
@@ -184,15 +143,15 @@ def _costs(
     table: pd.DataFrame, tables: Tables, exhibits: list[Exhibit], is_series: bool = False
 ) -> Part:
     if is_delivered(table) and table.seam_cost.notna().any():
-        unused = [] if errors_of(table).any() else ["seam_cost_error"]
-        unpaid = [] if premiums_of(table).any() else ["premium_cost"]
-        shown = table.drop(columns=[*unused, *unpaid], errors="ignore")
+        errors = errors_of(table)
+        unused = ["error"] * (not errors.any()) + ["premium_cost"] * (not premiums_of(table).any())
+        shown = table.assign(error=errors).drop(columns=unused, errors="ignore")
         tables["designs"] = _in_words(shown, _DELIVERED)
         if table.redispatch_mw.max() < VISIBLE_MW:
             caption, draw = "No design needs redispatch.", None
         else:
             caption = "A design is better the lower and the further left it lies."
-            caption += " A difference within a whisker, the solver's gap, is none." * (not unused)
+            caption += " A difference within a whisker, the error, is none." * bool(errors.any())
             draw = partial(plot.seam_costs, table)
         exhibits.append(Exhibit("Once delivered", caption, draw, "designs"))
     if table.cost.notna().any():
@@ -213,7 +172,7 @@ def _costs(
 
 def _in_words(table: pd.DataFrame, headers: dict[str, str]) -> pd.DataFrame:
     shown = table.filter(list(headers)).rename(columns=headers).rename_axis("Design")
-    return styled(shown, money=[header for header in shown if MONEY in header])
+    return styled(shown, error=errors_of(table).tolist())
 
 
 def _facts(table: pd.DataFrame, joint: str = "Joint dispatch") -> list[Fact]:
@@ -222,10 +181,9 @@ def _facts(table: pd.DataFrame, joint: str = "Joint dispatch") -> list[Fact]:
         return []
     facts = [Fact(f"Cost of {joint.lower()}", (table.delivered_cost - table.seam_cost).mean())]
     errors = errors_of(table)
-    for name, row in table.reindex(columns=SAVING).dropna(subset="saving").iterrows():
-        share = f"{row.saving_share:z.0%} of the possible saving." * pd.notna(row.saving_share)
-        facts.append(Fact(f"{name}: saving", row.saving, within(row.saving_error) + share))
     for name, row in table.iterrows():
+        if pd.notna(row.get("saving")):
+            facts.append(Fact(f"{name}: saving", row.saving, error=row.saving_error))
         note = "" if pd.isna(row.seam_cost) else moves(row.redispatch_mw, row.countertrade_mw)
-        facts.append(Fact(f"{name}: seam cost", row.seam_cost, within(errors[name]) + note))
+        facts.append(Fact(f"{name}: seam cost", row.seam_cost, note, error=errors[name]))
     return facts

@@ -53,7 +53,7 @@ def of_curve(curve: HurdleCurve) -> Chapter:
 def _exhibit(curve: HurdleCurve, tables: Tables) -> Exhibit:
     headers = [f"Seam cost ({MONEY})", f"Equivalent rate ({PRICE})"]
     table = named_designs(curve).set_axis(headers, axis=1).rename_axis("Design")
-    tables["equivalent_hurdle"] = styled(table.replace(np.inf, np.nan), money=headers[:1])
+    tables["equivalent_hurdle"] = styled(table.replace(np.inf, np.nan))
     tables["hurdle_curve"] = curve.rate
     caption = "Each dot is a run. A design that no rate matches is a level line, and has no rate."
     draw = partial(plot.hurdle_curve, curve)

@@ -10,7 +10,7 @@ from pp_seams.analysis.study.result import Detail
 from pp_seams.engine.store.archive import fingerprint, flatten
 from pp_seams.errors import counted, joined, name
 from pp_seams.grid.grid import Grid
-from pp_seams.present.report.content import Exhibit, Part, Tables
+from pp_seams.present.report.content import Exhibit, Part, Tables, styled
 from pp_seams.results.assumptions import basis
 
 _GRIDS = "The model", "The model with the actual values"
@@ -52,6 +52,8 @@ def part(study: Detail, tables: Tables) -> Part:
         if rows:
             tables[key] = pd.DataFrame(rows, columns=columns)
             exhibits.append(Exhibit(title, caption, None, key))
+    if settings:
+        styled(tables["assumptions"])
     sentences += ["The study gave no warnings."] * (not origin.warnings)
     return Part("Assumptions, and how to repeat the study", sentences, exhibits)
 

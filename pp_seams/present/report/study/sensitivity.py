@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_seams.analysis.study.conclusions import alike, money, power, subject
+from pp_seams.analysis.study.conclusions import alike, power, subject
 from pp_seams.analysis.study.sensitivity import Sensitivity
+from pp_seams.core.money import money
 from pp_seams.errors import joined
 from pp_seams.present.figures.designs import lines_figure
 from pp_seams.present.figures.style import MONEY, PRICE
@@ -53,7 +54,7 @@ def part(sensitivity: Sensitivity, same: float, tables: Tables) -> Part:
         )
     if sensitivity.error >= same:
         same = sensitivity.error
-        sentences.append(f"A difference within the solver's gap of {money(same)} counts as none.")
+        sentences.append(f"A difference within the error of {money(same, same)} counts as none.")
     runs = sensitivity.runs.reset_index()
     exhibits = [
         _exhibit(price, runs[runs.price == price], sensitivity, same, tables)

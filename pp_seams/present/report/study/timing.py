@@ -48,7 +48,7 @@ def part(study: Detail, reference: Clearing, tables: Tables) -> Part:
             "is not tied to one time. It has the table's last row, and the charts leave it out."
         )
     by_span = by_span.add_suffix(f" ({MONEY})")
-    tables["when"] = styled(by_span, money=by_span.columns, shaded=shaded)
+    tables["when"] = styled(by_span, shaded=shaded)
 
     when, along = snapshot_axis(snapshots)
     at = np.unique(np.linspace(0, len(when) - 1, _MOST_POINTS).round().astype(int))

@@ -58,7 +58,8 @@ def _prices(designs: Designs, tables: Tables) -> Iterator[Exhibit]:
             findings.append(
                 f"Under {name}, all zones have the same price in "
                 f"{np.average(spread < _SAME_PRICE, weights=hours):.0%} of the time. The dearest "
-                f"lies {np.average(spread, weights=hours):,.2f} above the cheapest, on average."
+                f"lies {np.average(spread, weights=hours):,.2f} per MWh above the cheapest, on "
+                "average."
             )
     zones = pd.concat({k: one.market.zone for k, one in designs.items()}, names=["Design", "Zone"])
     tables["zones"] = zones.set_axis(["Net position (MW)", f"Price ({PRICE})"], axis=1)
@@ -85,7 +86,7 @@ def _by_cause(designs: Designs, tables: Tables) -> Iterator[Exhibit]:
     if by_area.empty:
         return
     by_area = by_area.fillna(0.0).add_suffix(f" ({MONEY})")
-    tables["redispatch_by_area"] = styled(by_area, money=by_area.columns)
+    tables["redispatch_by_area"] = styled(by_area)
     yield Exhibit("Redispatch cost by cause", RULE, None, "redispatch_by_area")
     limits = pd.DataFrame({name: one.by("limit").sum(axis=1) for name, one in causes.items()})
     limits = limits.fillna(0.0).drop("none", errors="ignore")
