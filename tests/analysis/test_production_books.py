@@ -124,7 +124,8 @@ def test_every_design_balances_its_books_and_reports(tmp_path):
 def test_nothing_is_ranked_within_the_gap(monkeypatch):
     def run():
         how = {"profiles": loads(80, 80), "chronology": "integer"}
-        return seams.run_study(committed(), ["isolated", "gcts", "jed"], **how)
+        seams.create_boundary_bids(case := committed(), price=0.01)
+        return seams.run_study(case, ["isolated", "gcts", "jed"], **how)
 
     assert "GCTS does best" in words(run())
     solve = problem.solve_together
@@ -136,7 +137,7 @@ def test_nothing_is_ranked_within_the_gap(monkeypatch):
     assert [alone.seam_cost, *study.table.seam_cost_error] == approx([6400 - 2100, *[5000] * 3])
     assert not study.pairs.no_worse.any()
     assert "does best" not in words(study)
-    assert "(4,300 ± 5,000)" in words(study)
+    assert "(4,000 ± 5,000)" in words(study)
     for result in study, alone, seams.welfare(alone, against=study.reference):
         assert {"gap", "time_limit"} <= {caution.kind for caution in cautions_of(result)}
         assert 'chronology="relaxed"' in words(result)

@@ -295,7 +295,7 @@ class Detail:
         if any(caution.kind == "no_costs" for caution in cautions_of(self.table)):
             return ["Without costs, the designs cannot be ranked, and who gains is not known."]
         table, same = self.named_table, same_money(self.table)
-        costs = table if with_each else table[table.seam_cost.isna()]
+        costs = table if with_each and not self.has_baseline else table[table.seam_cost.isna()]
         paragraphs = (
             [
                 conclusions.joint_cost(self.reference, self.has_actual),

@@ -86,6 +86,7 @@ def bars(table: pd.DataFrame, axis: str, what: str, most: int = 12, total: str =
     # Rows are placed by number, since plotly would merge labels that read the same.
     rows, labels = np.arange(len(table)), [text(label) for label in table.index]
     stacked, outline = bool(total), {"color": "white", "width": 1}
+    places = 0 if table.abs().max(axis=None) >= 1e4 else 2
     traces = [
         {
             "type": "bar",
@@ -99,7 +100,7 @@ def bars(table: pd.DataFrame, axis: str, what: str, most: int = 12, total: str =
                 f"{label}<br>{text(column)}: {value:z,.2f}"
                 for label, value in zip(labels, values, strict=True)
             ],
-            "text": None if stacked else [number(value) for value in values],
+            "text": None if stacked else [number(value, places) for value in values],
             "textposition": "none" if stacked else "outside",
             "constraintext": "none",
             "cliponaxis": False,
@@ -148,9 +149,9 @@ def text(label: Any, most: int = 200) -> str:
     return escape(plain, quote=False).replace("$", "&#36;")
 
 
-def number(value: float) -> str:
+def number(value: float, places: int = 2) -> str:
     """A number as a label shows it."""
-    return "" if np.isnan(value) else f"{value:z,.2f}"
+    return "" if np.isnan(value) else f"{value:z,.{places}f}"
 
 
 def tint(colour: str, opacity: float) -> str:

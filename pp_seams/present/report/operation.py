@@ -6,7 +6,6 @@ from functools import partial
 import pandas as pd
 
 from pp_seams.core.summaries import HALF_CENT
-from pp_seams.present.figures import style
 from pp_seams.present.figures.operation import output_figure, stacked_figure
 from pp_seams.present.figures.style import MONEY
 from pp_seams.present.report.content import Exhibit, Tables, styled
@@ -48,9 +47,10 @@ def compared(runs: Runs, markets: Runs, tables: Tables) -> Iterator[Exhibit]:
     tables["carriers"] = mwh.add_suffix(" (MWh)")
     change = mwh.drop(columns=name).sub(mwh[name], axis=0)
     differs = change.abs() >= HALF_CENT
-    change = change.loc[differs.any(axis=1), differs.any()]
-    draw = partial(style.bars, change, f"Energy beyond {name.lower()} (MWh)", "carriers", 8)
-    yield Exhibit("Energy by carrier", "", None if change.empty else draw, "carriers")
+    change = change.loc[differs.any(axis=1), differs.any()].add_suffix(" (MWh)")
+    if not change.empty:
+        tables["carrier_changes"] = styled(change, shaded=len(change))
+        yield Exhibit(f"Energy by carrier, beyond {name.lower()}", "", None, "carrier_changes")
     if len(first.snapshots) > 1:
         yield Exhibit(f"Output by carrier under {name.lower()}", "", partial(output_figure, first))
 
@@ -81,4 +81,4 @@ def _totals(runs: Runs, markets: Runs) -> pd.DataFrame:
             "Curtailment (MWh)": one.curtailment_mwh,
         }
     table = pd.DataFrame(columns).rename_axis("Figure")
-    return styled(table[(table.abs() >= HALF_CENT).any(axis=1)], money=table.columns)
+    return styled(table[(table.abs() >= HALF_CENT).any(axis=1)], money=table.columns, error=0.0)

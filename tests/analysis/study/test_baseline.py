@@ -37,10 +37,12 @@ def test_savings_and_gains_by_hand():
     assert study.area.net_cost["jed"].tolist() == approx([40, -340])
     assert study.results["hurdle"].redispatch_cost == approx(0)
     assert words(study).startswith(
-        "What the seams cost The baseline is Hurdle, with rates of 8 per MWh by schedule. "
-        "Against it, capped saves 150.00 (50% of the "
-        "possible saving); none costs 800.00 more. The possible saving, which is that of joint "
-        "dispatch, is 300.00. Against the baseline, area 2 gains most (340.00 under Joint dispatch)"
+        "What the seams cost Joint dispatch, as if one operator ran both areas, costs 1,900 for "
+        "one hour. The baseline is Hurdle, with rates of 8 per MWh by schedule. Against it, capped "
+        "saves 150.00; none costs 800.00 more. The possible saving, that of joint dispatch, is "
+        "300.00. capped does best, assuming 1 of 2 capacities given, and the others at 70% of the "
+        "ties' ratings: no other ranked design has a lower seam cost or needs less redispatch. "
+        "Against the baseline, area 2 gains most (340.00 under Joint dispatch)"
     )
 
 
@@ -69,9 +71,8 @@ def test_a_baseline_without_an_answer():
 def test_a_saving_within_the_gap_is_none():
     costs = {"seam_cost": [100.0, 95.0, 20.0], "seam_cost_error": [10.0, 2.0, 20.0]}
     table = pd.DataFrame(costs, ["A", "B", "C"]).eval("delivered_cost = 1000 + seam_cost")
-    assert next(savings(with_savings(table, "A"), "A", "JED")) == (
-        "Against it, C saves 80.00, give or take 20.00 (80% ± 20% of the possible "
-        "saving); B saves nothing beyond the solver's gap (5.00 ± 10.00)."
+    assert next(savings(with_savings(table, "A"), "A")) == (
+        "Against it, C saves 80 ± 20; B saves nothing beyond the error (5 ± 10)."
     )
 
 
@@ -126,7 +127,7 @@ def test_the_report_leads_with_the_savings_and_has_the_curve(tmp_path):
     pytest.importorskip("plotly")
     study = seams.run_study(staircase(), ["isolated"], baseline=seams.Hurdle(8))
     page = seams.report(study, tmp_path / "study.html").read_text()
-    marks = "Isolated costs 800.00 more", "What each design saves", "against the hurdle rate"
+    marks = "The baseline is Hurdle", "What each design saves", "against the hurdle rate"
     assert sorted(marks, key=page.index) == list(marks)
 
 

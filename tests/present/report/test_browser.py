@@ -46,6 +46,16 @@ def test_a_bus_named_script_is_shown_as_text(visit, tmp_path):
     assert page.locator("#x").count() == 0
 
 
+def test_a_currency_is_text_and_labels_all_money(case, result, visit, tmp_path):
+    results = [seams.run_study(case, ["isolated", "jed"]), result]
+    page = visit(report(results, tmp_path / "study.html", sensitivity=False, currency=MARKUP))
+    assert page.locator("#x").count() == 0
+    assert f"Seam cost ({MARKUP})" in page.locator("th").all_text_contents()
+    assert f"LMP ({MARKUP}/MWh)" in page.locator("svg text").all_text_contents()
+    assert page.locator(".facts .value").first.text_content() == f"{MARKUP}{result.cost:,.2f}"
+    assert "currency" not in page.locator("body").inner_text()
+
+
 def test_tables_sort_and_filter(case, visit, tmp_path):
     case.bus["name"] = ["<script>", *[None] * 27]
     result = seams.clear(case)
@@ -86,7 +96,7 @@ def test_every_other_result_has_its_section(case, result, visit, tmp_path):
     page = visit(report(results, tmp_path / "study.html"))
     assert page.locator("section").count() == page.locator("header nav a").count() == len(results)
     drawn = [figure.locator(".trace path").count() for figure in page.locator(".figure").all()]
-    assert len(drawn) == 12
+    assert len(drawn) == 11
     assert all(drawn)
 
 
@@ -101,6 +111,7 @@ def test_a_study_is_told_in_order_in_words_on_any_screen_and_on_paper(case, visi
     page = visit(tmp_path / "study.html")
     assert page.locator(".part h3").all_text_contents() == [
         "The answer",
+        "The grid",
         "Seam cost and redispatch",
         "Who gains and who pays",
         "Borders and branches",

@@ -43,21 +43,27 @@ def test_two_areas_by_hand():
     """The tie carries 50 MW from 10 to 30 per MWh. NTC has 35 of them, and isolation none."""
     case = two_areas()
     seams.create_boundary_bids(case, price=2.0)
-    text, tables = told(seams.run_study(case, ["isolated", "ntc", "cts", "gcts", "jed"]))
+    study = seams.run_study(case, ["isolated", "ntc", "cts", "gcts", "jed"])
+    text, tables = told(study)
     assert text.startswith(
-        "Joint dispatch, as if one operator ran both areas, costs 2,000 for one hour. Once "
-        "delivered on the real grid, CTS and GCTS cost the same as that; NTC costs 300.00 more "
-        "(15%); Isolated costs 1,000 more (50%). CTS and GCTS do best: no other of these designs "
-        "has a lower seam cost or needs less redispatch. Against joint dispatch, no area gains, "
-        "and areas 1 and 2 lose most (500.00 each under Isolated). GCTS differs from joint dispatch"
+        "This study compares 5 market designs on made, which has 2 buses. Joint dispatch, as if "
+        "one operator ran both areas, costs 2,000 for one hour. What a design costs beyond that is "
+        "its seam cost. CTS and GCTS do best, assuming 2 bids at 2 per MWh and the chosen proxy "
+        "buses: no other ranked design has a lower seam cost or needs less redispatch. Against "
+        "joint dispatch, no area gains, and areas 1 and 2 lose most (500.00 each under Isolated)."
     )
+    assert (
+        "CTS and GCTS cost the same as that; NTC costs 300.00 more (15%); Isolated costs 1,000 "
+        "more (50%). CTS and GCTS do best, assuming 2 bids"
+    ) in " ".join(str(study).split())
+    ntc = approx([300, 0, -150, -150]), "capacities at 70% of the ties' ratings"
+    assert (tables["answer"].loc["NTC"].tolist()[:-1], tables["answer"].Assumes["NTC"]) == ntc
     assert tables["places"].T.to_dict("list") == {
         "Unused capacity on branch 1 (bus 1 to 2) between areas 1 and 2": approx([1000, 300])
     }
     assert tables["borders"].loc["Area 1 to 2"].tolist() == approx([50, 0, 35, 50, 50])
     assert "from area 1 to 2: by 50.00 MW under Isolated." in text
     assert tables["gains"].loc["NTC"].tolist() == approx([-300, 0, 0, -300])
-    assert "NTC depend on assumed settings, such as capacities at 70% of the ties' ratings." in text
     assert "a tie's income goes half to each side" in text
     assert "Nobody gains or loses under CTS and GCTS." in text
 
@@ -66,17 +72,18 @@ def test_two_areas_by_hand():
     ("seam", "mw", "words"),
     [
         ([0, 1e-3], [0, 0], "A and B cost the same as that. Neither seam cost nor redispatch"),
-        ([5, 5], [3, 2], "A and B cost 5.00 more (5.0%). B does best"),
+        ([5, 5], [3, 2], "A and B cost 5.00 more (5.0%). B does best, assuming b:"),
         ([-4, 2e6], [0, 0], "A costs 4.00 less (4.0%); B costs 2 million more"),
-        ([0.008, 7], [9, 1], "(under 0.01%); B costs 7.00 more (7.0%). No design has a lower seam "
-         "cost than A, but B needs less redispatch."),
+        ([0.008, 7], [9, 1], "(under 0.01%); B costs 7.00 more (7.0%). A has the lowest seam "
+         "cost, assuming a. But B needs less redispatch."),
         ([3, np.nan], [0, np.nan], "(3.0%). B cleared, but could not be delivered, so there is no"),
     ],
 )  # fmt: skip
 def test_ties_savings_and_failures_in_words(seam, mw, words):
     table = pd.DataFrame({"seam_cost": seam, "redispatch_mw": mw, "cost": 1.0}, ["A", "B"])
     table["delivered_cost"] = 100 + table.seam_cost
-    assert words in " ".join([*answer.delivered_costs(table, 100), *answer.ranking(table)])
+    ranking = answer.ranking(table, {"A": ["a"], "B": ["b"]}, pd.Series(dtype=float))
+    assert words in " ".join([*answer.delivered_costs(table, 100), *ranking])
     # A cost that is not positive has no percentages.
     assert "%" not in " ".join(answer.delivered_costs(table, -100))
 
@@ -90,7 +97,7 @@ def test_the_answer_names_the_extremes_and_the_saving_of_the_tables():
         assert f"area {area} {verb} most ({amount} under {names[design]})" in text
     best, calm = study.results["gcts"], study.results["isolated"]
     saved = (calm.seam_cost - best.seam_cost) / (best.unit.up_mw + best.unit.down_mw).sum()
-    assert f"Against Isolated, GCTS saves {saved:.4g} for each further MWh" in text
+    assert f"If redispatch cost an extra {saved:.3g} per MWh, Isolated would draw level" in text
 
 
 def equal_units():
@@ -110,7 +117,7 @@ def loads(*mw):
 @pytest.mark.parametrize(
     ("build", "options", "words"),
     [
-        (two_areas, {}, "GCTS had free bids, with which it is joint dispatch. Its seam cost of"),
+        (two_areas, {}, "With free bids, GCTS is joint dispatch. That is only an upper bound"),
         (lambda: two_areas(local_mw=60), {}, "Isolated could not be cleared, so there is no seam"),
         (lambda: two_areas(local_mw=10), {}, "JED is infeasible, so there is no seam cost."),
         (
@@ -253,6 +260,23 @@ def test_coupled_snapshots_are_run_whole_and_only_while_the_network_is_the_same(
     assert "The network has changed since the study" in told(study, None)[0]
     monkeypatch.setattr(sensitivity, "COUPLED_CELLS", 1)
     assert "sensitivity=True" in told(study, None)[0]
+
+
+def test_free_bids_win_nothing():
+    text, tables = told(seams.run_study(two_areas(), ["isolated", "ntc", "gcts"]))
+    assert list(tables["answer"].index) == ["GCTS (upper bound)", "NTC", "Isolated"]
+    assert "NTC does best, assuming capacities at 70% of the ties' ratings" in text
+
+
+def test_coupled_snapshots_rank_nothing_within_the_allowance():
+    """Two hours lose 20 on each MW that the tie lacks of 50: 600 with 35 MW, and 620 with 34.5."""
+    seams.create_storage(case := two_areas(), 2, 1, 1)
+    methods = {"A": seams.Ntc({(1, 2): 35}), "B": seams.Ntc({(1, 2): 34.5}), "C": "isolated"}
+    study = seams.run_study(case, methods, profiles=loads(100, 100), chronology="relaxed")
+    assert study.table.seam_cost_allowance.tolist() == approx([30, 31, 0])
+    assert study.pairs.no_worse.to_dict() == {("A", "B"): False, ("A", "C"): True, ("B", "C"): True}
+    assert "No design is the best: A and B differ by less than their error." in told(study)[0]
+    assert "A does best" in told(seams.run_study(case, methods, profiles=loads(100)))[0]
 
 
 def test_periods_are_weighted_and_told_apart():

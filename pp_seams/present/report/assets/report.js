@@ -4,6 +4,7 @@ const SHOWN_ROWS = 200;
 const SHORT_TEXT = 20;
 const LONG_TEXT = 60;
 const NARROW = 520;
+const MAP_WIDTH = 860;
 const collator = new Intl.Collator("en", { numeric: true });
 
 // Users' text is only ever set as textContent, so it cannot become markup.
@@ -27,7 +28,7 @@ function describe({ label, values, digits, bar }, shaded) {
   const share = (row) => Math.abs(values[row]) / most || 0;
   const shade = (row) => `rgb(${values[row] < 0 ? "230 159 0" : "0 114 178"} / ${0.35 * share(row)})`;
   // Only a positive amount has a bar, since one large loss would leave the others no length.
-  const length = (row) => `linear-gradient(90deg, #a6cee4 ${100 * share(row)}%, transparent 0) 0 4px / 100% 19px no-repeat`;
+  const length = (row) => `linear-gradient(#a6cee4, #a6cee4) 0 0.25em / ${100 * share(row)}% 1.5em no-repeat`;
   const tint = (row) => (bar && values[row] > 0 ? length(row) : row < shaded ? shade(row) : "");
   return { label, kind: "number", texts, tint, compare: (a, b) => Number(values[a]) - Number(values[b]) || 0 };
 }
@@ -79,10 +80,30 @@ for (const holder of document.querySelectorAll(".table")) {
   else drawTable(holder);
 }
 
+// A map's labels were placed for a wide page. On a smaller one, only the areas keep theirs.
+function shrinkMap(data, layout, scale) {
+  layout.height = Math.max(layout.height * Math.sqrt(scale), 320);
+  if (data.every(({ hovertext }) => !(hovertext?.length > 12))) return;
+  layout.annotations = layout.annotations?.filter(({ text }) => text.startsWith("<b>"));
+  for (const trace of data.filter(({ marker }) => marker?.size)) {
+    trace.marker.size *= Math.max(scale, 0.6);
+    if (scale < 0.6 && trace.mode === "markers+text") trace.mode = "markers";
+    if (trace.textfont) trace.textfont.size = 9;
+    const bar = trace.marker.colorbar;
+    if (bar) Object.assign(bar, { orientation: "h", y: 0, yanchor: "top", title: { ...bar.title, side: "bottom" } });
+  }
+}
+
 // plotly does not wrap an axis's title, and gives long labels all the room that they ask for.
 function fit(data, layout, width) {
   layout.width = width;
+  if (width < MAP_WIDTH && layout.yaxis?.scaleanchor) shrinkMap(data, layout, width / MAP_WIDTH);
+  if (width < MAP_WIDTH && layout.xaxis) layout.xaxis.nticks ??= 6;
   if (width >= NARROW) return;
+  if (data[0]?.textposition === "outside" && layout.xaxis.range) {
+    const [low, high] = layout.xaxis.range;
+    layout.xaxis.range = [low && low - 0.25 * (high - low), high + 0.25 * (high - low)];
+  }
   if (layout.showlegend) {
     layout.height += 50;
     for (const trace of data) if (trace.mode === "markers+text" && trace.x.length === 1) trace.mode = "markers";

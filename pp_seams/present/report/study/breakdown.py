@@ -8,7 +8,7 @@ from pp_seams.analysis.redispatch.result import Designs
 from pp_seams.analysis.study import breakdown as places
 from pp_seams.analysis.study.conclusions import alike, power
 from pp_seams.analysis.study.result import Detail
-from pp_seams.analysis.study.table import same_money
+from pp_seams.analysis.study.table import errors_of, same_money
 from pp_seams.core.money import money
 from pp_seams.core.summaries import VISIBLE_MW
 from pp_seams.errors import joined
@@ -24,7 +24,7 @@ def part(study: Detail, reference: Clearing, tables: Tables) -> Part:
     designs, mean = study.designs, ", on average" * (len(reference.snapshots) > 1)
     same = same_money(study.table)
     exhibits = [
-        *_costs(designs, same, tables),
+        *_costs(designs, same, errors_of(study.named_table), tables),
         *_borders(study, reference, mean, tables),
         *_overloads(designs, mean, tables),
     ]
@@ -35,7 +35,7 @@ def part(study: Detail, reference: Clearing, tables: Tables) -> Part:
     return Part("Borders and branches", [sentence], exhibits)
 
 
-def _costs(designs: Designs, same: float, tables: Tables) -> Iterator[Exhibit]:
+def _costs(designs: Designs, same: float, errors: pd.Series, tables: Tables) -> Iterator[Exhibit]:
     if not (costly := {name: one for name, one in designs.items() if abs(one.seam_cost) >= same}):
         return
     cost = _side_by_side({name: places.seam_cost_by_place(one) for name, one in costly.items()})
@@ -47,7 +47,7 @@ def _costs(designs: Designs, same: float, tables: Tables) -> Iterator[Exhibit]:
         "cost of dear units that run and of cheap ones that stand idle, and of any change in shed "
         "load, bought rating, reserve shortfall or capital."
     )
-    finding = "\n".join(_largest_parts(cost, same))
+    finding = "\n".join(_largest_parts(cost, same, errors))
     yield Exhibit("The seam cost by branch and area", caption, None, "places", finding)
 
 
@@ -110,13 +110,13 @@ def _largest_rows(table: pd.DataFrame, least: float, rest: str) -> pd.DataFrame:
     return shown.rename(_capital)
 
 
-def _largest_parts(cost: pd.DataFrame, same: float) -> Iterator[str]:
+def _largest_parts(cost: pd.DataFrame, same: float, errors: pd.Series) -> Iterator[str]:
     """A sentence for each place that has the largest part of some design's seam cost."""
     by_place: dict[str, list[str]] = {}
     for design, parts in cost.items():
         if parts.max() >= same:
             first, *others = alike(parts, same)[-1]
-            amount = money(parts.max()) + ", as much as another part" * bool(others)
+            amount = money(parts.max(), errors[design]) + ", as much as another part" * bool(others)
             by_place.setdefault(first, []).append(f"{design} ({amount})")
     for place, designs in by_place.items():
         yield f"{_capital(place)}: the largest part under {joined(designs)}."

@@ -95,9 +95,8 @@ def of_study(result: Study, other_prices: bool | None, with_curve: bool = True) 
         parts.append(sensitivity.part(runs, same_money(study.table), tables))
         parts += hurdles.parts(result, other_prices, tables) if with_curve else []
     parts.append(provenance.part(study, tables))
-    least = min(filter(None, errors_of(table)), default=0.0)
     for shown_table in tables.values():
-        shown_table.attrs.setdefault("error", least)
+        shown_table.attrs.setdefault("error", _least_error(table))
     tables |= {"comparison": study.table, "area": study.area, "pairs": result.pairs}
     return Chapter(title_of(result), "", _facts(table, study.joint), [], tables, parts=parts)
 
@@ -172,7 +171,11 @@ def _costs(
 
 def _in_words(table: pd.DataFrame, headers: dict[str, str]) -> pd.DataFrame:
     shown = table.filter(list(headers)).rename(columns=headers).rename_axis("Design")
-    return styled(shown, error=errors_of(table).tolist())
+    return styled(shown, error=errors_of(table).clip(_least_error(table)).tolist())
+
+
+def _least_error(table: pd.DataFrame) -> float:
+    return min(filter(None, errors_of(table)), default=0.0)
 
 
 def _facts(table: pd.DataFrame, joint: str = "Joint dispatch") -> list[Fact]:

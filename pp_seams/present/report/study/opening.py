@@ -19,7 +19,9 @@ _FLOOR = (
 def part(study: Detail, tables: Tables) -> Part:
     """What was studied, what each design saves and for whom, and what could change that."""
     first, *others = study.lead(with_each=False)
-    caveats = study.caveats + [_FLOOR] * bool(study.table.redispatch_mw.max() >= VISIBLE_MW)
+    caveats = list(study.caveats)
+    if study.table.redispatch_mw.max() >= VISIBLE_MW:
+        caveats.insert(int(study.has_baseline), _FLOOR)
     if count := len(study.origin.warnings):
         caveats.append(f"The last part lists {counted(count, 'warning')} from this study.")
     exhibits = [_designs(study, tables)] if study.designs else []
@@ -56,7 +58,7 @@ def _designs(study: Detail, tables: Tables) -> Exhibit:
         caption = f"{study.joint} would save this much."
         columns = {f"Seam cost ({MONEY})": table.seam_cost}
     if errors.any():
-        columns[f"Error, ± ({MONEY})"] = errors
+        columns[f"Error ({MONEY})"] = errors
         caption += " A difference within the error is none."
     else:
         caption += " Each optimum is proven, so the solver adds no error."

@@ -39,7 +39,7 @@ def part(study: Detail, reference: Clearing, tables: Tables) -> Part:
     kind, spans = _spans(snapshots)
     by_span = cost.groupby(spans, sort=False).sum().rename_axis(kind.capitalize())
     sentences, shaded = list(_dearest(by_span, kind, same)), len(by_span)
-    if not solution_of(reference).coupling:
+    if not (is_coupled := solution_of(reference).coupling):
         sentences += _concentration(rate[cost.columns], hours)
     elif ((rest := total[cost.columns] - cost.sum()).abs() >= same).any():
         by_span.loc["Not tied to one time"] = rest
@@ -60,7 +60,7 @@ def part(study: Detail, reference: Clearing, tables: Tables) -> Part:
         Exhibit("The seam cost as it adds up", "A line is steep where cost arises.", draw),
         Exhibit(f"The seam cost by {kind}", "Each column sums to the seam cost.", None, "when"),
     ]
-    positive = cost.loc[:, cost.sum() >= same]
+    positive = cost.loc[:, (cost.sum() >= same) & (not is_coupled)]
     if isinstance(snapshots, pd.DatetimeIndex) and kind != "snapshot" and not positive.empty:
         share = 100 * positive.groupby(snapshots.hour).sum() / positive.sum()
         if len(share) > 1:
