@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, as_number, listing
-from pp_seams.grid.arrays import Floats, Ints, Sparse, arc_matrix
+from pp_seams.grid.arrays import Floats, Ints, Sparse, arc_matrix, crossed
 from pp_seams.grid.grid import Grid
 from pp_seams.grid.labels import locate
 from pp_seams.grid.network import Network
@@ -66,11 +66,8 @@ class Interfaces:
 
     def crossed(self, one_end: Ints, other_end: Ints) -> Sparse:
         """Interfaces × pairs of buses: +1 for a pair that crosses forwards, −1 for backwards."""
-        zone, count = self.network.zone, len(self.network.buses)
-        known = pd.Index(zone[self.from_bus] * count + zone[self.to_bus])
-        forwards = known.get_indexer(zone[one_end] * count + zone[other_end])
-        backwards = known.get_indexer(zone[other_end] * count + zone[one_end])
-        return arc_matrix(forwards, backwards, len(self))
+        zone = self.network.zone
+        return crossed(zone[[self.from_bus, self.to_bus]], zone[[one_end, other_end]])
 
 
 def exchanges(interfaces: Interfaces) -> Part:

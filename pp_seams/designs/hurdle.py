@@ -31,7 +31,7 @@ CROSSING = "crossing_mw"
 def _crossings(grid: Grid) -> tuple[Ints, Ints, Ints]:
     """The DC links between areas, and by element of `CROSSING` the area it leaves and enters."""
     borders, links, area = borders_of(grid), grid.links, grid.network.area
-    at = np.flatnonzero(grid.is_dc & (area[links.from_bus] != area[links.to_bus]))
+    at = np.flatnonzero(grid.is_dc_tie)
     one = area[np.r_[borders.from_bus, links.from_bus[at]]]
     other = area[np.r_[borders.to_bus, links.to_bus[at]]]
     return at, np.r_[one, other], np.r_[other, one]

@@ -10,7 +10,6 @@ from pp_seams.grid.arrays import Floats, Ints, Sparse, dense
 from pp_seams.grid.bids import Bids
 from pp_seams.grid.first_stage import FirstStage
 from pp_seams.grid.grid import Grid
-from pp_seams.grid.limits import Limits
 from pp_seams.grid.pairs import without_pairs
 from pp_seams.grid.zonal import Zonal
 from pp_seams.model.blocks import Balance, Block, FlowLimits
@@ -123,9 +122,8 @@ def joint_dispatch_of(solution: Solution) -> tuple[Grid, Rules] | None:
 def without_market(grid: Grid) -> Grid:
     """A prepared grid without its bids, its schedules and all that a design has added."""
     limits = without_pairs(grid).limits
-    kept = np.flatnonzero(limits.index.get_level_values(0) == "interface_limit")
-    rows = limits.index[kept], limits.branches[kept], limits.links[kept]
-    unscheduled = Limits(*rows, limits.min_mw[:, kept], limits.max_mw[:, kept])
+    # Joint dispatch has no use for `listed`, and a store's fingerprint is that of a grid without.
+    unscheduled = replace(limits.only(np.flatnonzero(limits.are("interface_limit"))), listed=())
     none = np.zeros((1, 0))
     grid = replace(
         grid, first_stage=FirstStage(), zonal=Zonal(), hurdle_rate=none, commitment_rate=none

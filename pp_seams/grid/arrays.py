@@ -45,6 +45,11 @@ def empty(*shape: int, dtype: type = float) -> Any:
     return field(default_factory=lambda: np.zeros(shape, dtype))
 
 
+def field_values(record: Any) -> dict[str, Any]:
+    """A dataclass's fields by name. As `__getstate__`, it keeps cached values out of a pickle."""
+    return {item.name: getattr(record, item.name) for item in fields(record)}
+
+
 def timed_fields(record: Any) -> dict[str, Any]:
     """The values of a dataclass's `Timed` fields."""
     timed = (item.name for item in fields(record) if get_origin(item.type) is Annotated)
@@ -53,13 +58,12 @@ def timed_fields(record: Any) -> dict[str, Any]:
 
 def take(record: Record, snapshots: Snapshots) -> Record:
     """A dataclass with its `Timed` fields cut down to some snapshots. It is not checked again."""
-    kept = {item.name: getattr(record, item.name) for item in fields(record)}  # type: ignore[arg-type]
     cut = {
         name: (take if is_dataclass(value) else during)(value, snapshots)
         for name, value in timed_fields(record).items()
     }
     part = object.__new__(type(record))
-    vars(part).update(kept | cut)
+    vars(part).update(field_values(record) | cut)
     return part
 
 
@@ -127,10 +131,24 @@ def membership(group: Ints, count: int, weight: Floats | float = 1.0) -> Sparse:
     return sparse.csr_array((values, members, ends - ends[0]), shape=(count, len(group)))
 
 
+def numbered(chosen: Bools) -> Ints:
+    """By element: its number among the chosen ones, or -1."""
+    return np.where(chosen, np.cumsum(chosen) - 1, -1)
+
+
 def ratio(amount: Floats, base: Floats, otherwise: float = 0.0) -> Floats:
     """`amount / base` where the base is not zero."""
     out = np.full(np.broadcast_shapes(np.shape(amount), np.shape(base)), otherwise)
     return np.divide(amount, base, out=out, where=base != 0)
+
+
+def least_distance(rows: Floats, least: Floats) -> Floats:
+    """The shortest `z` with `rows @ z ≥ least`, or NaN if there is none, by Lawson and Hanson."""
+    from scipy.optimize import nnls  # slow to import and seldom needed
+
+    matrix, target = np.vstack([rows.T, least]), np.r_[np.zeros(rows.shape[1]), 1.0]
+    gap = matrix @ nnls(matrix, target, maxiter=100 * max(matrix.shape))[0] - target
+    return -gap[:-1] / (gap[-1] if gap[-1] <= -1e-14 else np.nan)
 
 
 def without_noise(values: Floats, tolerance: float = ZERO_MW) -> Floats:
@@ -151,6 +169,14 @@ def incidence(one_end: Ints, other_end: Ints, count: int) -> Sparse:
 def arc_matrix(tail: Ints, head: Ints, count: int) -> Sparse:
     """Vertices × arcs: +1 at an arc's tail and −1 at its head. Vertex -1 is none."""
     return membership(tail, count) - membership(head, count)
+
+
+def crossed(pairs: Ints, ends: Ints) -> Sparse:
+    """Pairs × edges, both given as 2 × n groups: +1 for an edge along a pair, and −1 against it."""
+    count = 1 + max(pairs.max(initial=0), ends.max(initial=0))
+    known = pd.Index(pairs[0] * count + pairs[1])
+    along, against = (known.get_indexer(one * count + other) for one, other in (ends, ends[::-1]))
+    return arc_matrix(along, against, len(known))
 
 
 def arc_ends(matrix: Sparse) -> tuple[Ints, Ints]:

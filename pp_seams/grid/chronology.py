@@ -52,8 +52,7 @@ def described(
     curtailable |= np.asarray(carrier.str.contains(_WEATHER, case=False), dtype=bool)
     curtailable &= (units.min_mw >= 0).all(axis=0) & np.isfinite(units.max_mw).all(axis=0)
     if (off := status == 0).any():
-        idle = units.cost.constant - units.cost.cost(np.zeros((1, len(carrier))))
-        cost = replace(units.cost, constant=np.where(off, idle, units.cost.constant))
+        cost = units.cost.free_while(off)
         least, most = (np.where(off, 0, mw) for mw in (units.min_mw, units.max_mw))
         units = replace(units, min_mw=least, max_mw=most, cost=cost, found=Findings())
     known = any(carrier) or co2_t_per_mwh.any() or curtailable.any() or not np.isnan(status).all()
@@ -115,9 +114,9 @@ def solved_as(grid: Grid, commitment: str | None) -> Grid:
         given = grid.unit_data.status[:, own.unit] if grid.unit_data else np.nan * own.least[:1]
         on, never = np.nan_to_num(given, nan=1.0), 0 * own.min_up
         own = replace(own, least=on, most=on, min_up=never, min_down=never)
-    if own.integer and (curved := grid.links.cost.quadratic.any(axis=0)).any():
+    for elements in (grid.units, grid.links) if own.integer else ():
         refuse_units(
-            grid.links.index[grid.links.cost.owner[curved]],
+            elements.index[elements.cost.owner[elements.cost.quadratic.any(axis=0)]],
             "has a quadratic cost, and HiGHS cannot commit units beside one",
             "Make it linear, or use relaxed commitment.",
         )

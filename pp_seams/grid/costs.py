@@ -1,7 +1,7 @@
 """Convex cost curves: linear, quadratic and piecewise linear, as one table of segments."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from pp_seams.core.findings import FAIL_FAST, Element, Findings, faults_of
 from pp_seams.errors import listing, name
-from pp_seams.grid.arrays import Floats, Ints, Sparse, Timed, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, Timed, membership, side_by_side
 
 ROUNDING_DIP = 1e-4
 """A slope may fall by this fraction from one segment to the next and still count as convex."""
@@ -73,6 +73,25 @@ class CostCurves:
         """Each element's cost per hour."""
         fill = self.fill(output)
         return self.constant + (fill * (self.slope + self.quadratic * fill)) @ self.by_owner.T
+
+    def segments(self, kept: Bools) -> "CostCurves":
+        """The curves with only some of their segments."""
+        names = "owner", "start", "end", "slope", "quadratic"
+        return replace(self, **{name: getattr(self, name)[..., kept] for name in names})
+
+    def free_while(self, off: Bools) -> "CostCurves":
+        """The curves of units that cost nothing while `off`, whatever their curves give at 0 MW."""
+        idle = self.constant - self.cost(np.zeros((1, self.constant.shape[1])))
+        return replace(self, constant=np.where(off, idle, self.constant))
+
+    @staticmethod
+    def joined(parts: Sequence["CostCurves"]) -> "CostCurves":
+        """The curves of several sets of elements, one after another."""
+        first = np.cumsum([0, *(part.constant.shape[1] for part in parts)])
+        places = ((p.owner + at, p.start, p.end) for p, at in zip(parts, first, strict=False))
+        terms = zip(*((p.slope, p.quadratic, p.constant) for p in parts), strict=True)
+        owner, start, end = map(np.concat, zip(*places, strict=True))
+        return CostCurves(owner, start, end, *map(side_by_side, terms))
 
 
 def cost_curves(

@@ -132,6 +132,15 @@ class Dynamics:
         fall[0, unknown] = rise[0, unknown] = np.inf
         return -fall, rise
 
+    def switching_cost(self, on: Floats) -> Floats:
+        """By snapshot: the starts and stops of these statuses of the committable units.
+
+        A status that is NaN, now or before, makes no switch.
+        """
+        own = self.commitment
+        step = np.nan_to_num(np.diff(on, axis=0, prepend=self.was_on[None, own.unit]))
+        return (step.clip(min=0) * own.start_cost - step.clip(max=0) * own.stop_cost).sum(axis=1)
+
 
 @dataclass(frozen=True, eq=False)
 class Past:

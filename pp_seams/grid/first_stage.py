@@ -11,14 +11,14 @@ from pp_seams.grid.arrays import Bools, Floats, Timed, empty
 class FirstStage:
     """By default there is none. The net exports that it fixed are the grid's schedules."""
 
-    unit_mw: Timed[Floats] = field(default_factory=lambda: np.zeros((1, 0)))
+    unit_mw: Timed[Floats] = empty(1, 0)
     premium: float = 0.0
     """Per MWh by which a unit moves, up or down."""
     countertrade_price: float = np.inf
     """Per MWh that one area exports more, and another less."""
     allowance: Timed[Floats] = field(default_factory=lambda: np.full((1, 1), np.inf))
     """One column: the most money per hour that overloads and shed load may cost."""
-    built: Floats = field(default_factory=lambda: np.zeros(0))
+    built: Floats = empty(0)
     """By `Grid.assets`: the sizes that the market built, if it could choose any."""
     status: Timed[Floats] = empty(1, 0)
     """By unit: the market's commitment, from which the search for a better one starts."""

@@ -139,7 +139,7 @@ class Grid(Checked):
     overload_price: float | None = None
     """The price per MWh at which more rating can be bought for any branch."""
     first_stage: Timed[FirstStage] = field(default_factory=FirstStage)
-    absent: Timed[Bools] = field(default_factory=lambda: np.zeros((1, 0), dtype=bool))
+    absent: Timed[Bools] = empty(1, 0, dtype=bool)
     """By branch, if any is ever so: whether it is not yet built, or retired. `network` then has the
     branches of all periods, and only the grids of `stages` give flows."""
     outages: Outages = field(default_factory=Outages)
@@ -236,6 +236,19 @@ class Grid(Checked):
         return self.network.electric[self.links.from_bus] & self.network.electric[self.links.to_bus]
 
     @cached_property
+    def is_dc_tie(self) -> Bools:
+        """By link: whether it is a DC link between two areas."""
+        area = self.network.area
+        return self.is_dc & (area[self.links.from_bus] != area[self.links.to_bus])
+
+    @cached_property
+    def system(self) -> Ints:
+        """By bus: its group of AC islands that links join."""
+        island, links = self.network.island, self.links
+        ends = island[links.from_bus], island[links.to_bus]
+        return components(len(self.network.reference), *ends)[island]
+
+    @cached_property
     def converts(self) -> Bools:
         """By link: whether its from and to bus differ in carrier. If not, it only transports."""
         if not len(carrier := self.network.carrier):
@@ -258,6 +271,12 @@ class Grid(Checked):
         """The flows that can bind: the branches, then the rows of `limits`."""
         branches = self.network.branches
         return branches.append(self.limits.index) if len(self.limits.index) else branches
+
+    def monitored_of(self, element: str) -> tuple[Ints, pd.Index]:
+        """The positions among the monitored flows, and the ids, of one kind of limit."""
+        rows = np.flatnonzero(self.limits.are(element))
+        ids = self.limits.index.get_level_values(1)[rows].infer_objects()
+        return len(self.network.branches) + rows, ids
 
     @cached_property
     def monitored_branches(self) -> Sparse:

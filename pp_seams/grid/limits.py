@@ -1,13 +1,22 @@
 """Limits on signed sums of flows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, Timed, element_index, side_by_side
+from pp_seams.grid.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    Timed,
+    element_index,
+    empty,
+    side_by_side,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +30,7 @@ class Limits:
     max_mw: Timed[Floats]
     listed: tuple[int, ...] = ()
     """The rows whose branches were named one by one. The others hold all that joins some areas."""
-    pairs: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    pairs: Ints = empty(0, dtype=np.int64)
     """The last rows are pairs of an outage and a branch, and these are their numbers."""
 
     @classmethod
@@ -35,6 +44,23 @@ class Limits:
         """By row: whether it names branches, so that only a market that sees those can hold it."""
         listed = np.isin(np.arange(len(self.index)), self.listed)
         return listed & (abs(self.branches).sum(axis=1) > 0)
+
+    def are(self, element: str) -> Bools:
+        """By row: whether it is of this kind, such as `"schedule"`."""
+        return self.index.get_level_values(0) == element
+
+    def only(self, rows: Ints) -> "Limits":
+        """Some of the rows. Those of pairs must come last."""
+        pairs = rows - (len(self.index) - len(self.pairs))
+        return Limits(
+            self.index[rows].remove_unused_levels(),
+            self.branches[rows],
+            self.links[rows],
+            self.min_mw[:, rows],
+            self.max_mw[:, rows],
+            tuple(np.flatnonzero(np.isin(rows, self.listed)).tolist()),
+            self.pairs[pairs[pairs >= 0]],
+        )
 
     def followed_by(self, other: "Limits") -> "Limits":
         """These limits and then the others."""

@@ -1,9 +1,8 @@
 """Buses and branches: all that does not change from one snapshot to the next."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from pp_seams.grid.arrays import (
     Ints,
     Sparse,
     components,
+    field_values,
     first_of_each,
     incidence,
     membership,
@@ -71,14 +71,17 @@ class Network(Checked):
                 f"by seams.suggest_areas(net, count) or --areas N{otherwise}.",
             )
 
-    def __getstate__(self) -> dict[str, Any]:
-        # A factorisation cannot be pickled, so the cached values are left behind.
-        return {item.name: getattr(self, item.name) for item in fields(self)}
+    __getstate__ = field_values  # A factorisation cannot be pickled.
 
     @cached_property
     def electric(self) -> Bools:
         """By bus: whether it carries electricity. No other bus has a branch."""
         return self.carrier == "" if len(self.carrier) else np.ones(len(self.buses), dtype=bool)
+
+    @cached_property
+    def in_service(self) -> Bools:
+        """By bus: whether it is one of the user's own buses, and in service."""
+        return ~self.star & (self.area >= 0)
 
     @cached_property
     def incidence(self) -> Sparse:

@@ -1,6 +1,6 @@
 """The outages against which a grid is kept secure, and the ratings that hold after them."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,16 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
 from pp_seams.errors import counted, listing
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, components, incidence
+from pp_seams.grid.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    components,
+    empty,
+    field_values,
+    incidence,
+)
 from pp_seams.grid.network import Network
 
 
@@ -32,14 +41,13 @@ class Outages:
     """By outage: why it is skipped, or no text."""
     factor: float = 1.0
     """The emergency rating as a multiple of the normal one."""
-    fixed_mw: Floats = field(default_factory=lambda: np.zeros(0))
+    fixed_mw: Floats = empty(0)
     """By branch, if any has one: an emergency rating of its own. Others have NaN."""
 
     def __bool__(self) -> bool:
         return bool(self.opened.nnz)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self)}
+    __getstate__ = field_values
 
     @cached_property
     def cache(self) -> dict[Network, Any]:

@@ -35,15 +35,9 @@ def without_pairs(grid: Grid, but: Ints | None = None) -> Grid:
     if not len(limits.pairs):
         return grid
     first, but = len(limits.index) - len(limits.pairs), np.arange(0) if but is None else but
-    kept = np.r_[np.arange(first), first + but]
-    listed = tuple(np.flatnonzero(np.isin(kept, limits.listed)).tolist())
-    bounds = (
-        mw[:, kept] if len(kept) else np.zeros((1, 0)) for mw in (limits.min_mw, limits.max_mw)
-    )
-    rows = limits.index[kept].remove_unused_levels(), limits.branches[kept], limits.links[kept]
-    return replace(
-        grid, limits=Limits(*rows, next(bounds), next(bounds), listed, limits.pairs[but])
-    )
+    kept, none = limits.only(np.r_[np.arange(first), first + but]), np.zeros((1, 0))
+    kept = kept if len(kept.index) else replace(kept, min_mw=none, max_mw=none)
+    return replace(grid, limits=kept)
 
 
 def pair_names(grid: Grid, numbers: Ints) -> pd.Index:

@@ -1,19 +1,17 @@
 """Where links meet buses, beyond the two ends of a DC link."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-import numpy as np
-
-from pp_seams.grid.arrays import Floats, Ints, Timed
+from pp_seams.grid.arrays import Floats, Ints, Timed, empty
 
 
 @dataclass(frozen=True, eq=False)
 class Ports:
     """For each MW that its link takes in, a port injects `efficiency` MW at its bus."""
 
-    link: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
-    bus: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
-    efficiency: Timed[Floats] = field(default_factory=lambda: np.zeros((1, 0)))
+    link: Ints = empty(0, dtype=int)
+    bus: Ints = empty(0, dtype=int)
+    efficiency: Timed[Floats] = empty(1, 0)
 
     def __bool__(self) -> bool:
         return bool(len(self.link))

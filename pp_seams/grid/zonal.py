@@ -34,10 +34,6 @@ def no_elements() -> pd.MultiIndex:
     return pd.MultiIndex.from_arrays([[]] * 4, names=["element", "id", "outage", "direction"])
 
 
-def _no_columns() -> Floats:
-    return np.zeros((1, 0))
-
-
 @dataclass(frozen=True, eq=False)
 class Layout:
     """The bidding zones, if they are not the areas."""
@@ -56,33 +52,33 @@ class Zonal:
 
     source: str = ""
     """Where the domain comes from, in the words of a summary."""
-    capacity_mw: Timed[Floats] = field(default_factory=_no_columns)
+    capacity_mw: Timed[Floats] = empty(1, 0)
     """Under NTC: each border's capacity forwards, and then each one's backwards."""
-    limited: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
+    limited: Ints = empty(0, dtype=int)
     """Under NTC: the borders whose capacity is finite, in some direction and snapshot."""
-    held_mw: Timed[Floats] = field(default_factory=_no_columns)
+    held_mw: Timed[Floats] = empty(1, 0)
     """By link inside a zone: the flow at which it is held."""
-    watched: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
+    watched: Ints = empty(0, dtype=int)
     """The monitored flows that the market models as `ptdf N + link_ptdf links + f0_mw`."""
-    ptdf: Floats = field(default_factory=_no_columns)
+    ptdf: Floats = empty(1, 0)
     """Watched flows × zones, on their net injections `N` into the AC grid."""
-    link_ptdf: Floats = field(default_factory=_no_columns)
+    link_ptdf: Floats = empty(1, 0)
     """Watched flows × links: what a link adds because its ends are buses, and not whole zones."""
-    f0_mw: Timed[Floats] = field(default_factory=_no_columns)
+    f0_mw: Timed[Floats] = empty(1, 0)
     """By watched flow: what it carries when no zone trades."""
-    no_base: Timed[Floats] = field(default_factory=_no_columns)
+    no_base: Timed[Floats] = empty(1, 0)
     """If some snapshots have no base case: one column, which is 1 in those."""
     elements: pd.MultiIndex = field(default_factory=no_elements)
     """The critical elements, each in one direction."""
     on_watched: Sparse = field(default_factory=lambda: sparse.csr_array((0, 0)))
     """Critical elements × watched flows: the weights that sum those to each one's flow."""
-    branch: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
+    branch: Ints = empty(0, dtype=int)
     """By critical element: its branch. It is empty if the domain is a published one."""
-    outage: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
+    outage: Ints = empty(0, dtype=int)
     """Likewise its outage, or -1 in the intact grid."""
-    published_ptdf: Floats = field(default_factory=_no_columns)
+    published_ptdf: Floats = empty(1, 0)
     """Critical elements × zones."""
-    published_ram_mw: Timed[Floats] = field(default_factory=_no_columns)
+    published_ram_mw: Timed[Floats] = empty(1, 0)
     """By critical element. It is infinite in the snapshots that the element is not for."""
     layout: Layout = field(default_factory=Layout)
     whole_mw: Floats = empty(1, 0)

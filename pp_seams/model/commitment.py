@@ -9,7 +9,6 @@ import numpy as np
 from scipy import sparse
 
 from pp_seams.grid.arrays import Bools, Floats, Sparse, membership
-from pp_seams.grid.costs import CostCurves
 from pp_seams.grid.dynamics import Ramp
 from pp_seams.grid.grid import Grid, Units
 from pp_seams.model.part import Constraint, Part, lagged
@@ -152,10 +151,8 @@ def at_first_slope(grid: Grid) -> Units:
         return units
     kept, others = ~_is_kink(grid), ~np.isin(np.arange(len(units.bus)), unit)
     end = np.where(others[cost.owner], cost.end, np.inf)
-    segments = cost.owner[kept], cost.start[kept], end[kept], cost.slope[:, kept]
-    return replace(
-        units, cost=CostCurves(*segments, cost.quadratic[:, kept], cost.constant * others)
-    )
+    cost = replace(cost, end=end, constant=cost.constant * others)
+    return replace(units, cost=cost.segments(kept))
 
 
 def _is_kink(grid: Grid) -> Bools:

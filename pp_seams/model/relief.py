@@ -30,7 +30,7 @@ class Countertrade(Part):
     """A redispatch's departure from the net exports that the market set. It is a penalty."""
 
     def __init__(self, grid: Grid) -> None:
-        rows = np.flatnonzero(grid.monitored.get_level_values(0) == "schedule")
+        rows, _ = grid.monitored_of("schedule")
         # One MW of countertrade moves the exports of two areas.
         price = grid.first_stage.countertrade_price / 2
         widens = {FlowLimits.name: membership(rows, len(grid.monitored))}

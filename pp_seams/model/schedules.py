@@ -51,10 +51,9 @@ def with_centred_prices(grid: Grid, multiplier: Sparse) -> Sparse:
     Those exports sum to zero, so only the differences between their prices mean anything. A
     snapshot stays as it is if a price would then be beyond that of countertrade.
     """
-    rows, areas = _schedule_rows(grid)
-    whole = _wholly_scheduled(grid.area_group, np.isin(np.arange(len(grid.area_group)), areas))
-    spread = membership(len(grid.network.branches) + rows, multiplier.shape[1])
-    mean = sparse.csr_array(_mean_by_group(grid.area_group[areas], whole[areas]))
+    rows, areas, whole = _schedule_rows(grid)
+    spread = membership(rows, multiplier.shape[1])
+    mean = sparse.csr_array(_mean_by_group(grid.area_group[areas], whole))
     prices = (multiplier @ spread).toarray()
     shift = prices @ mean
     shift[(np.abs(prices - shift) > grid.first_stage.countertrade_price / 2).any(axis=1)] = 0
@@ -63,20 +62,17 @@ def with_centred_prices(grid: Grid, multiplier: Sparse) -> Sparse:
 
 def with_reference_areas(grid: Grid) -> Grid:
     """The grid without the last row of each group that is all scheduled, which is implied."""
-    (rows, areas), group = _schedule_rows(grid), grid.area_group
-    whole = _wholly_scheduled(group, np.isin(np.arange(len(group)), areas))
-    implied = whole[areas] & ~pd.Index(group[areas]).duplicated(keep="last")
-    old, kept = grid.limits, np.delete(np.arange(len(grid.limits.index)), rows[implied])
-    index = old.index[kept].remove_unused_levels()
-    parts = old.branches[kept], old.links[kept], old.min_mw[:, kept], old.max_mw[:, kept]
-    return replace(grid, limits=Limits(index, *parts, old.listed))
+    rows, areas, whole = _schedule_rows(grid)
+    implied = rows[whole & ~pd.Index(grid.area_group[areas]).duplicated(keep="last")]
+    kept = np.delete(np.arange(len(grid.limits.index)), implied - len(grid.network.branches))
+    return replace(grid, limits=grid.limits.only(kept))
 
 
-def _schedule_rows(grid: Grid) -> tuple[Ints, Ints]:
-    """The positions of the schedules among the limits, and their areas."""
-    index = grid.limits.index
-    rows = np.flatnonzero(index.get_level_values(0) == "schedule")
-    return rows, grid.network.areas.get_indexer(index.get_level_values(1)[rows].infer_objects())
+def _schedule_rows(grid: Grid) -> tuple[Ints, Ints, Bools]:
+    """By schedule: its monitored flow, its area, and whether its whole group is scheduled."""
+    (rows, ids), group = grid.monitored_of("schedule"), grid.area_group
+    areas = grid.network.areas.get_indexer(ids)
+    return rows, areas, _wholly_scheduled(group, np.isin(np.arange(len(group)), areas))[areas]
 
 
 def _wholly_scheduled(group: Ints, scheduled: Bools) -> Bools:

@@ -15,7 +15,6 @@ from pp_seams.grid.grid import Dispatchable, Grid
 from pp_seams.grid.network import Network
 from pp_seams.model.options import ROLLING
 from pp_seams.results.clearing import Clearing
-from pp_seams.results.tables import monitored_of
 
 _SAME_INPUT = "Clear both from one network, with the same areas and profiles."
 
@@ -30,7 +29,7 @@ def basis(result: Clearing, title: str | None = None) -> str:
     if grid.proxies:
         pairs = ("/".join(map(str, grid.network.buses[list(pair)])) for pair in grid.proxies)
         terms.append(f"the proxy buses {listing(pairs, 6)}")
-    if len(scheduled := monitored_of(grid, "schedule")[0]):
+    if len(scheduled := grid.monitored_of("schedule")[0]):
         is_zero = not grid.monitored_range[1][:, scheduled].any()
         terms.append("net exports held at " + ("zero" if is_zero else "a schedule"))
     if result.bus.shed_mw.any():
@@ -202,7 +201,7 @@ def _limits_of(grid: Grid, place: Ints | None = None) -> set[tuple[Any, ...]]:
     """Each interface limit's bounds and signs, with its assets by their place in another grid."""
     limits, found = grid.limits, set()
     place = np.arange(len(grid.assets)) if place is None else place
-    for row in np.flatnonzero(limits.index.get_level_values(0) == "interface_limit"):
+    for row in np.flatnonzero(limits.are("interface_limit")):
         signs = sparse.hstack([limits.links[[row]], limits.branches[[row]]], "csr")
         members = zip(place[len(grid.units.index) + signs.indices], signs.data, strict=True)
         found.add((frozenset(members), limits.min_mw[0, row], limits.max_mw[0, row]))

@@ -156,9 +156,8 @@ def _free_links(markets: Mapping[str, Subject]) -> Iterator[Caution]:
     for name, one in markets.items():
         solution, grid = one.solution, one.solution.grid
         if solution.rules.design.reads_bids and len(grid.links.index):
-            area = grid.network.area
-            between = grid.is_dc & (area[grid.links.from_bus] != area[grid.links.to_bus])
-            if (mwh := (grid.weights @ np.abs(solution.link_mw[:, between])).sum()) >= VISIBLE_MW:
+            mwh = (grid.weights @ np.abs(solution.link_mw[:, grid.is_dc_tie])).sum()
+            if mwh >= VISIBLE_MW:
                 clauses[f"{amount(mwh)} MWh"].append(name)
     if clauses:
         carried = "; ".join(clause + _under(names) for clause, names in clauses.items())

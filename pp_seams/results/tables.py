@@ -100,13 +100,13 @@ def _areas(grid: Grid) -> Shown:
 
 
 def _limits(grid: Grid) -> Shown:
-    shown, ids = monitored_of(grid, "interface_limit")
+    shown, ids = grid.monitored_of("interface_limit")
     return Shown(shown, ids.rename("limit"), {})
 
 
 def _pairs(grid: Grid) -> Shown:
     outage, branch = np.divmod(grid.limits.pairs, max(len(grid.network.branches), 1))
-    shown, ids = monitored_of(grid, CONTINGENCY)
+    shown, ids = grid.monitored_of(CONTINGENCY)
     element, id = (grid.network.branches[branch].get_level_values(level) for level in (0, 1))
     columns = {"outage": grid.outages.names[outage].astype(object), "element": element, "id": id}
     return Shown(shown, ids.rename(CONTINGENCY), columns)
@@ -137,15 +137,8 @@ def ends(grid: Grid, **buses: Ints) -> dict[str, Any]:
     return {column: grid.network.bus_ids(at) for column, at in buses.items()}
 
 
-def monitored_of(grid: Grid, element: str) -> tuple[Ints, pd.Index]:
-    """The positions among the monitored flows, and the ids, of one kind of limit."""
-    index = grid.limits.index
-    rows = np.flatnonzero(index.get_level_values(0) == element)
-    return len(grid.network.branches) + rows, index.get_level_values(1)[rows].infer_objects()
-
-
 def _of_schedule(grid: Grid, monitored: Sparse) -> Sparse:
-    rows, areas = monitored_of(grid, "schedule")
+    rows, areas = grid.monitored_of("schedule")
     area = grid.network.areas.get_indexer(areas)
     return monitored[:, rows] @ membership(area, len(grid.network.areas)).T
 

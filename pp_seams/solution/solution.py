@@ -1,7 +1,7 @@
 """A cleared market as arrays: the values of its variables, and the duals of its rows."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, Self, TypeVar
 
@@ -9,7 +9,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, Timed, dense, take, weighted_sum
+from pp_seams.grid.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    Timed,
+    dense,
+    empty,
+    field_values,
+    take,
+    weighted_sum,
+)
 from pp_seams.grid.grid import Grid
 from pp_seams.grid.stages import stages
 from pp_seams.model.blocks import Block, FlowLimits, Written
@@ -69,9 +80,9 @@ class Solution:
     """The causes of the snapshots that are left out of `grid`."""
     coupling: tuple[str, ...] = ()
     """What ties snapshots or units together, so that a unit need not price at its marginal cost."""
-    unpriced: Timed[Bools] = field(default_factory=lambda: np.zeros(1, dtype=bool))
+    unpriced: Timed[Bools] = empty(1, dtype=bool)
     """The coupled snapshots of weight zero. They have no price, and their duals are held as 0."""
-    undecided: Timed[Bools] = field(default_factory=lambda: np.zeros(1, dtype=bool))
+    undecided: Timed[Bools] = empty(1, dtype=bool)
     """The snapshots in which rounding errors defeated the tiebreak. The optimum is arbitrary."""
 
     @classmethod
@@ -101,9 +112,7 @@ class Solution:
         derived = {*widening, *rules.design.derived}
         return cls.of(grid, rules, {name: a for name, a in arrays.items() if name not in derived})
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy or a pickle has the fields, and derives the rest again."""
-        return {item.name: getattr(self, item.name) for item in fields(self)}
+    __getstate__ = field_values
 
     def arrays(self) -> dict[str, Any]:
         """The stored arrays, by name."""

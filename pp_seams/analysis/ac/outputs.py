@@ -1,7 +1,6 @@
 """A net's units, DC lines, schedules and interface limits as outputs of the OPF, with costs."""
 
 import copy
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,14 +29,6 @@ class _Group(NamedTuple):
 def linear(slopes: Floats) -> CostCurves:
     """One straight line through zero for each slope."""
     return cost_curves(pd.RangeIndex(len(slopes)), np.outer([1, 0, 0], slopes))
-
-
-def joined(parts: Sequence[CostCurves]) -> CostCurves:
-    """The curves of several sets of outputs, one after another."""
-    first = np.cumsum([0, *(part.constant.shape[1] for part in parts)])
-    owner = np.concatenate([part.owner + at for part, at in zip(parts, first, strict=False)])
-    columns = "start", "end", "slope", "quadratic", "constant"
-    return CostCurves(owner, *(np.hstack([getattr(part, c) for part in parts]) for c in columns))
 
 
 def outputs_of(elements: Elements, grid: Grid, circuit: Circuit) -> tuple[Outputs, CostCurves]:
@@ -84,7 +75,9 @@ def outputs_of(elements: Elements, grid: Grid, circuit: Circuit) -> tuple[Output
         for part in ("lower", "upper", "area")
     )
     enters = sparse.hstack([group.enters for group in groups], format="csr")
-    costs = joined([group.cost or linear(np.zeros(len(group.index))) for group in groups])
+    costs = CostCurves.joined(
+        [group.cost or linear(np.zeros(len(group.index))) for group in groups]
+    )
     return Outputs(index, lower, upper, owner, enters), costs
 
 

@@ -16,7 +16,7 @@ import pandas as pd
 from pp_seams.analysis.ac.model import Circuit, Phasors, named
 from pp_seams.analysis.ac.problem import Problem, Restated
 from pp_seams.errors import InputError, listing
-from pp_seams.grid.arrays import Floats, Ints
+from pp_seams.grid.arrays import Floats, Ints, numbered
 from pp_seams.grid.grid import Grid
 from pp_seams.hosts.pandapower.elements import Elements
 from pp_seams.hosts.pandapower.network import WINDINGS
@@ -114,7 +114,7 @@ class PassiveNet:
     def _rows(self, branches: pd.MultiIndex) -> Ints:
         """The row of each branch in pandapower's model of what is live, or -1."""
         net, live = self.net, self.ppci["internal"]["branch_is"]
-        position = np.append(np.where(live, np.cumsum(live) - 1, -1), -1)
+        position = np.append(numbered(live), -1)
         row = np.full(len(branches), -1)
         for table, (first, _) in net._pd2ppc_lookups["branch"].items():
             ids = net[table].index

@@ -83,7 +83,7 @@ def open_study(net: Any, schedule: Mapping[Any, float] | None, flow_limit: str) 
     min_vm, max_vm = _voltage_ranges(elements, grid, circuit)
     draws = membership(circuit.near, circuit.nodes)
     from_ends = grid.limits.branches @ membership(circuit.branch, len(circuit.near)).T
-    scheduled = grid.limits.index.get_level_values("element") == "schedule"
+    scheduled = grid.limits.are("schedule")
     model = AcModel(
         circuit=circuit,
         gather=sparse.vstack([draws, -1j * draws, from_ends], format="csr"),

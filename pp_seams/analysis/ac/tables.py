@@ -113,7 +113,7 @@ class Solved:
         parts = map(self.by_bus, price_parts(self.study.model, self.optimum))
         columns = {"lmp": self.lmp, "lmp_q": self.lmp_q, **dict(zip(PARTS, parts, strict=True))}
         columns |= {"vm_pu": self.vm, "va_degree": np.rad2deg(self.va)}
-        shown = np.flatnonzero(~network.star & (network.area >= 0))
+        shown = np.flatnonzero(network.in_service)
         return pd.DataFrame(
             {"area": network.areas[network.area[shown]]}
             | {name: values[shown] for name, values in columns.items()},

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_seams.core.findings import Element, Finding, rows_of
 from pp_seams.errors import listing, megawatts
-from pp_seams.grid.arrays import Floats, components, membership
+from pp_seams.grid.arrays import Floats, membership
 from pp_seams.grid.grid import Grid
 from pp_seams.hosts import Host
 
@@ -58,7 +58,7 @@ def omissions(host: Host, grid: Grid | None, chronology: bool) -> Iterator[Findi
     network = grid.network
     unlimited = np.isinf(grid.rating_mw).all(axis=0) & ~network.coupler
     yield from _note("ratings", list(network.branches[unlimited]))
-    dead = ~grid.energised & ~network.star & (network.area >= 0)
+    dead = ~grid.energised & network.in_service
     yield from _note("prices", list(rows_of("bus", network.buses[dead])))
 
 
@@ -83,10 +83,8 @@ def imbalances(grid: Grid, can_shed: bool) -> Iterator[Finding]:
     network, units, links = grid.network, grid.units, grid.links
     if links.ports:  # then only the host's own model knows what can reach a bus
         return
-    one_end, other_end = network.island[links.from_bus], network.island[links.to_bus]
-    joined = components(len(network.reference), one_end, other_end)[network.island]
     reported = np.zeros(len(network.buses), dtype=bool)
-    for group in network.island, joined:
+    for group in network.island, grid.system:
         by_group = membership(group, group.max() + 1)
         load = grid.load_mw @ by_group.T
         firm = grid.load_mw.clip(max=0) @ by_group.T if can_shed else load
@@ -107,7 +105,7 @@ def imbalances(grid: Grid, can_shed: bool) -> Iterator[Finding]:
             failing = gap > _TOLERANCE_MW
             for at in np.flatnonzero(failing.any(axis=0)):
                 inside = (group == at) & ~network.star
-                if (reported & inside).any() and group is joined:
+                if (reported & inside).any() and group is grid.system:
                     continue
                 reported |= inside
                 buses, count = network.buses[inside], failing[:, at].sum()

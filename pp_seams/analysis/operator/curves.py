@@ -21,7 +21,6 @@ from pp_seams.grid.labels import locate
 from pp_seams.hosts import host_of
 from pp_seams.model.rules import Rules
 from pp_seams.results.cautions import no_costs
-from pp_seams.results.tables import monitored_of
 
 _POINTS = 51
 _STEP_MW = 0.01
@@ -162,7 +161,7 @@ def _cts_schedule(grid: Grid, proxy_buses: Any) -> dict[str, Floats]:
 
 def _held(grid: Grid, schedules: Floats, at: int, least: Floats, most: Floats) -> Grid:
     """A snapshot for each range of one interface's schedule, with the other schedules fixed."""
-    rows, count = monitored_of(grid, "interface")[0] - len(grid.network.branches), len(least)
+    rows, count = grid.monitored_of("interface")[0] - len(grid.network.branches), len(least)
     lower, upper = (mw.repeat(count, axis=0) for mw in (grid.limits.min_mw, grid.limits.max_mw))
     lower[:, rows] = upper[:, rows] = schedules
     lower[:, rows[at]], upper[:, rows[at]] = least, most
@@ -173,7 +172,7 @@ def _held(grid: Grid, schedules: Floats, at: int, least: Floats, most: Floats) -
 def _reach(grid: Grid, rules: Rules, schedules: Floats, at: int) -> Floats:
     """Find the least and the most feasible schedule, by solving with costs on the bids alone."""
     load = grid.load_mw.clip(min=0).sum()
-    rating = grid.monitored_range[1][0, monitored_of(grid, "interface")[0][at]]
+    rating = grid.monitored_range[1][0, grid.monitored_of("interface")[0][at]]
     most = np.full(2, min(rating, max(load, 2 * abs(schedules[at]), 1.0)))
     carried = Interfaces.of(grid).crossed(grid.bids.buy_bus, grid.bids.sell_bus)[[at]].toarray()
     bare = _held(grid, schedules, at, -most, most)

@@ -146,7 +146,7 @@ def area_number(network: Network, area: Any) -> int:
 
 
 def _by_bus(network: Network, values: Floats | Sparse, rows: pd.Index) -> pd.DataFrame:
-    shown = np.flatnonzero(~network.star & (network.area >= 0))
+    shown = np.flatnonzero(network.in_service)
     buses = network.bus_ids(shown).rename("bus")
     return pd.DataFrame(dense(values[:, shown]), rows, buses, copy=False)
 

@@ -9,9 +9,18 @@ from scipy import sparse
 
 from pp_seams.designs.joint import JointDispatch
 from pp_seams.errors import listing
-from pp_seams.grid.arrays import Bools, Floats, Ints, Timed, element_index, side_by_side
+from pp_seams.grid.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Timed,
+    element_index,
+    field_values,
+    numbered,
+    side_by_side,
+)
 from pp_seams.grid.bids import Bids
-from pp_seams.grid.costs import CostCurves
+from pp_seams.grid.costs import CostCurves, cost_curves
 from pp_seams.grid.grid import Elements, Grid, Units
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.outages import Outages
@@ -73,7 +82,7 @@ def area_grid(cleared: Solution, area: int, boundary_mw: Floats, room_mw: Floats
     units = _some(grid.units, inside[grid.units.bus])
     outside = ~own_nodes
     units = _with_injections(units, nodes[outside], least[:, outside], most[:, outside])
-    parts: dict[str, Any] = {item.name: getattr(grid, item.name) for item in fields(grid)} | {
+    parts: dict[str, Any] = field_values(grid) | {
         "load_mw": grid.load_mw * inside,
         "rating_mw": np.where(branches, grid.rating_mw, np.inf),
         "units": _with_link_ends(units, cleared, starts & ~ends, ends & ~starts),
@@ -118,18 +127,9 @@ def _own_limits(cleared: Solution, branches: Bools, links: Bools) -> Limits:
 
 
 def _some(elements: Elements, kept: Bools) -> Elements:
-    cost, segments = elements.cost, kept[elements.cost.owner]
-    cut: dict[str, Any] = {
-        "index": elements.index[kept],
-        "cost": CostCurves(
-            (np.cumsum(kept) - 1)[cost.owner[segments]],
-            cost.start[segments],
-            cost.end[segments],
-            cost.slope[:, segments],
-            cost.quadratic[:, segments],
-            cost.constant[:, kept],
-        ),
-    }
+    cost = elements.cost.segments(kept[elements.cost.owner])
+    cost = replace(cost, owner=numbered(kept)[cost.owner], constant=cost.constant[:, kept])
+    cut: dict[str, Any] = {"index": elements.index[kept], "cost": cost}
     # Links with further ports are cleared only in a host's own model, which is refused here.
     arrays = (item.name for item in fields(elements) if item.name not in (*cut, "ports"))
     return replace(elements, **cut, **{name: getattr(elements, name)[..., kept] for name in arrays})
@@ -139,21 +139,14 @@ def _with_injections(
     units: Units, buses: Ints, least: Floats, most: Floats, constant: Floats | None = None
 ) -> Units:
     """The units, and more that cost nothing but a constant."""
-    cost, numbers = units.cost, len(units.index) + np.arange(len(buses))
-    zero, endless = np.zeros((1, len(buses))), np.full(len(buses), np.inf)
+    numbers, zero = len(units.index) + np.arange(len(buses)), np.zeros((1, len(buses)))
     added = pd.MultiIndex.from_product([["injection"], numbers], names=units.index.names)
+    cost = cost_curves(added, [zero, zero, zero if constant is None else constant])
     return Units(
         units.index.append(added),
         side_by_side([units.min_mw, least]),
         side_by_side([units.max_mw, most]),
-        CostCurves(
-            np.r_[cost.owner, numbers],
-            np.r_[cost.start, -endless],
-            np.r_[cost.end, endless],
-            side_by_side([cost.slope, zero]),
-            side_by_side([cost.quadratic, zero]),
-            side_by_side([cost.constant, zero if constant is None else constant]),
-        ),
+        CostCurves.joined([units.cost, cost]),
         np.r_[units.bus, buses],
         np.r_[units.is_load, np.zeros(len(buses), dtype=bool)],
     )

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from pp_seams.analysis.private.newton import Offers, Party
 from pp_seams.analysis.private.parties import Coordinator, Holdings
-from pp_seams.analysis.recovery.areas import Area, Seam, area_of, branches_of, numbered
-from pp_seams.grid.arrays import Floats, Ints, Sparse, side_by_side, take
+from pp_seams.analysis.recovery.areas import Area, Seam, area_of, branches_of
+from pp_seams.grid.arrays import Floats, Ints, Sparse, numbered, side_by_side, take
 from pp_seams.grid.grid import Grid
 from pp_seams.model.rules import Rules
 from pp_seams.model.variables import BIDS, LINKS, UNITS, Variable

@@ -5,7 +5,7 @@ from scipy import linalg, sparse
 
 from pp_seams.analysis.recovery.messages import Equations, Inequalities, Solutions
 from pp_seams.errors import NotConvergedError
-from pp_seams.grid.arrays import Bools, Floats
+from pp_seams.grid.arrays import Bools, Floats, least_distance
 from pp_seams.solver import Status
 from pp_seams.solver.backends import Simplex
 from pp_seams.solver.standard_form import StandardForm
@@ -131,14 +131,11 @@ def _deepest_point(inequalities: Inequalities) -> tuple[Floats, Bools]:
 
 
 def _nearest(inequalities: Inequalities, inside: Floats) -> Floats:
-    """The point nearest to zero, by Lawson and Hanson's reduction to non-negative least squares."""
+    """The point nearest to zero."""
     rows, least, _ = _one_sided(inequalities)
     if (least <= 0).all():
         return np.zeros(len(inside))
-    from scipy.optimize import nnls  # slow to import and seldom needed
 
-    # The reduction loses digits with the square of the distance, so that is brought below 1.
+    # The method loses digits with the square of the distance, so that is brought below 1.
     scale = max(1.0, float(np.linalg.norm(inside)))
-    matrix, target = np.vstack([rows.T, least / scale]), np.r_[np.zeros(len(inside)), 1.0]
-    residual = matrix @ nnls(matrix, target, maxiter=30 * max(matrix.shape))[0] - target
-    return -scale * residual[:-1] / residual[-1]
+    return scale * least_distance(rows, least / scale)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pp_seams.analysis.recovery.rounding import Rounding
 from pp_seams.engine.verify import TOLERANCE
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, numbered
 from pp_seams.grid.grid import Dispatchable
 from pp_seams.grid.network import Network
 from pp_seams.solution.flows import bought_mw
@@ -240,11 +240,6 @@ def divide(solution: Solution, live: Bools, rounding: Rounding) -> Division:
     present = np.unique(area[area >= 0])
     buses: list[Ints] = [np.flatnonzero(area == at) for at in present]
     return Division(seam, [cut(at) for at in present], buses, grid.limits.index[limits - count])
-
-
-def numbered(chosen: Bools) -> Ints:
-    """By element: its number among the chosen ones, or -1."""
-    return np.where(chosen, np.cumsum(chosen) - 1, -1)
 
 
 def branches_of(network: Network, branches: Ints, number: Ints) -> Branches:

@@ -9,7 +9,7 @@ import pandas as pd
 from pp_seams.analysis.surplus.exchanges import Exchanges
 from pp_seams.core.summaries import HALF_CENT
 from pp_seams.errors import name
-from pp_seams.grid.arrays import Bools, Floats, Ints, components, membership, ratio
+from pp_seams.grid.arrays import Bools, Floats, Ints, membership, ratio
 from pp_seams.solution.prices import lmp_of
 from pp_seams.solution.solution import Solution
 from pp_seams.solver.standard_form import SAME_PRICE
@@ -38,13 +38,6 @@ class EnergyPrice:
 
     solution: Solution
     load_mw: Floats
-
-    @cached_property
-    def system(self) -> Ints:
-        """The system of each bus."""
-        network, links = self.solution.grid.network, self.solution.grid.links
-        joined = network.island[links.from_bus], network.island[links.to_bus]
-        return components(len(network.reference), *joined)[network.island]
 
     @cached_property
     def bus(self) -> Ints:
@@ -77,7 +70,7 @@ class EnergyPrice:
     @cached_property
     def by_bus(self) -> Floats:
         """The energy price, as snapshots × buses."""
-        return _first_mean(self._sums)[:, self.system]
+        return _first_mean(self._sums)[:, self.solution.grid.system]
 
     @property
     def no_marginal_unit(self) -> Bools:
@@ -92,7 +85,7 @@ class EnergyPrice:
         quadratic = quadratic[when, segment]
         tier = np.where(quadratic == 0, _FLAT, _SLOPED)
         weight = np.where(self.marginal[when, segment], -1, 1) * ratio(np.ones(1), quadratic, 1.0)
-        sums = self._sums[:, :, when, self.system[bus]]
+        sums = self._sums[:, :, when, self.solution.grid.system[bus]]
         before = sums[tier, 0, each]
         sums[tier, 0, each] += weight
         sums[tier, 1, each] += weight * lmp_of(self.solution)[when, bus]
@@ -107,7 +100,7 @@ class EnergyPrice:
         quadratic, at_buses = grid.units.cost.quadratic, grid.at_buses(self.bus).T
         flat = (1.0 * (self.marginal & (quadratic == 0))) @ at_buses
         sloped = ratio(1.0 * self.marginal, quadratic) @ at_buses
-        by_system = membership(self.system, self.system.max() + 1).T
+        by_system = membership(grid.system, grid.system.max() + 1).T
         weightings = flat, sloped, self.load_mw, np.ones_like(lmp)
         return np.array([[w @ by_system, (w * lmp) @ by_system] for w in weightings])
 
@@ -130,7 +123,8 @@ def sensitivity_by_unit(energy: EnergyPrice, traced: Exchanges, form_4: str) -> 
     if not len(moved):
         return np.zeros(len(units.bus))
     when, segment = when[moved], segment[moved]
-    now, then = _gains(energy, traced, form_4, when, energy.system[bus[moved]], prices[:, moved])
+    system = solution.grid.system[bus[moved]]
+    now, then = _gains(energy, traced, form_4, when, system, prices[:, moved])
     change = np.abs(then - now)
     worst = pd.Series(change).groupby(when).idxmax().to_numpy(int)
     money = change[worst] * solution.share[when[worst]]
@@ -187,5 +181,5 @@ def _gains(
         at, price = when[block], prices[:, block, None]
         gain = sent[at] * (price - lmp[at]).clip(min=0)
         gain -= (received[at] * price - paid[at]) * (lmp[at] <= price + SAME_PRICE)
-        gains[:, block] = (gain * (energy.system == system[block, None])).sum(axis=2)
+        gains[:, block] = (gain * (energy.solution.grid.system == system[block, None])).sum(axis=2)
     return gains

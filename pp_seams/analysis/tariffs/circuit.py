@@ -6,9 +6,8 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, incidence, ratio
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, incidence, membership, ratio
 from pp_seams.grid.factors import ShiftFactors
 
 _IDLE_MW = 1e-7
@@ -59,8 +58,7 @@ class Circuit:
         """The PTDFs, as branches × buses × snapshots. The last is 1 if reactances are fixed."""
         if len(self.reactance) > 1:
             return self._varying_factors[branches]
-        rows = len(branches), len(self.branches)
-        chosen = sparse.csr_array((np.ones(rows[0]), branches, np.arange(rows[0] + 1)), shape=rows)
+        chosen = membership(branches, len(self.branches)).T.tocsr()
         return self._fixed_factors.rows(chosen)[:, :, None]
 
     @cached_property

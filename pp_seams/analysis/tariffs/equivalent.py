@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, incidence
+from pp_seams.grid.arrays import Bools, Floats, Ints, incidence, least_distance
 
 _LEAST = 1e-6
 """The smallest part of its own reactance that a tie keeps."""
@@ -65,13 +65,7 @@ def _circling(from_node: Ints, to_node: Ints, flow_mw: Floats, nodes: int) -> Bo
 def _nearest_positive(allowed: Floats) -> Floats:
     """The ratios nearest to 1 in the range of a projection that are all `_LEAST` or more.
 
-    This is a least-distance problem, whose dual is non-negative least squares.
+    They are NaN if a flow is so near zero that, within rounding, the others circle.
     """
-    from scipy.optimize import nnls  # slow to import and seldom needed
-
     nearest = allowed.sum(axis=1)
-    matrix, target = np.vstack([allowed, _LEAST - nearest]), np.r_[np.zeros(len(nearest)), 1.0]
-    gap = matrix @ nnls(matrix, target, maxiter=100 * len(target))[0] - target
-    if gap[-1] > -1e-14:  # a flow so near zero that, within rounding, the others circle
-        return np.full(len(nearest), np.nan)
-    return np.maximum(nearest - allowed @ gap[:-1] / gap[-1], _LEAST)
+    return np.maximum(nearest + allowed @ least_distance(allowed.T, _LEAST - nearest), _LEAST)

@@ -21,7 +21,7 @@ from pp_seams.core.summaries import (
 )
 from pp_seams.designs.zonal.calculation import KEYS, given_key, named_key
 from pp_seams.errors import InputError, as_number, counted, listing, name
-from pp_seams.grid.arrays import Floats, Ints, Sparse, arc_matrix
+from pp_seams.grid.arrays import Floats, Ints, crossed
 from pp_seams.grid.grid import Grid
 from pp_seams.grid.labels import locate
 from pp_seams.grid.outages import Outages
@@ -30,7 +30,6 @@ from pp_seams.grid.zonal import Zonal
 from pp_seams.hosts import Host, host_of
 from pp_seams.hosts.contingencies import skipped_outages, with_security
 from pp_seams.results.clearing import Clearing, checked_solution, net_of
-from pp_seams.results.tables import monitored_of
 from pp_seams.solution.flows import branch_mw
 
 COLUMNS = "base_mw", "incremental_mw", "total_mw", "element", "id", "outage"
@@ -98,10 +97,11 @@ def transfer_capability(
     factors = np.subtract(*(ptdf[:, side] for side in place.reshape(zones.shape)))
     flow_mw = np.vstack([grid.monitored_mw(branch_mw(p), p.link_mw) for p in solution.parts()])
     count = len(network.branches)
-    watched = np.r_[np.arange(count), monitored_of(grid, "interface_limit")[0]]
+    watched = np.r_[np.arange(count), grid.monitored_of("interface_limit")[0]]
     best = first_limits(grid, flow_mw, factors, watched, max(least, _LEAST_FACTOR))
 
-    base = (flow_mw[:, :count] @ _ties(grid, areas).T).ravel().round(6) + 0.0
+    ties = crossed(areas, network.area[[network.from_bus, network.to_bus]])
+    base = (flow_mw[:, :count] @ ties.T).ravel().round(6) + 0.0
     more = best.mw.ravel().round(6) + 0.0
     limits = (np.array([*grid.monitored.get_level_values(at), None], object) for at in (0, 1))
     outage = np.array([*map(str, grid.outages.names), ""], object)[best.outage.ravel()]
@@ -158,15 +158,6 @@ def _key(grid: Grid, gsk: Any, host: Host | None) -> Floats:
             "Give gsk as {bus: weight}, or call clear again with the same store.",
         )
     return named_key(grid, gsk, host.nameplate())
-
-
-def _ties(grid: Grid, areas: Ints) -> Sparse:
-    """Pairs × branches: the signs that sum each pair's ties."""
-    network, count = grid.network, len(grid.network.areas)
-    known = pd.Index(areas[0] * count + areas[1])
-    one, other = network.area[network.from_bus], network.area[network.to_bus]
-    ways = (known.get_indexer(a * count + b) for a, b in ((one, other), (other, one)))
-    return arc_matrix(next(ways), next(ways), len(known))
 
 
 def _basis(grid: Grid, title: str, gsk: Any, threshold: float) -> str:

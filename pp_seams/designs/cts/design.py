@@ -21,7 +21,7 @@ from pp_seams.model.part import Part
 from pp_seams.model.schedules import Schedule
 from pp_seams.model.variables import BIDS
 from pp_seams.results.design import Design, Tables
-from pp_seams.results.tables import LIMIT_PRICES, TABLES, Shown, Table, ends, monitored_of
+from pp_seams.results.tables import LIMIT_PRICES, TABLES, Shown, Table, ends
 from pp_seams.solution.flows import evaluate, injection_mw, monitored_mw
 from pp_seams.solution.solution import Solution
 
@@ -65,7 +65,7 @@ def _interfaces(grid: Grid) -> Shown:
 
 
 def _of_interfaces(derive: Callable[[Solution], Any]) -> Callable[[Solution], Any]:
-    return lambda s: derive(s)[:, monitored_of(s.grid, "interface")[0]]
+    return lambda s: derive(s)[:, s.grid.monitored_of("interface")[0]]
 
 
 PROXY_TABLES = dict(MODELLED_TABLES)

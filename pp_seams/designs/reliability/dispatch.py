@@ -14,7 +14,7 @@ from pp_seams.engine.chunks import clear_all, solve_all
 from pp_seams.engine.diagnose import MISSED_MW, first_miss
 from pp_seams.engine.losses import warn_of_made_energy
 from pp_seams.engine.verify import need
-from pp_seams.errors import InputError, NotConvergedError, listing, megawatts, name
+from pp_seams.errors import NotConvergedError, listing, megawatts, name
 from pp_seams.grid.dynamics import Commitment, Dynamics
 from pp_seams.model.commitment import STATUS
 from pp_seams.model.ramps import RAMPS
@@ -34,12 +34,6 @@ def _solve(levels: LoadLevels) -> ReliabilitySolution:
     if not ((commitment := levels.dynamics.commitment) and commitment.integer):
         problem = build(levels, levels.dynamics)
         return clear_all(problem, partial(_why_infeasible, problem))
-    for elements in levels.bid_in.units, levels.bid_in.links:
-        if (curved := elements.cost.quadratic.any(axis=0)).any():
-            raise InputError(
-                f"{listing(elements.index[elements.cost.owner[curved]])} has a quadratic cost, and "
-                "HiGHS cannot commit units beside one. Make it linear, or unset committable."
-            )
     mixed = build(levels, levels.dynamics)
     found = mixed.markets[0].read(solve_all(mixed, partial(_why_infeasible, mixed))).own
     levels = levels.committed(commitment, found[STATUS] > 0.5)

@@ -43,33 +43,25 @@ class LoadLevels:
     def committed(self, commitment: Commitment, status: Bools) -> "LoadLevels":
         """The levels with the committable units fixed as on or off."""
         on, units, at = self.on.copy(), self.bid_in.units, commitment.unit
-        least, most = (np.broadcast_to(mw, on.shape).copy() for mw in (units.min_mw, units.max_mw))
         on[:, at] = status
-        least[:, at] = np.maximum(least[:, at], status * commitment.min_mw)
-        most[:, at] = np.minimum(most[:, at], status * commitment.max_mw)
-        bid_in, forecast = (
-            replace(grid, units=replace(grid.units, min_mw=least, max_mw=most))
-            for grid in (self.bid_in, self.forecast)
-        )
-        # A unit that is off costs nothing, whatever its curve gives at 0 MW.
-        idle = units.cost.cost(np.zeros((1, len(units.bus))))
-        cost = replace(units.cost, constant=units.cost.constant - idle * ~on)
-        bid_in = replace(bid_in, units=replace(bid_in.units, cost=cost))
-        return replace(self, bid_in=bid_in, forecast=forecast, on=on)
+        least = np.maximum(units.min_mw[:, at], status * commitment.min_mw)
+        most = np.minimum(units.max_mw[:, at], status * commitment.max_mw)
+        units = replace(units.with_range(at, least, most), cost=units.cost.free_while(~on))
+        forecast = replace(self.forecast, units=self.forecast.units.with_range(at, least, most))
+        return replace(self, bid_in=replace(self.bid_in, units=units), forecast=forecast, on=on)
 
     @cached_property
     def commitment_cost(self) -> Floats:
         """By snapshot and per hour: the starts, stops and standing by of integer statuses."""
         if not ((commitment := self.dynamics.commitment) and commitment.integer):
             return np.zeros(len(self.on))
-        on, before = self.on[:, commitment.unit], self.dynamics.was_on[commitment.unit]
-        was_on = np.vstack([np.where(np.isnan(before), on[0], before > 0), on[:-1]])
-        once = commitment.start_cost * (on & ~was_on) + commitment.stop_cost * (was_on & ~on)
-        return (commitment.standby_cost * on).sum(axis=1) + once.sum(axis=1) / self.bid_in.weights
+        on = 1.0 * self.on[:, commitment.unit]
+        switching = self.dynamics.switching_cost(on) / self.bid_in.weights
+        return (commitment.standby_cost * on).sum(axis=1) + switching
 
 
 def without_schedules(limits: Limits) -> Limits:
     """A schedule loses its bounds but keeps its row, so that the levels' prices can be added."""
-    free = limits.index.get_level_values("element") == "schedule"
+    free = limits.are("schedule")
     least, most = np.where(free, -np.inf, limits.min_mw), np.where(free, np.inf, limits.max_mw)
     return replace(limits, min_mw=least, max_mw=most)

@@ -102,7 +102,7 @@ def _limits_without_factors(grid: Grid) -> Zonal:
     """Schedules, and limits on links alone. Any shift key gives those exactly."""
     limits = grid.limits
     on_links_only = abs(limits.branches).sum(axis=1) == 0
-    seen = (limits.index.get_level_values(0) == "schedule") | on_links_only
+    seen = limits.are("schedule") | on_links_only
     remedy = "Add a row to the domain instead."
     zones.warn_of_unseen_limits(grid, seen, "A published domain", remedy)
     watched = len(grid.network.branches) + np.flatnonzero(seen)

@@ -332,16 +332,10 @@ def _with_given_statuses(grid: Grid) -> tuple[Units, Floats, Floats]:
     units, commitment, count = grid.units, grid.dynamics.commitment, len(grid.snapshots)
     if not commitment:
         return units, np.full((1, len(units.bus)), np.nan), np.zeros(1)
-    unit = commitment.unit
-    least, most = (mw + np.zeros((count, 1)) for mw in (units.min_mw, units.max_mw))
-    least[:, unit], most[:, unit] = commitment.min_mw, commitment.max_mw
-    on = np.zeros(least.shape) + (grid.unit_data.status if grid.unit_data else np.nan)
-    step = np.nan_to_num(np.diff(on, axis=0, prepend=grid.dynamics.was_on[None])[:, unit])
-    paid = step.clip(min=0) * commitment.start_cost - step.clip(max=0) * commitment.stop_cost
-    constant = units.cost.constant - (on == 0) * units.cost.cost(np.zeros(on.shape))
-    cost = replace(units.cost, constant=constant)
-    units = replace(units, min_mw=least, max_mw=most, cost=cost)
-    return units, on, ratio(paid.sum(axis=1), grid.weights)
+    on = np.zeros((count, len(units.bus))) + (grid.unit_data.status if grid.unit_data else np.nan)
+    units = units.with_range(commitment.unit, commitment.min_mw, commitment.max_mw)
+    paid = grid.dynamics.switching_cost(on[:, commitment.unit])
+    return replace(units, cost=units.cost.free_while(on == 0)), on, ratio(paid, grid.weights)
 
 
 def _warn_of(units: pd.Index, loss: str) -> None:
