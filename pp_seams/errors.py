@@ -2,13 +2,15 @@
 
 import importlib
 import inspect
+import logging
 import math
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
+from numbers import Integral, Real
 from pathlib import Path
 from types import FrameType, ModuleType
 from typing import Any, TypeVar
@@ -35,7 +37,13 @@ class SeamsError(Exception):
     """
 
 
-class InputError(SeamsError, ValueError):
+class _WithRemedy(Exception):
+    def __init__(self, problem: str = "", remedy: str = "") -> None:
+        super().__init__(f"{problem} {remedy}".rstrip())
+        self.problem, self.remedy = problem, remedy
+
+
+class InputError(_WithRemedy, SeamsError, ValueError):
     """A network, a file or an argument cannot be used as it is. It is also a `ValueError`.
 
     It names the first fault, and `check` lists them all. The command line exits with status 2.
@@ -56,10 +64,6 @@ class InputError(SeamsError, ValueError):
         ...     print(error.problem, error.remedy, sep=" | ")
         Bus 4 has no area. | Give every bus in service one.
     """
-
-    def __init__(self, problem: str = "", remedy: str = "") -> None:
-        super().__init__(f"{problem} {remedy}".rstrip())
-        self.problem, self.remedy = problem, remedy
 
 
 class UnsuitedError(InputError):
@@ -111,7 +115,7 @@ class NotConvergedError(SeamsError):
         self.history = history
 
 
-class SeamsWarning(UserWarning):
+class SeamsWarning(_WithRemedy, UserWarning):
     """The result is right for the input, but the input may not say what was meant.
 
     It is a `UserWarning`, so the `warnings` module can silence it or turn it into an error.
@@ -136,10 +140,6 @@ class SeamsWarning(UserWarning):
         'If they are one, spell them alike.'
     """
 
-    def __init__(self, problem: str = "", remedy: str = "") -> None:
-        super().__init__(f"{problem} {remedy}".rstrip())
-        self.problem, self.remedy = problem, remedy
-
 
 _RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 
@@ -153,6 +153,28 @@ def recorded_warnings() -> Iterator[list[str]]:
         yield texts
     finally:
         _RECORDS.reset(token)
+
+
+@contextmanager
+def concerning(subject: str) -> Iterator[None]:
+    """Start the message of any `InputError` in the block with its subject."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error.problem}", error.remedy) from None
+
+
+@contextmanager
+def without_log_lines(*libraries: str, level: int = logging.ERROR) -> Iterator[None]:
+    """Hide these libraries' log lines below a level. They would bury a progress bar."""
+    loggers = {logger: logger.level for logger in map(logging.getLogger, libraries)}
+    try:
+        for logger in loggers:
+            logger.setLevel(level)
+        yield
+    finally:
+        for logger, former in loggers.items():
+            logger.setLevel(former)
 
 
 def warn(problem: str, remedy: str = "") -> None:
@@ -217,6 +239,13 @@ def expect(given: Any, kind: type[Kind], takes: str) -> Kind:
     return given
 
 
+def one_of(given: Any, choices: Collection[str], noun: str) -> str:
+    """The argument, if it is one of these words."""
+    if not isinstance(given, str) or given not in choices:
+        raise InputError(f"There is no {noun} {given!r}.", f"Choose from {listing(choices, 20)}.")
+    return given
+
+
 def require(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say in one line how to install it."""
     try:
@@ -235,6 +264,24 @@ def as_number(value: Any) -> float:
         return float(value)
     except (TypeError, ValueError):
         return math.nan
+
+
+def is_number(value: Any) -> bool:
+    """Whether an argument is one real number, which `True` is not."""
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def is_count(value: Any, least: int = 1) -> bool:
+    """Whether an argument is a whole number of at least this size."""
+    return is_number(value) and isinstance(value, Integral) and int(value) >= least
+
+
+def fraction(argument: str, value: Any) -> float:
+    """An argument that is a share."""
+    if isinstance(value, bool) or not 0 <= (number := as_number(value)) <= 1:
+        remedy = "Give a fraction from 0 to 1, such as 0.05 for 5%."
+        raise InputError(f"{argument} is {value!r}.", remedy)
+    return number
 
 
 def positive_price(argument: str, value: float | None) -> float | None:

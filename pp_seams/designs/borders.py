@@ -17,7 +17,8 @@ from pp_seams.model.part import Part
 from pp_seams.model.schedules import by_snapshot
 from pp_seams.model.variables import Variable
 from pp_seams.results.tables import TABLES
-from pp_seams.solution.flows import overload_mw
+from pp_seams.solution.flows import evaluate, overload_mw
+from pp_seams.solution.solution import Solution
 
 MODELLED_TABLES = TABLES | {
     table: TABLES[table].with_columns(
@@ -73,6 +74,12 @@ class Interfaces:
 def exchanges(interfaces: Interfaces) -> Part:
     """The variable `SCHEDULED`, which is free and costs nothing."""
     return Part([Variable(SCHEDULED, interfaces.index, lower=-np.inf, noun="schedule of")])
+
+
+def seen_mw(solution: Solution) -> Floats:
+    """By monitored flow: its MW in the design's model, or NaN if that lacks it."""
+    flows = solution.formulation.flows
+    return np.where(flows.seen, evaluate(solution, flows), np.nan)
 
 
 def live_ties(grid: Grid) -> Ints:

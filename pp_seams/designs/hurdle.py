@@ -19,7 +19,7 @@ from pp_seams.model.part import Part
 from pp_seams.model.schedules import Schedule
 from pp_seams.model.variables import LINKS, Variable
 from pp_seams.results.design import Tables
-from pp_seams.results.tables import TABLES, Shown, Table
+from pp_seams.results.tables import TABLES, Shown, Table, from_to
 from pp_seams.solution.flows import branch_mw
 from pp_seams.solution.solution import Solution
 from pp_seams.solver.projection import null_space
@@ -185,8 +185,7 @@ class Hurdle(JointDispatch):
 
     def sections(self, solution: Solution, tables: Tables) -> list[Section]:
         """What each direction pays."""
-        paying = tables["hurdle"].query("charged_mw > 0")
-        paying.index = pd.Index([f"{a} to {b}" for a, b in paying.index], name="areas")
+        paying = from_to(tables["hurdle"].query("charged_mw > 0"))
         return [Section(f"Trade that pays a hurdle rate, by {self.basis}", paying, "hurdle_cost")]
 
 

@@ -61,6 +61,20 @@ def locate(index: pd.Index, labels: Iterable[Any]) -> Ints:
     return position
 
 
+def locate_areas(areas: pd.Index, labels: Iterable[Any], subject: str) -> Ints:
+    """The positions of areas that must exist. `subject` starts the error: "The schedule names"."""
+    if ((at := locate(areas, given := list(labels))) < 0).any():
+        unknown = listing(dict.fromkeys(given[k] for k in np.flatnonzero(at < 0)))
+        raise InputError(f"{subject} area {unknown}, but the areas are {listing(areas)}.")
+    return at
+
+
+def usable_names(names: Iterable[Any]) -> pd.Series:
+    """By position: the spelling of each name that only one row has, and that is no number."""
+    words = pd.Series(list(names), dtype=object).map(spelling, na_action="ignore").dropna()
+    return words[pd.to_numeric(words, errors="coerce").isna()].drop_duplicates(keep=False)
+
+
 def _look_up(known: dict[str, int], text: str) -> int:
     """An id is no fraction, so a mark in `1,003` can only set off thousands."""
     if text not in known and text.isdecimal():  # East Asian keyboards type digits in full width
@@ -88,9 +102,7 @@ def _scientific(text: str) -> Decimal | None:
 def locate_units(index: pd.MultiIndex, labels: list[Any], names: Iterable[Any] = ()) -> Ints:
     """Units by `("gen", 3)` or `"gen 3"`, or by an id or one of `names` that only one unit has."""
     ids = pd.Index([spelling(label) for label in index.get_level_values(1)])
-    words = pd.Series(list(names), dtype=object).map(spelling, na_action="ignore").dropna()
-    words = words[pd.to_numeric(words, errors="coerce").isna()].drop_duplicates(keep=False)
-    known = {word: at for at, word in words.items()}
+    known = {word: at for at, word in usable_names(names).items()}
     known |= {ids[at]: at for at in np.flatnonzero(~ids.duplicated(keep=False)).tolist()}
     known |= {spelling(label_of(label)): at for at, label in enumerate(index)}
     texts = [spelling(label_of(label)) for label in labels]

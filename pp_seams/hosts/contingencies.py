@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.core.findings import Finding, rows_of
-from pp_seams.errors import InputError, as_number, listing, name, positive_price, warn
+from pp_seams.errors import InputError, as_number, concerning, listing, name, positive_price, warn
 from pp_seams.grid.arrays import Floats, Ints, Sparse, first_of_each, membership
 from pp_seams.grid.grid import Grid
 from pp_seams.grid.labels import spelling
@@ -134,10 +134,8 @@ def _outages(branches: _Branches, given: Any) -> Outages:
     if path.suffix.lower() != ".con":
         refuse_companion(path, "outages", path.suffix)
         listed = read_contingencies(path)
-        try:
+        with concerning(str(path)):
             return _studied(grid, *_listed(branches, listed), {})
-        except InputError as error:
-            raise InputError(f"{path}: {error.problem}", error.remedy) from None
     if host is None:
         raise InputError(
             f"A result from a store has no network in which to find the circuits of {path}.",
@@ -209,10 +207,8 @@ def _members(branches: _Branches, outage: Any, given: Any) -> list[int]:
     is_one = pd.api.types.is_scalar(given) or _is_label(branches, given)
     if not (labels := [given] if is_one or not isinstance(given, Iterable) else list(given)):
         raise InputError(f"The contingency {name(outage)} has no branch.", _FORMS)
-    try:
+    with concerning(f"Contingency {name(outage)}"):
         return sorted({at for label in labels for at in branches.find(label)})
-    except InputError as error:
-        raise InputError(f"Contingency {name(outage)}: {error.problem}", error.remedy) from None
 
 
 def _every_outage(grid: Grid) -> tuple[pd.Index, Sparse]:

@@ -1,6 +1,5 @@
 """Areas for a network that has none, from the shape of its grid."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.core.findings import FAIL_FAST, Findings, rows_of
-from pp_seams.errors import InputError, counted, listing, warn
+from pp_seams.errors import InputError, counted, is_count, listing, warn
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, components, first_of_each, membership
 from pp_seams.grid.canonical import canonical_rank, colour_of, coloured_graph, hashed, refined
 from pp_seams.grid.grid import Grid
@@ -51,7 +50,7 @@ def suggest_areas(net: Any, count: int) -> pd.Series:
         >>> len(seams.ties(net))
         2
     """
-    if not isinstance(count, Integral) or isinstance(count, bool) or count < 1:
+    if not is_count(count):
         raise InputError(f"{count!r} is no number of areas.", "Give a whole number, 1 or more.")
     network, live, grid = _read(net)
     node = _nodes(network)

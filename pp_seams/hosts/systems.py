@@ -7,13 +7,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pp_seams.errors import InputError, counted, listing, recorded_warnings, warn
+from pp_seams.errors import InputError, counted, is_count, listing, recorded_warnings, warn
 from pp_seams.hosts.attach.units import create_reserve, create_storage, set_unit_data
 from pp_seams.hosts.files import Reading, remember
 from pp_seams.io.checksums import input_files
@@ -117,7 +116,7 @@ def read_system(
             f"{folder} is not a folder in the layout of RTS-GMLC.",
             "Give the folder that has SourceData/gen.csv and SourceData/timeseries_pointers.csv.",
         )
-    if days is not None and (isinstance(days, bool) or not isinstance(days, Integral) or days < 1):
+    if days is not None and not is_count(days):
         raise InputError(f"days is {days!r}.", "Give a whole number of days, 1 or more.")
     first = None if start is None else _day(start)
     with recorded_warnings() as warned:

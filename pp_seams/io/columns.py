@@ -9,7 +9,7 @@ import pandas as pd
 from pp_seams.core.findings import Findings, faults_of, rows_of
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools, Floats, Ints
-from pp_seams.grid.labels import locate, spelling
+from pp_seams.grid.labels import locate, usable_names
 
 _TRUTH = dict.fromkeys(("true", "1", "1.0", "yes", "y", "wahr", "vrai", "verdadero"), 1.0)
 _TRUTH |= dict.fromkeys(("false", "0", "0.0", "no", "n", "falsch", "faux", "falso"), 0.0)
@@ -48,12 +48,9 @@ def find_rows(table: pd.DataFrame, labels: Iterable[Any]) -> Ints:
     wanted = pd.Index(labels if hasattr(labels, "dtype") else list(labels), tupleize_cols=False)
     position = locate(table.index, wanted)
     if (position < 0).any() and "name" in table:
-        names = table["name"].map(spelling, na_action="ignore")
-        usable = np.flatnonzero(
-            names.notna() & ~names.duplicated(keep=False) & pd.to_numeric(names, "coerce").isna()
-        )
-        by_name = locate(pd.Index(names.iloc[usable]), wanted[position < 0])
-        position[position < 0] = np.append(usable, -1)[by_name]
+        names = usable_names(table["name"])
+        by_name = locate(pd.Index(names), wanted[position < 0])
+        position[position < 0] = np.append(names.index, -1)[by_name]
     return position
 
 

@@ -188,6 +188,12 @@ class FlowLimits(Block):
         self.grid, self.labels = grid, grid.monitored
         self.lower, self.upper = grid.monitored_range
 
+    def see_only(self, seen: Bools) -> None:
+        """Lift the limits of the monitored flows that the design's model lacks."""
+        self.seen = seen
+        self.lower = np.where(seen, self.lower, -np.inf)
+        self.upper = np.where(seen, self.upper, np.inf)
+
     @property
     def operator(self) -> Ints:
         """By branch: who keeps it secure against outages, or -1 if nobody does."""

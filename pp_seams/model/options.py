@@ -3,10 +3,9 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, Self
 
-from pp_seams.errors import InputError, as_number, counted
+from pp_seams.errors import InputError, as_number, counted, is_count
 from pp_seams.model.premiums import Premiums, premiums_in_words
 
 ROLLING = "rolling windows"
@@ -97,9 +96,9 @@ class ModelOptions:
         chronology: Any = None,
     ) -> Self:
         """From the user's arguments, which it checks."""
-        if window is not None and not _is_count(window, 1):
+        if window is not None and not is_count(window):
             raise InputError(f"window is {window!r}.", "Give a number of snapshots, 1 or more.")
-        if not _is_count(overlap, 0) or overlap >= (window or 1):
+        if not is_count(overlap, 0) or overlap >= (window or 1):
             raise InputError(
                 f"overlap is {overlap!r}, and window is {window!r}.",
                 "Give an overlap of 0 or more snapshots, and a window that is longer.",
@@ -168,10 +167,6 @@ class Terms:
             " The market's statuses are held, except for units with a minimum up time of an hour "
             "or less."
         )
-
-
-def _is_count(value: Any, least: int) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
 
 
 def weighting(coupling: tuple[str, ...]) -> list[str]:

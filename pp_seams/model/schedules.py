@@ -19,11 +19,12 @@ from pp_seams.grid.arrays import (
     side_by_side,
 )
 from pp_seams.grid.grid import Grid
-from pp_seams.grid.labels import locate
+from pp_seams.grid.labels import locate, locate_areas
 from pp_seams.grid.limits import Limits
 
 Schedule: TypeAlias = Mapping[Any, Any] | pd.DataFrame
 """Net exports in MW: `{area: a number, or a Series by snapshot}`, or snapshots × areas."""
+_SAME_ROWS = "Give it the same rows as the profiles, or as a PyPSA network's snapshots."
 
 
 def with_schedule(grid: Grid, schedule: Schedule) -> Grid:
@@ -95,11 +96,8 @@ def scheduled_exports(grid: Grid, schedule: Schedule) -> Floats:
     if isinstance(schedule, pd.DataFrame) and not len(schedule.columns):
         raise InputError("The schedule has no columns.", "Give it one for each scheduled area.")
     columns: dict[int, Floats] = {}
-    for (label, value), area in zip(schedule.items(), locate(areas, schedule.keys()), strict=True):
-        if area < 0:
-            raise InputError(
-                f"The schedule names area {label!r}, but the areas are {listing(areas)}."
-            )
+    named = locate_areas(areas, schedule.keys(), "The schedule names")
+    for (label, value), area in zip(schedule.items(), named, strict=True):
         if isinstance(value, pd.Series):
             if area in columns:
                 raise InputError(f"The schedule has area {label} twice.", "Keep one.")
@@ -122,13 +120,26 @@ def scheduled_exports(grid: Grid, schedule: Schedule) -> Floats:
 
 def by_snapshot(values: pd.Series, snapshots: pd.Index, whose: str, remedy: str) -> Floats:
     """A Series of MW, matched by its labels and never by its order. `remedy` is for a gap."""
-    labels = values.index
+    row = snapshot_rows(values.index, snapshots, whose)
+    mw = np.array([as_number(value) for value in values.iloc[row]])
+    if (missing := ~np.isfinite(mw)).any():
+        raise InputError(
+            f"{whose} has no finite number in snapshot {listing(snapshots[missing], 3)}.",
+            remedy,
+        )
+    return mw
+
+
+def snapshot_rows(
+    labels: pd.Index, snapshots: pd.Index, whose: str, remedy: str = _SAME_ROWS
+) -> Ints:
+    """The row of each snapshot in a user's table, which must have each of them, and no other."""
     if labels.has_duplicates:
         repeated = listing(labels[labels.duplicated()], 3)
         raise InputError(f"{whose} repeats the snapshot {repeated}.", "Keep one row for each.")
     row = labels.get_indexer(snapshots)
     if (row < 0).any() and (text := labels.map(str)).is_unique:
-        row = np.where(row < 0, text.get_indexer(snapshots.map(str)), row)
+        row = np.where(row < 0, locate(text, snapshots.map(str)), row)
     if (row < 0).any() or len(labels) > len(snapshots):
         others = labels.delete(row[row >= 0])
         faults = [f"lacks the snapshot {listing(snapshots[row < 0], 3)}"] * bool((row < 0).any())
@@ -137,15 +148,9 @@ def by_snapshot(values: pd.Series, snapshots: pd.Index, whose: str, remedy: str)
             faults = [f"has {len(labels):,} snapshots, but the network has only one"]
         raise InputError(
             f"{whose} {', and '.join(faults)}.",
-            "Give it the same rows as the profiles, or as a PyPSA network's snapshots.",
-        )
-    mw = np.array([as_number(value) for value in values.iloc[row]])
-    if (missing := ~np.isfinite(mw)).any():
-        raise InputError(
-            f"{whose} has no finite number in snapshot {listing(snapshots[missing], 3)}.",
             remedy,
         )
-    return mw
+    return row
 
 
 def _check_sums(grid: Grid, export: Floats) -> None:

@@ -69,7 +69,7 @@ def mean_overload_mw(result: Clearing) -> float:
 
 def same_areas(one: Network, other: Network, remedy: str = _SAME_INPUT) -> Ints:
     """Refuse networks with other buses or areas. Give the place in `other` of each bus of `one`."""
-    at = _matched("bus", one.buses, other.buses, remedy)
+    at = same_labels("bus", one.buses, other.buses, "the two results", remedy)
     mine, theirs = (np.array([*n.areas, None], object)[n.area] for n in (one, other))
     if (moved := mine != theirs[at]).any():
         raise InputError(
@@ -101,7 +101,7 @@ def same_study(result: Clearing, against: Clearing) -> list[str]:
             f"Snapshot {listing(either, 3)} is infeasible in only one of the two results.",
             "Clear both with a value_of_lost_load.",
         )
-    when = _matched("snapshot", one.snapshots, other.snapshots)
+    when = same_labels("snapshot", one.snapshots, other.snapshots, "the two results", _SAME_INPUT)
     if not np.allclose(one.weights, other.weights[when]):
         raise InputError("The two results weigh their snapshots differently.", _SAME_INPUT)
 
@@ -220,12 +220,12 @@ def _places(one: pd.Index, other: pd.Index) -> Ints:
     return np.array([known.get(label, -1) for label in one], dtype=int)
 
 
-def _matched(what: str, one: pd.Index, other: pd.Index, remedy: str = _SAME_INPUT) -> Ints:
+def same_labels(what: str, one: pd.Index, other: pd.Index, both: str, remedy: str) -> Ints:
     """The place in `other` of each of `one`, if both have the same labels."""
     if one.equals(other) or not len(one) + len(other):
         return np.arange(len(one))
     mine, theirs = set(one), set(other)
     alone = [label for label in (*one, *other) if (label in mine) != (label in theirs)]
     if alone:
-        raise InputError(f"Only one of the two results has {called(what, alone, 3)}.", remedy)
+        raise InputError(f"Only one of {both} has {called(what, alone, 3)}.", remedy)
     return other.get_indexer(one)

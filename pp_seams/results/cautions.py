@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.core.summaries import HALF_CENT, VISIBLE_MW, Caution, amount, percent
-from pp_seams.errors import counted, joined, listing, megawatts
+from pp_seams.errors import counted, joined, listing, megawatts, warn
 from pp_seams.grid.costs import ADD_COSTS
 from pp_seams.grid.grid import Grid
 from pp_seams.solution.flows import bought_mw
@@ -71,6 +71,16 @@ def left_out(snapshots: list[object]) -> Iterator[Caution]:
     if snapshots:
         count = counted(len(snapshots), "infeasible snapshot")
         yield Caution("left_out", f"Every figure leaves out {count}: {listing(snapshots, 3)}.")
+
+
+def warn_of_left_out(causes: pd.Series, count: int) -> None:
+    """Warn if some of `count` snapshots are infeasible. `causes` is by those snapshots."""
+    if len(causes):
+        warn(
+            f"{len(causes):,} of {count:,} snapshots are infeasible and are left out of every "
+            f"total: {listing(causes.index, 3)}. In the first: {causes.iloc[0]} "
+            "result.infeasible has every cause."
+        )
 
 
 def _under(names: list[str]) -> str:

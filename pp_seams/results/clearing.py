@@ -10,24 +10,14 @@ import pandas as pd
 
 from pp_seams.core.summaries import Caution, Result, Section, areas_title
 from pp_seams.errors import InfeasibleError, InputError, counted, expect, listing
-from pp_seams.grid.arrays import Floats, take
+from pp_seams.grid.arrays import Floats, Ints, take
 from pp_seams.grid.stages import need_one_stage
 from pp_seams.model.commitment import STATUS
 from pp_seams.model.options import CUT_OUT, ROLLING, weighting
 from pp_seams.results.cautions import Subject, cautions_about
 from pp_seams.results.design import design_of
 from pp_seams.results.ranges import wide_ranges
-from pp_seams.results.tables import (
-    Table,
-    no_domain,
-    no_hurdles,
-    no_interfaces,
-    no_reserves,
-    no_zones,
-    over_time,
-    summarise,
-    with_parts,
-)
+from pp_seams.results.tables import Table, no_rows, over_time, summarise, with_parts
 from pp_seams.solution.operation import committed, operating_totals, starts, uplift
 from pp_seams.solution.price_parts import LMP_PARTS, area_price
 from pp_seams.solution.prices import REAL_COSTS, lmp_of, money_of
@@ -211,10 +201,10 @@ class Clearing(Result):
     uplift: float = 0.0
     co2_t: float = 0.0
     curtailment_mwh: float = 0.0
-    reserve: pd.DataFrame = field(default_factory=lambda: no_reserves().copy())
+    reserve: pd.DataFrame = field(default_factory=lambda: no_rows("reserve"))
     hurdle_cost: float = 0.0
-    hurdle: pd.DataFrame = field(default_factory=lambda: no_hurdles().copy())
-    zone: pd.DataFrame = field(default_factory=lambda: no_zones().copy())
+    hurdle: pd.DataFrame = field(default_factory=lambda: no_rows("hurdle"))
+    zone: pd.DataFrame = field(default_factory=lambda: no_rows("zone"))
 
     @property
     def snapshots(self) -> pd.Index:
@@ -266,19 +256,7 @@ class Clearing(Result):
             >>> result.at("night").cost < result.at("day").cost
             True
         """
-        if pd.api.types.is_scalar(snapshot) and snapshot in self.infeasible.index:
-            cause = self.infeasible.loc[[snapshot], "cause"].iloc[0]
-            raise InfeasibleError(f"No dispatch is feasible in {snapshot}: {cause}")
-        try:
-            with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
-                where = self.snapshots.get_loc(snapshot)
-            found = np.atleast_1d(np.arange(len(self.snapshots))[where])
-        except (KeyError, TypeError, pd.errors.InvalidIndexError):
-            found = np.zeros(0, dtype=int)
-        if not len(found) or (len(found) > 1 and self.snapshots.nlevels == 1):
-            raise InputError(
-                f"{snapshot!r} does not name one snapshot. They are {listing(self.snapshots, 3)}."
-            )
+        found = find_snapshot(snapshot, self.snapshots, self.infeasible)
         alone = replace(take(self._solution, found), infeasible=self._solution.infeasible[:0])
         if alone.grid.dynamics and len(found) < len(self.snapshots):
             alone = replace(alone, coupling=(*alone.coupling, CUT_OUT))
@@ -420,6 +398,24 @@ class Clearing(Result):
         ]
 
 
+def find_snapshot(snapshot: Hashable, snapshots: pd.Index, infeasible: pd.DataFrame) -> Ints:
+    """The position of a snapshot, or those of a period or a scenario, for a result's `at`."""
+    if pd.api.types.is_scalar(snapshot) and snapshot in infeasible.index:
+        cause = infeasible.loc[[snapshot], "cause"].iloc[0]
+        raise InfeasibleError(f"No dispatch is feasible in {snapshot}: {cause}")
+    try:
+        with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
+            where = snapshots.get_loc(snapshot)
+        found = np.atleast_1d(np.arange(len(snapshots))[where])
+    except (KeyError, TypeError, pd.errors.InvalidIndexError):
+        found = np.zeros(0, dtype=int)
+    if not len(found) or (len(found) > 1 and snapshots.nlevels == 1):
+        raise InputError(
+            f"{snapshot!r} does not name one snapshot. They are {listing(snapshots, 3)}."
+        )
+    return found
+
+
 def clearing_of(solution: Solution, net: Any = None, profiles: Any = None) -> Clearing:
     """The tables and the totals of a solution. The result remembers what was cleared."""
     design, grid = solution.rules.design, solution.grid
@@ -435,7 +431,7 @@ def clearing_of(solution: Solution, net: Any = None, profiles: Any = None) -> Cl
         _profiles=profiles,
         _money=totals,
         **{name: totals.get(name, 0.0) for name in (*_TOTALS, *_OPERATING)},
-        **{"interface": no_interfaces().copy(), "domain": no_domain().copy()} | tables,
+        **{"interface": no_rows("interface"), "domain": no_rows("domain")} | tables,
     )
 
 

@@ -11,6 +11,7 @@ from pp_seams.errors import InputError, NotConvergedError, counted, listing
 from pp_seams.grid.arrays import Floats, Ints, take
 from pp_seams.results.design import design_of
 from pp_seams.results.extremes import Extremes
+from pp_seams.results.tables import from_to
 from pp_seams.solution.flows import export_mw
 from pp_seams.solution.prices import lmp_of, money_of
 from pp_seams.solution.solution import Solution
@@ -62,13 +63,12 @@ class Ranges(Result):
 
     def _sections(self) -> list[Section]:
         wide = wide_rows(self)
-        borders = [f"{buy} to {sell}" for buy, sell in wide["interface"].index]
         return [
             Section(f"Exports that are open by {WIDE_MW:g} MW or more", wide["area"], empty="none"),
             Section(f"LMPs that are open by {WIDE_PRICE:g} or more", wide["bus"], empty="none"),
             Section(
                 f"Rents covered by bids that are open by {WIDE_SHARE:.0%} of all rent or more",
-                wide["interface"].set_axis(pd.Index(borders, name="areas")),
+                from_to(wide["interface"]),
                 empty="none" if len(self.interface) else None,
             ),
         ]

@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing
+from pp_seams.errors import one_of
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, dense, membership, weighted_sum
 from pp_seams.grid.grid import Grid
 from pp_seams.grid.pairs import CONTINGENCY
@@ -211,43 +211,28 @@ def with_parts(
     return whole
 
 
-@cache
-def no_interfaces() -> pd.DataFrame:
-    """The table `interface` of a design that schedules none. It is shared, so copy it."""
-    index = pd.MultiIndex.from_arrays([[], []], names=["from_area", "to_area"])
-    columns = "from_proxy to_proxy scheduled_mw p_mw limit_mw from_price to_price shadow_price rent"
-    return pd.DataFrame(index=index, columns=columns.split(), dtype=float)
+def no_rows(table: str) -> pd.DataFrame:
+    """A table that only some designs or networks fill, for a result of any other."""
+    return _no_rows()[table].copy()
 
 
 @cache
-def no_reserves() -> pd.DataFrame:
-    """The table `reserve` of a network that has none. It is shared, so copy it."""
-    columns = "required_mw held_mw shortfall_mw price"
-    return pd.DataFrame(
-        index=pd.Index([], int, name="reserve"), columns=columns.split(), dtype=float
-    )
+def _no_rows() -> dict[str, pd.DataFrame]:
+    borders = pd.MultiIndex.from_arrays([[], []], names=["from_area", "to_area"])
+    trade = "from_proxy to_proxy scheduled_mw p_mw limit_mw from_price to_price shadow_price rent"
+    tables = {
+        "interface": (borders, trade),
+        "reserve": (pd.Index([], int, name="reserve"), "required_mw held_mw shortfall_mw price"),
+        "hurdle": (borders, "rate charged_mw p_mw hurdle_cost"),
+        "zone": (pd.Index([], name="zone"), "export_mw price"),
+        "domain": (no_elements(), "limit_mw f0_mw ram_mw market_flow_mw shadow_price rent"),
+    }
+    return {k: pd.DataFrame(None, ids, names.split(), float) for k, (ids, names) in tables.items()}
 
 
-@cache
-def no_hurdles() -> pd.DataFrame:
-    """The table `hurdle` of a design that has no rates. It is shared, so copy it."""
-    columns = "rate charged_mw p_mw hurdle_cost"
-    return pd.DataFrame(index=no_interfaces().index, columns=columns.split(), dtype=float)
-
-
-@cache
-def no_zones() -> pd.DataFrame:
-    """The table `zone` of a design that has none. It is shared, so copy it."""
-    return pd.DataFrame(
-        index=pd.Index([], name="zone"), columns=["export_mw", "price"], dtype=float
-    )
-
-
-@cache
-def no_domain() -> pd.DataFrame:
-    """The table `domain` of a design that has none. It is shared, so copy it."""
-    columns = "limit_mw f0_mw ram_mw market_flow_mw shadow_price rent"
-    return pd.DataFrame(index=no_elements(), columns=columns.split(), dtype=float)
+def from_to(table: pd.DataFrame, name: str = "areas") -> pd.DataFrame:
+    """A table by pairs of areas, with labels like "north to south" for a summary."""
+    return table.set_axis(pd.Index([f"{one} to {other}" for one, other in table.index], name=name))
 
 
 def summarise(
@@ -291,12 +276,8 @@ def over_time(
     source: Any, tables: Mapping[str, Table[Any]], table: str, column: str
 ) -> pd.DataFrame:
     """One column as snapshots × elements. Money is that of the snapshot's weight."""
-    if table not in tables:
-        raise InputError(f"There is no table {table!r}.", f"Choose from {listing(tables)}.")
-    if column not in (columns := tables[table].columns):
-        raise InputError(
-            f"Table {table} has no series {column!r}.", f"Choose from {listing(columns)}."
-        )
+    columns = tables[one_of(table, tables, "table")].columns
+    one_of(column, columns, f"{table} series")
     shown, ids, _ = tables[table].describe(source.grid)
     values, done = np.empty((len(source.grid.snapshots), len(ids))), 0
     for part in source.parts():

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.errors import require
+from pp_seams.errors import require, without_log_lines
 from pp_seams.grid.arrays import Floats, Ints, Sparse
-from pp_seams.solver.linopy_solver import Optimiser, Search, Solver, without_log_lines
+from pp_seams.solver.linopy_solver import Optimiser, Search, Solver
 
 _POSITION = "seam_snapshot"
 

@@ -1,9 +1,6 @@
 """Solve a linopy model so that it has duals, and prove the optimum."""
 
 import inspect
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple, Self
 
 import highspy
@@ -31,19 +28,6 @@ _LP_METHODS = [{"solver": "ipm"}, {"solver": "ipm", "presolve": "off"}, {"solver
 """In order of speed: the dense boundary rows slow the simplex sixfold. The interior point can
 stall, or undoing the presolve can leave a bus out of balance, and then the next method is tried."""
 _SEARCH_OPTIONS = {"highs": ("mip_rel_gap", "time_limit"), "gurobi": ("MIPGap", "TimeLimit")}
-
-
-@contextmanager
-def without_log_lines(*libraries: str) -> Iterator[None]:
-    """Log only errors. linopy's twenty lines for each solve would bury a progress bar."""
-    loggers = {logger: logger.level for logger in map(logging.getLogger, libraries)}
-    try:
-        for logger in loggers:
-            logger.setLevel(logging.ERROR)
-        yield
-    finally:
-        for logger, level in loggers.items():
-            logger.setLevel(level)
 
 
 class Solver(NamedTuple):

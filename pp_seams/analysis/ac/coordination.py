@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from pp_seams.analysis.ac.series import AcRun, Snapshots, SolvedSnapshot
 from pp_seams.analysis.ac.solver import LOOSE, TIGHT, Optimum, solve
 from pp_seams.analysis.ac.study import AcStudy
 from pp_seams.analysis.ac.tables import Solved, result_tables
-from pp_seams.errors import InputError, NotConvergedError, counted, megawatts
+from pp_seams.errors import InputError, NotConvergedError, counted, is_count, megawatts
 from pp_seams.grid.labels import locate
 from pp_seams.model.schedules import Schedule
 
@@ -191,7 +191,7 @@ def _check_arguments(curvature: Any, tolerance: Any, max_rounds: Any, start: Any
     for argument, value in given.items():
         if not (isinstance(value, Real) and 0 < float(value) < np.inf):
             raise InputError(f"{argument} is {value!r}. Give a finite, positive number.")
-    if not (isinstance(max_rounds, Integral) and int(max_rounds) >= 1):
+    if not is_count(max_rounds):
         raise InputError(f"max_rounds is {max_rounds!r}. Give a whole number, 1 or more.")
     if start is not None and not isinstance(start, Coordination):
         raise InputError(f"start is a {type(start).__name__}. Give a result of coordinate.")

@@ -10,9 +10,10 @@ import pandas as pd
 
 from pp_seams.analysis.ac.solver import Optimum
 from pp_seams.core.summaries import Caution, Result, Section, areas_title
-from pp_seams.errors import InfeasibleError, InputError, counted, listing
+from pp_seams.errors import counted, one_of
 from pp_seams.grid.arrays import Floats
 from pp_seams.results.cautions import left_out
+from pp_seams.results.clearing import find_snapshot
 
 _TABLES = "bus", "unit", "tie", "area"
 _BY_SNAPSHOT = "hours", "cost", "loss_mw", "lmp_min", "lmp_max"
@@ -110,13 +111,8 @@ class AcResult(Result):
         Raises:
             InputError: There is no such table or column.
         """
-        if table not in _TABLES:
-            raise InputError(f"There is no table {table!r}.", f"Choose from {listing(_TABLES)}.")
-        if column not in list(columns := getattr(self, table).columns):
-            raise InputError(
-                f"The table {table} has no column {column!r}.",
-                f"Choose from {listing(columns, 20)}.",
-            )
+        columns = getattr(self, one_of(table, _TABLES, "table")).columns
+        one_of(column, columns, f"{table} series")
         rows = [getattr(part, table)[column].to_numpy() for part in self._each()]
         return pd.DataFrame(np.array(rows), self.snapshots, getattr(self, table).index)
 
@@ -133,17 +129,7 @@ class AcResult(Result):
             InputError: The label does not name one snapshot.
             InfeasibleError: That snapshot has no feasible dispatch.
         """
-        if pd.api.types.is_scalar(snapshot):
-            if snapshot in self.infeasible.index:
-                cause = self.infeasible.loc[[snapshot], "cause"].iloc[0]
-                raise InfeasibleError(f"No dispatch is feasible in {snapshot}: {cause}")
-            if snapshot in self.snapshots:
-                found = self._each().iloc[self.snapshots.get_loc(snapshot)]
-                if isinstance(found, type(self)):
-                    return found
-        raise InputError(
-            f"{snapshot!r} does not name one snapshot. They are {listing(self.snapshots, 3)}."
-        )
+        return self._each().iloc[find_snapshot(snapshot, self.snapshots, self.infeasible)[0]]
 
     def _each(self) -> pd.Series:
         alone = pd.Series([self], pd.RangeIndex(1, name="snapshot"), object)

@@ -30,6 +30,7 @@ from pp_seams.io.columns import numbers_or
 from pp_seams.io.matpower.case import MatpowerCase
 from pp_seams.io.profiles import Key
 from pp_seams.model.schedules import Schedule, scheduled_exports
+from pp_seams.results.cautions import warn_of_left_out
 
 Kind = TypeVar("Kind", bound=AcResult)
 
@@ -196,8 +197,7 @@ def _solve(
 ) -> SolvedSnapshot[Kind] | str:
     """Solve a snapshot and scale its costs to its hours. If it is infeasible, return the cause."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SeamsWarning)
+        with warnings.catch_warnings(action="ignore", category=SeamsWarning):
             study = open_study(snapshot.net, snapshot.schedule, flow_limit)
         try:
             solved = solve(study, start)
@@ -220,12 +220,7 @@ def _left_out(labels: pd.Index, causes: Mapping[int, str]) -> pd.DataFrame:
         raise InfeasibleError(
             f"No dispatch is feasible in any snapshot. In {labels[0]}: {causes[0]}"
         )
-    if causes:
-        warn(
-            f"{len(causes):,} of {len(labels):,} snapshots are infeasible and are left out of "
-            f"every total: {listing(infeasible.index, 3)}. In the first: {infeasible.iloc[0]} "
-            "result.infeasible has every cause."
-        )
+    warn_of_left_out(infeasible, len(labels))
     return infeasible.to_frame("cause")
 
 

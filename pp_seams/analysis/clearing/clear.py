@@ -11,11 +11,12 @@ from pp_seams.designs.second_stage import SecondStage
 from pp_seams.engine.host_model.rolling import stored_windows
 from pp_seams.engine.series import assemble
 from pp_seams.engine.store.folder import Store
-from pp_seams.errors import InfeasibleError, InputError, listing, warn
+from pp_seams.errors import InfeasibleError, InputError
 from pp_seams.hosts import host_of
 from pp_seams.hosts.attach.zones import with_zones
 from pp_seams.model.options import Chronology, ModelOptions
 from pp_seams.model.schedules import Schedule
+from pp_seams.results.cautions import warn_of_left_out
 from pp_seams.results.clearing import Clearing, clearing_of
 from pp_seams.results.design import Design
 from pp_seams.solution.solution import Solution
@@ -139,12 +140,7 @@ def clear_by(net: Any, method: str | Design, run: Run, schedule: Schedule | None
 
 def warn_of_infeasible(solution: Solution) -> Solution:
     """The solution, after a warning if it leaves snapshots out."""
-    if len(lost := solution.infeasible):
-        warn(
-            f"{len(lost):,} of {len(lost) + len(solution.grid.snapshots):,} snapshots are "
-            f"infeasible and are left out of every total: {listing(lost.index, 3)}. In the first, "
-            f"{lost.iloc[0]} result.infeasible has every cause."
-        )
+    warn_of_left_out(solution.infeasible, len(solution.infeasible) + len(solution.grid.snapshots))
     return solution
 
 

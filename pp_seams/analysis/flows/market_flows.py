@@ -12,7 +12,7 @@ from pp_seams.analysis.flows.loop_flows import net_exports
 from pp_seams.core.summaries import HALF_CENT, Result, Section, cautions_of, with_cautions
 from pp_seams.errors import InputError, as_number, counted, listing, name, warn
 from pp_seams.grid.arrays import Bools, Floats, Ints
-from pp_seams.grid.labels import locate, locate_units, spelling
+from pp_seams.grid.labels import locate_areas, locate_units, spelling
 from pp_seams.grid.network import Network
 from pp_seams.io.tables import heading, read_table
 from pp_seams.results.assumptions import basis, same_areas
@@ -223,18 +223,14 @@ def place_entitlements(network: Network, given: Any) -> tuple[Ints, Ints, Floats
     keys = _keys(table, "The entitlements")
     words = zip(*(table[key].map(spelling) for key in keys), strict=True)
     labels = [" ".join(parts) for parts in words]
-    branch, area = _locate_branches(network, labels), locate(network.areas, table["area"])
+    branch = _locate_branches(network, labels)
     if (branch < 0).any():
         unknown = dict.fromkeys(np.array(labels)[branch < 0])
         raise InputError(
             f"The entitlements name {listing(unknown)}, which is no branch in service.",
             f"Name each as result.branch does, such as {listing(network.branches[:1])}.",
         )
-    if (area < 0).any():
-        raise InputError(
-            f"The entitlements name area {listing(table['area'][area < 0].unique())}, but the "
-            f"areas are {listing(network.areas)}."
-        )
+    area = locate_areas(network.areas, table["area"], "The entitlements name")
     mw = table["entitlement_mw"].map(as_number).to_numpy(float)
     for wrong, problem, remedy in (
         (~np.isfinite(mw), "is not a finite number", "Give its MW, or leave the row out."),

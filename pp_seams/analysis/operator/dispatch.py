@@ -214,8 +214,7 @@ def _interchange(
 
 def _solve(grid: AreaGrid, rules: Rules, area: Hashable) -> Solution:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SeamsWarning)
+        with warnings.catch_warnings(action="ignore", category=SeamsWarning):
             own = clear_grid(grid, rules)
     except InfeasibleError as error:
         raise InfeasibleError(f"Area {area} cannot keep to this interchange. {error}") from None

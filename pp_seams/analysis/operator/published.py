@@ -14,6 +14,7 @@ from pp_seams.grid.grid import Grid
 from pp_seams.grid.labels import locate, locate_units
 from pp_seams.io.inputs import read_megawatts
 from pp_seams.io.tables import read_wide_table
+from pp_seams.model.schedules import snapshot_rows
 
 _MOST_DECIMALS = 5
 
@@ -55,13 +56,8 @@ def _by_snapshot(grid: Grid, given: Any, argument: str, key: str) -> tuple[list[
         labels = [label for label, _ in given.items()]
         values = np.array([[as_number(mw) for _, mw in given.items()]])
     elif isinstance(given, pd.DataFrame):
-        rows = given.index.get_indexer_for(grid.snapshots)
-        if len(rows) != count or len(given) != count or (rows < 0).any():
-            raise InputError(
-                f"The rows of {argument} are {listing(given.index, 3)}, but the network's "
-                f"snapshots are {listing(grid.snapshots, 3)}.",
-                "Give one row for each snapshot, or for a single snapshot a column p_mw.",
-            )
+        remedy = "Give one row for each snapshot, or for a single snapshot a column p_mw."
+        rows = snapshot_rows(given.index, grid.snapshots, f"The table {argument}", remedy)
         labels = list(given.columns)
         values = given.iloc[rows].apply(pd.to_numeric, errors="coerce").to_numpy(float)
     else:

@@ -23,7 +23,7 @@ from pp_seams.analysis.study.compare import (
 )
 from pp_seams.analysis.study.table import Attempt
 from pp_seams.core.summaries import progress_bar
-from pp_seams.errors import InfeasibleError, InputError, listing
+from pp_seams.errors import InfeasibleError, InputError, concerning, listing
 from pp_seams.hosts import host_of, is_pypsa
 
 
@@ -88,10 +88,8 @@ def appraisal_of(
     markets = {}
     for scope, title in titles.items():
         chosen = {label: held[label][scope] for label in held}
-        try:
+        with concerning(f"In the run {title}"):
             markets[scope] = markets_of(builds[scope].host, builds[scope].grid, chosen, run)
-        except InputError as error:
-            raise InputError(f"In the run {title}: {error.problem}", error.remedy) from None
 
     def attempt(scope: Scope) -> dict[str, Attempt]:
         build = builds[scope]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, as_number, listing, name
+from pp_seams.errors import InputError, as_number, concerning, listing, name
 from pp_seams.hosts.variants import RATED, find_element
 from pp_seams.io.tables import as_text, read_table, table_of
 
@@ -66,12 +66,10 @@ def projects_in(net: Any, given: Any) -> dict[str, Project]:
         raise InputError(f"projects is {what}.", form)
     found = {}
     for label, project in given.items():
-        try:
+        with concerning(f"Project {name(label)}"):
             if name(label) in found:
                 raise InputError("Another project has this name.", "Rename one.")
             found[name(label)] = _placed(net, project)
-        except InputError as error:
-            raise InputError(f"Project {name(label)}: {error.problem}", error.remedy) from None
     return found
 
 
@@ -107,14 +105,11 @@ def _from_table(given: Any) -> dict[str, Project]:
     found = {}
     for label, own in rows.groupby("project", sort=False):
         mw = own.set_index(["element", "id"]).rating_mw
-        try:
+        with concerning(f"{table.path}, project {label}"):
             if len(costs := own.annual_cost.dropna().tolist()) > 1:
                 raise InputError(
                     f"{len(costs)} of its rows have an annual_cost, so that may be their sum.",
                     "Give the whole project's cost in one row, and leave the others blank.",
                 )
             found[str(label)] = Project(mw.index[mw.isna()], mw.dropna(), *costs)
-        except InputError as error:
-            problem = f"{table.path}, project {label}: {error.problem}"
-            raise InputError(problem, error.remedy) from None
     return found

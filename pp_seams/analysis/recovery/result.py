@@ -6,7 +6,7 @@ import pandas as pd
 
 from pp_seams.analysis.recovery.messages import traffic
 from pp_seams.core.summaries import Result, Section
-from pp_seams.errors import InputError, counted, listing
+from pp_seams.errors import counted, one_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,9 +71,7 @@ class Recovery(Result):
             >>> seams.recover_prices(result).series("lmp").round(2).to_numpy().tolist()
             [[1.0, 1.0, 2.0, 2.0]]
         """
-        if not isinstance(field, str) or field not in self._series:
-            raise InputError(f"There is no series {field!r}. Choose from {listing(self._series)}.")
-        return self._series[field].copy()
+        return self._series[one_of(field, self._series, "series")].copy()
 
     def _title(self) -> str:
         buses, snapshots = len(self.lmp), len(self._series["lmp"])

@@ -8,17 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.analysis.clearing.run import warn_if_stopped
-from pp_seams.analysis.reliability.forecast import (
-    by_unit,
-    forecast_load,
-    is_number,
-    with_snapshots_of,
-)
+from pp_seams.analysis.reliability.forecast import by_unit, forecast_load, with_snapshots_of
 from pp_seams.designs import make_rules
 from pp_seams.designs.reliability.dispatch import clear_levels
 from pp_seams.designs.reliability.levels import LoadLevels, without_schedules
 from pp_seams.designs.reliability.result import ReliabilityClearing, reliability_clearing
-from pp_seams.errors import InputError, listing, warn
+from pp_seams.errors import InputError, is_number, listing, warn
 from pp_seams.grid.bids import Bids
 from pp_seams.grid.chronology import DEFAULTS, solved_as, with_dynamics
 from pp_seams.grid.dynamics import Commitment

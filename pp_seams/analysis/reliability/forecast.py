@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing
+from pp_seams.errors import InputError, is_number, listing
 from pp_seams.grid.arrays import Floats, Ints
 from pp_seams.grid.grid import Grid
 from pp_seams.grid.labels import locate, locate_units
 from pp_seams.hosts.profiles import Profiles
 from pp_seams.io.dates import matched
+from pp_seams.model.schedules import snapshot_rows
 
 
 def with_snapshots_of(forecast: pd.DataFrame, grid: Grid) -> Grid:
@@ -34,7 +34,8 @@ def forecast_load(grid: Grid, forecast: Any) -> Floats:
     if isinstance(forecast, pd.Series):
         table = forecast.to_frame().T
     elif isinstance(forecast, pd.DataFrame):
-        table = forecast.iloc[_rows(forecast.index, grid.snapshots)]
+        labels = matched(forecast.index, grid.snapshots)
+        table = forecast.iloc[snapshot_rows(labels, grid.snapshots, "The forecast")]
     else:
         raise InputError(
             f"The forecast is a {type(forecast).__name__}. Give a factor on the bid-in load, "
@@ -79,27 +80,6 @@ def by_unit(grid: Grid, argument: str, given: Any, default: Floats) -> Floats:
             f"{argument} of {listing(index[wrong], 3)} is negative or not a number. Give 0 or more."
         )
     return values
-
-
-def is_number(value: Any) -> bool:
-    """Whether a value is one real number, which `True` is not."""
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
-def _rows(given: pd.Index, snapshots: pd.Index) -> Ints:
-    if given.nlevels > 1 or given.has_duplicates:
-        raise InputError("The forecast needs one row for each snapshot, each with its own label.")
-    rows = locate(matched(given, snapshots), snapshots)
-    if (rows < 0).any():
-        raise InputError(
-            f"The forecast has no row for snapshot {listing(snapshots[rows < 0], 3)}. Add one."
-        )
-    if len(given) > len(rows):
-        raise InputError(
-            f"The forecast has a row {listing(given.delete(rows), 3)}, which is not one of the "
-            f"snapshots {listing(snapshots, 3)}. Remove it."
-        )
-    return rows
 
 
 def _check_names(what: str, kind: str, labels: pd.Index, at: Ints, valid: pd.Index) -> None:

@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, called, listing
+from pp_seams.errors import InputError, called, is_number, listing
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.labels import locate
 from pp_seams.grid.network import Network
@@ -71,7 +70,7 @@ def hourly_costs(assets: Assets, given: Any) -> Floats:
 
     DC links and closed switches may be left out of a Series, and then cost nothing.
     """
-    if isinstance(given, Real) and not isinstance(given, bool):
+    if is_number(given):
         if not 0 <= float(given) < np.inf:
             raise InputError(f"The cost of every branch is {given}. Give a finite one, 0 or more.")
         return float(given) * (assets.live & ~assets.is_link)

@@ -17,7 +17,7 @@ from pp_seams.analysis.tariffs.ledger import GENERATOR, LOAD, Batch, Ledger, Lev
 from pp_seams.analysis.tariffs.methods import rates_by_branch
 from pp_seams.analysis.tariffs.study import CostStudy
 from pp_seams.core.sizes import check_charges
-from pp_seams.errors import InputError, listing
+from pp_seams.errors import InputError, listing, one_of
 from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, membership
 from pp_seams.grid.labels import locate
 
@@ -33,8 +33,7 @@ def by_snapshot(
     study: CostStudy, ledger: Ledger, column: str, by_area: bool = False
 ) -> pd.DataFrame:
     """Snapshots × buses or areas, in money for the snapshot's weight."""
-    if not isinstance(column, str) or column not in _SIDES:
-        raise InputError(f"There is no series {column!r}.", f"Choose from {listing(_SIDES)}.")
+    sides = _SIDES[one_of(column, _SIDES, "series")]
     network, shown = study.assets.network, study.assets.user_buses
     labels = network.areas if by_area else network.bus_ids(shown).rename("bus")
     values, done = np.empty((len(study.snapshots), len(labels))), 0
@@ -44,7 +43,7 @@ def by_snapshot(
             + batch.idle_charge
             + ledger.surcharge[:, None] * batch.users_mw
         )
-        money = hourly[_SIDES[column]].sum(axis=0) * (batch.share * ledger.hours)[:, None]
+        money = hourly[sides].sum(axis=0) * (batch.share * ledger.hours)[:, None]
         summed = money @ network.by_area.T if by_area else money[:, shown]
         values[done : (done := done + len(money))] = summed
     return pd.DataFrame(values, study.snapshots, labels, copy=False)

@@ -13,7 +13,7 @@ from pp_seams.analysis.tariffs.circuit import Circuit, Rates, blocks, pro_rata
 from pp_seams.analysis.tariffs.ebe import ebe, ebe_by_branch
 from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools, Floats, Ints, ratio
-from pp_seams.grid.labels import locate
+from pp_seams.grid.labels import locate_areas
 
 Method: TypeAlias = Callable[[Circuit], Rates]
 Choice: TypeAlias = str | Callable[[pd.DataFrame, pd.DataFrame], pd.DataFrame]
@@ -61,12 +61,7 @@ def choose_by_area(choices: Choice | Mapping[Any, Choice], areas: pd.Index) -> l
     if not isinstance(choices, Mapping | pd.Series):
         return [choose(choices, f"area {area}") for area in areas]
     given = dict(choices)
-    at = locate(areas, given)
-    if (at < 0).any():
-        unknown = [area for area, position in zip(given, at, strict=True) if position < 0]
-        raise InputError(
-            f"A method is given for area {listing(unknown)}, but the areas are {listing(areas)}."
-        )
+    at = locate_areas(areas, given, "A method is given for")
     if len(set(at)) < len(at):
         raise InputError(f"The methods for {listing(given)} name an area twice. Keep one for each.")
     chosen = dict(zip(at, given.values(), strict=True))

@@ -1,6 +1,6 @@
 """Transfer capability between areas: the linear, first-contingency kind."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import permutations
 from typing import Any, Self
@@ -19,8 +19,8 @@ from pp_seams.core.summaries import (
     over_snapshots,
     with_cautions,
 )
-from pp_seams.designs.zonal.calculation import KEYS, given_key, named_key
-from pp_seams.errors import InputError, as_number, counted, listing, name
+from pp_seams.designs.zonal.calculation import check_key, given_key, key_shares, named_key
+from pp_seams.errors import InputError, counted, fraction, listing, name
 from pp_seams.grid.arrays import Floats, Ints, crossed
 from pp_seams.grid.grid import Grid
 from pp_seams.grid.labels import locate
@@ -30,6 +30,7 @@ from pp_seams.grid.zonal import Zonal
 from pp_seams.hosts import Host, host_of
 from pp_seams.hosts.contingencies import skipped_outages, with_security
 from pp_seams.results.clearing import Clearing, checked_solution, net_of
+from pp_seams.results.tables import from_to
 from pp_seams.solution.flows import branch_mw
 
 COLUMNS = "base_mw", "incremental_mw", "total_mw", "element", "id", "outage"
@@ -83,15 +84,13 @@ def transfer_capability(
     solution = checked_solution(result, "transfer_capability")
     network = solution.grid.network
     network.need_two_areas("A transfer needs")
-    if isinstance(threshold, bool) or not 0 <= (least := as_number(threshold)) <= 1:
-        raise InputError(f"threshold is {threshold!r}.", "Give a share from 0 to 1, such as 0.03.")
+    least = fraction("threshold", threshold)
     host = None if net_of(result) is None else host_of(net_of(result))
     grid = replace(without_pairs(solution.grid), outages=Outages(), zonal=Zonal())
     grid = with_security(grid, host, contingencies, emergency_rating)
     areas, zones = _pairs(grid, pairs)
 
-    weight = _key(grid, gsk, host)
-    key = (network.by_zone * (weight / (network.by_zone @ weight)[network.zone])).tocsr()
+    key = key_shares(network, _key(grid, gsk, host))
     used, place = np.unique(zones, return_inverse=True)
     ptdf = grid.monitored_branches @ network.shift_factors.flows(key[used].toarray()).T
     factors = np.subtract(*(ptdf[:, side] for side in place.reshape(zones.shape)))
@@ -148,10 +147,9 @@ def _pairs(grid: Grid, pairs: Any) -> tuple[Ints, Ints]:
 
 
 def _key(grid: Grid, gsk: Any, host: Host | None) -> Floats:
-    if isinstance(gsk, Mapping | pd.Series):
+    check_key(gsk)
+    if not isinstance(gsk, str):
         return given_key(grid, gsk)
-    if not (isinstance(gsk, str) and gsk in KEYS):
-        raise InputError(f"gsk is {gsk!r}.", f"Give {listing(KEYS)}, or {{bus: weight}}.")
     if host is None:
         raise InputError(
             f"A result from a store has no network in which to find the shift key {gsk!r}.",
@@ -233,8 +231,7 @@ class Transfers(Result):
         return f"Transfer capability{over_snapshots(count)}"
 
     def _sections(self) -> list[Section]:
-        shown = self.by_pair()
-        shown.index = pd.Index([f"{a} to {b}" for a, b in shown.index], name="areas")
+        shown = from_to(self.by_pair())
         title = "Means, and the most frequent limit" if "least_total_mw" in shown else "By pair"
         return [Section(title, shown, most=30)]
 

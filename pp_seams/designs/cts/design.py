@@ -9,7 +9,14 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.core.summaries import Section
-from pp_seams.designs.borders import MODELLED_TABLES, SCHEDULED, Interfaces, exchanges, live_ties
+from pp_seams.designs.borders import (
+    MODELLED_TABLES,
+    SCHEDULED,
+    Interfaces,
+    exchanges,
+    live_ties,
+    seen_mw,
+)
 from pp_seams.designs.cts.interfaces import bids_of, with_interfaces
 from pp_seams.designs.cts.proxy_limits import ProxyLimits
 from pp_seams.errors import listing, megawatts
@@ -21,8 +28,8 @@ from pp_seams.model.part import Part
 from pp_seams.model.schedules import Schedule
 from pp_seams.model.variables import BIDS
 from pp_seams.results.design import Design, Tables
-from pp_seams.results.tables import LIMIT_PRICES, TABLES, Shown, Table, ends
-from pp_seams.solution.flows import evaluate, injection_mw, monitored_mw
+from pp_seams.results.tables import LIMIT_PRICES, TABLES, Shown, Table, ends, from_to
+from pp_seams.solution.flows import injection_mw, monitored_mw
 from pp_seams.solution.solution import Solution
 
 
@@ -54,7 +61,7 @@ DERIVED: dict[str, Callable[[Solution], Floats]] = {
     SCHEDULED: lambda s: (s.bid_mw @ model_of(s).carries.T).toarray(),
     "proxy_prices": _proxy_prices,
     "interface_price": _interface_price,
-    "modelled_mw": lambda s: np.where(model_of(s).seen, evaluate(s, model_of(s)), np.nan),
+    "modelled_mw": seen_mw,
 }
 
 
@@ -160,8 +167,7 @@ class Cts(Design):
         """The schedules beside the real flows, and the overloads that follow."""
         overloaded = tables["branch"][tables["branch"].overload_mw > 0]
         overloaded = overloaded.drop(columns=["shadow_price", "rent", "modelled_mw"])
-        scheduled = tables["interface"].drop(columns=["limit_mw", "shadow_price"])
-        scheduled.index = pd.Index([f"{a} to {b}" for a, b in scheduled.index], name="areas")
+        scheduled = from_to(tables["interface"].drop(columns=["limit_mw", "shadow_price"]))
         return [
             Section("Interfaces, as scheduled and as they flow", scheduled, by="scheduled_mw"),
             Section("Overloads that the proxies hide", overloaded, "overload_mw", empty="none"),

@@ -14,7 +14,7 @@ from pp_seams.errors import InputError, called, listing, warn
 from pp_seams.grid.arrays import Bools, Ints, element_index
 from pp_seams.grid.bids import Bids
 from pp_seams.grid.grid import Grid
-from pp_seams.grid.labels import locate
+from pp_seams.grid.labels import locate, locate_areas
 from pp_seams.grid.limits import Limits
 from pp_seams.grid.network import Network
 
@@ -112,11 +112,7 @@ def _choices(network: Network, proxy_buses: Any) -> Iterator[tuple[int, int | No
     """Each proxy bus, and the one neighbour that it faces, if it does not face them all."""
 
     def area_of(label: Any) -> int:
-        if (area := locate(network.areas, [label])[0]) < 0:
-            raise InputError(
-                f"proxy_buses names area {label!r}, but the areas are {listing(network.areas)}."
-            )
-        return int(area)
+        return int(locate_areas(network.areas, [label], "proxy_buses names")[0])
 
     def bus_of(label: Any, area: int | None = None) -> int:
         if not pd.api.types.is_scalar(label):

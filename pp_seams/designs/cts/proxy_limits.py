@@ -8,7 +8,7 @@ from scipy import sparse
 
 from pp_seams.designs.borders import SCHEDULED, Interfaces
 from pp_seams.errors import megawatts, name
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse
+from pp_seams.grid.arrays import Floats, Ints, Sparse
 from pp_seams.grid.grid import Grid
 from pp_seams.model.blocks import ZERO_PTDF, FlowLimits, Values, Written
 from pp_seams.model.variables import LINKS
@@ -34,10 +34,7 @@ class ProxyLimits(FlowLimits):
         self.owner = np.r_[own, sole.reindex(range(counted.shape[0]), fill_value=-1)].astype(int)
         """By monitored flow: the area that holds all its branches, or -1."""
         by_branch = np.r_[network.tie, limits.by_branch]
-        self.seen: Bools = (self.owner >= 0) | ~by_branch
-        """By monitored flow: whether the model has it."""
-        self.lower = np.where(self.seen, self.lower, -np.inf)
-        self.upper = np.where(self.seen, self.upper, np.inf)
+        self.see_only((self.owner >= 0) | ~by_branch)
 
     @property
     def operator(self) -> Ints:

@@ -12,7 +12,7 @@ from pp_seams.errors import counted
 from pp_seams.grid.arrays import Floats, Sparse
 from pp_seams.model.storage import SOC
 from pp_seams.results.cautions import Subject, cautions_about
-from pp_seams.results.tables import TABLES, Table, no_reserves, over_time, summarise, with_parts
+from pp_seams.results.tables import TABLES, Table, no_rows, over_time, summarise, with_parts
 from pp_seams.solution.flows import export_mw, injection_mw, monitored_mw
 from pp_seams.solution.operation import committed
 from pp_seams.solution.prices import flow_rent, link_multiplier, lmp_of
@@ -100,7 +100,8 @@ def _tables(solved: ReliabilitySolution) -> dict[str, Table[ReliabilitySolution]
         own, other = (partial(of_level, level, "unit", SOC) for level in ("bid_in", "forecast"))
         tables["unit"] = tables["unit"].with_columns(soc_mwh=own, forecast_soc_mwh=other)
     if solved.grid.reserves:
-        columns: Derived = {c: partial(of_level, "bid_in", "reserve", c) for c in no_reserves()}
+        names = no_rows("reserve").columns
+        columns: Derived = {c: partial(of_level, "bid_in", "reserve", c) for c in names}
         tables["reserve"] = Table(TABLES["reserve"].describe, columns)
     return tables
 
@@ -199,7 +200,7 @@ class ReliabilityClearing(Result):
     _solved: ReliabilitySolution
     reserve_cost: float = 0.0
     gap_cost: float = 0.0
-    reserve: pd.DataFrame = field(default_factory=lambda: no_reserves().copy())
+    reserve: pd.DataFrame = field(default_factory=lambda: no_rows("reserve"))
 
     @property
     def snapshots(self) -> pd.Index:

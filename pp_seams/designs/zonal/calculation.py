@@ -12,12 +12,14 @@ from pp_seams.core.sizes import check_critical_elements
 from pp_seams.designs.borders import live_ties
 from pp_seams.designs.joint import JointDispatch, without_market
 from pp_seams.designs.zonal import zones
-from pp_seams.errors import InfeasibleError, InputError, as_number, called, listing
-from pp_seams.grid.arrays import Bools, Floats, Ints, membership, product, without_noise
+from pp_seams.errors import InfeasibleError, InputError, as_number, listing
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, membership, product, without_noise
 from pp_seams.grid.grid import Grid
 from pp_seams.grid.labels import locate
 from pp_seams.grid.lodf import Lodf, Pairs
+from pp_seams.grid.network import Network
 from pp_seams.grid.zonal import Nameplate, Zonal, no_elements
+from pp_seams.results.assumptions import same_labels
 from pp_seams.results.clearing import Clearing, solution_of
 from pp_seams.results.design import Operators
 from pp_seams.solution.flows import injection_mw
@@ -28,6 +30,17 @@ NO_BASE_REMEDY = "Give value_of_lost_load or overload_price, or another clearing
 ZERO_ZONAL_PTDF = 1e-10
 _BALANCED_MW = 1e-3
 _SAME_GRID = "Clear the base case from the same network."
+
+
+def check_key(gsk: Any) -> None:
+    """Refuse what is neither the name of a shift key nor weights by bus."""
+    if not (isinstance(gsk, Mapping | pd.Series) or (isinstance(gsk, str) and gsk in KEYS)):
+        raise InputError(f"gsk is {gsk!r}.", f"Give one of {listing(KEYS)}, or {{bus: weight}}.")
+
+
+def key_shares(network: Network, weight: Floats) -> Sparse:
+    """Zones × buses: each bus's part in a change of its zone's net position."""
+    return (network.by_zone * (weight / (network.by_zone @ weight)[network.zone])).tocsr()
 
 
 def named_key(grid: Grid, key: str, nameplate: Nameplate) -> Floats:
@@ -73,7 +86,7 @@ def zonal_ptdf(grid: Grid, weight: Floats) -> tuple[Floats, Floats]:
     are given a mean of zero, which makes them independent of the reference bus.
     """
     network, links, factors = grid.zoned, grid.links, grid.network.shift_factors
-    key = (network.by_zone * (weight / (network.by_zone @ weight)[network.zone])).toarray()
+    key = key_shares(network, weight).toarray()
     ptdf = grid.monitored_branches @ factors.flows(key).T
 
     # A link to another carrier is a unit or a load of its zone, and so follows the shift key.
@@ -162,8 +175,9 @@ def with_base_case(grid: Grid, zonal: Zonal, base: Clearing | None, operators: O
         when = solution.grid.snapshots.get_indexer(grid.snapshots)
     else:
         solution, when = solution_of(base), _snapshots_of(base, grid)
-    bus = _places("bus", grid.network.buses, solution.grid.network.buses)
-    link = _places("the link", grid.links.index, solution.grid.links.index)
+    both = "the network and its base case"
+    bus = same_labels("bus", grid.network.buses, solution.grid.network.buses, both, _SAME_GRID)
+    link = same_labels("the link", grid.links.index, solution.grid.links.index, both, _SAME_GRID)
     islands = membership(grid.network.island, grid.network.island.max() + 1)
     parts = []
     for part in solution.parts():
@@ -201,13 +215,3 @@ def _snapshots_of(base: Clearing, grid: Grid) -> Ints:
             "Give a clearing of the same snapshots, or of one that stands for all.",
         )
     return when
-
-
-def _places(what: str, ours: pd.Index, theirs: pd.Index) -> Ints:
-    if ours.equals(theirs) or not len(ours) + len(theirs):
-        return np.arange(len(ours))
-    if len(alone := ours.symmetric_difference(theirs, sort=False)):
-        raise InputError(
-            f"Only one of the network and its base case has {called(what, alone, 3)}.", _SAME_GRID
-        )
-    return theirs.get_indexer(ours)

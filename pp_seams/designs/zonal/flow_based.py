@@ -17,7 +17,7 @@ from pp_seams.designs.zonal.domain import BaseCase, Domain, WatchedLimits, eleme
 from pp_seams.designs.zonal.published import published_domain
 from pp_seams.designs.zonal.zones import ZONAL_TABLES, HeldLinks, ZonalMarket
 from pp_seams.errors import InputError, expect, listing
-from pp_seams.grid.arrays import Floats, Sparse, membership, ratio
+from pp_seams.grid.arrays import Floats, Ints, Sparse, membership, ratio
 from pp_seams.grid.grid import Grid
 from pp_seams.grid.labels import locate
 from pp_seams.model.blocks import Balance, Block
@@ -52,17 +52,18 @@ def _rent(solution: Solution) -> Sparse:
     return block_rents(solution)[domain_of(solution)]
 
 
+def _sum_by(group: Ints, count: int, by_element: Sparse) -> Sparse:
+    """The sums of the critical elements by branch or outage. A published domain has neither."""
+    group = group if len(group) else np.full(by_element.shape[1], -1)
+    return by_element @ membership(group, count).T
+
+
 def _by_branch(solution: Solution, by_element: Sparse) -> Sparse:
-    """The sum over each branch's critical elements. Those of a published domain have none."""
-    zonal = solution.grid.zonal
-    branch = zonal.branch if len(zonal.branch) else np.full(len(zonal.elements), -1)
-    return by_element @ membership(branch, len(solution.grid.network.branches)).T
+    return _sum_by(solution.grid.zonal.branch, len(solution.grid.network.branches), by_element)
 
 
 def _rent_by_outage(solution: Solution) -> Sparse:
-    zonal = solution.grid.zonal
-    outage = zonal.outage if len(zonal.outage) else np.full(len(zonal.elements), -1)
-    return _rent(solution) @ membership(outage, len(solution.grid.outages.names)).T
+    return _sum_by(solution.grid.zonal.outage, len(solution.grid.outages.names), _rent(solution))
 
 
 def _elements(grid: Grid) -> Shown:
@@ -208,12 +209,7 @@ class FlowBased(ZonalMarket):
         if self.hubs is not None and (self.domain is None or not isinstance(self.hubs, Mapping)):
             remedy = "Give {column: (link, bus)}, together with the domain."
             raise InputError("hubs names the virtual hubs of a published domain.", remedy)
-        named = isinstance(self.gsk, str) and self.gsk in calculation.KEYS
-        if not (named or isinstance(self.gsk, Mapping | pd.Series)):
-            raise InputError(
-                f"gsk is {self.gsk!r}.",
-                f"Give one of {listing(calculation.KEYS)}, or {{bus: weight}}.",
-            )
+        calculation.check_key(self.gsk)
         if self.base is not None:
             expect(self.base, Clearing, "base must be the result of seams.clear(net)")
         if self.domain is None:

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_seams.core.summaries import Section, has_columns
-from pp_seams.designs.borders import SCHEDULED, borders_of, by_direction, exchanges
+from pp_seams.designs.borders import SCHEDULED, borders_of, by_direction, exchanges, seen_mw
 from pp_seams.designs.zonal import zones
 from pp_seams.designs.zonal.zones import HeldLinks, ZonalMarket
 from pp_seams.errors import InputError, megawatts
@@ -22,8 +22,8 @@ from pp_seams.model.part import Part
 from pp_seams.model.schedules import Schedule
 from pp_seams.model.variables import LINKS
 from pp_seams.results.design import Tables
-from pp_seams.results.tables import Shown, Table
-from pp_seams.solution.flows import branch_mw, evaluate
+from pp_seams.results.tables import Shown, Table, from_to
+from pp_seams.solution.flows import branch_mw
 from pp_seams.solution.prices import lmp_of
 from pp_seams.solution.solution import Solution
 
@@ -38,14 +38,13 @@ class ExchangeLimits(FlowLimits):
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid)
         branches = np.zeros(len(grid.network.branches), dtype=bool)
-        self.seen = np.r_[branches, ~grid.limits.by_branch]
+        seen = np.r_[branches, ~grid.limits.by_branch]
         if grid.zonal.layout:
             # A limit between areas is a sum of exchanges only if it counts whole borders of zones.
             ties, live = borders_of(grid).ties, grid.energised[grid.network.from_bus]
             missed = (grid.limits.branches @ ties.T).sign() @ ties - grid.limits.branches
-            self.seen[len(branches) :] &= abs(missed) @ live == 0
-        self.lower = np.where(self.seen, self.lower, -np.inf)
-        self.upper = np.where(self.seen, self.upper, np.inf)
+            seen[len(branches) :] &= abs(missed) @ live == 0
+        self.see_only(seen)
 
     @cached_property
     def _terms(self) -> dict[str, Sparse]:
@@ -90,11 +89,6 @@ def _capacity_price(solution: Solution) -> Floats:
     """By border: the cost saved by one more MW of exchange in its own direction."""
     count = len(borders_of(solution.grid))
     return -solution.value("capacity_price") @ membership(solution.grid.zonal.limited, count).T
-
-
-def _modelled_mw(solution: Solution) -> Floats:
-    flows: Any = solution.formulation.flows
-    return np.where(flows.seen, evaluate(solution, flows), np.nan)
 
 
 def _interfaces(grid: Grid) -> Shown:
@@ -144,7 +138,7 @@ class Ntc(ZonalMarket):
 
     name = "ntc"
     tables = zones.ZONAL_TABLES | {"interface": _INTERFACES}
-    derived = {"modelled_mw": _modelled_mw}  # noqa: RUF012
+    derived = {"modelled_mw": seen_mw}  # noqa: RUF012
 
     capacities: Any = field(default=None, compare=False)
     share: float = 0.7
@@ -197,9 +191,7 @@ class Ntc(ZonalMarket):
     def sections(self, solution: Solution, tables: Tables) -> list[Section]:
         """The exchanges beside the real flows, and the overloads."""
         table = tables["interface"][["scheduled_mw", "p_mw", "limit_mw", "back_limit_mw", "rent"]]
-        table.index = pd.Index(
-            [f"{a} to {b}" for a, b in table.index], name=f"{solution.grid.zone_word}s"
-        )
+        table = from_to(table, f"{solution.grid.zone_word}s")
         borders = Section("Borders, as scheduled and as they flow", table, by="scheduled_mw")
         return [borders, *super().sections(solution, tables)]
 

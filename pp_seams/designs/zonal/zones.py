@@ -12,7 +12,7 @@ from scipy import sparse
 from pp_seams.core.summaries import Section
 from pp_seams.designs.borders import MODELLED_TABLES, borders_of
 from pp_seams.designs.joint import loading
-from pp_seams.errors import InputError, as_number, listing, megawatts, name, warn
+from pp_seams.errors import InputError, fraction, listing, megawatts, name, warn
 from pp_seams.grid.arrays import Bools, Floats, Ints, first_of_each, membership
 from pp_seams.grid.grid import Grid
 from pp_seams.grid.labels import tidy
@@ -199,15 +199,7 @@ def warn_of_unseen_limits(grid: Grid, seen: Bools, title: str, remedy: str) -> N
 
 def set_fraction(settings: Any, setting: str) -> None:
     """Check a setting that is a fraction, and keep it as a float."""
-    object.__setattr__(settings, setting, _fraction(setting, getattr(settings, setting)))
-
-
-def _fraction(setting: str, value: Any) -> float:
-    if isinstance(value, bool) or not 0 <= (number := as_number(value)) <= 1:
-        raise InputError(
-            f"{setting} is {value!r}.", "Give a fraction from 0 to 1, such as 0.7 for 70%."
-        )
-    return number
+    object.__setattr__(settings, setting, fraction(setting, getattr(settings, setting)))
 
 
 def set_by_area(settings: Any, setting: str) -> None:
@@ -217,5 +209,5 @@ def set_by_area(settings: Any, setting: str) -> None:
         value = tuple(value.items())
     elif not (isinstance(value, tuple) and all(isinstance(pair, tuple) for pair in value)):
         return set_fraction(settings, setting)
-    pairs = ((tidy(area), _fraction(f"{setting} of area {area}", x)) for area, x in value)
+    pairs = ((tidy(area), fraction(f"{setting} of area {area}", x)) for area, x in value)
     return object.__setattr__(settings, setting, tuple(pairs))

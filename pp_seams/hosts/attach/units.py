@@ -14,7 +14,7 @@ from pp_seams.errors import InputError, as_number, listing, warn
 from pp_seams.grid.arrays import element_index
 from pp_seams.grid.chronology import DEFAULTS
 from pp_seams.grid.grid import Grid
-from pp_seams.grid.labels import locate
+from pp_seams.grid.labels import locate_areas
 from pp_seams.hosts import editor_of
 from pp_seams.hosts.unit_costs import find_units, unit_labels
 from pp_seams.hosts.unit_data import (
@@ -220,10 +220,7 @@ def create_reserve(
     host, grid = editor_of(net), _grid(net)
     wanted: list[Any] = list(areas) if pd.api.types.is_list_like(areas) else [areas]  # type: ignore[arg-type]
     known = grid.network.areas
-    if (at := locate(known, wanted)).min(initial=0) < 0 or not wanted:
-        unknown = listing(pd.Index(wanted)[at < 0]) or None
-        problem = f"The reserve names area {unknown}, which does not exist."
-        raise InputError(problem, f"The areas are {listing(known)}.")
+    at = locate_areas(known, wanted or [None], "The reserve names")
     ids = next_ids(host.reserves().index, 1)
     labels = json.dumps(known[np.unique(at)].tolist(), ensure_ascii=False)
     row = [quoted(name), labels, mw, direction, minutes, shortfall_price, units is not None]

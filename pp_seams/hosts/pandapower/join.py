@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.errors import InputError, listing, require, warn
-from pp_seams.grid.labels import locate, spelling, tidy
+from pp_seams.grid.labels import locate, locate_areas, spelling, tidy
 from pp_seams.hosts.attach.areas import set_areas
 from pp_seams.hosts.pandapower.adapter import FORMER_ID, PandapowerHost
 from pp_seams.hosts.pandapower.branches import create_branches
@@ -176,8 +176,7 @@ def _tie_buses(
     """The joined net's ids of one end of each tie."""
     areas, found = list(nets), []
     for tie, area, bus in table[[f"{side}_area", f"{side}_bus"]].itertuples():
-        if (at := locate(pd.Index(areas), [area])[0]) < 0:
-            raise InputError(f"Tie {tie} names area {area}, but the areas are {listing(areas)}.")
+        (at,) = locate_areas(pd.Index(areas), [area], f"Tie {tie} names")
         own = nets[areas[at]].bus
         if (position := find_rows(own, [bus])[0]) < 0:
             raise InputError(

@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pp_seams.core.findings import FAIL_FAST, Findings
-from pp_seams.errors import InputError, listing, require
+from pp_seams.errors import InputError, listing, require, without_log_lines
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.labels import locate
 from pp_seams.io.columns import bus_positions, check_columns, check_unique, flags, numbers
-from pp_seams.solver.linopy_solver import without_log_lines
 
 BID_CARRIER, RESERVE_CARRIER = "interface_bid", "seams_reserve"
 """Bids and reserves are stored as inactive links with these carriers."""

@@ -4,15 +4,13 @@ import io
 import logging
 import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import quoteattr
 
 import pandas as pd
 
-from pp_seams.errors import require
+from pp_seams.errors import require, without_log_lines
 from pp_seams.io.formats.cgmes_buses import by
 from pp_seams.io.formats.cgmes_facts import Facts
 from pp_seams.io.formats.model import damaged
@@ -40,7 +38,8 @@ def load(path: Path, profiles: list[bytes], facts: Facts, bases: pd.Series) -> A
                 f"model_{at}.xml", re.sub(rb":DCSeriesDevice(?=[\s>])", b":DCSwitch", profile)
             )
     options = {f"iidm.import.cgmes.{name}": value for name, value in _OPTIONS.items()}
-    with _silence():
+    # PowSyBl logs a line for each switch and default. The reader has its own warnings.
+    with without_log_lines("powsybl", level=logging.CRITICAL):
         powsybl = require("pypowsybl", "formats")
         try:
             network = powsybl.network.load_from_binary_buffers([packed], options)
@@ -73,18 +72,6 @@ def _take_solved_steps(network: Any, facts: Facts) -> None:
             tap = pd.DataFrame(key).assign(tap=round(float(steps[row["alias"]])))
             update = getattr(network, f"update_{changer[1].lower()}_tap_changers")
             update(tap.set_index(list(key)))
-
-
-@contextmanager
-def _silence() -> Iterator[None]:
-    """PowSyBl logs a line for each switch and default. The reader has its own warnings."""
-    logger = logging.getLogger("powsybl")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 def _missing_topology(facts: Facts, bases: pd.Series) -> list[bytes]:

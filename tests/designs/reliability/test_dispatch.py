@@ -169,7 +169,7 @@ def test_a_forecast_on_a_dead_island_is_not_dropped():
                 "forecast": pd.DataFrame({2: [1]}),
                 "profiles": {("bus", "load_mw"): pd.DataFrame({2: [1, 2]})},
             },
-            "no row for snapshot 1",
+            "forecast lacks the snapshot 1",
         ),
         ({"up_mw": {3: 1}}, "up_mw names unit 3"),
         ({"down_mw": -1}, "down_mw of gen 1, gen 2 is negative"),

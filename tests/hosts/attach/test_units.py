@@ -256,7 +256,7 @@ def test_bad_input_is_refused_and_changes_nothing(two):
         ("max_p_mw of the storage", storage, 2, -10, 10),
         ("efficiency of the storage", storage, 2, 10, 10, 85),
         ("initial_mwh of the storage", storage, 2, 10, 10, 1, 11),
-        ("area 3, which does not exist", reserve, [1, 3], 10),
+        ("area 3, but the areas are 1, 2", reserve, [1, 3], 10),
         ("mw that is negative", reserve, 1, -10, "up", None, ["west"]),
         ("unknown direction", reserve, 1, 10, "sideways"),
         ("minutes that are not above 0", reserve, 1, 10, "up", -5),
