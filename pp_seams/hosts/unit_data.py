@@ -10,6 +10,7 @@ import pandas as pd
 from pp_seams.core.findings import Finding, Findings, faults_of
 from pp_seams.errors import listing
 from pp_seams.grid.arrays import Bools, Floats
+from pp_seams.grid.bids import Bids
 from pp_seams.grid.chronology import DEFAULTS, described, with_dynamics
 from pp_seams.grid.grid import Grid
 from pp_seams.grid.labels import locate, tidy
@@ -17,7 +18,8 @@ from pp_seams.grid.reserves import Reserves
 from pp_seams.hosts import Editor
 from pp_seams.hosts.profiles import Profiles
 from pp_seams.io.attached import HOLDS, listed, unquoted
-from pp_seams.io.columns import flags, numbers, numbers_or, truth_values
+from pp_seams.io.columns import flags, numbers_in, numbers_or, truth_values
+from pp_seams.io.interface_limits import place_limits
 
 RESERVE_KEY = ("reserve", "mw")
 Tables = Mapping[str, pd.DataFrame]
@@ -92,8 +94,7 @@ def storage_table(rows: pd.DataFrame, found: Findings) -> pd.DataFrame:
     """Rows of a table `storage`, in pandapower's columns, as `with_dynamics` takes them."""
 
     def number(name: str, default: Any) -> Floats:
-        values = numbers(rows[name], "storage", found) if name in rows else np.nan
-        return np.where(np.isnan(values), default, values) + np.zeros(len(rows))
+        return numbers_in(rows, "storage", name, default, found)
 
     least, most = number("min_e_mwh", 0.0), number("max_e_mwh", np.nan)
     initial = number("soc_percent", np.nan) / 100 * np.where(np.isinf(most), np.nan, most)
@@ -121,7 +122,21 @@ def storage_table(rows: pd.DataFrame, found: Findings) -> pd.DataFrame:
     return table
 
 
-def completed(host: Editor, grid: Grid, profiles: Profiles) -> Grid:
+def completed(host: Editor, profiles: Profiles, with_bids: bool, **own: Any) -> Grid:
+    """The grid of a net or a case, from its `own` fields and from what pp-seams stores in it."""
+    network, links = own["network"], own["links"]
+    grid = Grid(
+        snapshots=profiles.snapshots,
+        weights=profiles.weights,
+        bids=profiles.bids(network, host.bids()) if with_bids else Bids.none(),
+        limits=place_limits(host.limits(), host.connections, network, links, host.found),
+        found=host.found,
+        **own,
+    )
+    return _with_unit_data(host, grid, profiles)
+
+
+def _with_unit_data(host: Editor, grid: Grid, profiles: Profiles) -> Grid:
     """The grid with its units' carriers, CO2 and status profiles, and with its reserves."""
     tables, units, found = host.unit_data(), grid.units.index, host.found
     carrier, co2 = (

@@ -11,8 +11,8 @@ from pp_seams.errors import InputError, listing
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.labels import locate, usable_names
 
-_TRUTH = dict.fromkeys(("true", "1", "1.0", "yes", "y", "wahr", "vrai", "verdadero"), 1.0)
-_TRUTH |= dict.fromkeys(("false", "0", "0.0", "no", "n", "falsch", "faux", "falso"), 0.0)
+_TRUTH = dict.fromkeys(("true", "1", "1.0", "yes", "y", "wahr", "vrai", "waar", "verdadero"), 1.0)
+_TRUTH |= dict.fromkeys(("false", "0", "0.0", "no", "n", "falsch", "faux", "onwaar", "falso"), 0.0)
 """A spreadsheet writes TRUE and FALSE in its own language."""
 
 
@@ -81,6 +81,15 @@ def numbers(column: pd.Series, element: str, found: Findings) -> Floats:
     problem = f"{column.name} of {element} <ids> is not a number."
     found.report(faults_of(column.index, text, problem, "Correct it.", element))
     return values
+
+
+def numbers_in(
+    rows: pd.DataFrame, element: str, name: str, default: Any, found: Findings
+) -> Floats:
+    """The same for a table's column, with a default for a missing value or a missing column."""
+    if name not in rows:
+        return np.full(len(rows), default)
+    return np.where(np.isnan(values := numbers(rows[name], element, found)), default, values)
 
 
 def numbers_or(column: pd.Series, blank: float) -> Floats:

@@ -15,6 +15,7 @@ from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.labels import spelling
 from pp_seams.grid.zonal import no_elements
 from pp_seams.io import dates, numerals
+from pp_seams.io.columns import truth_values
 from pp_seams.io.tables import Table, as_text, heading, read_table, table_of
 
 _ALIASES = {
@@ -34,8 +35,6 @@ _JAO = re.compile(
 _LEVEL = "index level"
 _STEP = r"(?i)(?:h|he|hour|t|qh?|mtu|period|step)[ _]?\d+"
 _END = re.compile(r"(?i)end|until|stop|\bto\b|_to$")
-_FLAGS = dict.fromkeys(["true", "yes", "wahr", "vrai", "waar", "1", "1.0"], True)
-_FLAGS |= dict.fromkeys(["false", "no", "falsch", "faux", "onwaar", "0", "0.0"], False)
 _LARGEST_PTDF = 2.0
 
 
@@ -189,8 +188,8 @@ def _enforced(table: Table) -> Bools:
     """By row: whether neither `cnec` nor `presolved` is false. A `cnec` of names becomes `name`."""
     cells, enforced = table.cells, np.full(len(table.cells), True)
     for column in [column for column in ("cnec", "presolved") if column in cells]:
-        words = cells[column].str.lower()
-        unclear = ~words.isin([*_FLAGS, ""])
+        words, truth = cells[column], truth_values(cells[column])
+        unclear = (words != "") & np.isnan(truth)
         numbered = numerals.holds_numbers(words)
         alone = "name" not in cells and "presolved" not in cells
         if column == "cnec" and (unclear.mean() > 0.5 or (numbered and (unclear.any() or alone))):
@@ -203,7 +202,7 @@ def _enforced(table: Table) -> Bools:
             continue
         problem = "{cell!r} is neither true nor false."
         table.refuse_each(column, cells[column][unclear], problem, "Correct it.")
-        enforced &= words.map(_FLAGS).ne(False).to_numpy()
+        enforced &= truth != 0
     return enforced
 
 

@@ -159,7 +159,7 @@ def read_contingencies(path: str | os.PathLike[str]) -> dict[str, list[Any]] | l
     if "outage" in table.cells:
         table.warn_of_unread()
         # Names that look alike are one, or their branches would not go out together.
-        names = table.labels("outage").str.normalize("NFC").str.split().str.join(" ")
+        names = table.titles("outage")
         return branches.groupby(names, sort=False).agg(list).to_dict()
     if titles := table.unread_titles:
         table.found.warning(

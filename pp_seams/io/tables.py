@@ -16,7 +16,7 @@ import pandas as pd
 
 from pp_seams.core.findings import FAIL_FAST, Findings
 from pp_seams.core.sizes import check_snapshots
-from pp_seams.errors import InputError, listing
+from pp_seams.errors import InputError, listing, name
 from pp_seams.grid.arrays import Floats
 from pp_seams.io import clocks, dates, numerals
 from pp_seams.io.result_columns import result_columns
@@ -83,6 +83,10 @@ class Table:
         failed = values[values.str.fullmatch(_CELL_ERROR)]
         self.refuse_each(column, failed, "{cell} is a formula's error.", "Correct the cell.")
         return values
+
+    def titles(self, column: str) -> pd.Series:
+        """A column of names, of which those that look alike are one."""
+        return self.labels(column).str.normalize("NFC").str.split().str.join(" ")
 
     def numbers(self, column: str, blank: float | None = None) -> pd.Series:
         """A column of numbers, with a decimal point or comma and any thousands separators."""
@@ -224,6 +228,21 @@ def read_table(
 def as_text(frame: pd.DataFrame, spell: Callable[[Any], str] = str) -> pd.DataFrame:
     """A user's DataFrame with its cells as a file would have them: trimmed, and blank if absent."""
     return frame.astype(object).where(frame.notna(), "").map(lambda cell: spell(cell).strip())
+
+
+def frame_table(
+    title: str,
+    frame: pd.DataFrame,
+    required: Sequence[str],
+    optional: Sequence[str],
+    aliases: Mapping[str, str] | None = None,
+) -> Table:
+    """A user's DataFrame as `read_table` gives a file. Its rows are numbered from zero."""
+    text = as_text(frame, name).rename(columns=str).reset_index(drop=True)
+    table = table_of(title, text, [*required, *optional], aliases)
+    if missing := [column for column in required if column not in table.cells]:
+        raise InputError(f"{title} has no column {listing(missing)}.", "Add it.")
+    return table
 
 
 def table_of(

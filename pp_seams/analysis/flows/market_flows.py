@@ -14,7 +14,7 @@ from pp_seams.errors import InputError, as_number, counted, listing, name, warn
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.labels import locate_areas, locate_units, spelling
 from pp_seams.grid.network import Network
-from pp_seams.io.tables import heading, read_table
+from pp_seams.io.tables import frame_table, read_table
 from pp_seams.results.assumptions import basis, same_areas
 from pp_seams.results.clearing import Clearing, checked_solution
 from pp_seams.solution.flows import injection_mw
@@ -266,19 +266,11 @@ def _keys(table: pd.DataFrame, whose: str) -> list[str]:
 
 
 def _flat(table: Any) -> pd.DataFrame:
-    """A DataFrame with its index as columns, and its headings as we spell them."""
+    """A DataFrame as text, with its index as columns and its headings as we spell them."""
     if not isinstance(table, pd.DataFrame):
         raise InputError(
             f"The entitlements are a {type(table).__name__}.",
             "Give a DataFrame, the path of a table, or another result of seams.clear(net).",
         )
-    known = {heading(column): column for column in (*_KEYS, *_NEEDED)}
-    table = table.reset_index(allow_duplicates=True)
-    table = table.rename(columns=lambda column: known.get(heading(str(column))))
-    table = table.loc[:, table.columns.notna()]
-    if table.columns.has_duplicates:
-        twice = listing(table.columns[table.columns.duplicated()])
-        raise InputError(f"The entitlements have the column {twice} twice.", "Remove one of them.")
-    if "branch" in table:
-        table["branch"] = [name(x) if isinstance(x, tuple) else x for x in table["branch"]]
-    return table
+    frame = table.reset_index(allow_duplicates=True)
+    return frame_table("The table of entitlements", frame, [], [*_KEYS, *_NEEDED]).cells

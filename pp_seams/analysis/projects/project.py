@@ -10,7 +10,7 @@ import pandas as pd
 
 from pp_seams.errors import InputError, as_number, concerning, listing, name
 from pp_seams.hosts.variants import RATED, find_element
-from pp_seams.io.tables import as_text, read_table, table_of
+from pp_seams.io.tables import frame_table, read_table
 
 _REQUIRED, _OPTIONAL = ["project", "element", "id"], ["rating_mw", "annual_cost"]
 
@@ -89,15 +89,13 @@ def _placed(net: Any, project: Any) -> Project:
 def _from_table(given: Any) -> dict[str, Project]:
     """A row is an element of its project, or with `rating_mw` a new rating."""
     if isinstance(given, pd.DataFrame):
-        text = as_text(given.reset_index(drop=given.index.names == [None])).rename(columns=str)
-        table = table_of("The table of projects", text, [*_REQUIRED, *_OPTIONAL], None)
-        if missing := [column for column in _REQUIRED if column not in table.cells]:
-            raise InputError(f"The table of projects has no column {listing(missing)}.", "Add it.")
+        frame = given.reset_index(drop=given.index.names == [None])
+        table = frame_table("The table of projects", frame, _REQUIRED, _OPTIONAL)
         table.warn_of_unread()
     else:
         table = read_table(given, _REQUIRED, _OPTIONAL)
     rows = pd.DataFrame({column: table.labels(column) for column in _REQUIRED})
-    rows["project"] = rows.project.str.normalize("NFC").str.split().str.join(" ")
+    rows["project"] = table.titles("project")
     for column in _OPTIONAL:
         rows[column] = table.numbers(column, np.nan) if column in table.cells else np.nan
     repeated = rows["id"][rows[_REQUIRED].assign(rated=rows.rating_mw.notna()).duplicated()]

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_seams.errors import InputError, listing, name, warn
+from pp_seams.errors import InputError, listing, warn
 from pp_seams.grid.grid import Grid
 from pp_seams.grid.labels import locate
 from pp_seams.hosts import host_of
 from pp_seams.io.columns import ids_of, truth_values
-from pp_seams.io.tables import Table, as_text, heading, read_table, table_of
+from pp_seams.io.tables import Table, frame_table, heading, read_table
 
 ENDS = "source", "sink"
 _NEEDED, _OPTIONAL = [*ENDS, "mw"], ["option", "name"]
@@ -26,13 +26,10 @@ def read_rights(rights: Any) -> Table:
     if isinstance(rights, str | os.PathLike):
         table = read_table(rights, _NEEDED, _OPTIONAL, aliases=_ALIASES, quiet=True)
     elif isinstance(rights, pd.DataFrame):
-        text = as_text(rights, name).rename(columns=str).reset_index(drop=True)
-        table = table_of("rights", text, _NEEDED + _OPTIONAL, _ALIASES)
+        table = frame_table("rights", rights, _NEEDED, _OPTIONAL, _ALIASES)
     else:
         form = f"Give a DataFrame or a file with the columns {listing(_NEEDED)}."
         raise InputError(f"rights is a {type(rights).__name__}.", form)
-    if missing := [column for column in _NEEDED if column not in table.cells]:
-        raise InputError(f"rights has no column {listing(missing)}.", "Add it.")
     if table.cells.empty:
         raise InputError("rights has no rows.", "Give a row for each right.")
     unread = [title for title in table.unread_titles if heading(title) not in _IN_RESULT]

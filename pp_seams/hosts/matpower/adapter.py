@@ -9,7 +9,6 @@ import pandas as pd
 
 from pp_seams.core.findings import FAIL_FAST, Findings, faults_of
 from pp_seams.grid.arrays import Bools, Floats, Ints, element_index, side_by_side
-from pp_seams.grid.bids import Bids
 from pp_seams.grid.costs import ADD_COSTS, NO_COSTS, cost_curves
 from pp_seams.grid.grid import Grid, Links, Units
 from pp_seams.grid.labels import number_areas
@@ -21,7 +20,7 @@ from pp_seams.hosts.matpower.costs import cost_terms, unit_costs, with_costs
 from pp_seams.hosts.profiles import BID_KEYS, Profiles
 from pp_seams.io import attached as stored
 from pp_seams.io.columns import bus_positions, flags, numbers_or
-from pp_seams.io.interface_limits import connection_table, place_limits
+from pp_seams.io.interface_limits import connection_table
 from pp_seams.io.matpower.case import (
     ISOLATED,
     OMITTED,
@@ -109,19 +108,9 @@ class MatpowerHost(Editor):
         switches = self.case.switch["rate_a_mva"].to_numpy(float)[None, self._switches[0]]
         rating = side_by_side([rating, switches])
         self._warn_of_references(network)
-        grid = Grid(
-            network=network,
-            snapshots=self._profiles.snapshots,
-            weights=self._profiles.weights,
-            load_mw=demand,
-            rating_mw=np.where(rating == 0, np.inf, rating),
-            units=self._units(),
-            links=links,
-            bids=self._profiles.bids(network, self.bids()) if with_bids else Bids.none(),
-            limits=place_limits(self.limits(), self.connections, network, links, self.found),
-            found=self.found,
-        )
-        return unit_data.completed(self, grid, self._profiles)
+        rating = np.where(rating == 0, np.inf, rating)
+        own = {"network": network, "load_mw": demand, "rating_mw": rating, "units": self._units()}
+        return unit_data.completed(self, self._profiles, with_bids, links=links, **own)
 
     def nameplate(self) -> Nameplate:
         return static_nameplate(self.case)

@@ -10,7 +10,6 @@ import pandas as pd
 from pp_seams.core.findings import FAIL_FAST, Findings, rows_of
 from pp_seams.errors import InputError, listing, require
 from pp_seams.grid.arrays import Bools, Floats
-from pp_seams.grid.bids import Bids
 from pp_seams.grid.grid import Grid
 from pp_seams.grid.network import Network
 from pp_seams.grid.zonal import Nameplate
@@ -22,7 +21,7 @@ from pp_seams.hosts.pandapower.network import TWO_ENDED, WINDINGS, unit_models, 
 from pp_seams.hosts.pandapower.results import result_tables
 from pp_seams.hosts.profiles import BID_KEYS, Profiles
 from pp_seams.io import attached as stored
-from pp_seams.io.interface_limits import connection_table, members, place_limits
+from pp_seams.io.interface_limits import connection_table, members
 from pp_seams.io.profiles import Key
 from pp_seams.results.clearing import Clearing
 
@@ -72,19 +71,9 @@ class PandapowerHost(Editor):
         _check_profiles(elements)
         (network, rating), links = wires(elements), injections.links(elements)
         load = injections.load_by_bus(elements, len(network.buses))
-        grid = Grid(
-            network=network,
-            snapshots=elements.profiles.snapshots,
-            weights=elements.profiles.weights,
-            load_mw=load,
-            rating_mw=rating,
-            units=injections.units(elements),
-            links=links,
-            bids=elements.profiles.bids(network, self.bids()) if with_bids else Bids.none(),
-            limits=place_limits(self.limits(), self.connections, network, links, self.found),
-            found=self.found,
-        )
-        return unit_data.completed(self, grid, elements.profiles)
+        units = injections.units(elements)
+        own = {"network": network, "load_mw": load, "rating_mw": rating, "units": units}
+        return unit_data.completed(self, elements.profiles, with_bids, links=links, **own)
 
     def nameplate(self) -> Nameplate:
         return static_nameplate(self.net)

@@ -10,7 +10,7 @@ from pp_seams.core.findings import FAIL_FAST, Findings
 from pp_seams.grid.arrays import Bools, Floats, Ints
 from pp_seams.grid.network import Network
 from pp_seams.hosts.profiles import Profiles
-from pp_seams.io.columns import bus_positions, check_columns, check_unique, flags, numbers
+from pp_seams.io.columns import bus_positions, check_columns, check_unique, flags, numbers_in
 
 UNIT_SIGN = {"ext_grid": 1, "gen": 1, "sgen": 1, "storage": -1, "load": -1}
 """The tables that can hold units, and the injection for one MW of each one's `p_mw`."""
@@ -79,11 +79,7 @@ class Elements:
 
     def static(self, element: str, column: str, default: float = np.nan) -> Floats:
         """A column of numbers without its profile."""
-        table = self.net[element]
-        if column not in table:
-            return np.full(len(table), default)
-        values = numbers(table[column], element, self.found)
-        return np.where(np.isnan(values), default, values)
+        return numbers_in(self.net[element], element, column, default, self.found)
 
     def bounds(self, element: str, quantity: str = "p_mw") -> Any:
         """The columns `min_<quantity>` and `max_<quantity>`. For pandapower, 1e9 is no limit."""

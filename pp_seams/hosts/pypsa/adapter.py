@@ -180,7 +180,7 @@ class PypsaHost(Editor):
             costs = sign * rows["price"].to_numpy(), sign**2 * rows["quadratic"].to_numpy()
             for attribute, values in zip(model.MARGINAL_COSTS, costs, strict=True):
                 component.static.loc[ids, attribute] = values
-                for series in component.dynamic, getattr(component, "piecewise", {}):
+                for series in component.dynamic, self.parts.piecewise(element):
                     if attribute in series:
                         theirs = series[attribute].columns.get_level_values(0).isin(ids)
                         series[attribute] = series[attribute].loc[:, ~theirs]
@@ -202,7 +202,7 @@ class PypsaHost(Editor):
         self._set_format()
 
     def bids(self) -> pd.DataFrame:
-        rows = self._bid_rows()
+        rows = self.parts.stored_as_links(BID_CARRIER)
         columns = {ours: rows[theirs] for ours, theirs in _BID_ATTRIBUTES.items()}
         size = (rows["p_nom"] * rows["p_max_pu"]).where(rows["p_max_pu"] != 0, 0.0)
         return pd.DataFrame({"name": rows.index, **columns, "max_p_mw": size}, rows.index)
@@ -234,7 +234,7 @@ class PypsaHost(Editor):
         self._set_format()
 
     def drop_bids(self) -> None:
-        self.n.remove("Link", self._bid_rows().index)
+        self.n.remove("Link", self.parts.stored_as_links(BID_CARRIER).index)
 
     def connections(self) -> pd.DataFrame:
         tables = branch_tables(self)
@@ -282,12 +282,8 @@ class PypsaHost(Editor):
         has_reserves = (self.parts.static("Link")["carrier"] == RESERVE_CARRIER).any()
         self.n.meta["seams_format"] = stored.WITH_RESERVES if has_reserves else stored.FORMAT
 
-    def _bid_rows(self) -> pd.DataFrame:
-        links = self.parts.typed("Link")
-        return links[links["carrier"] == BID_CARRIER]
-
     def _placed_bids(self, network: Network) -> Bids:
-        rows = self._bid_rows()
+        rows = self.parts.stored_as_links(BID_CARRIER)
         price = self.parts.values("Link", rows, "marginal_cost")
         size = self.parts.scaled("Link", rows.assign(p_nom_extendable=False), "p_max_pu")
         return place_bids(network, self.bids(), price, size, self.found)

@@ -14,7 +14,7 @@ from pp_seams.hosts.pypsa import sectors
 from pp_seams.hosts.pypsa.carriers import island_carriers
 from pp_seams.hosts.pypsa.components import BRANCHES, CO2, COUPLER, STAR, UNITS, Components
 from pp_seams.io.attached import stored_areas
-from pp_seams.io.columns import flags, numbers
+from pp_seams.io.columns import numbers
 
 MARGINAL_COSTS = ("marginal_cost", "marginal_cost_quadratic")
 
@@ -39,7 +39,7 @@ def wires(parts: Components) -> tuple[Network, Floats]:
         degrees = parts.values(component, rows, "phase_shift")[0] if shifts else np.zeros(len(rows))
         shift.append(degrees)
         rating.append(parts.scaled(component, rows, "s_max_pu"))
-        switch.append(flags(rows, component, COUPLER, False, parts.found))
+        switch.append(parts.flag(component, rows, COUPLER))
     from_bus, to_bus = np.hstack(ends)
     # The lines of a DC island share the flow by their resistance.
     resistive = island_carriers(buses, from_bus, to_bus).eq("DC").to_numpy(bool)[from_bus]
@@ -65,7 +65,7 @@ def wires(parts: Components) -> tuple[Network, Floats]:
 
 def _star_points(parts: Components) -> Bools:
     """The buses marked as star points that still come last and have no unit, load or link."""
-    star = flags(parts.static("Bus"), "Bus", STAR, False, parts.found).copy()
+    star = parts.flag("Bus", parts.static("Bus"), STAR).copy()
     ends = [(component, "bus") for component in ("Load", *UNITS)]
     for component, column in [*ends, ("Link", "bus0"), ("Link", "bus1")] if star.any() else ():
         star[parts.bus(component, parts.active(component), column)] = False
@@ -183,7 +183,7 @@ def has_no_costs(parts: Components) -> bool:
     """Whether there are generators, and nothing at all costs money to run, start or build."""
     for component in *UNITS, "Link", *BRANCHES:
         rows = parts.active(component)
-        curves = getattr(parts.n.components[component], "piecewise", {})
+        curves = parts.piecewise(component)
         tables = [rows.filter(regex="_cost(_quadratic|_storage)?$")]
         tables += [
             t for key, t in (*parts.dynamic(component).items(), *curves.items()) if "cost" in key

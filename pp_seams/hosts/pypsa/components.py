@@ -80,6 +80,24 @@ class Components:
         """The tables by snapshot."""
         return self.n.components[component].dynamic
 
+    def piecewise(self, component: str) -> Any:
+        """The curves in pieces by attribute, which newer PyPSA releases have."""
+        return getattr(self.n.components[component], "piecewise", {})
+
+    def outputs(self, component: str) -> pd.Index:
+        """The attributes that are results by snapshot."""
+        known = self.n.components[component].defaults
+        return known.index[known["varying"] & (known["status"] == "Output")]
+
+    def stored_as_links(self, carrier: str) -> pd.DataFrame:
+        """The rows of the bids, or those of the reserves."""
+        links = self.typed("Link")
+        return links[links["carrier"] == carrier]
+
+    def hours(self) -> Floats:
+        """The time that passes in each snapshot."""
+        return self.n.snapshot_weightings["stores"].to_numpy(float, copy=True)
+
     def typed(self, component: str) -> pd.DataFrame:
         """The table with real flags and numbers. As a flag, NaN or "False" would count as True."""
         table, known = self.static(component), self.n.components[component].defaults

@@ -105,6 +105,6 @@ def has_unknown_status(parts: Components, gens: pd.DataFrame) -> Bools:
 
 def _piecewise(parts: Components, component: str, attribute: str) -> pd.Index:
     """The active elements with a piecewise attribute, which newer PyPSA releases have."""
-    points = getattr(parts.n.components[component], "piecewise", {}).get(attribute)
+    points = parts.piecewise(component).get(attribute)
     names = [] if points is None or points.empty else points.columns.unique("name")
     return parts.active(component).index.intersection(names)

@@ -81,7 +81,7 @@ def _beyond_our_parts(parts: Components, kinds: dict[str, list[str]]) -> dict[st
             note(attribute, ~np.isnan(values(attribute)))
         note("sign", values("sign") != 1)
         note("quadratic cost", values("marginal_cost_quadratic") != 0)
-        curves = getattr(parts.n.components[component], "piecewise", {}).values()
+        curves = parts.piecewise(component).values()
         note("piecewise costs", np.full(len(rows), any(not one.empty for one in curves)))
     if "storage" in kinds and not any(found.values()):
         with np.errstate(all="ignore"):
@@ -98,7 +98,7 @@ def _beyond_our_parts(parts: Components, kinds: dict[str, list[str]]) -> dict[st
 def _storage(parts: Components, first: int) -> Storage:
     """The StorageUnits and then the Stores, which are the units from `first` on."""
     units, stores = parts.active("StorageUnit"), parts.active("Store")
-    hours = parts.n.snapshot_weightings["stores"].to_numpy(float, copy=True)[:, None]
+    hours = parts.hours()[:, None]
     hours = hours[:1] if np.ptp(hours) == 0 else hours
 
     def both(of_units: str | Floats, of_stores: str | Floats | float) -> Floats:

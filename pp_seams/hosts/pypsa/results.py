@@ -36,10 +36,8 @@ _PART_CELLS = 100_000
 
 def output_series(parts: Components, component: str) -> pd.Index:
     """The attributes of a component that are results by snapshot."""
-    known = parts.n.components[component].defaults
-    outputs = known.index[known["varying"] & (known["status"] == "Output")]
     ports = further_ends(parts.active("Link")) if component == "Link" else ()
-    return outputs.union([f"p{number}" for number in ports], sort=False)
+    return parts.outputs(component).union([f"p{number}" for number in ports], sort=False)
 
 
 def write_results(parts: Components, solution: Solution, solved: Components | Past | None) -> None:

@@ -9,7 +9,6 @@ from pp_seams.grid.arrays import Bools, Ints, membership, side_by_side
 from pp_seams.grid.labels import tidy
 from pp_seams.grid.ports import Ports
 from pp_seams.hosts.pypsa.components import BRANCHES, Components
-from pp_seams.io.columns import flags
 
 ELECTRIC = "seams_electric"
 """A flag for a bus that is electric although neither its carrier nor a branch shows it."""
@@ -22,7 +21,7 @@ def carriers(parts: Components) -> pd.Index:
     carrier = buses["carrier"].astype(object).fillna("").map(str)
     electric = carrier.str.casefold().isin(_CARRIERS).to_numpy(bool, copy=True)
     if not electric.all():
-        electric |= flags(buses, "Bus", ELECTRIC, False, parts.found)
+        electric |= parts.flag("Bus", buses, ELECTRIC)
         for component in BRANCHES:
             ends = parts.static(component)[["bus0", "bus1"]].to_numpy().ravel()
             electric |= buses.index.isin(ends)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from pp_seams.core.findings import Findings
 from pp_seams.errors import InputError, listing, warn
-from pp_seams.grid.arrays import Floats
 from pp_seams.grid.chronology import DEFAULTS, refuse_units
 from pp_seams.grid.grid import Grid
 from pp_seams.hosts.pypsa.components import (
@@ -81,7 +80,7 @@ def set_unit_data(parts: Components, table: pd.DataFrame) -> None:
 
 def _attributes(parts: Components, given: pd.DataFrame) -> tuple[dict[str, Any], pd.DataFrame, Any]:
     """The generators' static attributes, their ramp limits by snapshot, and those of a switch."""
-    gens, hours = parts.typed("Generator").loc[given.index], _hours(parts)
+    gens, hours = parts.typed("Generator").loc[given.index], parts.hours()
     units = pd.MultiIndex.from_product([["Generator"], given.index])
     times, rate = given[["min_up_h", "min_down_h", "hours_on"]], given["ramp_mw_per_h"]
     refuse_units(
@@ -156,7 +155,7 @@ def add_storage(parts: Components, row: dict[str, Any]) -> str:
 
 def reserves(parts: Components) -> pd.DataFrame:
     """The stored reserves. Each is an inactive Link, whose `type` holds its terms as JSON."""
-    links = _reserve_links(parts)
+    links = parts.stored_as_links(RESERVE_CARRIER)
     try:
         terms = [json.loads(text) for text in links["type"]]
         table = pd.DataFrame(terms, [one["id"] for one in terms], dtype=object)
@@ -184,10 +183,10 @@ def add_reserves(parts: Components, table: pd.DataFrame) -> None:
 
 def with_reserves(parts: Components, grid: Grid) -> Grid:
     """The grid with the network's reserves. Each requires its link's `p_nom × p_max_pu`."""
-    if (links := _reserve_links(parts)).empty:
+    if (links := parts.stored_as_links(RESERVE_CARRIER)).empty:
         return grid
     required = parts.scaled("Link", links.assign(p_nom_extendable=False), "p_max_pu")
-    gens, hours = parts.active("Generator"), _hours(parts)[:, None]
+    gens, hours = parts.active("Generator"), parts.hours()[:, None]
     size, sign = (gens["p_nom"] * gens["sign"]).abs().to_numpy(float), gens["sign"].to_numpy()
     with np.errstate(invalid="ignore", divide="ignore"):
         shares = [np.fmin.reduce(parts.values("Generator", gens, a) / hours) for a in _RAMPS]
@@ -211,16 +210,6 @@ def refuse_reserves_beside_host(parts: Components, grid: Grid) -> None:
             f"{listing(grid.units.index[np.unique(held.unit[odd])], 3)}.",
             "Name the other units in create_reserve, or leave out what needs that model.",
         )
-
-
-def _reserve_links(parts: Components) -> pd.DataFrame:
-    links = parts.typed("Link")
-    return links[links["carrier"] == RESERVE_CARRIER]
-
-
-def _hours(parts: Components) -> Floats:
-    """The time that passes in each snapshot."""
-    return parts.n.snapshot_weightings["stores"].to_numpy(float)
 
 
 def _add_carriers(parts: Components, names: Any) -> None:

@@ -67,7 +67,7 @@ def digest(parts: Components) -> str:
             found.update(parts.values(component, rows, attribute).tobytes())
         for column in REFILL, UNKNOWN_STATUS:
             found.update(np.flatnonzero(parts.flag(component, rows, column)).tobytes())
-        for points in getattr(parts.n.components[component], "piecewise", {}).values():
+        for points in parts.piecewise(component).values():
             found.update(points.to_csv().encode())
     return found.hexdigest()
 
@@ -86,8 +86,8 @@ class Past:
         """A window's series by `<component>-<attribute>`, with a column for each active element."""
         found = {}
         for component in "Generator", "StorageUnit", "Store", "Link":
-            known, names = solved.n.components[component].defaults, self._names(component)
-            for attribute in known.index[known["varying"] & (known["status"] == "Output")]:
+            names = self._names(component)
+            for attribute in solved.outputs(component):
                 if len((table := solved.dynamic(component)[attribute]).columns):
                     values = table.iloc[:count].reindex(columns=names)
                     found[f"{component}-{attribute}"] = values.to_numpy(float, copy=True)

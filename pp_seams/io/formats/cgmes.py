@@ -12,7 +12,7 @@ from pp_seams.io.formats import powsybl
 from pp_seams.io.formats.assemble import assemble
 from pp_seams.io.formats.cgmes_buses import by, first, follow, is_false, objects, read_topology
 from pp_seams.io.formats.cgmes_facts import POWERS, Facts, read_profiles
-from pp_seams.io.formats.model import LEAST_X_PU, RATINGS, Model, damaged, model_of
+from pp_seams.io.formats.model import RATINGS, Model, damaged, model_of, with_least_x
 from pp_seams.io.formats.x_nodes import halves, join_ties
 from pp_seams.io.matpower.case import MatpowerCase
 
@@ -225,7 +225,7 @@ def _windings(source: _Source) -> pd.DataFrame:
         )
         legs.append(leg.assign(transformer=np.arange(len(unit)), winding=side))
     table = pd.concat(legs).sort_values(["transformer", "winding"])
-    table["x"] = table["x"].where(table["x"].abs() > LEAST_X_PU, LEAST_X_PU)
+    table["x"] = with_least_x(table["x"])
     return table.assign(to=0, star_vm=1.0, star_va=0.0).fillna(dict.fromkeys(RATINGS, 0.0))
 
 

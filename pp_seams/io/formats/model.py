@@ -29,8 +29,7 @@ _TYPES: dict[str, type] = dict.fromkeys(
 )
 _TYPES |= dict.fromkeys(["kind", "label", "name", "uid", "extras", "cost"], object)
 _TYPES |= dict.fromkeys(["in_service", "closed"], bool)
-LEAST_X_PU = 1e-6
-"""The least reactance of a winding. Its share can be zero, but it needs a flow of its own."""
+_LEAST_X_PU = 1e-6
 
 
 @dataclass(eq=False)
@@ -107,16 +106,24 @@ def _table_of(rows: list[dict[str, Any]], names: str) -> pd.DataFrame:
     return table.astype({column: _TYPES.get(column, float) for column in table})
 
 
+def star_leg(pairs: Any, side: int) -> Any:
+    """The impedance from a winding to the star point. `pairs` has those of 1-2, 2-3 and 3-1."""
+    return sum(pairs) / 2 - pairs[(side + 1) % 3]
+
+
+def with_least_x(x_pu: Any) -> Any:
+    """The reactance of windings. A winding's share can be zero, but it needs a flow of its own."""
+    return np.where(abs(x_pu) > _LEAST_X_PU, x_pu, _LEAST_X_PU)
+
+
 def _windings(data: dict[str, Any]) -> pd.DataFrame:
     rows = []
     for at, unit in enumerate(data.get("transformers_3w", [])):
         pairs = np.array([[pair["r"], pair["x"]] for pair in unit["z"]], dtype=float)
         for side, winding in enumerate(unit["windings"]):
-            # The pairs are 1-2, 2-3 and 3-1, so the next one is the pair without this winding.
-            r, x = pairs.sum(axis=0) / 2 - pairs[(side + 1) % 3]
             ends = {"from": winding["bus"], "to": 0, "transformer": at, "winding": side + 1}
-            own = {"r": r, "x": x if abs(x) > LEAST_X_PU else LEAST_X_PU, "b": 0.0}
-            own["mva"] = unit["z"][0]["base_mva"]
+            (r, x), mva = star_leg(pairs, side), unit["z"][0]["base_mva"]
+            own = {"r": r, "x": float(with_least_x(x)), "b": 0.0, "mva": mva}
             rows.append(unit | winding | ends | own)
     return _table_of(rows, _WINDING)
 

@@ -12,7 +12,7 @@ import pandas as pd
 from pp_seams.errors import listing, warn
 from pp_seams.grid.arrays import components
 from pp_seams.io.formats.assemble import assemble
-from pp_seams.io.formats.model import LEAST_X_PU, RATINGS, Model, joined, model_of
+from pp_seams.io.formats.model import RATINGS, Model, joined, model_of, star_leg, with_least_x
 from pp_seams.io.formats.psse_dc import dc_lines
 from pp_seams.io.formats.psse_text import RawFile, Tables, rawx_tables
 from pp_seams.io.formats.records import Records
@@ -244,10 +244,9 @@ def _three_windings(
         "star_va": unit.number("anstar", 0.0),
     }
     for at, side in enumerate(sides):
-        # The next pair is the one without this winding. STAT 4, 2 and 3 each open one winding.
-        z = ((sum(pairs) / 2 - pairs[(at + 1) % 3]) * side.pop("factor")).to_numpy(complex)
-        x = np.where(abs(z.imag) > LEAST_X_PU, z.imag, LEAST_X_PU)
-        live = ~state.isin([0, (4, 2, 3)[at]])
+        z = (star_leg(pairs, at) * side.pop("factor")).to_numpy(complex)
+        # STAT 4, 2 and 3 each open one winding.
+        x, live = with_least_x(z.imag), ~state.isin([0, (4, 2, 3)[at]])
         sides[at] = side.assign(r=z.real, x=x, to=0, winding=at + 1, in_service=live, **shared)
     return pd.concat(sides).sort_values(["transformer", "winding"])
 

@@ -11,7 +11,7 @@ from pp_seams.errors import InputError, listing, warn
 from pp_seams.grid.arrays import Floats
 from pp_seams.io.attached import stored_bids
 from pp_seams.io.columns import check_unique
-from pp_seams.io.matpower.case import COLUMNS, MatpowerCase, cost_columns, no_storage
+from pp_seams.io.matpower.case import COLUMNS, MatpowerCase, cost_table, no_storage
 from pp_seams.io.matpower.interfaces import interface_limits
 from pp_seams.io.matpower.statements import assignments
 from pp_seams.io.text import read_text
@@ -246,7 +246,7 @@ def _check_codes(path: Path, field: str, table: pd.DataFrame) -> None:
 
 def _costs(path: Path, fields: dict[str, Any], field: str) -> pd.DataFrame:
     matrix = _matrix(path, fields, field)
-    return _labelled(matrix, cost_columns(matrix.shape[1]))
+    return cost_table(matrix, pd.RangeIndex(1, len(matrix) + 1))
 
 
 def _labelled(matrix: Floats, names: list[Any]) -> pd.DataFrame:
