@@ -87,7 +87,7 @@ def with_dynamics(grid: Grid, table: pd.DataFrame, storage: pd.DataFrame | None 
     if storage is not None and len(storage):
         # Storage that is idle gets its range from the table. Any other keeps its own.
         at, on = units.index.get_indexer(storage.index), status != 0
-        idle = ((units.min_mw == 0) & (units.max_mw == 0)).all(axis=0)[at]
+        idle = units.is_idle[at]
         mw = (
             np.where(on[:, at], storage[f"{way}_mw"], 0)[:, idle] for way in ("charge", "discharge")
         )

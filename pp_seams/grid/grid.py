@@ -63,6 +63,11 @@ class Units(Dispatchable):
     bus: Ints
     is_load: Bools
 
+    @property
+    def is_idle(self) -> Bools:
+        """By unit: whether it is held at 0 MW in every snapshot."""
+        return np.asarray(((self.min_mw == 0) & (self.max_mw == 0)).all(axis=0))
+
     def with_range(self, at: Ints, least: Floats, most: Floats) -> Self:
         """The units, of which those at these positions have another range."""
         bounds = []

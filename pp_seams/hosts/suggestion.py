@@ -56,7 +56,7 @@ def suggest_areas(net: Any, count: int) -> pd.Series:
     node = _nodes(network)
     size = np.bincount(node, live & ~network.star).astype(int)
     # Within an AC island, a DC link neither holds an area together nor makes a tie.
-    links = np.array([grid.links.from_bus, grid.links.to_bus] if grid else [[], []], dtype=int)
+    links = np.array([grid.links.from_bus, grid.links.to_bus]) if grid else np.zeros((2, 0), int)
     links = links[:, network.island[links[0]] != network.island[links[1]]]
     ends = np.hstack([[network.from_bus, network.to_bus], links])
     island = components(len(size), *node[ends])

@@ -64,6 +64,11 @@ def lmp_of(solution: Solution) -> Floats:
     return lmp
 
 
+def unpaid_rent(solution: Solution) -> Any:
+    """The rent of what phase shifters and links put on the limits, which no LMP collects."""
+    return sum((one.dual * one.written.offset).sum(axis=1) for one in binding(solution).values())
+
+
 def paid_by_blocks(solution: Solution, variable: str, some: Ints | slice = slice(None)) -> Any:
     """`Σ Cᵀ dual`: what the blocks pay for one more unit of a variable, or 0 if none counts it."""
     terms = ((b.dual, b.written.terms.get(variable)) for b in binding(solution).values())

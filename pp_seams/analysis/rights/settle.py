@@ -19,7 +19,7 @@ from pp_seams.io.tables import Table
 from pp_seams.results.clearing import Clearing, checked_solution, net_of
 from pp_seams.results.ranges import wide_ranges
 from pp_seams.solution.flows import monitored_mw
-from pp_seams.solution.prices import binding, lmp_of, money_of
+from pp_seams.solution.prices import lmp_of, money_of, unpaid_rent
 from pp_seams.solution.solution import Solution
 
 _TOLERANCE_MW = 1e-5
@@ -139,12 +139,11 @@ def _money(solution: Solution, held: Paths, paths: pd.DataFrame) -> dict[str, Fl
     on_branches = held.spread(-multiplier @ grid.monitored_factors(priced)) * held.on_grid
     flows = held.flows(pays * paths["mw"].to_numpy()) + grid.network.shifter_flow
     beyond = flows @ grid.monitored_branches[priced].T - monitored_mw(solution)[:, priced]
-    unpaid = sum((one.dual * one.written.offset).sum(axis=1) for one in binding(solution).values())
     return {
         "paid": pays * spread,
         "seam": pays * (spread - on_branches),
         "shortfall": (multiplier * beyond) @ membership(row[priced], len(row)).T,
-        "rent": money_of(solution)["congestion_rent"] + unpaid,
+        "rent": money_of(solution)["congestion_rent"] + unpaid_rent(solution),
     }
 
 

@@ -18,9 +18,16 @@ from pp_seams.model.variables import BIDS
 from pp_seams.results.clearing import Clearing, checked_solution
 from pp_seams.results.design import design_of
 from pp_seams.results.ranges import wide_ranges
-from pp_seams.results.tables import summarise
+from pp_seams.results.tables import from_to, summarise
 from pp_seams.solution.flows import delivered_mw, served_mw
-from pp_seams.solution.prices import binding, block_rents, money_of, paid_by_blocks, worth
+from pp_seams.solution.prices import (
+    binding,
+    block_rents,
+    money_of,
+    paid_by_blocks,
+    unpaid_rent,
+    worth,
+)
 from pp_seams.solution.solution import Solution
 
 PAYER_NAMES = {
@@ -136,16 +143,14 @@ class Settlement(Result):
 
     def _sections(self) -> list[Section]:
         areas = self.area.drop(columns="rent_covered")
-        trading = self.interface[self.interface.p_mw > 0]
-        trading.index = pd.Index([f"{buy} to {sell}" for buy, sell in trading.index], name="areas")
-        pairs = pd.Index([f"{one} to {other}" for one, other in self.border.index], name="areas")
+        trading = from_to(self.interface[self.interface.p_mw > 0])
         return [
             Section("Who covers the rent", rent_by_payer(self).to_frame(), "rent", 12),
             Section(
                 "Areas' cash", areas.loc[:, areas.any() | (areas.columns != "from_links")], most=25
             ),
             Section("Interface bids", trading, by="p_mw"),
-            Section("Congestion income, half to each side", self.border.set_axis(pairs), "income"),
+            Section("Congestion income, half to each side", from_to(self.border), "income"),
             Section("Deviations, at the second stage's LMPs", self.balancing, most=25),
         ]
 
@@ -250,9 +255,7 @@ def _mismatch(solution: Solution, area: dict[str, Floats], bid: dict[str, Sparse
     collected = (area["from_loads"] - area["to_generators"] + area["from_links"]).sum(axis=1)
     owed = money_of(solution)["congestion_rent"] + (bid["bid_cost"] + bid["margin"]).sum(axis=1)
     # Nobody pays at the LMPs for what phase shifters, links and other variables put on the limits.
-    owed += sum(
-        (rows.dual * rows.written.offset).sum(axis=1) for rows in binding(solution).values()
-    )
+    owed += unpaid_rent(solution)
     counted = {name for rows in binding(solution).values() for name in rows.written.terms} - {BIDS}
     owed += sum(
         (paid_by_blocks(solution, name) * solution.value(name)).sum(axis=1) for name in counted

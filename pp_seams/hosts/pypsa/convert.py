@@ -90,8 +90,7 @@ def _has_chronology(source: Editor, grid: Grid) -> bool:
     own = unit_table(source.unit_tables(), index, source.found)
     stated = (own["committable"] > 0).any() or own["ramp_mw_per_h"].notna().any()
     has_status = not np.isnan(grid.unit_data.status).all()
-    is_idle = ((units.min_mw == 0) & (units.max_mw == 0)).all(axis=0)
-    stored = stored_energy(source.unit_data(), index[is_idle | (len(grid.snapshots) > 1)])
+    stored = stored_energy(source.unit_data(), index[units.is_idle | (len(grid.snapshots) > 1)])
     return bool(stated or has_status or grid.reserves or len(stored))
 
 
