@@ -30,6 +30,7 @@ from pp_seams.analysis.study.table import (
 from pp_seams.analysis.welfare.accounts import accounts
 from pp_seams.core.summaries import (
     HALF_CENT,
+    VISIBLE_MW,
     Caution,
     Result,
     Section,
@@ -38,6 +39,7 @@ from pp_seams.core.summaries import (
     with_cautions,
 )
 from pp_seams.errors import joined
+from pp_seams.model.options import ROLLING
 from pp_seams.results.assumptions import basis
 from pp_seams.results.cautions import cautions_about
 from pp_seams.results.clearing import Clearing, solution_of
@@ -257,10 +259,18 @@ class Detail:
 
     @property
     def upper_bounds(self) -> list[str]:
-        """The designs that free bids turn into joint dispatch."""
-        table, same = self.named_table, same_money(self.table)
-        is_joint = table.gap_to_jed.abs() < same + errors_of(table)
-        return [k for k, one in self.assumed.items() if one == [caveats.FREE_BIDS] and is_joint[k]]
+        """The designs that see the real flows, and whose bids hinder no trade of joint dispatch."""
+        table, found = self.named_table, []
+        near = same_money(self.table) + errors_of(table)
+        is_lossless = (table.seam_cost.abs() < near) & (table.countertrade_mw < VISIBLE_MW)
+        is_joint = (table.gap_to_jed.abs() < near) | is_lossless
+        for name, one in self.designs.items():
+            market = solution_of(one.market)
+            if market.formulation.flows.real and len((bids := market.grid.bids).index):
+                # In rolling windows, luck can set free bids apart from joint dispatch.
+                is_free = not bids.price.any() and np.isinf(bids.max_mw).all()
+                found += [name] * bool(is_joint[name] or (is_free and ROLLING in market.coupling))
+        return found
 
     @cached_property
     def caveats(self) -> list[str]:
@@ -310,20 +320,23 @@ class Detail:
     def _savings(self, with_each: bool) -> Iterator[str]:
         if self.has_baseline:
             table, name = self.named_table, self.names[self.baseline]
-            yield f"The baseline is {name}, with {joined(self.assumed[name])}."
+            yield f"The baseline is {name}, which assumes {joined(self.assumed[name])}."
             yield from conclusions.savings(table, name) if with_each else ()
             yield conclusions.possible_saving(table, name, self.joint.lower())
             if premiums_of(table).any():
                 yield "Savings leave out the premiums, which the ranking counts."
 
     def _ranking(self) -> Iterator[str]:
-        if bounds := self.upper_bounds:
+        assumed, even = self.assumed, pairs_of(self.designs).break_even_premium
+        free = [name for name in self.upper_bounds if caveats.FREE_BIDS in assumed[name]]
+        yield from conclusions.ranking(self.named_table.drop(free), assumed, even)
+        for name in self.upper_bounds:
+            bids = "free bids" if name in free else "bids as cheap as these"
+            about = "about " * bool(self.errors[name])
             yield (
-                f"With free bids, {conclusions.subject(bounds, 'is', 'are')} joint dispatch. That "
-                "is only an upper bound on its saving, so it is not ranked."
+                f"With {bids}, {name} is {about}joint dispatch. That is only an upper bound on its "
+                f"saving{', so it is not ranked' * (name in free)}."
             )
-        even = pairs_of(self.designs).break_even_premium
-        yield from conclusions.ranking(self.named_table.drop(bounds), self.assumed, even)
 
 
 def make_study(

@@ -114,6 +114,11 @@ def errors_of(table: pd.DataFrame) -> pd.Series:
     return _visible(table, "seam_cost_error", ALLOWANCE)
 
 
+def least_error(table: pd.DataFrame) -> float:
+    """The least error of any design that has one. No amount of the study is surer than that."""
+    return min(filter(None, errors_of(table)), default=0.0)
+
+
 def premiums_of(table: pd.DataFrame) -> pd.Series:
     """By design: the premiums that its redispatch pays."""
     return _visible(table, "premium_cost")

@@ -78,8 +78,8 @@ def seam_costs(table: pd.DataFrame) -> Figure:
         raise InputError("plot.seam_costs takes the table from seams.compare(net).")
     if (table := table.dropna(subset="seam_cost")).empty:
         return style.nothing("No design could be delivered.")
-    x, y = table.redispatch_mw.to_numpy(), table.seam_cost.to_numpy()
-    across, up = (np.abs(v[:, None] - v) / max(np.ptp(v), HALF_CENT) for v in (x, y))
+    x, y = table[["redispatch_mw", "seam_cost"]].round(6).to_numpy().T
+    across, up = (np.abs(v[:, None] - v) / max(np.ptp([0, *v]), HALF_CENT) for v in (x, y))
     # Points in one spot share a label. One that has others close by is left to the legend.
     same, near = (across <= 0.005) & (up <= 0.005), (across <= 0.2) & (up <= 0.07)
     has_label = (near == same).all(axis=1) & (same.argmax(axis=1) == np.arange(len(x)))
@@ -100,7 +100,7 @@ def seam_costs(table: pd.DataFrame) -> Figure:
                 "markers+text" if has_label[at] else "markers",
                 name=label,
                 text=", ".join(names[same[at]]),
-                textposition="top left" if x[at] > x.min() + 0.7 * np.ptp(x) else "top right",
+                textposition="top left" if x[at] > 0.7 * x.max() else "top right",
                 marker=marker,
                 error_y=_whiskers(table.iloc[[at]]),
                 hovertext=told,
@@ -109,6 +109,7 @@ def seam_costs(table: pd.DataFrame) -> Figure:
             )
         )
     axes = {"xaxis_title": "Redispatch (MW)", "yaxis_title": f"Seam cost ({style.MONEY})"}
+    axes |= {"xaxis_rangemode": "tozero", "yaxis_rangemode": "tozero"}
     return style.figure(points, 380, showlegend=True, legend_y=1.06, **axes)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_seams import errors
+from pp_seams.core.money import LARGE
 from pp_seams.core.summaries import HALF_CENT
 from pp_seams.errors import name, require
 
@@ -150,7 +151,8 @@ def text(label: Any, most: int = 200) -> str:
 
 
 def number(value: float, places: int = 2) -> str:
-    """A number as a label shows it."""
+    """A number as a label shows it. A large one has three digits."""
+    value = float(f"{value:.3g}") if abs(value) >= LARGE else value
     return "" if np.isnan(value) else f"{value:z,.{places}f}"
 
 

@@ -83,7 +83,7 @@ def styled(table: pd.DataFrame, *, money: Collection[str] = (), **hints: Any) ->
         money: Columns to round alike, besides those whose header has the unit of money.
         hints: `error` rounds the money: one number, one for each row, or a list of those for each
             column. The first `shaded` rows are tinted, and the column at the place `bar` gets bars.
-            `headers` renames columns.
+            `headers` renames columns, and leaves out those that are empty or zero.
     """
     labels = [hints.get("headers", {}).get(column, column) for column in table]
     is_money = [a in money or f"({MONEY})" in str(b) for a, b in zip(table, labels, strict=True)]

@@ -71,7 +71,7 @@ def _totals(runs: Runs, markets: Runs) -> pd.DataFrame:
         if "soc_mwh" in unit:
             given = grid.weights @ one.series("unit", "p_mw").loc[:, unit.soc_mwh.notna()].clip(0)
         columns[name] = {
-            "Starts": unit.starts.sum() if "starts" in unit else 0.0,
+            "Starts (number)": unit.starts.sum() if "starts" in unit else 0.0,
             f"Cost of starts and stops ({MONEY})": one.start_cost,
             f"Uplift in the market ({MONEY})": markets[name].uplift,
             "Given by storage (MWh)": pd.Series(given).sum(),

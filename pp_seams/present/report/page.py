@@ -91,6 +91,8 @@ def _table(table: pd.DataFrame) -> dict[str, Any]:
         columns.append(_column(name(hints.get("headers", {}).get(label, label)), values, places))
     if "bar" in hints:
         columns[keys + hints["bar"]]["bar"] = True
+    if "headers" in hints:
+        columns = [one for one in columns if any(one["values"])]
     return {"columns": columns, "note": note, "shaded": hints.get("shaded", 0)}
 
 

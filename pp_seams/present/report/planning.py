@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import numpy as np
+
 from pp_seams.analysis.projects.result import (
     Appraisal,
     annual_error,
@@ -9,6 +11,7 @@ from pp_seams.analysis.projects.result import (
     sign_conflicts,
     worth_in_words,
 )
+from pp_seams.analysis.study.table import too_close
 from pp_seams.analysis.transfer.capability import Transfers
 from pp_seams.core.summaries import notes_of, title_of
 from pp_seams.present import figures as plot
@@ -22,8 +25,7 @@ _HEADERS = {
     "project": "Project",
     "method": "Design",
     "area": "Area",
-    "saving": f"Saving in the hours studied ({MONEY})",
-    "annual_saving": f"Scaled to a year ({MONEY})",
+    "saving": f"Saving ({MONEY})",
     "annual_cost": f"Cost a year ({MONEY})",
     "benefit_cost_ratio": "Benefit to cost (ratio)",
     "co2_t": "CO2 (t)",
@@ -40,8 +42,8 @@ _HEADERS = {
     "producer_gain": f"To producers ({MONEY})",
     "congestion_gain": f"To the grid ({MONEY})",
     "other_gain": f"Other ({MONEY})",
-    "cost_share": "Cost share (0 to 1)",
-    "load_share": "Load share (0 to 1)",
+    "cost_share": "Cost share (of 1)",
+    "load_share": "Load share (of 1)",
 }
 
 
@@ -50,21 +52,26 @@ def of_appraisal(result: Appraisal) -> Chapter:
     table = ranked(result)
     answered = table.dropna(subset="saving")
     (best, method), row = answered.index[0], answered.iloc[0]
-    rivals = answered.xs(method, level="method").drop(best)
-    is_close = (rivals.saving - row.saving).abs() < rivals.saving_error.clip(lower=row.saving_error)
-    by = "benefit to cost" if answered.benefit_cost_ratio.notna().all() else "saving"
+    rivals = answered.xs(method, level="method")
+    by = "benefit_cost_ratio" if answered.benefit_cost_ratio.notna().all() else "saving"
+    error = (rivals.saving_error * rivals[by] / rivals.saving).abs().fillna(0.0) + 1e-9
+    is_close = too_close(rivals[by], error)[best]
     hours = f"Scaled from {result.hours:,g} h, if those are typical."
     facts = [
-        Fact("Best project", "Not known", f"{best} and others differ by less than their error.")
+        Fact("Best project", "Not known", f"{best} is level with another, within the error.")
         if is_close.any()
-        else Fact("Best project", best, f"By its {by}, assuming the design {method}."),
+        else Fact("Best project", best, f"By its {by.replace('_', ' ')}, assuming {method}."),
         Fact(f"{best} saves, a year", row.annual_saving, hours, error=annual_error(row)),
     ]
     if row.annual_cost > 0:
         facts.append(Fact("Benefit to cost", row.benefit_cost_ratio, "Above 1, it pays.", False))
+    # A year's figure has about three digits at most.
+    annual = np.fmax(table.apply(annual_error, axis=1), table.annual_saving.abs() / 200)
+    errors = [(annual if k == "annual_saving" else table.saving_error).tolist() for k in table]
+    headers = _HEADERS | {"annual_saving": f"A year, from {result.hours:,g} h ({MONEY})"}
     tables = {
-        "table": styled(table, headers=_HEADERS, error=table.saving_error.fillna(0.0).tolist()),
-        "area": styled(result.area.copy(), headers=_HEADERS),
+        "table": styled(table, headers=headers, error=errors),
+        "area": styled(result.area.copy(), headers=headers),
     }
     (caption, *terms), finding = notes_of(result), "\n".join(worth_in_words(result))
     exhibits = [

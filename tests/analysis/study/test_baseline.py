@@ -38,11 +38,11 @@ def test_savings_and_gains_by_hand():
     assert study.results["hurdle"].redispatch_cost == approx(0)
     assert words(study).startswith(
         "What the seams cost Joint dispatch, as if one operator ran both areas, costs 1,900 for "
-        "one hour. The baseline is Hurdle, with rates of 8 per MWh by schedule. Against it, capped "
-        "saves 150.00; none costs 800.00 more. The possible saving, that of joint dispatch, is "
-        "300.00. capped does best, assuming 1 of 2 capacities given, and the others at 70% of the "
-        "ties' ratings: no other ranked design has a lower seam cost or needs less redispatch. "
-        "Against the baseline, area 2 gains most (340.00 under Joint dispatch)"
+        "one hour. The baseline is Hurdle, which assumes rates of 8 per MWh by schedule. Against "
+        "it, capped saves 150.00; none costs 800.00 more. The possible saving, that of joint "
+        "dispatch, is 300.00. capped does best, assuming 1 of 2 capacities given, and the others "
+        "at 70% of the ties' ratings: no other ranked design has a lower seam cost or needs "
+        "less redispatch. Against the baseline, area 2 gains most (340.00 under Joint dispatch)"
     )
 
 

@@ -1,9 +1,11 @@
 import json
+import shutil
 
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from pp_seams.cases.catalogue import SHIPPED
 from pp_seams.present.cli import app
 
 
@@ -43,3 +45,13 @@ def test_text_json_and_files_have_each_caution_once(command, tmp_path):
     cautions = data.get("gcts", data)["cautions"]
     assert cautions[0]["kind"] == "bought_rating"
     assert pd.read_csv(tmp_path / "cautions.csv").to_dict("records") == cautions
+
+
+def test_a_report_has_the_currency_that_is_given_or_that_of_rts_gmlc(tmp_path):
+    pytest.importorskip("openpyxl")
+    case = shutil.copy(SHIPPED, tmp_path / "RTS_GMLC.m")
+    flags = ["--method", "isolated", "--no-sensitivity", "--report", f"{tmp_path}/a.xlsx"]
+    for more, currency in ([], "$"), (["--currency", "=EUR"], "=EUR"):
+        assert CliRunner().invoke(app, ["compare", str(case), *flags, *more]).exit_code == 0
+        answer = pd.read_excel(tmp_path / "a.xlsx", "answer")
+        assert answer[f"Seam cost ({currency})"].item() == pytest.approx(14_643.89, abs=0.005)

@@ -49,8 +49,10 @@ def test_two_areas_by_hand():
         "This study compares 5 market designs on made, which has 2 buses. Joint dispatch, as if "
         "one operator ran both areas, costs 2,000 for one hour. What a design costs beyond that is "
         "its seam cost. CTS and GCTS do best, assuming 2 bids at 2 per MWh and the chosen proxy "
-        "buses: no other ranked design has a lower seam cost or needs less redispatch. Against "
-        "joint dispatch, no area gains, and areas 1 and 2 lose most (500.00 each under Isolated)."
+        "buses: no other ranked design has a lower seam cost or needs less redispatch. With bids "
+        "as cheap as these, GCTS is joint dispatch. That is only an upper bound on its saving. "
+        "Against joint dispatch, no area gains, and areas 1 and 2 lose most (500.00 each under "
+        "Isolated)."
     )
     assert (
         "CTS and GCTS cost the same as that; NTC costs 300.00 more (15%); Isolated costs 1,000 "

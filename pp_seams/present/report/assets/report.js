@@ -141,6 +141,10 @@ function drawFigures() {
 for (const [event, printing] of [["beforeprint", true], ["afterprint", false]]) {
   addEventListener(event, () => {
     document.body.classList.toggle("printing", printing);
+    // Paper does not scroll, so a table that is too wide is scaled down.
+    for (const table of document.querySelectorAll("table")) {
+      table.style.zoom = printing ? Math.min(1, table.parentNode.clientWidth / table.offsetWidth) : "";
+    }
     drawFigures();
   });
 }

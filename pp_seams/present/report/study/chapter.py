@@ -11,6 +11,7 @@ from pp_seams.analysis.study.table import (
     design_names,
     errors_of,
     is_delivered,
+    least_error,
     premiums_of,
     same_money,
 )
@@ -70,9 +71,7 @@ _FLOOR = (
     "A market's schedule may not fit the real grid. The operators then move units inside the areas "
     "(redispatch), and if need be change the areas' net exports (countertrade). What the power "
     "costs after that is the delivered cost, and the seam cost is that less the cost of joint "
-    "dispatch.",
-    "The seam cost is a floor, since the operators are taken to act jointly, perfectly and at "
-    "cost. So one design is better than another only if it also needs no more redispatch.",
+    "dispatch. It is a floor, since the operators are taken to act jointly, perfectly and at cost."
 )
 
 
@@ -96,7 +95,7 @@ def of_study(result: Study, other_prices: bool | None, with_curve: bool = True) 
         parts += hurdles.parts(result, other_prices, tables) if with_curve else []
     parts.append(provenance.part(study, tables))
     for shown_table in tables.values():
-        shown_table.attrs.setdefault("error", _least_error(table))
+        shown_table.attrs.setdefault("error", least_error(table))
     tables |= {"comparison": study.table, "area": study.area, "pairs": result.pairs}
     return Chapter(title_of(result), "", _facts(table, study.joint), [], tables, parts=parts)
 
@@ -165,17 +164,12 @@ def _costs(
     stopped = stopped[stopped != ""]
     reasons = [f"{joined(same.index)}: {why}" for why, same in stopped.groupby(stopped, sort=False)]
     means = ["Money is the total over the snapshots, and MW are means."] * is_series
-    floor = _FLOOR[: 1 if premiums_of(table).any() else 2]
-    return Part("Seam cost and redispatch", [*floor, *means], exhibits, reasons)
+    return Part("Seam cost and redispatch", [_FLOOR, *means], exhibits, reasons)
 
 
 def _in_words(table: pd.DataFrame, headers: dict[str, str]) -> pd.DataFrame:
     shown = table.filter(list(headers)).rename(columns=headers).rename_axis("Design")
-    return styled(shown, error=errors_of(table).clip(_least_error(table)).tolist())
-
-
-def _least_error(table: pd.DataFrame) -> float:
-    return min(filter(None, errors_of(table)), default=0.0)
+    return styled(shown, error=errors_of(table).clip(least_error(table)).tolist())
 
 
 def _facts(table: pd.DataFrame, joint: str = "Joint dispatch") -> list[Fact]:

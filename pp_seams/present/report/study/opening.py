@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pp_seams.analysis.study.result import Detail
-from pp_seams.analysis.study.table import premiums_of, same_money
+from pp_seams.analysis.study.table import least_error, premiums_of, same_money
 from pp_seams.core.summaries import VISIBLE_MW
 from pp_seams.errors import counted
 from pp_seams.present.figures.style import MONEY
@@ -79,7 +79,7 @@ def _designs(study: Detail, tables: Tables) -> Exhibit:
     columns["Assumes"] = pd.Series({k: "; ".join(terms) for k, terms in study.assumed.items()})
     answer = pd.DataFrame(columns, table.index).rename_axis("Design")
     answer = answer.rename({name: f"{name} (upper bound)" for name in study.upper_bounds})
-    of_areas = study.area_errors[table.index]
+    of_areas, errors = study.area_errors[table.index], errors.clip(least_error(study.table))
     by_column = [(of_areas if one.startswith("Area") else errors).tolist() for one in answer]
     tables["answer"] = styled(answer, error=by_column, bar=0)
     return Exhibit(title, f"{caption} Part 3 explains the designs.", None, "answer")
