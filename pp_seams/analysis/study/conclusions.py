@@ -190,8 +190,11 @@ def _largest(amount: pd.Series, same: float, errors: pd.Series, verb: str) -> st
     """Such as "area 3 gains most (10.00 under NTC)". `amount` is by design and area."""
     if not (most := amount.max()) > 0:
         return f"no area {verb}"
-    top = amount[amount > most - same].index
+    error = errors[amount.idxmax()[0]]
+    top = amount[(amount > most - same - error) & (amount > 0)].index
     labels, designs = top.unique("area"), top.unique("design")
     where = f" under {joined(designs)}" * (len(top) == len(labels) * len(designs))
     verb, each = (verb, "") if len(labels) == 1 else (verb[:-1], " each")
-    return f"{areas(labels)} {verb} most ({money(most, errors[designs].max())}{each}{where})"
+    return (
+        f"{areas(labels)} {verb} most ({'about ' * bool(error)}{money(most, error)}{each}{where})"
+    )

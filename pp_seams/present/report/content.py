@@ -103,7 +103,8 @@ def with_currency(item: Any, label: str) -> Any:
         spelt = partial(with_currency, label=label)
         table = item.rename(columns=spelt)
         if "money" in item.attrs:  # Only a styled table has our own words in its rows.
-            table = table.rename(spelt).apply(lambda x: x if x.dtype.kind == "f" else x.map(spelt))
+            table = table.apply(lambda x: x if x.dtype.kind == "f" else x.map(spelt))
+            table = table if isinstance(table.index, pd.RangeIndex) else table.rename(spelt)
         table.index = table.index.set_names(spelt(list(table.index.names)))
         table.attrs = spelt(item.attrs)
         return table

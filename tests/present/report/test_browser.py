@@ -50,7 +50,9 @@ def test_a_currency_is_text_and_labels_all_money(case, result, visit, tmp_path):
     results = [seams.run_study(case, ["isolated", "jed"]), result]
     page = visit(report(results, tmp_path / "study.html", sensitivity=False, currency=MARKUP))
     assert page.locator("#x").count() == 0
-    assert f"Seam cost ({MARKUP})" in page.locator("th").all_text_contents()
+    headers = page.locator("th").all_text_contents()
+    assert f"Seam cost ({MARKUP})" in headers
+    assert "index" not in headers
     assert f"LMP ({MARKUP}/MWh)" in page.locator("svg text").all_text_contents()
     assert page.locator(".facts .value").first.text_content() == f"{MARKUP}{result.cost:,.2f}"
     assert "currency" not in page.locator("body").inner_text()

@@ -51,7 +51,7 @@ def _designs(study: Detail, tables: Tables) -> Exhibit:
     errors, paid = study.errors[table.index], premiums_of(table)
     if study.has_baseline:
         title = f"What each design saves over {study.names[study.baseline]}"
-        caption = "This is the fall in the cost of supply on the real grid."
+        caption = "A saving is in the cost of supply."
         columns = {f"Saving ({MONEY})": table.saving}
     else:
         title = "What each design costs"
@@ -63,7 +63,8 @@ def _designs(study: Detail, tables: Tables) -> Exhibit:
     else:
         caption += " Each optimum is proven, so the solver adds no error."
     if study.has_baseline and table.saving_share.notna().any():
-        columns["Share of possible (%)"] = 100 * table.saving_share
+        columns["Share (%)"] = 100 * table.saving_share
+        caption += " The share is of the possible saving."
     if paid.any():
         columns[f"Premiums ({MONEY})"] = paid
     columns["Redispatch (MW)"] = table.redispatch_mw
