@@ -1,11 +1,19 @@
-"""Keeps PyPSA offline, and marks the slow tests."""
+"""Keeps PyPSA offline, spares the hosts needless work, and marks the slow tests."""
 
 import gc
 import os
+import sys
 
 import pytest
 
+from tests.support.copies import build_pandapowers_tables_once
+
 os.environ["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"
+# Idle BLAS threads spin, and take the core of the other worker.
+for _threads in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS":
+    os.environ.setdefault(_threads, "1")
+# Only pandapower's own power flows use numba, and compiling them takes longer than it saves.
+os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
 # With both hosts imported, Python's default collections take a fifteenth of the tests' time.
 gc.set_threshold(50_000, 10, 20)
 
@@ -76,11 +84,18 @@ QUICK = {
 """Tests in those modules that are not marked, so that every subject has a quick one."""
 
 
+@pytest.fixture(autouse=True)
+def _quick_pandapower():
+    if "pandapower" in sys.modules:
+        build_pandapowers_tables_once()
+
+
 @pytest.fixture(params=["own", "linopy"])
 def each_route(request):
     """Run a test of a PyPSA network with storage, ramps or commitment on both of its routes."""
     if request.param == "linopy":
         request.getfixturevalue("linopy_route")
+    return request.param
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ import pytest
 
 import pp_seams as seams
 from pp_seams.results.design import Design
+from tests.support.copies import built_once
 
 MODULES = {"seams": seams, "cases": seams.cases, "plot": seams.plot}
 METHODS = ["gcts", "jed", "isolated", "cts", "to", "ntc", "flow_based"]
@@ -40,6 +41,10 @@ CLASSES = {name: kind for name, kind in NAMES.items() if inspect.isclass(kind)}
 MEMBERS = {f"{name}.{own}": it for name, kind in CLASSES.items() for own, it in members_of(kind)}
 FUNCTIONS = {name: it for name, it in (NAMES | MEMBERS).items() if name not in CLASSES}
 EVERYTHING = MODULES | NAMES | MEMBERS
+COPIED_CASES = {
+    name: built_once(getattr(seams.cases, name))
+    for name in ("four_bus", "ieee14_9", "ieee14_9_5", "pjm5", "six_bus")
+}
 
 
 def text_of(thing):
@@ -72,6 +77,8 @@ def needs_every_extra():
 @pytest.mark.parametrize("name", [name for name, it in EVERYTHING.items() if ">>>" in text_of(it)])
 def test_the_example_runs(name, tmp_path, monkeypatch):
     needs_every_extra()
+    for case, copied in COPIED_CASES.items():
+        monkeypatch.setattr(seams.cases, case, copied)
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(text_of(EVERYTHING[name]), {}, name, None, None)
     said = []

@@ -29,8 +29,7 @@ def test_every_host_gives_the_same_secure_market(host, method):
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
-@pytest.mark.usefixtures("each_route")
-def test_storage_and_windows_agree_with_the_secure_opf_of_pypsa(tmp_path):
+def test_storage_and_windows_agree_with_the_secure_opf_of_pypsa(tmp_path, request):
     pytest.importorskip("pypsa")
     pytest.importorskip("pyarrow")
     case = linear_case(4)
@@ -48,11 +47,13 @@ def test_storage_and_windows_agree_with_the_secure_opf_of_pypsa(tmp_path):
     n.storage_units["state_of_charge_initial"] = 30.0
     result = seams.clear(n.copy(), "jed", contingencies="n-1")
     assert result.cost < alone.cost - 1
+    request.getfixturevalue("linopy_route")
+    by_linopy = seams.clear(n.copy(), "jed", contingencies="n-1")
     n.remove("Link", n.links.index)
     n.optimize.optimize_security_constrained(
         branch_outages=[name.split(" ", 1)[1] for name in result.outage.query("not skipped").index]
     )
-    assert result.cost == approx(n.objective)
+    assert [result.cost, by_linopy.cost] == approx([n.objective] * 2)
 
 
 def test_a_coupled_network_that_is_insecure_or_extendable_says_so():

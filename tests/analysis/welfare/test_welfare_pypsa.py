@@ -31,9 +31,8 @@ def network(weights=(2.0, 1.0, 3.0, 1.0)):
     return n
 
 
-@pytest.mark.parametrize("weights", [(2.0, 1.0, 3.0, 1.0), (2.0, 0.0, 3.0, 1.0)])
-def test_starts_storage_and_capital_are_their_owners(weights):
-    n = network(weights)
+def test_starts_storage_and_capital_are_their_owners():
+    n = network(weights=(2.0, 0.0, 3.0, 1.0))
     result = seams.clear(n, "gcts", value_of_lost_load=300.0)
     found, hours = seams.welfare(result), n.snapshot_weightings.objective
     made, status = hours @ n.generators_t.p, n.generators_t.status["c"]

@@ -212,13 +212,16 @@ def test_an_infeasible_hour_is_left_empty_on_the_fast_path():
     assert list(n.buses_t.marginal_price["east"]) == approx([13, np.nan], nan_ok=True)
 
 
-@pytest.mark.usefixtures("each_route")
 def test_an_infeasible_coupled_model_names_its_cause_and_changes_nothing():
     n = on_linopy_route(two_buses(load=(40.0, 300.0)))
     before = n.copy()
     with pytest.raises(seams.InfeasibleError, match=r"01:00:00.*Line tie .* is 50 MW short"):
         seams.clear(n)
     assert n.equals(before)
+
+
+@pytest.mark.usefixtures("each_route")
+def test_ramps_that_cannot_follow_the_load_are_named():
     n = two_buses(load=(0.0, 100.0))
     n.generators["ramp_limit_up"] = 0.1
     with pytest.raises(seams.InfeasibleError, match=r"ramp limits: in 2030.* 60 MW"):
@@ -294,17 +297,17 @@ def test_pypsas_examples(file, cost, priced_hours):
     assert priced.series("bus", "lmp").to_numpy() == approx(n.buses_t.marginal_price.to_numpy())
 
 
-@ROUTES
 @pytest.mark.parametrize(
     ("component", "cost"), [("Line", (40 + 3 * 100) * 30), ("Transformer", 400 + 3 * (500 + 1500))]
 )
-def test_a_branch_of_no_size_gives_pypsa_s_cost_and_a_warning(route, component, cost):
+def test_a_branch_of_no_size_gives_pypsa_s_cost_and_a_warning(component, cost):
     """Beside the tie, such a line stops all flow. Such a transformer has an infinite reactance."""
     n = two_buses()
     n.add(component, "planned", bus0="west", bus1="east", x=10.0, s_nom=0.0)
-    with pytest.warns(seams.SeamsWarning, match=f"{component} planned has .* active=False"):
-        assert seams.clear(route(n), "jed").cost == approx(cost)
-    assert n.components[component].static.active["planned"]
+    for one in n, on_linopy_route(n.copy()):
+        with pytest.warns(seams.SeamsWarning, match=f"{component} planned has .* active=False"):
+            assert seams.clear(one, "jed").cost == approx(cost)
+        assert one.components[component].static.active["planned"]
     n.optimize(**QUIET)
     assert n.objective == approx(cost)
     n.components[component].static.loc["planned", "active"] = False

@@ -101,8 +101,7 @@ def two_units(hours=2):
         ({"ramp_limit_shut_down": 0.1, "p_init": 155.0}, False, 1060, 1060),
     ],
 )
-@pytest.mark.usefixtures("each_route")
-def test_a_limit_on_starts_or_stops_alone(cheap, committed, until_1_3, from_1_4):
+def test_a_limit_on_starts_or_stops_alone(cheap, committed, until_1_3, from_1_4, request):
     n = two_units()
     n.generators.loc["cheap", list(cheap)] = list(cheap.values())
     n.generators.loc["dear", "committable"] = committed
@@ -111,6 +110,8 @@ def test_a_limit_on_starts_or_stops_alone(cheap, committed, until_1_3, from_1_4)
     cost = until_1_3 if before_release(1, 4) else from_1_4
     assert seams.clear(n, "jed").cost == approx(cost)
     assert seams.clear_reliability(n, 1.0, up_mw=5).cost == approx(cost)
+    request.getfixturevalue("linopy_route")
+    assert seams.clear(n, "jed").cost == approx(cost)
     n.optimize(**QUIET)
     assert n.objective == approx(cost)
 

@@ -1,5 +1,7 @@
 """Rolling windows, and the user's own constraints and solver."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,16 +39,26 @@ def with_storage(commit=False):
     return n
 
 
+def without_standing_loss(commit):
+    """PyPSA's own windows skip that loss at their start, so it has a test of its own."""
+    n = with_storage(commit)
+    n.storage_units["standing_loss"] = n.stores["standing_loss"] = 0.0
+    return n
+
+
+@cache
+def rolled_by_pypsa(window, overlap, commit):
+    n = without_standing_loss(commit)
+    n.remove("Link", "eastward")
+    n.optimize.optimize_with_rolling_horizon(horizon=window, overlap=overlap, **QUIET)
+    return n
+
+
 @pytest.mark.filterwarnings("ignore:Variable .* has absent slots")
 @pytest.mark.parametrize(("window", "overlap", "commit"), [(3, 1, False), (2, 0, True)])
 @pytest.mark.usefixtures("each_route")
 def test_windows_equal_pypsa_s_rolling_horizon(window, overlap, commit):
-    n, theirs = with_storage(commit), with_storage(commit)
-    theirs.remove("Link", "eastward")
-    # PyPSA's own windows skip the standing loss at their start, so it has a test of its own.
-    for one in n, theirs:
-        one.storage_units["standing_loss"] = one.stores["standing_loss"] = 0.0
-    theirs.optimize.optimize_with_rolling_horizon(horizon=window, overlap=overlap, **QUIET)
+    n, theirs = without_standing_loss(commit), rolled_by_pypsa(window, overlap, commit)
     result = seams.clear(n, "jed", window=window, overlap=overlap)
     levels = [("storage_units_t", "state_of_charge"), ("stores_t", "e")] * (not commit)
     for table, attribute in [("generators_t", "p"), ("lines_t", "p0"), *levels]:
@@ -67,7 +79,10 @@ def test_windows_equal_pypsa_s_rolling_horizon(window, overlap, commit):
 
 
 def idle_storage():
-    """100 MWh in each of two kinds of storage, which never feed the grid."""
+    """100 MWh in each of two kinds of storage, which never feed the grid.
+
+    The Store's `p_set` needs PyPSA's own model.
+    """
     n = two_buses((40.0,) * 4)
     n.snapshot_weightings["stores"] = [1.0, 1.0, 1.0, 2.0]
     full = {"state_of_charge_initial": 100.0, "p_min_pu": 0.0, "p_max_pu": 0.0}
@@ -79,11 +94,13 @@ def idle_storage():
 
 
 @pytest.mark.parametrize(("window", "overlap"), [(None, 0), (1, 0), (3, 1)])
-@pytest.mark.usefixtures("each_route")
 def test_storage_loses_as_much_in_windows_as_in_one_piece(window, overlap):
-    seams.clear(n := idle_storage(), "jed", window=window, overlap=overlap)
-    assert n.storage_units_t.state_of_charge.battery.tolist() == approx([100, 90, 81, 65.61])
-    assert n.stores_t.e.tank.tolist() == approx([100, 50, 50, 32])
+    both, on_our_route = idle_storage(), idle_storage()
+    on_our_route.remove("Store", "tank")
+    for n in both, on_our_route:
+        seams.clear(n, "jed", window=window, overlap=overlap)
+        assert n.storage_units_t.state_of_charge.battery.tolist() == approx([100, 90, 81, 65.61])
+    assert both.stores_t.e.tank.tolist() == approx([100, 50, 50, 32])
 
 
 @pytest.mark.usefixtures("linopy_route")
@@ -125,8 +142,7 @@ def test_a_store_resumes_and_knows_the_storage_s_data(tmp_path, monkeypatch):
         seams.clear(n, window=3, overlap=1, store=tmp_path)
 
 
-@pytest.mark.usefixtures("each_route")
-def test_a_negative_seam_cost_is_explained():
+def test_a_negative_seam_cost_is_explained(each_route):
     """Joint dispatch spends the water at 10, and isolation keeps it for the hour at 30."""
     n = two_buses((100.0, 100.0))
     n.snapshot_weightings.iloc[:] = 1.0
@@ -137,7 +153,9 @@ def test_a_negative_seam_cost_is_explained():
     study = seams.run_study(n, ["isolated"], window=1, countertrade_price=np.inf)
     assert study.table.seam_cost["isolated"] == approx(40 * (10 - 30))
     assert "leaves the next, and can be negative" in " ".join(str(study).split())
-    alone = seams.redispatch(study.results["isolated"].market)
+    alone = study.results["isolated"]
+    if each_route == "own":  # On the other, this would only solve the study's windows again.
+        alone = seams.redispatch(alone.market)
     assert alone.seam_cost == approx(-800)
     assert "seam cost is negative because" in " ".join(str(alone).split())
 
