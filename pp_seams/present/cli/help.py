@@ -21,7 +21,7 @@ FLAGS = {
     "--intact-market",
     "Long series": "--workers --store",
     "PyPSA's own model": "--extra-functionality --solver-name --solver-option",
-    "Output": "--report --currency --sensitivity --out --json --quiet --help",
+    "Output": "--report --title --currency --sensitivity --out --json --quiet --help",
 }
 
 

@@ -26,6 +26,7 @@ from pp_seams.hosts.unit_costs import price_units
 from pp_seams.io.inputs import read_areas, read_bids, read_reserves, read_storage
 from pp_seams.io.profiles import Key, profile_files, read_profiles
 from pp_seams.io.systems import source_folder
+from pp_seams.present.cli.groups import option
 from pp_seams.results.clearing import Clearing
 
 Case = Annotated[
@@ -42,49 +43,11 @@ Areas = Annotated[
         "of areas to suggest.",
     ),
 ]
-Bids = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="FILE",
-        help="Replace the case's interface bids: a table with buy_bus, sell_bus, price and "
-        "max_p_mw.",
-    ),
-]
-BidPrice = Annotated[
-    float | None,
-    typer.Option(
-        metavar="P", help="Replace them by unlimited bids at P per MWh between all boundary buses."
-    ),
-]
 Costs = Annotated[
     Path | None,
     typer.Option(
         metavar="FILE",
         help="Unit costs: a table with unit and price, and optionally quadratic and constant.",
-    ),
-]
-UnitData = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="FILE",
-        help="A table with unit, and any of committable, min_up_h, min_down_h, start_cost, "
-        "stop_cost, hours_on, initial_p_mw, ramp_mw_per_h, carrier and co2_t_per_mwh.",
-    ),
-]
-Storage = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="FILE",
-        help="Add storage: a table with bus, max_p_mw and max_e_mwh, and optionally efficiency, "
-        "initial_mwh and name.",
-    ),
-]
-Reserves = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="FILE",
-        help="Add reserves: a table with areas and mw, and optionally direction, minutes, units, "
-        "shortfall_price and name.",
     ),
 ]
 ProfileFolder = Annotated[
@@ -116,15 +79,32 @@ class Source:
 
     case: Case
     areas: Areas = None
-    bids: Bids = None
-    bid_price: BidPrice = None
+    bids: Path | None = option(
+        "FILE",
+        "Replace the case's interface bids: a table with buy_bus, sell_bus, price and max_p_mw.",
+    )
+    bid_price: float | None = option(
+        "P", "Replace them by unlimited bids at P per MWh between all boundary buses."
+    )
     profiles: ProfileFolder = None
     costs: Costs = None
     start: Start = None
     days: Days = None
-    unit_data: UnitData = None
-    storage: Storage = None
-    reserves: Reserves = None
+    unit_data: Path | None = option(
+        "FILE",
+        "A table with unit, and any of committable, min_up_h, min_down_h, start_cost, stop_cost, "
+        "hours_on, initial_p_mw, ramp_mw_per_h, carrier and co2_t_per_mwh.",
+    )
+    storage: Path | None = option(
+        "FILE",
+        "Add storage: a table with bus, max_p_mw and max_e_mwh, and optionally efficiency, "
+        "initial_mwh and name.",
+    )
+    reserves: Path | None = option(
+        "FILE",
+        "Add reserves: a table with areas and mw, and optionally direction, minutes, units, "
+        "shortfall_price and name.",
+    )
 
     def open(self, needs_bids: bool = False, found: Findings = FAIL_FAST) -> Inputs:
         """Open the case and attach what the options give. Areas or bids left out stay its own."""

@@ -22,6 +22,7 @@ from pp_seams.core.summaries import (
     summary_text,
     wrapped,
 )
+from pp_seams.present.cli.groups import option
 from pp_seams.present.cli.inputs import Source
 from pp_seams.present.report.files import refuse_to_overwrite, write_tables
 from pp_seams.present.report.write import report_path, write_report
@@ -29,25 +30,6 @@ from pp_seams.results.clearing import Clearing
 
 _BY_SNAPSHOT = ("bus", "lmp"), ("area", "export_mw")
 
-Out = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="DIR", help="Write every table there as CSV, in place of an earlier run's."
-    ),
-]
-Report = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="FILE", help="Write a report: one offline .html page, or an .xlsx with every table."
-    ),
-]
-Currency = Annotated[
-    str | None,
-    typer.Option(
-        metavar="TEXT",
-        help="The costs' currency, such as EUR, to label the report. For RTS-GMLC it is $.",
-    ),
-]
 Sensitivity = Annotated[
     bool | None,
     typer.Option(
@@ -55,17 +37,23 @@ Sensitivity = Annotated[
         "unless the snapshots are coupled and the model is large."
     ),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, not the summary.")]
 
 
 @dataclass(frozen=True)
 class Output:
     """Where a command's results go. They never replace a file of its `source` or `other_inputs`."""
 
-    out: Out = None
-    report: Report = None
-    as_json: Json = False
-    currency: Currency = None
+    out: Path | None = option(
+        "DIR", "Write every table there as CSV, in place of an earlier run's."
+    )
+    report: Path | None = option(
+        "FILE", "Write a report: one offline .html page, or an .xlsx with every table."
+    )
+    as_json: bool = option("--json", "Print one JSON object, not the summary.", default=False)
+    currency: str | None = option(
+        "TEXT", "The report's currency, such as EUR. Nothing is converted. RTS-GMLC is in dollars."
+    )
+    title: str | None = option("TEXT", "The heading of an .html report.")
 
     def __post_init__(self) -> None:
         # A report that cannot be made is refused before the study runs, not after.
@@ -140,7 +128,7 @@ class Output:
             typer.echo(f"\nWrote {what} to {self.out}.", err=True)
         if self.report is not None:
             currency = self.currency or currency_of(Path(source.case).stem) or None
-            write_report(reported, self.report, None, source.cautions, sensitivity, currency)
+            write_report(reported, self.report, self.title, source.cautions, sensitivity, currency)
             typer.echo(f"Wrote the report to {self.report}.", err=True)
 
 

@@ -46,3 +46,10 @@ def test_an_earlier_table_stays_while_it_is_an_input(tmp_path):
     assert set(tables(tmp_path)) == {"unit.csv", "bus.csv"}
     write_tables({"area": table}, tmp_path, [])
     assert set(tables(tmp_path)) == {"area.csv"}
+
+
+def test_a_report_takes_its_title_as_text(tmp_path):
+    pytest.importorskip("plotly")
+    page = tmp_path / "page.html"
+    assert run("ieee14-9-5", "--report", page, "--title", "North & <South>").exit_code == 0
+    assert "<title>North &amp; &lt;South&gt;</title>" in page.read_text("utf-8")

@@ -26,6 +26,7 @@ from pp_seams.hosts.files import read
 from pp_seams.io.attached import stored_areas
 from pp_seams.io.profiles import profile_files, read_profiles
 from pp_seams.present.cli.cluster import local_client
+from pp_seams.present.cli.groups import option
 from pp_seams.present.cli.inputs import Inputs, Source
 from pp_seams.present.cli.market import IntactMarket, Market, Method, Unscheduled
 from pp_seams.present.cli.outputs import Output, Sensitivity, as_table, for_json
@@ -42,55 +43,6 @@ MethodList = Annotated[
         "isolated (no trade). Repeat it for more. --hurdle adds the design hurdle.",
     ),
 ]
-Actual = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="DIR|FILE",
-        help="Redispatch for the actual loads and availability: a folder like --profiles, or a "
-        "second PyPSA network. For RTS-GMLC, give real-time for hourly means, or in the command "
-        "redispatch real-time-steps for five minutes.",
-    ),
-]
-Premium = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="[KEY=]P[/P]",
-        help="What redispatch costs per MWh beyond a unit's own cost: 5, or 5/8 for up and down. "
-        "Repeat it with a unit, a carrier or default as the key, as in coal=5/8. With inf, a unit "
-        "is not moved.",
-    ),
-]
-CountertradePrice = Annotated[
-    float,
-    typer.Option(
-        metavar="P", help="The price per MWh of changing the scheduled exports. inf forbids it."
-    ),
-]
-Commitment = Annotated[
-    str,
-    typer.Option(
-        metavar="free|held",
-        help="With held, redispatch keeps the market's commitment of units whose min_up_h is above "
-        "1.",
-    ),
-]
-Baseline = Annotated[
-    str | None,
-    typer.Option(
-        metavar="M", help="Measure each design's saving, and who gains, from this design."
-    ),
-]
-EquivalentHurdle = Annotated[
-    bool,
-    typer.Option(
-        "--equivalent-hurdle",
-        help="Also find the uniform hurdle rate that costs as much as each design.",
-    ),
-]
-HurdleStep = Annotated[
-    float,
-    typer.Option(metavar="P", help="Find that rate to within P per MWh. A larger step is quicker."),
-]
 Settle = Annotated[bool, typer.Option("--settle", help="Settle the market and the redispatch.")]
 
 
@@ -99,19 +51,43 @@ class Designs:
     """The designs of a comparison, and what they are measured by."""
 
     methods: MethodList = None
-    baseline: Baseline = None
-    equivalent_hurdle: EquivalentHurdle = False
-    hurdle_step: HurdleStep = 0.01
+    baseline: str | None = option(
+        "M", "Measure each design's saving, and who gains, from this design."
+    )
+    equivalent_hurdle: bool = option(
+        "--equivalent-hurdle",
+        "Also find the uniform hurdle rate that costs as much as each design.",
+        default=False,
+    )
+    hurdle_step: float = option(
+        "P", "Find that rate to within P per MWh. A larger step is quicker.", default=0.01
+    )
 
 
 @dataclass(frozen=True)
 class SecondStage:
     """How a market is delivered on the real grid."""
 
-    actual: Actual = None
-    premium: Premium = None
-    countertrade_price: CountertradePrice = 1000.0
-    commitment: Commitment = "free"
+    actual: Path | None = option(
+        "DIR|FILE",
+        "Redispatch for the actual loads and availability: a folder like --profiles, or a second "
+        "PyPSA network. For RTS-GMLC, give real-time for hourly means, or in the command "
+        "redispatch real-time-steps for five minutes.",
+    )
+    premium: list[str] | None = option(
+        "[KEY=]P[/P]",
+        "What redispatch costs per MWh beyond a unit's own cost: 5, or 5/8 for up and down. "
+        "Repeat it with a unit, a carrier or default as the key, as in coal=5/8. With inf, a unit "
+        "is not moved.",
+    )
+    countertrade_price: float = option(
+        "P", "The price per MWh of changing the scheduled exports. inf forbids it.", default=1000.0
+    )
+    commitment: str = option(
+        "free|held",
+        "With held, redispatch keeps the market's commitment of units whose min_up_h is above 1.",
+        default="free",
+    )
 
     def keywords(self, source: Source, inputs: Inputs) -> dict[str, Any]:
         """For `redispatch` and `run_study`."""
