@@ -77,7 +77,8 @@ class Study(Result):
             `hurdle_cost` (money): of its market, if any design has hurdle rates.
             `seam_cost_allowance` (money): with coupled snapshots, a further error for the solver's
             choice among optima. It is a rule of thumb: 5% of the seam cost of a market that does
-            not see the real flows, and in rolling windows 0.001% of the cost of JED.
+            not see the real flows, and in rolling windows 0.001% of the cost of JED, or all of a
+            negative seam cost.
             With a baseline, also `saving` (money): its delivered cost less the design's,
             `saving_error` (money): the larger of the two designs' errors with their allowances,
             and `saving_share`: the saving over that of JED. That is NaN if JED saves nothing.

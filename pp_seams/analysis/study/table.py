@@ -89,13 +89,15 @@ def allowance(result: Redispatch) -> float:
     """A rule of thumb for what no run measures in the seam cost of coupled snapshots.
 
     They have no tiebreak, so a market that does not see the real flows could as well have chosen a
-    dispatch that costs more, or less, to deliver. Rolling windows add the luck of what each leaves.
+    dispatch that costs more, or less, to deliver. Rolling windows add the luck of what each leaves,
+    and a negative seam cost is all luck.
     """
     market = solution_of(result.market)
     if result.market is result.reference or not market.coupling:
         return 0.0
     optima = FOR_OPTIMA * abs(result.seam_cost) * (not market.formulation.flows.real)
-    return optima + FOR_WINDOWS * abs(result.reference.cost) * (ROLLING in market.coupling)
+    luck = max(FOR_WINDOWS * abs(result.reference.cost), -result.seam_cost)
+    return optima + luck * (ROLLING in market.coupling)
 
 
 def _visible(table: pd.DataFrame, *columns: str) -> pd.Series:
