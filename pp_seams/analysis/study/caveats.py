@@ -62,8 +62,8 @@ def of(designs: Designs, reference: Clearing) -> Iterator[str]:
         return
     if ROLLING in coupling and any(one.seam_cost <= -HALF_CENT for one in designs.values()):
         yield (
-            f"In rolling windows, {_JOINT} is not the least cost. A seam cost holds the luck of "
-            "what each window leaves the next, and can be negative. All of that counts as error."
+            f"In rolling windows, {_JOINT} is not the least cost: a seam cost can be negative. "
+            "That is the luck of what each window leaves the next, and counts as error."
         )
     windows = f", and {100 * FOR_WINDOWS:g}% of {_JOINT}'s cost for the luck of rolling windows"
     yield (

@@ -152,6 +152,7 @@ def test_a_negative_seam_cost_is_explained(each_route):
     n.add("Store", "lake", bus="east", e_nom=40.0, e_initial=40.0)
     study = seams.run_study(n, ["isolated"], window=1, countertrade_price=np.inf)
     assert study.table.seam_cost["isolated"] == approx(40 * (10 - 30))
+    assert study.table.seam_cost_allowance["isolated"] == approx(800)
     assert "not the least cost: a seam cost can be negative" in " ".join(str(study).split())
     alone = study.results["isolated"]
     if each_route == "own":  # On the other, this would only solve the study's windows again.
