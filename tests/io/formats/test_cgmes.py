@@ -250,9 +250,13 @@ PACKINGS = {
 }
 
 
+@pytest.fixture(scope="module")
+def expected(five, tmp_path_factory):
+    return read(tmp_path_factory.mktemp("plain"), five)
+
+
 @pytest.mark.parametrize("packing", PACKINGS)
-def test_the_packing_changes_nothing(packing, five, tmp_path):
-    expected = read(tmp_path, five)
+def test_the_packing_changes_nothing(packing, five, expected, tmp_path):
     assert_same(read(tmp_path, PACKINGS[packing](five)), expected)
     with zipfile.ZipFile(tmp_path / "model.zip") as archive:
         archive.extractall(tmp_path / "folder")
