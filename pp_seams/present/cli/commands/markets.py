@@ -60,7 +60,7 @@ Form4 = Annotated[
     typer.Option(
         "--form-4",
         metavar="SIDE",
-        help="Whose LMP settles an exchange if both are below the energy price: load or generator.",
+        help="If the LMPs at both ends are below the energy price, use that of: load or generator.",
     ),
 ]
 

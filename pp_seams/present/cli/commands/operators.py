@@ -37,7 +37,7 @@ Branches = Annotated[
     typer.Option(
         "--branch",
         metavar="BRANCH",
-        help="Such as 'line 3'. Repeat it for more. By default the ties, or all if there are none.",
+        help="A branch, such as 'line 3'. Repeat it for more. By default, the ties or else all.",
     ),
 ]
 References = Annotated[
@@ -166,7 +166,7 @@ def factors(
 def private(*, source: Source, method: PrivateMethod = "gcts", output: Output) -> None:
     """Clear a market while each operator keeps its data private.
 
-    The operators exchange data about the boundary only, and none about costs, loads or grids.
+    Each keeps its costs, loads and grid, and sends a coordinator only arrays about the boundary.
 
     Example:
         Clear and settle GCTS in this way, and count the messages.

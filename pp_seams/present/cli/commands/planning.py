@@ -23,7 +23,7 @@ Projects = Annotated[
     typer.Option(
         metavar="FILE|NAME,ELEMENT,ID,MW",
         help="A table with project, element and id, and optionally rating_mw and annual_cost. "
-        "Or one such row, with a new rating or a blank. Repeat it for more rows.",
+        "Or one row, where MW is a new rating, or blank for a new element. Repeat it for more.",
     ),
 ]
 Approach = Annotated[
@@ -42,7 +42,7 @@ Pairs = Annotated[
 TransferThreshold = Annotated[
     float,
     typer.Option(
-        metavar="F", help="Ignore a limit that less than this share of the transfer flows over."
+        metavar="F", help="Ignore a branch that carries less than this share of the transfer."
     ),
 ]
 

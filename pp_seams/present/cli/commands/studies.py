@@ -127,6 +127,7 @@ def study(
 
     Each design clears its market. The operators then redispatch, so that the real grid can carry
     the schedule. The seam cost is what that costs beyond one joint dispatch of all areas.
+    If the case has no bids, free ones are assumed. The saving of GCTS is then an upper bound.
 
     Example:
         Find what each design saves, compared with no trade between the areas.
