@@ -209,7 +209,7 @@ def test_what_the_opf_does_not_model_is_said(pp, pair):
     ("arguments", "message"),
     [
         ({"flow_limit": "amps"}, "no flow limit 'amps'"),
-        ({"schedule": {"north": 0}}, "area 'north'"),
+        ({"schedule": {"north": 0}}, "names area north, but"),
         ({"schedule": {"west": 5, "east": 5}}, "sum to 10 MW"),
         ({"curvature": 0}, "curvature is 0"),
         ({"tolerance": np.nan}, "tolerance is nan"),
