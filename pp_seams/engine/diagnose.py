@@ -1,7 +1,8 @@
 """Why a problem has no solution, in an engineer's terms."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,9 @@ import numpy as np
 from pp_seams.engine.problem import Market, Problem
 from pp_seams.engine.rows import LazyBlock
 from pp_seams.errors import InputError, NotConvergedError, SeamsError, called, listing, name
-from pp_seams.grid.arrays import Ints, dense, take
+from pp_seams.grid.arrays import Floats, Ints, dense, take
 from pp_seams.grid.grid import Grid
-from pp_seams.model.blocks import Cause, remedy_with
+from pp_seams.model.blocks import Block, Cause, remedy_with
 from pp_seams.model.part import Constraint
 from pp_seams.model.rules import Rules
 from pp_seams.model.variables import BIDS
@@ -23,18 +24,27 @@ MISSED_MW = 1e-8
 
 
 class Miss(NamedTuple):
-    """Rows that cannot be met: their market, the failing snapshots, and the first one's cause."""
+    """Rows that cannot be met: their market, the failing snapshots, and the cause in each."""
 
     market: Market
     snapshots: Ints
-    cause: Cause
+    cause_in: Callable[[int], Cause]
+
+    @property
+    def cause(self) -> Cause:
+        """That of the first snapshot."""
+        return self.cause_in(self.snapshots[0])
 
 
-def why_infeasible(grid: Grid, rules: Rules, snapshot: int) -> str:
-    """The cause and the remedy, for a snapshot that depends on no other."""
-    if miss := first_miss(Problem.of(take(grid, slice(snapshot, snapshot + 1)), rules)):
-        return ". ".join(miss.cause)
-    raise failure()
+def why_infeasible(grid: Grid, rules: Rules, snapshots: Ints) -> dict[int, str]:
+    """The cause and the remedy for each of some snapshots that depend on no other."""
+    causes: dict[int, str] = {}
+    while len(snapshots):
+        if not (miss := first_miss(Problem.of(take(grid, snapshots), rules))):
+            raise failure()
+        causes |= {snapshots.item(at): ". ".join(miss.cause_in(at)) for at in miss.snapshots}
+        snapshots = np.delete(snapshots, miss.snapshots)
+    return causes
 
 
 def first_miss(problem: Problem) -> Miss | None:
@@ -71,15 +81,18 @@ def first_miss(problem: Problem) -> Miss | None:
                 excess = (part.fold(missed) if isinstance(part, LazyBlock) else missed).toarray()
                 excess[np.abs(excess) <= MISSED_MW] = 0
                 if len(when := np.flatnonzero(excess.any(axis=1))):
-                    what, remedy = block.explain(market.grid, excess[when[0]], when[0])
-                    remedy = remedy_with(market.rules.value_of_lost_load, remedy)
-                    return Miss(market, when, Cause(what, remedy))
+                    return Miss(market, when, partial(_cause, market, block, excess))
             model = model.including(rows)
     for market, one, rows in worded:
         model = model.including(rows)
         if miss := _miss_of(replace(problem, model=model), market, one):
             return miss
     raise failure()
+
+
+def _cause(market: Market, block: Block, excess: Floats, snapshot: int) -> Cause:
+    what, remedy = block.explain(market.grid, excess[snapshot], snapshot)
+    return Cause(what, remedy_with(market.rules.value_of_lost_load, remedy))
 
 
 def first_broken_rule(problem: Problem) -> Miss:
@@ -91,7 +104,8 @@ def first_broken_rule(problem: Problem) -> Miss:
         if miss := _miss_of(replace(problem, model=model), market, one):
             return miss
     remedy = "Compare the units' first status and output with their limits, ramps and profiles."
-    return Miss(market, np.arange(1), Cause("the units' rules conflict, whatever the load", remedy))
+    cause = Cause("the units' rules conflict, whatever the load", remedy)
+    return Miss(market, np.arange(1), lambda _: cause)
 
 
 def _miss_of(problem: Problem, market: Market, rows: Constraint) -> Miss | None:
@@ -102,11 +116,15 @@ def _miss_of(problem: Problem, market: Market, rows: Constraint) -> Miss | None:
         when := np.flatnonzero((abs(excess) > MISSED_MW).any(axis=1))
     ):
         return None
-    if rows.explain:
-        return Miss(market, when, rows.explain(rows.labels, excess[when[0]]))
-    worst = np.abs(first := excess[when[0]]).argmax()
-    missed = f"{rows.condition} {name(rows.labels[worst])} is missed by {abs(first[worst]):,.4g}"
-    return Miss(market, when, Cause(missed, "Ease that, or the unit's limits and profiles."))
+
+    def cause_in(snapshot: int) -> Cause:
+        if rows.explain:
+            return rows.explain(rows.labels, excess[snapshot])
+        worst = (size := np.abs(excess[snapshot])).argmax()
+        missed = f"{rows.condition} {name(rows.labels[worst])} is missed by {size[worst]:,.4g}"
+        return Cause(missed, "Ease that, or the unit's limits and profiles.")
+
+    return Miss(market, when, cause_in)
 
 
 def bounded(problem: Problem, answer: Answer) -> Answer:

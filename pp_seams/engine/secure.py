@@ -65,9 +65,9 @@ def why_infeasible(grid: Grid, rules: Rules, snapshots: Ints) -> dict[int, str]:
                 raise diagnose.failure()
             words = _why_insecure(least.solution, grid.overload_price)
             causes = dict(zip(insecure.tolist(), words, strict=True))
-    return {
-        at: causes.get(at) or diagnose.why_infeasible(grid, rules, at) for at in snapshots.tolist()
-    }
+    return causes | diagnose.why_infeasible(
+        grid, rules, snapshots[~np.isin(snapshots, list(causes))]
+    )
 
 
 def _for_least_rating(grid: Grid, rules: Rules) -> tuple[Grid, Rules]:

@@ -21,6 +21,7 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-8,
     "dual_feasibility_tolerance": 1e-8,
 }
+_DUAL, _PRIMAL = 1, 4
 _MIP_OPTIONS = {"presolve": "on", "solver": "choose", "mip_feasibility_tolerance": 1e-8}
 _STATUS = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
@@ -54,9 +55,13 @@ class Simplex:
         if (self._highs.getNumRow(), self._highs.getNumCol()) != (rows, columns):
             return Status.FAILED, nothing
         status = self._run()
-        if status == Status.FAILED:
-            self._highs.clearSolver()
-            status = self._run()
+        # On an infeasible program, the dual simplex can stop at huge duals without a verdict.
+        for strategy in _DUAL, _PRIMAL:
+            if status == Status.FAILED:
+                self._highs.clearSolver()
+                self._highs.setOptionValue("simplex_strategy", strategy)
+                status = self._run()
+                self._highs.setOptionValue("simplex_strategy", _DUAL)
         if status != Status.OPTIMAL:
             return status, nothing
         solution = self._highs.getSolution()

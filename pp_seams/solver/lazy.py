@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during, membership
+from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during, membership, take
 from pp_seams.solver.backends import Limits, find_integers
 from pp_seams.solver.hubs import Hubs
 from pp_seams.solver.lazy_columns import ColumnPool
 from pp_seams.solver.model import Answer, Columns, LazyRows, Model, Rows, Status, Terms
 from pp_seams.solver.program import Batch, Program
-from pp_seams.solver.standard_form import TOLERANCE
+from pp_seams.solver.standard_form import CHECK_TOLERANCE, TOLERANCE
 from pp_seams.solver.violated_rows import NearRows
 
 _NEARLY = 0.3
@@ -22,6 +22,7 @@ _SAME_COST, _WHOLE = 1e-5, 1e-6
 _BATCH_CELLS = 2_000_000
 _BATCH_SNAPSHOTS = 336
 _BATCH_GROWTH = 24
+_PROOFS = 24
 
 
 def solve(
@@ -43,11 +44,13 @@ def solve(
         search.bring_in_columns(start_with)
     widest = max([1, search.pool.size, *(rows.lower.shape[1] for rows in model.lazy_rows)])
     largest = int(np.clip(_BATCH_CELLS // widest, 1, _BATCH_SNAPSHOTS))
-    done, size = 0, 1
+    done, size, left = 0, 1, np.arange(0)
     while done < model.snapshots:
-        # The first snapshots find most of what all will need, so batches start small.
-        search.finish(np.arange(done, min(done + size, model.snapshots)))
-        done, size = done + size, min(_BATCH_GROWTH * size, largest)
+        # The first snapshots find most of what all will need, so batches start small. A few that
+        # must be solved again cost least among the next batch.
+        batch, done = np.r_[left, done : min(done + size, model.snapshots)], done + size
+        left = search.finish(batch, len(batch) // 2 * (done < model.snapshots))
+        size = min(_BATCH_GROWTH * size, largest)
     if model.integer and search.finished[-1][1].status[0] == Status.OPTIMAL:
         search.branch_and_bound()
     return search.answer()
@@ -64,6 +67,8 @@ class _Search:
         self.tight = {rows: np.zeros(0, dtype=int) for rows in model.lazy_rows}
         self.finished: list[tuple[Ints, Batch]] = []
         self.gap, self.stopped = 0.0, False
+        self._relaxed: _Search | None = None
+        self.proofs: list[Floats] = []
 
         lazy = model.lazy_columns or Columns.linear(np.zeros((1, 0)), np.zeros((1, 0)))
         entries = [sparse.csr_array((0, len(lazy)))]
@@ -79,9 +84,16 @@ class _Search:
                 written = family.write(first)
                 self._add_rows(family, first, written.terms, written.lower, written.upper)
 
-    def finish(self, snapshots: Ints) -> None:
-        """Solve these snapshots again and again, until nothing is left to bring in."""
-        while len(snapshots):
+    def finish(self, snapshots: Ints, leave: int = 0) -> Ints:
+        """Solve and bring in what is missing until at most `leave` are left, and return those."""
+        if self._relaxed:
+            proven = self._relaxed.must_miss(snapshots)
+            none = np.zeros((proven.sum(), 0))
+            self.finished.append(
+                (snapshots[proven], Batch(none, none, proven[proven] * Status.INFEASIBLE))
+            )
+            snapshots = snapshots[~proven]
+        while len(snapshots) > leave:
             batch = self.program.solve(snapshots)
             solved = np.isin(batch.status, (Status.OPTIMAL, Status.UNBOUNDED))
             again = self._bring_in_rows(snapshots, batch, solved)
@@ -96,6 +108,16 @@ class _Search:
             rest = Batch(batch.x[~again], batch.dual[~again], batch.status[~again])
             self.finished.append((snapshots[~again], rest))
             snapshots = snapshots[again]
+        return snapshots
+
+    def must_miss(self, snapshots: Ints) -> Bools:
+        """Where the duals of the last snapshots prove that the relaxed rows cannot be met."""
+        form, proven = take(self.program.form, snapshots), np.zeros(len(snapshots), dtype=bool)
+        for dual in self.proofs[-_PROOFS:]:
+            dual = np.pad(dual, (0, form.matrix.shape[0] - len(dual)))
+            least = form.least_cost(dual, form.cost[0]) - self.pool.most_saved(snapshots, dual)
+            proven |= least > CHECK_TOLERANCE
+        return proven
 
     def branch_and_bound(self) -> None:
         """Find integers for the one snapshot, once its relaxation is finished.
@@ -211,12 +233,14 @@ class _Search:
     def _columns_for_feasibility(self, snapshots: Ints) -> tuple[Bools, Ints]:
         """Which infeasible snapshots only lack lazy columns, and which columns those are."""
         relaxed = [rows for rows in self.model.rows if self.model.lazy_columns in rows.terms]
-        search = _Search(self.model, relaxed)
+        search = self._relaxed = self._relaxed or _Search(self.model, relaxed)
         search.finish(snapshots)
         answer = search.answer()
         excess = sum(abs(answer.excess[rows]).sum(axis=1) for rows in relaxed)
         feasible = ((answer.status == Status.OPTIMAL) & (excess < 10 * TOLERANCE))[snapshots]
-        used = answer.lazy_values[snapshots]
+        for when, batch in search.finished:
+            search.proofs += list(batch.dual[np.isin(when, snapshots[~feasible])])
+        search.finished, used = [], answer.lazy_values[snapshots]
         curable = feasible & (used @ self.pool.waiting.astype(float) > 0)
         return curable, np.unique(used[curable].indices)
 

@@ -49,12 +49,24 @@ class ColumnPool:
             return np.zeros(len(snapshots), dtype=bool), np.zeros(0, dtype=int)
         gain = self._matrix.T @ dual[:, : self._matrix.shape[0]].T
         gain -= during(self._columns.cost, snapshots).T
-        paying = np.flatnonzero((gain.max(axis=1) > TOLERANCE) & candidate)
+        best, rows = np.where(candidate, gain.max(axis=1), -np.inf), self._matrix.shape[0]
+        paying = np.flatnonzero(best > TOLERANCE)
+        # In a series, the columns that nearly pay are likely to pay in a later snapshot.
+        near = (
+            np.argpartition(-best, min(rows, len(best) - 1))[:rows] if len(dual) > 1 else paying[:0]
+        )
+        near = near[candidate[near]]
         gain = gain[paying] * (during(self._columns.upper, snapshots)[:, paying].T > 0)
         best = gain.max(axis=1)
         paying, best = paying[best > TOLERANCE], best[best > TOLERANCE]
         chosen = self._best_by_row(paying, -best * (1 + self._noise[paying]), _ADDED_PER_ROW)
-        return (gain > TOLERANCE).any(axis=0), chosen
+        return (gain > TOLERANCE).any(axis=0), np.union1d(chosen, near)
+
+    def most_saved(self, snapshots: Ints, dual: Floats) -> Floats:
+        """By snapshot: the most that the waiting columns could save at these duals."""
+        gain = dual[: self._matrix.shape[0]] @ self._matrix - self._columns.cost.min(axis=0)
+        paying = self.waiting & (gain > TOLERANCE)
+        return during(self._columns.upper, snapshots)[:, paying] @ gain[paying]
 
     def _best_by_row(self, columns: Ints, score: Floats, count: int) -> Ints:
         """The `count` lowest scores among the positive, and the negative, entries of each row."""

@@ -29,7 +29,7 @@ def worth_pivoting(form: StandardForm, count: int) -> bool:
     """Whether a linear program is small enough for dense arrays, and has enough snapshots."""
     rows, columns = form.matrix.shape
     small = 0 < rows <= _MOST_ROWS and 0 < rows * columns <= _MOST_ENTRIES
-    return small and count >= _FEWEST_SNAPSHOTS
+    return small and count >= _FEWEST_SNAPSHOTS and not form.quadratic.any()
 
 
 def pivot_from(form: StandardForm, count: int, basic: Bools, at_upper: Bools) -> Point:

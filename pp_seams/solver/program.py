@@ -10,13 +10,14 @@ from pp_seams.grid.arrays import Floats, Ints, Sparse, side_by_side, take
 from pp_seams.solver.active_set import ActiveSet, polish, polish_by_simplex
 from pp_seams.solver.backends import Simplex, interior_point
 from pp_seams.solver.model import Columns, Status
+from pp_seams.solver.parametric import follow_optimum
 from pp_seams.solver.pivots import pivot_from, worth_pivoting
-from pp_seams.solver.presolve import Presolve
 from pp_seams.solver.standard_form import Point, StandardForm
 from pp_seams.solver.symmetry import Folded, is_worth_folding
 
 BOX = 1e7
 """Unbounded columns get this bound, to show in which direction a program is unbounded."""
+_FEWEST_SNAPSHOTS, _MOST_ROWS, _HUGE = 8, 300, 5_000_000
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Program:
         empty = np.zeros((1, 0))
         self.form = StandardForm(sparse.csr_array((0, 0)), *[empty] * 6)
         self._folded, self._site = Folded(), np.zeros(0, dtype=int)
-        self._simplex, self._presolve = Simplex(), Presolve()
+        self._simplex, self._chords = Simplex(), Simplex()
 
     def add_columns(self, columns: Columns, matrix: Sparse) -> Ints:
         """Add columns with these entries in the first rows, and return their positions."""
@@ -77,18 +78,17 @@ class Program:
     def solve(self, snapshots: Ints) -> Batch:
         """Solve the snapshots together by a fast path, and those that it leaves one by one."""
         form, count = take(self.form, snapshots), len(snapshots)
-        if form.quadratic.any():
-            point, optimal = self._presolve.solve(form, count)
-        elif worth_pivoting(form, count) and self._simplex.solve(form.at(0))[0] == Status.OPTIMAL:
+        curved = np.flatnonzero(self.form.quadratic.any(axis=0))
+        if worth_pivoting(form, count) and self._simplex.solve(form.at(0))[0] == Status.OPTIMAL:
             point = pivot_from(form, count, *self._simplex.basis())
-            optimal = form.is_optimal(point)
+            status = np.where(form.is_optimal(point), Status.OPTIMAL, Status.FAILED)
+        elif _is_worth_following(form, count):
+            point, status = follow_optimum(form, count, curved, self._chords)
         else:
-            point, optimal = Point.zeros(form, count), np.zeros(count, dtype=bool)
-        batch = Batch(*point, np.zeros(count, int))
-        for at in np.flatnonzero(~optimal).tolist():
+            point, status = Point.zeros(form, count), np.full(count, Status.FAILED)
+        batch = Batch(*point, status)
+        for at in np.flatnonzero(status == Status.FAILED).tolist():
             batch.status[at], (batch.x[at], batch.dual[at]) = self._solve_one(form.at(at))
-        if form.quadratic.any() and len(solved := np.flatnonzero(batch.status == Status.OPTIMAL)):
-            self._presolve.note(take(form, solved), batch.x[solved])
         return batch
 
     def _solve_one(self, form: StandardForm) -> tuple[Status, Point]:
@@ -139,3 +139,13 @@ class Program:
         vertex = self._simplex.solve(replace(form, cost=marginal))[1].dual
         valid = form.is_optimal(Point(point.x[None], vertex[None]))[0]
         return Point(point.x, vertex) if valid else point
+
+
+def _is_worth_following(form: StandardForm, count: int) -> bool:
+    """HiGHS is quicker on a few linear programs or on large ones, and PIQP on one huge program."""
+    rows, columns = form.matrix.shape
+    if not (rows and columns):
+        return False
+    if form.quadratic.any():
+        return count > 1 or rows * columns < _HUGE
+    return count >= _FEWEST_SNAPSHOTS and rows <= _MOST_ROWS

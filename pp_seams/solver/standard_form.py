@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_seams.grid.arrays import Bools, Floats, Sparse, Timed, side_by_side
+from pp_seams.grid.arrays import Bools, Floats, Sparse, Timed, side_by_side, without_noise
 
 TOLERANCE = 1e-7
 """How far a solution may lie outside a bound, and a reduced cost on the wrong side of zero."""
@@ -64,6 +64,15 @@ class StandardForm:
         activity = point.x @ self.matrix.T
         rows = violation(activity, self.row_lower, self.row_upper, point.dual, TOLERANCE)
         return (columns <= TOLERANCE).all(axis=1) & (rows <= TOLERANCE).all(axis=1)
+
+    def least_cost(self, dual: Floats, cost: Floats | float) -> Floats:
+        """By snapshot: the bound that one set of duals puts on a linear cost, by weak duality.
+
+        A bound above zero on a cost of zero proves that a snapshot is infeasible.
+        """
+        slope = without_noise(np.append(cost - dual @ self.matrix, dual))
+        lower, upper = self.bounds()
+        return lower[:, slope > 0] @ slope[slope > 0] + upper[:, slope < 0] @ slope[slope < 0]
 
 
 def violation(value: Floats, lower: Floats, upper: Floats, slope: Floats, near: float) -> Floats:

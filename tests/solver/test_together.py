@@ -13,8 +13,7 @@ from pp_seams.designs.gcts import Gcts
 from pp_seams.engine.problem import Problem
 from pp_seams.hosts import host_of
 from pp_seams.model.rules import Rules
-from pp_seams.solver import Columns, Model, Rows, Status, hubs, presolve, program, solve
-from pp_seams.solver import interior_point as interior
+from pp_seams.solver import Columns, Model, Rows, Status, hubs, parametric, program, solve
 from pp_seams.solver.horizon import solve_together
 from tests.solver.test_pivots import HOURS, random_program
 from tests.support.data import pglib
@@ -32,7 +31,7 @@ def calls_of(monkeypatch, owner, name):
 
 
 def general_solvers_only(monkeypatch):
-    monkeypatch.setattr(presolve, "_MOST_ENTRIES", 0)
+    monkeypatch.setattr(program, "_is_worth_following", lambda *_: False)
     monkeypatch.setattr(hubs.Hubs, "of", lambda _: None)
     monkeypatch.setattr(program, "worth_pivoting", lambda *_: False)
 
@@ -45,10 +44,10 @@ def test_degenerate_programs_have_the_general_solvers_optima(seed, monkeypatch):
     model = Model(
         HOURS, [columns], [Rows({columns: sparse.csr_array(matrix)}, row_lower, row_upper)]
     )
-    tries = calls_of(monkeypatch, presolve.Presolve, "solve")
+    tries = calls_of(monkeypatch, program, "follow_optimum")
     answer = solve(model)
     feasible = answer.status == Status.OPTIMAL
-    assert sum(optimal.sum() for _, optimal in tries) >= 0.9 * feasible.sum()
+    assert sum((status != Status.FAILED).sum() for _, status in tries) == HOURS
     general_solvers_only(monkeypatch)
     wanted = solve(model)
     assert (answer.status == wanted.status).all()
@@ -87,7 +86,7 @@ def test_hours_of_a_series_equal_single_clearings_by_the_general_solvers(
 def test_a_wrong_candidate_goes_to_the_general_solver(monkeypatch):
     case = random_case(5)
     wanted = seams.clear(case, profiles=random_loads(case, 20)).cost
-    monkeypatch.setattr(interior, "_MOST_STEPS", 2)
+    monkeypatch.setattr(parametric, "_TOLERANCE", 50.0)
     alone = calls_of(monkeypatch, program.Program, "_solve_one")
     assert seams.clear(case, profiles=random_loads(case, 20)).cost == approx(wanted, abs=1e-5)
     assert len(alone) > 5
