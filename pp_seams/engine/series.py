@@ -36,15 +36,19 @@ def clear_grid(
     client: Any = None,
     folder: Any = None,
     progress: bool | None = None,
+    likely: Iterable[int] = (),
 ) -> Solution:
-    """The verified solution of the feasible snapshots, which also names the others."""
+    """The verified solution of the feasible snapshots, which also names the others.
+
+    `likely` numbers pairs of an outage and a branch that independent snapshots start with.
+    """
     if client is not None:
         check_workers(client, grid, _for_workers(rules))
     if _coupling(grid, rules):
         return _clear_in_windows(grid, rules, client, folder, progress)
     size = min(CHUNK_SNAPSHOTS, 1 + _CHUNK_BIDS // (1 + len(grid.bids.index)))
     with Store.claim(folder, grid, rules, size) as (store, grid):
-        chunks = _all_chunks(grid, rules, size, client, store, progress)
+        chunks = _all_chunks(grid, rules, size, client, store, progress, likely)
     return assemble(grid, rules, chunks)
 
 
@@ -118,7 +122,13 @@ def _for_workers(rules: Rules) -> Rules:
 
 
 def _all_chunks(
-    grid: Grid, rules: Rules, size: int, client: Any, store: Store | None, progress: bool | None
+    grid: Grid,
+    rules: Rules,
+    size: int,
+    client: Any,
+    store: Store | None,
+    progress: bool | None,
+    likely: Iterable[int],
 ) -> dict[int, Chunk]:
     """Each chunk by its first snapshot. Those that the store lacks are cleared, and added to it."""
     size, count = store.chunk_snapshots if store else size, len(grid.snapshots)
@@ -129,7 +139,10 @@ def _all_chunks(
         for start in waiting
     )
     cleared = (
-        ((start, clear_chunk(with_found_pairs(part, chunks), rules)) for start, part in work)
+        (
+            (start, clear_chunk(with_found_pairs(part, chunks, likely), rules))
+            for start, part in work
+        )
         if client is None
         else on_cluster(client, work, _for_workers(rules))
     )
@@ -175,9 +188,14 @@ def assemble(grid: Grid, rules: Rules, chunks: Mapping[int, Chunk]) -> Solution:
     return with_uplift(solution)
 
 
-def with_found_pairs(grid: Grid, chunks: Mapping[int, Chunk]) -> Grid:
+def with_found_pairs(grid: Grid, chunks: Mapping[int, Chunk], likely: Iterable[int] = ()) -> Grid:
     """A chunk's grid with the pairs that had a price in others, which saves it some rounds."""
-    return with_pairs(grid, _pairs_of(chunks.values())) if grid.outages else grid
+    numbers = (
+        np.union1d(_pairs_of(chunks.values()), np.fromiter(likely, np.int64))
+        if grid.outages
+        else None
+    )
+    return grid if numbers is None else with_pairs(grid, numbers)
 
 
 def _pairs_of(chunks: Iterable[Chunk]) -> Ints:

@@ -1,5 +1,6 @@
 """`Run`: the settings of a clearing or a study, checked once, and the route that they lead to."""
 
+from collections.abc import Iterable
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -89,15 +90,22 @@ class Run:
         outages = self.contingencies, self.emergency_rating
         return with_security(grid, host, *outages, self.overload_price)
 
-    def solve(self, host: Host | None, grid: Grid, rules: Rules, name: str = "") -> Solution:
+    def solve(
+        self,
+        host: Host | None,
+        grid: Grid,
+        rules: Rules,
+        name: str = "",
+        likely: Iterable[int] = (),
+    ) -> Solution:
         """Clear a prepared grid, with the folder `name` of the store. No network is changed.
 
         Without a host, the grid must have all that the design calculates. Infeasible snapshots are
-        in the solution, and it is for the caller to tell of them.
+        in the solution, and it is for the caller to tell of them. `likely` is as in `clear_grid`.
         """
         store = None if self.store is None else Path(self.store) / name
         if host is None:
-            solution = clear_grid(grid, rules, self.client, store, self.progress)
+            solution = clear_grid(grid, rules, self.client, store, self.progress, likely)
             return with_warnings(solution) if grid.dynamics else solution
 
         def dispatch(other: Grid, design: Design) -> Solution:
@@ -105,11 +113,13 @@ class Run:
 
         operators = Operators(host.nameplate, dispatch, host.whole_ratings)
         grid = cast(Design, rules.design).calculate(grid, operators)
-        return with_warnings(self._solve_by_route(host, grid, rules, store))
+        return with_warnings(self._solve_by_route(host, grid, rules, store, likely))
 
-    def _solve_by_route(self, host: Host, grid: Grid, rules: Rules, store: Path | None) -> Solution:
+    def _solve_by_route(
+        self, host: Host, grid: Grid, rules: Rules, store: Path | None, likely: Iterable[int] = ()
+    ) -> Solution:
         if grid.dynamics or (coupled := host.coupled(rules.options)) is None:
-            return clear_grid(grid, rules, self.client, store, self.progress)
+            return clear_grid(grid, rules, self.client, store, self.progress, likely)
         rolls = (rules.options.window or len(grid.snapshots)) < len(grid.snapshots)
         how = "one window after another" if rolls else "in one piece"
         reason = f"The network's snapshots are coupled, so they are solved {how}"

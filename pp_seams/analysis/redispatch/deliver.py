@@ -1,5 +1,6 @@
 """Deliver a market's schedule on the real grid."""
 
+from collections.abc import Iterable
 import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -143,7 +144,8 @@ def redispatch(
     named = host or (None if net_of(result) is None else host_of(net_of(result)))
     grid = run.secured(without_market(grid), named)
     rules = replace(run.rules(JointDispatch()), options=options)
-    operators = Delivery(host, grid, rules, run, net_of(result))
+    likely = market.grid.limits.pairs if contingencies is None and actual is None else ()
+    operators = Delivery(host, grid, rules, run, net_of(result), likely)
     same = rules == market.rules and grid.overload_price == market.grid.overload_price
     same &= contingencies is None and emergency_rating is None
     # PyPSA's own results, such as the storage levels, can be written only after a solve.
@@ -166,11 +168,15 @@ class Delivery:
     rules: Rules
     run: Run
     net: Any
+    likely: Iterable[int] = ()
+    """The pairs of an outage and a branch that are likely to bind."""
 
     @cached_property
     def reference(self) -> Clearing:
         """The joint dispatch."""
-        return clearing_of(self.run.solve(self.host, self.grid, self.rules, "reference"), self.net)
+        return clearing_of(
+            self.run.solve(self.host, self.grid, self.rules, "reference", self.likely), self.net
+        )
 
     def use_as_reference(self, joint: Clearing) -> None:
         """Use a joint dispatch of this grid that was already solved."""
@@ -206,7 +212,8 @@ class Delivery:
             allowance = allowance_of(free, first)
         grid = with_held_exports(grid, first, self.run.terms.countertrade_price, allowance)
         try:
-            second = self.run.solve(self.host, grid, rules, name)
+            likely = solution_of(reference).grid.limits.pairs
+            second = self.run.solve(self.host, grid, rules, name, likely)
             if grid.dynamics.commitment and self._is_needlessly_dear(second, first):
                 kept = with_held_commitment(grid, but_quick=False)
                 with suppress(InfeasibleError):
