@@ -22,6 +22,8 @@ _CLOSER = 1e-10
 _NEARLY = 0.3
 """A start that misses more than this share of the supplies is worse than none."""
 _PER_SAMPLE = 17
+_NEAR = 1.0
+"""An arc is near if its drive falls short by less than this many times the mean flow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +40,11 @@ class Arcs:
     lower: Floats
     upper: Floats
 
-    def select(self, chosen: Any) -> Self:
+    def select(self, chosen: Bools) -> Self:
         """Some of the arcs."""
         arrays = self.snapshot, self.tail, self.head, self.lower, self.upper
-        return type(self)(self.shape, *(values[chosen] for values in arrays))
+        at = np.flatnonzero(chosen)
+        return type(self)(self.shape, *(values.take(at) for values in arrays))
 
     def during(self, snapshots: Bools) -> Self:
         """The arcs of some snapshots, with those numbered from zero."""
@@ -134,6 +137,12 @@ def least_squares_flow(arcs: Arcs, supply: Floats, start: Floats) -> Flow:
         distance = (known**2).sum(axis=1) - 2 * supply[unknown] @ known.T
         sample = least_squares_flow(arcs.during(first), known, start[first])
         start[unknown] = sample.potential[distance.argmin(axis=1)]
+        # Most arcs are far from carrying anything, so a first try leaves those out.
+        drive = arcs.difference(start) - arcs.lower
+        if (near := drive > -_NEAR * np.abs(sample.mw).mean()).mean() < 0.7:
+            idle = arcs.outflow(arcs.lower * ~near) if arcs.lower.any() else 0
+            rough = _newton(arcs.select(near), supply - idle, start)
+            start = np.where(rough.proof.any(axis=1, keepdims=True), start, rough.potential)
     mw = arcs.difference(start).clip(arcs.lower, arcs.upper)
     missed, flow = np.abs(supply - arcs.outflow(mw)), Flow(mw, start.copy(), 0 * supply)
     if (far := missed.sum(axis=1) > _NEARLY * np.abs(supply).sum(axis=1)).any():
@@ -158,7 +167,9 @@ def _newton(arcs: Arcs, supply: Floats, potential: Floats) -> Flow:
         drive = arcs.difference(potential)
         found.mw[arc_at] = now = drive.clip(arcs.lower, arcs.upper)
         residual = supply - arcs.outflow(now)
-        inside = _Graph(arcs, np.flatnonzero((arcs.lower < drive) & (drive < arcs.upper)))
+        unsolved: Bools = (np.abs(residual) >= _noise(supply)).any(axis=1)
+        moving = (arcs.lower < drive) & (drive < arcs.upper) & unsolved[arcs.snapshot]
+        inside = _Graph(arcs, np.flatnonzero(moving))
         # A group that is short by more than a dispatch's rounding errors shifts as a whole, until
         # an arc to another group takes up flow.
         shift = np.where(np.abs(inside.total(residual)) > SAME_MW, mean := inside.mean(residual), 0)

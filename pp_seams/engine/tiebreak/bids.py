@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import ZERO_MW, Bools, Floats, Ints, Sparse, arc_matrix
+from pp_seams.grid.arrays import ZERO_MW, Bools, Floats, Ints, Sparse, arc_matrix, components
 from pp_seams.solver import Columns, Model, Rows, solve
 from pp_seams.solver.network_flow import Arcs, least_squares_flow
 from pp_seams.solver.optimum import Optimum
@@ -75,16 +75,15 @@ class TiedBids:
 
     def least_squares(self, carried: Floats) -> tuple[Self, Floats]:
         """With the least sum of squares of the pairs' totals, and the proof where none exists."""
-        pairs, count, fixed = self.arcs, len(self.nodes) ** 2, self.fixed.tocoo()
-        key, rivals, share = pairs.snapshot * count + self.pair[self.bid], None, np.ones(1)
-        if not (np.diff(key) > 0).all():
+        pairs, count, rivals, share = self.arcs, len(self.nodes) ** 2, None, np.ones(1)
+        if len(self.bid) and np.bincount(self.pair).max() > 1:
+            key, fixed = pairs.snapshot * count + self.pair[self.bid], self.fixed.tocoo()
             key, first, rivals = np.unique(key, return_index=True, return_inverse=True)
             upper = np.bincount(rivals, pairs.upper).astype(float)
             # Within a pair, bids share by size. Unlimited ones take it all, in equal parts.
             claim = np.where(np.isinf(upper)[rivals], np.isinf(pairs.upper), pairs.upper)
             pairs = replace(pairs.select(first), upper=upper)
             share = claim / np.bincount(rivals, claim)[rivals]
-        if fixed.nnz and len(key):
             theirs = fixed.row.astype(np.int64) * count + self.pair[fixed.col]
             at = np.searchsorted(key, theirs).clip(max=len(key) - 1)
             held = np.bincount(at, fixed.data * (key[at] == theirs), len(key)).astype(float)
@@ -149,7 +148,12 @@ def choose_bids(tied: TiedBids) -> tuple[Sparse, Bools]:
     # At one price that is not zero, the same cost means the same total.
     open_total = np.abs(tied.price) <= 10 * SAME_PRICE
     open_total[1:] |= (np.diff(tied.price) != 0) & (np.diff(when) == 0)
-    tied = tied.cheapest(np.ones(len(when)), np.bincount(when[open_total], minlength=count) > 0)
+    if (is_open := np.bincount(when[open_total], minlength=count) > 0).any():
+        # Bids that form no circle can carry a trade in one way only.
+        shape = tied.arcs.shape
+        groups = np.ptp(components(np.prod(shape), *tied.arcs.ends).reshape(shape), axis=1) + 1
+        is_open &= np.bincount(when, minlength=count) > shape[1] - groups
+    tied = tied.cheapest(np.ones(len(when)), is_open)
     if not len(tied.bid):
         return tied.cleared, np.zeros(count, dtype=bool)
     tied, proof = tied.least_squares(tied.carried)
