@@ -17,7 +17,7 @@ from pp_seams.solver.symmetry import Folded, is_worth_folding
 
 BOX = 1e7
 """Unbounded columns get this bound, to show in which direction a program is unbounded."""
-_FEWEST_SNAPSHOTS, _MOST_ROWS, _HUGE = 8, 300, 5_000_000
+_FEWEST_SNAPSHOTS, _MOST_ROWS, _HUGE = 8, 300, 3000
 
 
 @dataclass(frozen=True)
@@ -147,5 +147,5 @@ def _is_worth_following(form: StandardForm, count: int) -> bool:
     if not (rows and columns):
         return False
     if form.quadratic.any():
-        return count > 1 or rows * columns < _HUGE
+        return count > 1 or rows <= _HUGE
     return count >= _FEWEST_SNAPSHOTS and rows <= _MOST_ROWS
