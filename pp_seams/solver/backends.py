@@ -21,6 +21,7 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-8,
     "dual_feasibility_tolerance": 1e-8,
 }
+_UNSCALED = {"simplex_scale_strategy": 0}
 _DUAL, _PRIMAL = 1, 4
 _MIP_OPTIONS = {"presolve": "on", "solver": "choose", "mip_feasibility_tolerance": 1e-8}
 _STATUS = {
@@ -34,12 +35,13 @@ _STATUS = {
 class Simplex:
     """One HiGHS model that keeps its basis for a warm start. It ignores quadratic terms.
 
-    Each form that it is given must extend the last one's matrix.
+    Each form that it is given must extend the last one's matrix. HiGHS's scaling makes a network of
+    many bids three to eight times as slow, so those are better not `scaled`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, scaled: bool = True) -> None:
         self._highs = highspy.Highs()
-        for option, value in _OPTIONS.items():
+        for option, value in (_OPTIONS if scaled else _OPTIONS | _UNSCALED).items():
             self._highs.setOptionValue(option, value)
         self._loaded: StandardForm | None = None
 

@@ -11,7 +11,7 @@ from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, during, membership
 from pp_seams.solver.backends import Limits, find_integers
 from pp_seams.solver.hubs import Hubs
 from pp_seams.solver.lazy_columns import ColumnPool
-from pp_seams.solver.model import Answer, Columns, LazyRows, Model, Rows, Status, Terms
+from pp_seams.solver.model import NO_COLUMNS, Answer, Columns, LazyRows, Model, Rows, Status, Terms
 from pp_seams.solver.program import Batch, Program
 from pp_seams.solver.standard_form import CHECK_TOLERANCE, TOLERANCE
 from pp_seams.solver.violated_rows import NearRows
@@ -23,6 +23,7 @@ _BATCH_CELLS = 2_000_000
 _BATCH_SNAPSHOTS = 336
 _BATCH_GROWTH = 24
 _PROOFS = 24
+_MANY_COLUMNS = 2000
 
 
 def solve(
@@ -60,7 +61,8 @@ class _Search:
     """The state of one `solve`: what is in the program, and the snapshots that are finished."""
 
     def __init__(self, model: Model, relax: Collection[Rows | LazyRows]) -> None:
-        self.model, self.relax, self.program = model, relax, Program()
+        self.model, self.relax, lazy = model, relax, model.lazy_columns or NO_COLUMNS
+        self.program = Program(scaled=len(lazy) <= _MANY_COLUMNS)
         self.position = {block: self._add_columns(block) for block in model.columns}
         families: list[Rows | LazyRows] = [*model.rows, *model.lazy_rows]
         self.row_position = {rows: np.full(rows.lower.shape[1], -1) for rows in families}
@@ -70,19 +72,18 @@ class _Search:
         self._relaxed: _Search | None = None
         self.proofs: list[Floats] = []
 
-        lazy = model.lazy_columns or Columns.linear(np.zeros((1, 0)), np.zeros((1, 0)))
         entries = [sparse.csr_array((0, len(lazy)))]
         for rows in model.rows:
             keep_all = relax or rows.implied is None
             kept = np.arange(len(rows)) if keep_all else np.flatnonzero(~np.asarray(rows.implied))
             self._add_rows(rows, kept, rows.terms, rows.lower[:, kept], rows.upper[:, kept], kept)
             entries.append(_term(rows.terms, lazy, len(rows))[kept])
-        self.pool = ColumnPool(self._priced(lazy), sparse.vstack(entries, format="csc"))
+        self.pool = ColumnPool(
+            self._priced(lazy), sparse.vstack(entries, format="csc"), lazy.cost[0]
+        )
         self.bring_in_columns(self.pool.seeds())
         for family, first in model.first_rows.items():
-            if len(first):
-                written = family.write(first)
-                self._add_rows(family, first, written.terms, written.lower, written.upper)
+            self.bring_in_rows(family, first)
 
     def finish(self, snapshots: Ints, leave: int = 0) -> Ints:
         """Solve and bring in what is missing until at most `leave` are left, and return those."""
@@ -96,7 +97,7 @@ class _Search:
         while len(snapshots) > leave:
             batch = self.program.solve(snapshots)
             solved = np.isin(batch.status, (Status.OPTIMAL, Status.UNBOUNDED))
-            again = self._bring_in_rows(snapshots, batch, solved)
+            again = self._add_broken_rows(snapshots, batch, solved)
             optimal = batch.status == Status.OPTIMAL
             wanting, columns = self.pool.attractive(snapshots[optimal], batch.dual[optimal])
             again[optimal] |= wanting
@@ -132,7 +133,7 @@ class _Search:
         relaxed, deadline = self.finished[-1][1], time.monotonic() + (model.seconds or np.inf)
         bound, whole = self._cost(relaxed), (program.form.lower[:, at], program.form.upper[:, at])
         near = np.floor(relaxed.x[:, at] + _WHOLE), np.ceil(relaxed.x[:, at] - _WHOLE)
-        while self._bring_in_rows(only, relaxed, np.ones(1, dtype=bool), _NEARLY).any():
+        while self._add_broken_rows(only, relaxed, np.ones(1, dtype=bool), _NEARLY).any():
             pass
         # Without duals, no column can be left waiting.
         self.bring_in_columns(np.arange(self.pool.size))
@@ -185,6 +186,12 @@ class _Search:
         if len(columns):
             self.pool.position[columns] = self.program.add_columns(*self.pool.select(columns))
 
+    def bring_in_rows(self, family: LazyRows, rows: Ints) -> None:
+        """Move lazy rows into the program."""
+        if len(rows):
+            written = family.write(rows)
+            self._add_rows(family, rows, written.terms, written.lower, written.upper)
+
     def answer(self) -> Answer:
         """The finished snapshots, by the model's own blocks."""
         form, count = self.program.form, self.model.snapshots
@@ -208,7 +215,7 @@ class _Search:
             stopped=self.stopped,
         )
 
-    def _bring_in_rows(
+    def _add_broken_rows(
         self, snapshots: Ints, batch: Batch, solved: Bools, margin: float = 0.0
     ) -> Bools:
         """Add the worst violated rows, and tell which snapshots violated any."""
@@ -225,15 +232,21 @@ class _Search:
             near = NearRows.of(value, lower, upper)
             again[solved] |= (broke := near.broke(present))
             self.tight[family] = np.union1d(self.tight[family], near.tight(~broke))
-            if len(rows := near.worst(present)):
-                written = family.write(rows)
-                self._add_rows(family, rows, written.terms, written.lower, written.upper)
+            self.bring_in_rows(family, near.worst(present))
         return again
 
     def _columns_for_feasibility(self, snapshots: Ints) -> tuple[Bools, Ints]:
         """Which infeasible snapshots only lack lazy columns, and which columns those are."""
         relaxed = [rows for rows in self.model.rows if self.model.lazy_columns in rows.terms]
-        search = self._relaxed = self._relaxed or _Search(self.model, relaxed)
+        # It takes only the lazy rows that are here, since those are what cannot be met.
+        search = self._relaxed = self._relaxed or _Search(
+            replace(self.model, lazy_rows=[], first_rows={}), relaxed
+        )
+        for family in self.model.lazy_rows:
+            position = search.row_position.setdefault(family, np.full(family.lower.shape[1], -1))
+            search.bring_in_rows(
+                family, np.flatnonzero((self.row_position[family] >= 0) & (position < 0))
+            )
         search.finish(snapshots)
         answer = search.answer()
         excess = sum(abs(answer.excess[rows]).sum(axis=1) for rows in relaxed)

@@ -14,15 +14,21 @@ _ADDED_PER_ROW = 12
 
 
 class ColumnPool:
-    """Columns that wait outside the program. `matrix` holds their entries in its first rows."""
+    """Columns that wait outside the program. `matrix` holds their entries in its first rows.
 
-    def __init__(self, columns: Columns, matrix: sparse.csc_array) -> None:
+    Of those that would pay, the ones with a low `price` come first, also where costs are ignored.
+    """
+
+    def __init__(self, columns: Columns, matrix: sparse.csc_array, price: Floats) -> None:
         self.size = len(columns)
         self.position = np.full(self.size, -1)
         self._columns, self._matrix = columns, matrix
         self._usable = (columns.upper > 0).any(axis=0)
-        # Equal prices are the rule. Without noise every row would pick the same few partners.
-        self._noise = np.random.default_rng(0).random(self.size)
+        # Among equal prices, every row would pick the same few partners but for some noise.
+        self._dearness = (
+            price - price.min(initial=np.inf) + 1e-9 * np.random.default_rng(0).random(self.size)
+        )
+        self._dearness /= self._dearness.max(initial=0)
 
     @property
     def waiting(self) -> Bools:
@@ -39,8 +45,7 @@ class ColumnPool:
         usable = np.flatnonzero(self._usable)
         if self.size <= _SMALL_POOL:
             return usable
-        cost = self._columns.cost[0, usable] + 1e-9 * self._noise[usable]
-        return self._best_by_row(usable, cost, _SEEDS_PER_ROW)
+        return self._best_by_row(usable, self._dearness[usable], _SEEDS_PER_ROW)
 
     def attractive(self, snapshots: Ints, dual: Floats) -> tuple[Bools, Ints]:
         """Which snapshots a waiting column would make cheaper, and the best such columns."""
@@ -59,7 +64,7 @@ class ColumnPool:
         gain = gain[paying] * (during(self._columns.upper, snapshots)[:, paying].T > 0)
         best = gain.max(axis=1)
         paying, best = paying[best > TOLERANCE], best[best > TOLERANCE]
-        chosen = self._best_by_row(paying, -best * (1 + self._noise[paying]), _ADDED_PER_ROW)
+        chosen = self._best_by_row(paying, best * (self._dearness[paying] - 1.1), _ADDED_PER_ROW)
         return (gain > TOLERANCE).any(axis=0), np.union1d(chosen, near)
 
     def most_saved(self, snapshots: Ints, dual: Floats) -> Floats:

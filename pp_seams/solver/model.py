@@ -43,6 +43,8 @@ class Columns:
         return self.cost.shape[1]
 
 
+NO_COLUMNS = Columns.linear(np.zeros((1, 0)), np.zeros((1, 0)))
+
 Terms: TypeAlias = Mapping[Columns, Sparse]
 """A linear expression: a matrix for each block of columns that takes part in it."""
 

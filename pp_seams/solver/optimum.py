@@ -21,7 +21,7 @@ from pp_seams.grid.arrays import (
     membership,
     side_by_side,
 )
-from pp_seams.solver.model import Answer, Columns, LazyRows, Model, Rows, Status
+from pp_seams.solver.model import NO_COLUMNS, Answer, LazyRows, Model, Rows, Status
 from pp_seams.solver.standard_form import SAME_PRICE
 from pp_seams.solver.violated_rows import NearRows
 
@@ -57,7 +57,7 @@ class Optimum:
         """Code that changes `dual` must set this to True."""
         self.rows: dict[Rows | LazyRows, Ints] = {}
         """By family and row: its position here, or -1."""
-        self.lazy = model.lazy_columns or Columns.linear(np.zeros((1, 0)), np.zeros((1, 0)))
+        self.lazy = model.lazy_columns or NO_COLUMNS
         self.tail, self.head = np.full((2, len(self.lazy)), GROUND)
         for rows in model.rows:
             self._add_written(rows)

@@ -32,11 +32,11 @@ class Batch:
 class Program:
     """A program to which rows and columns can be added. Each solve starts from the last one."""
 
-    def __init__(self) -> None:
+    def __init__(self, scaled: bool = True) -> None:
         empty = np.zeros((1, 0))
         self.form = StandardForm(sparse.csr_array((0, 0)), *[empty] * 6)
         self._folded, self._site = Folded(), np.zeros(0, dtype=int)
-        self._simplex, self._chords = Simplex(), Simplex()
+        self._simplex, self._chords = Simplex(scaled), Simplex(scaled)
 
     def add_columns(self, columns: Columns, matrix: Sparse) -> Ints:
         """Add columns with these entries in the first rows, and return their positions."""

@@ -1,8 +1,7 @@
 """`Run`: the settings of a clearing or a study, checked once, and the route that they lead to."""
 
-from collections.abc import Iterable
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, cast

@@ -1,7 +1,7 @@
 """Deliver a market's schedule on the real grid."""
 
-from collections.abc import Iterable
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
