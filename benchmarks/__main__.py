@@ -11,12 +11,13 @@ from pathlib import Path
 
 COMMANDS = [
     ["clearing.py", *sys.argv[1:]],
+    ["bids.py"],
     ["series.py"],
     ["pglib_sweep.py"],
     ["ties.py"],
     ["ties.py", "--time"],
     *(["planning.py", part] for part in ("scigrid", "models", "rolling")),
-    *(["production_cost.py", part] for part in ("plexos", "pypsa", "year")),
+    *(["production_cost.py", part] for part in ("plexos", "pypsa", "year", "workers")),
     ["security.py"],
     ["zonal.py"],
     ["private.py"],

@@ -3,11 +3,14 @@
 python benchmarks/production_cost.py plexos         two weeks, beside the published PLEXOS solution
 python benchmarks/production_cost.py pypsa          48 hours, beside PyPSA on the same model
 python benchmarks/production_cost.py year [days]    relaxed, with time and memory as the days grow
+python benchmarks/production_cost.py workers        a relaxed month by every design, on two workers
 """
 
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +18,7 @@ import pandas as pd
 from common import DATA, against, alone, peak_megabytes, print_table, quieten, timed
 
 import pp_seams as seams
+from pp_seams.present.cli.cluster import local_client
 
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.support import rts
@@ -93,8 +97,24 @@ def year(days: int = 366) -> Iterator[list[str]]:
         yield [f"{count}", f"{cost:,.0f}", f"{taken:.0f}", each, against(memory, most=1000)]
 
 
+def workers(days: int = 31) -> Iterator[list[str]]:
+    """A study by the default designs, in wall seconds. The workers have imported the package."""
+    quieten()
+    system = seams.cases.rts_gmlc("2020-07-01", days)
+    seams.create_boundary_bids(system.net, 0.5)
+    run = {"profiles": system.profiles, "chronology": "relaxed", "progress": False, **rts.ROLLING}
+    study = partial(seams.run_study, system.net, **run)
+    one, here = timed(study, clock=time.perf_counter)
+    with local_client(2) as client:
+        client.run(seams.clear, seams.cases.ieee14_9_5())
+        two, there = timed(partial(study, client=client), clock=time.perf_counter)
+    assert (here.table.seam_cost - there.table.seam_cost).abs().max() < 0.01
+    yield ["Days", "Designs", "One process", "Two workers", "Times as fast"]
+    yield [f"{days}", f"{len(here.table)}", f"{one:.0f} s", f"{two:.0f} s", against(one / two, 1.7)]
+
+
 if __name__ == "__main__":
-    parts = {"plexos": plexos, "pypsa": pypsa, "year": year}
+    parts = {"plexos": plexos, "pypsa": pypsa, "year": year, "workers": workers}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     if not FOLDER.exists():

@@ -1,13 +1,15 @@
 """N-1 security beside PyPSA, on a large grid, and over a year. Times are CPU seconds.
 
-python benchmarks/security.py [peers] [large] [year]
+python benchmarks/security.py [peers] [large] [year] [congested]
 """
 
 import sys
+from functools import partial
 from typing import Any
 
 import rts_gmlc
-from common import peak_megabytes, pglib, print_table, quieten, timed
+from common import against, best_in_turns, peak_megabytes, pglib, print_table, quieten, timed
+from series import loads
 
 import pp_seams as seams
 
@@ -75,7 +77,26 @@ def year() -> None:
     print_table(["RTS-GMLC year", "Outages", "Priced pairs", "Cost", "Rent", "Seconds"], rows)
 
 
+def delivered(case: Any, profiles: Any) -> seams.Redispatch:
+    """Secure GCTS with an emergency rating, and its redispatch."""
+    return seams.redispatch(seams.clear(case, profiles=profiles, emergency_rating=1.2, **SECURE))
+
+
+def congested() -> None:
+    """A day in which many pairs bind, beside the same grid at its usual load."""
+    names, calls = ("case500_goc", "case500_goc__api"), []
+    for case in map(pglib, names):
+        seams.set_areas(case, seams.suggest_areas(case, 3))
+        seams.create_boundary_bids(case, 0.5)
+        calls.append(partial(delivered, case, loads(case, 24)))
+    usual, heavy = times = best_in_turns(calls, 5)
+    pairs = [len(call().market.contingency) for call in calls]
+    ratios = "1", against(heavy / usual, most=4)
+    rows = zip(names, pairs, (f"{taken:.2f}" for taken in times), ratios, strict=True)
+    print_table(["A day, cleared and redispatched", "Priced pairs", "Seconds", "Ratio"], rows)
+
+
 if __name__ == "__main__":
     quieten()
-    for part in sys.argv[1:] or ["large", "peers", "year"]:
-        {"peers": peers, "large": large, "year": year}[part]()
+    for part in sys.argv[1:] or ["large", "peers", "year", "congested"]:
+        {"peers": peers, "large": large, "year": year, "congested": congested}[part]()

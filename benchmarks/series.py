@@ -13,12 +13,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import rts_gmlc
 from common import (
-    DATA,
     against,
     alone,
     cpu_seconds,
+    own_bids,
     peak_megabytes,
     pglib,
     print_table,
@@ -30,7 +29,7 @@ from common import (
 import pp_seams as seams
 from pp_seams.present.cli.cluster import local_client
 
-YEARS = {"case2000_goc": ("quadratic", 1.0), "case2383wp_k": ("linear", 0.5)}
+YEARS = {"case2000_goc": ("quadratic", 1.0), "case2383wp_k": ("linear", 0.35)}
 """Each case's kind of costs, and the most PyPSA hours that its year may take."""
 LONG_WORK = {"case10000_goc": ("quadratic", 1596), "case4661_sdet": ("linear", 868)}
 """Each case's kind of costs, and the hours that take one process a minute or more."""
@@ -46,10 +45,10 @@ def loads(case: seams.MatpowerCase, hours: int) -> dict[tuple[str, str], pd.Data
     return {("bus", "load_mw"): pd.DataFrame(scaled, columns=load.index, copy=False)}
 
 
-def with_bids(name: str, hours: int) -> tuple[seams.MatpowerCase, Any]:
-    """A case with every boundary bid, and its profiles."""
+def with_bids(name: str, hours: int, own: bool = False) -> tuple[seams.MatpowerCase, Any]:
+    """A case with every boundary bid, at one price or at its `own`, and its profiles."""
     case = pglib(name)
-    seams.create_boundary_bids(case, 0.5, 10_000)
+    own_bids(case) if own else seams.create_boundary_bids(case, 0.5, 10_000)
     return case, loads(case, hours)
 
 
@@ -71,11 +70,9 @@ def pypsa_seconds(name: str, hours: int) -> float:
     return taken
 
 
-def year(name: str) -> tuple[float, float, float]:
+def year(name: str, own: bool) -> tuple[float, float, float]:
     """The time, the peak memory, and the most by which 20 hours differ from single clearings."""
-    case, profiles = rts_gmlc.year() if name == "RTS-GMLC" else with_bids(name, 8760)
-    if case.interface_bid.empty:
-        seams.create_boundary_bids(case, 0.5)
+    case, profiles = with_bids(name, 8760, own)
     taken, result = timed(partial(settled, case, profiles))
     memory, gaps = peak_megabytes(), []
     for hour in result.snapshots.to_series().sample(20, random_state=0):
@@ -91,17 +88,15 @@ def year(name: str) -> tuple[float, float, float]:
 def years() -> None:
     """Settled GCTS years in PyPSA hours, and a week by JED beside PyPSA's week."""
     rows = []
-    for name in [*YEARS, *["RTS-GMLC"] * (DATA / "rts-gmlc").exists()]:
-        ours, memory, gap = alone(year, name)
-        label, beside = name, ["", ""]
-        if name in YEARS:
-            theirs, (kind, most) = alone(pypsa_seconds, name, 1), YEARS[name]
-            label, beside = (
-                f"`{name}`, {kind}",
-                [f"{theirs:.1f} s", against(ours / theirs, 0, most)],
-            )
-        rows.append([label, f"{ours:.1f} s", *beside, f"{memory:,.0f} MB", f"{gap:.0e}"])
-    header = ["Year", "Time", "One PyPSA hour", "PyPSA hours", "Peak memory", "Largest gap"]
+    for name, (kind, most) in YEARS.items():
+        theirs = alone(pypsa_seconds, name, 1)
+        for own in True, False:
+            ours, memory, gap = alone(year, name, own)
+            hours = f"{ours / theirs:.2f}" if own else against(ours / theirs, most=most)
+            times = f"{ours:.1f} s", f"{theirs:.1f} s", hours
+            bids = "Own prices" if own else "One price"
+            rows.append([f"`{name}`, {kind}", bids, *times, f"{memory:,.0f} MB", f"{gap:.0e}"])
+    header = ["Year", "Bids", "Time", "One PyPSA hour", "PyPSA hours", "Peak memory", "Largest gap"]
     print_table(header, rows)
     case = pglib("case240_pserc")
     week = partial(seams.clear, case, "jed", profiles=loads(case, 168))

@@ -40,10 +40,10 @@ class Arcs:
     lower: Floats
     upper: Floats
 
-    def select(self, chosen: Bools) -> Self:
-        """Some of the arcs."""
+    def select(self, chosen: Any) -> Self:
+        """Some of the arcs, by a mask or by their positions."""
         arrays = self.snapshot, self.tail, self.head, self.lower, self.upper
-        at = np.flatnonzero(chosen)
+        at = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         return type(self)(self.shape, *(values.take(at) for values in arrays))
 
     def during(self, snapshots: Bools) -> Self:

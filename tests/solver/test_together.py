@@ -1,4 +1,4 @@
-"""Quadratic hours that are solved together, and bids that go through hubs, change no number."""
+"""Hours whose optimum is followed from one to the next, and bids that go through hubs, change no number."""
 
 from dataclasses import replace
 
@@ -13,11 +13,23 @@ from pp_seams.designs.gcts import Gcts
 from pp_seams.engine.problem import Problem
 from pp_seams.hosts import host_of
 from pp_seams.model.rules import Rules
-from pp_seams.solver import Columns, Model, Rows, Status, hubs, parametric, program, solve
+from pp_seams.solver import (
+    Columns,
+    Model,
+    Rows,
+    Status,
+    hubs,
+    lazy,
+    lazy_columns,
+    parametric,
+    program,
+    solve,
+)
+from pp_seams.solver.backends import Simplex
 from pp_seams.solver.horizon import solve_together
 from tests.solver.test_pivots import HOURS, random_program
 from tests.support.data import pglib
-from tests.support.grids import random_case, random_loads
+from tests.support.grids import make_case, random_case, random_loads
 from tests.support.reference import reference
 
 SERIES = [("bus", "lmp"), ("branch", "p_mw"), ("branch", "rent"), ("unit", "p_mw"), ("bid", "p_mw")]
@@ -59,14 +71,22 @@ def test_degenerate_programs_have_the_general_solvers_optima(seed, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "method", "price"),
-    [("case2000_goc", "gcts", 0.5), ("case2000_goc", "isolated", 0), ("case2383wp_k", "gcts", 0)],
+    [
+        ("case2000_goc", "gcts", 0.5),
+        ("case2000_goc", "gcts", "own"),
+        ("case2000_goc", "isolated", 0),
+        ("case2383wp_k", "gcts", 0),
+    ],
 )
 def test_hours_of_a_series_equal_single_clearings_by_the_general_solvers(
     name, method, price, monkeypatch
 ):
     """case2000_goc has open prices, and units whose costs tie, or miss that by a billionth."""
     case = pglib(name)
-    seams.create_boundary_bids(case, price)
+    bids = seams.create_boundary_bids(case, 0 if price == "own" else price)
+    if price == "own":
+        drawn = np.random.default_rng(0).uniform([0, 10], [6, 60], (len(bids), 2))
+        case.interface_bid[["price", "max_p_mw"]] = drawn
     shape = 0.9 + 0.08 * np.sin(np.arange(40) * np.pi / 12)[:, None]
     noise = np.random.default_rng(0).uniform(0.98, 1.02, (40, len(case.bus)))
     key, scaled = ("bus", "load_mw"), shape * noise * case.bus.load_mw.to_numpy()
@@ -90,6 +110,45 @@ def test_a_wrong_candidate_goes_to_the_general_solver(monkeypatch):
     alone = calls_of(monkeypatch, program.Program, "_solve_one")
     assert seams.clear(case, profiles=random_loads(case, 20)).cost == approx(wanted, abs=1e-5)
     assert len(alone) > 5
+
+
+def test_hours_that_the_bids_cannot_carry_are_those_that_fail_alone(monkeypatch):
+    """Most are proven infeasible by another hour's duals, and all are diagnosed together."""
+    case = make_case(
+        {1: (1, 0), 2: (1, 0), 3: (2, 0), 4: (2, 0)},
+        [(1, 0, 500, (0.01, 10.0, 0)), (4, 0, 30, (0.1, 20.0, 0))],
+        [(1, 2, 0.1, 0), (1, 3, 0.1, 0), (2, 4, 0.1, 0), (3, 4, 0.1, 0)],
+    )
+    for price in range(6):
+        seams.create_boundary_bids(case, price, 5.0)
+    monkeypatch.setattr(lazy_columns, "_SMALL_POOL", 0)
+    monkeypatch.setattr(lazy_columns, "_SEEDS_PER_ROW", 1)
+    load = pd.DataFrame({3: np.random.default_rng(0).uniform(10, 150, 60)})
+    load.loc[0] = 140.0
+    proofs = calls_of(monkeypatch, lazy._Search, "must_miss")
+    with pytest.warns(seams.SeamsWarning, match="feasible"):
+        result = seams.clear(case, profiles={("bus", "load_mw"): load})
+    # All that bus 3 takes must come through its twelve bids from area 1, of 5 MW each.
+    short = (load[3] - 60)[load[3] > 60]
+    assert result.infeasible.index.tolist() == short.index.tolist()
+    assert sum(proven.sum() for proven in proofs) > len(short) / 2
+    said = result.infeasible.cause.str.extract(r"are ([\d.]+) MW short")[0].astype(float)
+    assert said.to_numpy() == approx(short.to_numpy(), abs=1e-3)
+
+
+def test_an_infeasible_start_on_which_the_dual_simplex_gives_up_is_called_infeasible():
+    """With too few bids, this hour's duals grow until HiGHS's dual simplex stops."""
+    case = pglib("case2000_goc")
+    bids, rng = seams.create_boundary_bids(case), np.random.default_rng(0)
+    case.interface_bid["price"] = rng.uniform(0, 6, len(bids))
+    case.interface_bid["max_p_mw"] = rng.uniform(10, 60, len(bids))
+    loaded = case.bus.load_mw != 0
+    case.bus.loc[loaded, "load_mw"] *= 0.9 * np.random.default_rng(0).uniform(
+        0.98, 1.02, loaded.sum()
+    )
+    rules = Rules(Gcts())
+    model = Problem.of(rules.prepare(host_of(case).grid(True)), rules).model
+    assert Simplex().solve(lazy._Search(model, ()).program.form)[0] == Status.INFEASIBLE
 
 
 def scattered_areas(seed, price, size):
