@@ -47,7 +47,7 @@ def _refused(case: Any, profiles: Any) -> None:
 
 
 def growth() -> None:
-    """Ten times the hours, and ten times the bids at a tenth of the size, all at their own prices."""
+    """Ten times the hours, and ten times the bids at a tenth of the size, at their own prices."""
     calls = []
     for hours, copies in (HOURS, 1), (10 * HOURS, 1), (HOURS, 10):
         own_bids(case := pglib("case2000_goc"), copies)

@@ -83,7 +83,9 @@ def _clear_in_windows(
             else:
                 part = window_of(with_found_pairs(grid, chunks), start, window, memory, chunks)
                 with Tasks(client) as tasks:
-                    tasks.submit(start, clear_window, part, _for_workers(rules), step, likely)
+                    # A study ends soonest if the design with the most work left goes first.
+                    work = clear_window, part, _for_workers(rules), step, likely
+                    tasks.submit(start, *work, priority=(0 if grid.first_stage else count) - start)
                     try:
                         chunks |= dict(tasks)
                     except InfeasibleError as error:

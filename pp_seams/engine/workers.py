@@ -104,13 +104,17 @@ class Tasks:
             self._finished = require("distributed", "cluster").as_completed(loop=client.loop)
             self.threads = max(1, sum(client.nthreads().values()))
 
-    def submit(self, tag: Any, function: Callable[..., Any], *arguments: Any) -> None:
-        """Add a call."""
+    def submit(
+        self, tag: Any, function: Callable[..., Any], *arguments: Any, priority: int = 0
+    ) -> None:
+        """Add a call. A cluster runs those of a higher priority first."""
         key = f"{function.__name__}-{uuid.uuid4().hex}"
         if self.client is not None:
             with FILTERS, warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                key = self.client.submit(pickle.loads, _packed(function, *arguments), key=key)
+                key = self.client.submit(
+                    pickle.loads, _packed(function, *arguments), key=key, priority=priority
+                )
             self._finished.add(key)
         self._calls[key] = tag, _Call(function, arguments)
 

@@ -1,4 +1,4 @@
-"""Hours whose optimum is followed from one to the next, and bids that go through hubs, change no number."""
+"""Hours that follow from one another, and bids that go through hubs, change no number."""
 
 from dataclasses import replace
 

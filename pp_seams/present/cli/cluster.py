@@ -19,6 +19,12 @@ _KEEP_MEMORY = {
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
 }
 """Dask has its workers hand each freed array back to the system, which doubles a chunk's time."""
+_NO_PROFILER = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+"""These serve only Dask's dashboard, and take time from the workers."""
 
 
 @contextmanager
@@ -28,7 +34,7 @@ def local_client(workers: int | None) -> Iterator[Any]:
         yield None
         return
     distributed = require("distributed", "cluster")
-    with require("dask", "cluster").config.set(_KEEP_MEMORY):
+    with require("dask", "cluster").config.set(_KEEP_MEMORY | _NO_PROFILER):
         cluster = distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
