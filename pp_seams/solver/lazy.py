@@ -43,7 +43,7 @@ def solve(
     search = _Search(model, relax)
     if start_with is not None:
         search.bring_in_columns(start_with)
-    widest = max([1, search.pool.size, *(rows.lower.shape[1] for rows in model.lazy_rows)])
+    widest = max([1, search.pool.size // 4, *(rows.lower.shape[1] for rows in model.lazy_rows)])
     largest = int(np.clip(_BATCH_CELLS // widest, 1, _BATCH_SNAPSHOTS))
     done, size, left = 0, 1, np.arange(0)
     while done < model.snapshots:

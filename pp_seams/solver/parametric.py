@@ -9,6 +9,9 @@ It is a fast path. It keeps the points that meet the optimality conditions and t
 infeasibility that hold, and calls the other snapshots `FAILED`.
 """
 
+from contextlib import suppress
+from typing import NamedTuple
+
 import numpy as np
 
 from pp_seams.grid.arrays import (
@@ -35,7 +38,7 @@ _ZERO = 1e-10
 """The tolerance below which a value or a dual is rounding noise."""
 _NUDGE = 1e-5
 """Each bound is eased by up to this much more, at random, so that no two are reached at once."""
-_MOST_WALKS, _MOST_RESTARTS, _MOST_AT_ONCE = 4, 12, 32
+_MOST_WALKS, _MOST_AT_ONCE, _FAR = 4, 32, 200
 _CHORDS = 6
 """The segments of a quadratic cost from which the simplex finds the first active set."""
 
@@ -51,14 +54,14 @@ def follow_optimum(
     point, status = Point.zeros(form, count), np.full(count, Status.FAILED)
     for snapshots in alike(form.quadratic) if len(form.quadratic) > 1 else [np.arange(count)]:
         waiting = snapshots[_tour(take(form, snapshots), len(snapshots))].tolist()
-        for _ in range(_MOST_RESTARTS):
-            if not (before := len(waiting)):
-                break
-            try:
-                _Path(form, waiting[0], curved, simplex).follow(waiting, point, status)
-            except PivotError:
-                # A snapshot is given up once it has failed from its own start.
-                del waiting[: len(waiting) == before]
+        while before := len(waiting):
+            verdict, start = _by_chords(form.at(waiting[0]), curved, simplex)
+            if start:
+                with suppress(PivotError):
+                    _Path(form, waiting[0], start).follow(waiting, point, status)
+            # A snapshot is given up only once it has failed from its own start.
+            if len(waiting) == before:
+                status[waiting.pop(0)] = verdict if verdict == Status.INFEASIBLE else Status.FAILED
     point = Point(*(without_noise(values, _ZERO) for values in point))
     status[(status == Status.OPTIMAL) & ~form.is_optimal(point)] = Status.FAILED
     return point, status
@@ -79,14 +82,20 @@ def _tour(form: StandardForm, count: int) -> Ints:
     return np.array(order)
 
 
-def _by_chords(
-    one: StandardForm, curved: Ints, simplex: Simplex
-) -> tuple[Status, Point, Bools, Bools]:
-    """The simplex's status, its point, and who is free or on the upper bound, for straight costs.
+class _Start(NamedTuple):
+    """A point, and by variable whether it is free and whether it is on its upper bound."""
+
+    point: Point
+    free: Bools
+    high: Bools
+
+
+def _by_chords(one: StandardForm, curved: Ints, simplex: Simplex) -> tuple[Status, _Start | None]:
+    """The simplex's verdict on one snapshot whose costs are made piecewise linear, and its optimum.
 
     Each `curved` column is cut into segments. It keeps the lowest, and the others come first.
     """
-    (rows, columns), added = one.matrix.shape, len(curved) * (_CHORDS - 1)
+    columns, added = one.matrix.shape[1], len(curved) * (_CHORDS - 1)
     source, own = np.r_[np.tile(curved, _CHORDS - 1), np.arange(columns)], added + curved
     low, high = (mw[0, curved].clip(-UNLIMITED_MW, UNLIMITED_MW) for mw in (one.lower, one.upper))
     width, segments = (high - low) / _CHORDS, np.r_[own, np.arange(added)]
@@ -97,23 +106,23 @@ def _by_chords(
     upper[0, segments] = np.r_[low + width, np.tile(width, _CHORDS - 2), last]
     arrays = one.matrix[:, source], cost, 0 * cost, lower, upper, one.row_lower, one.row_upper
     status, (x, dual) = simplex.solve(StandardForm(*arrays))
-    x, free = np.bincount(source, x), np.repeat([False, True], [columns, rows])
     if status != Status.OPTIMAL:
-        return status, Point(x, dual), free, free.copy()
-    basic, at_upper = simplex.basis()
+        return status, None
+    x, (basic, at_upper) = np.bincount(source, x), simplex.basis()
     free, at_upper = basic[added:], at_upper[added:]
     free[source[:added][basic[:added]]] = True
     at_upper[curved], above_low = x[curved] > high - width / 2, x[curved] > low + width / 2
     free[curved] |= above_low & ~at_upper[curved] & (one.quadratic[0, curved] > 0)
-    return status, Point(x, dual), free, at_upper
+    return status, _Start(Point(x, dual), free, at_upper)
 
 
 class _Path:
     """An active set on its way through snapshots that have the same quadratic costs."""
 
-    def __init__(self, form: StandardForm, first: int, curved: Ints, simplex: Simplex) -> None:
+    def __init__(self, form: StandardForm, first: int, start: _Start) -> None:
         one, (rows, self._columns) = form.at(first), form.matrix.shape
-        self._first_status, self._last, self._free, self._high = _by_chords(one, curved, simplex)
+        self._last, self._free, self._high = start
+        self._most_pivots = 100 + 4 * len(start.free)
         self._form, self._tableau = form, Tableau(form.matrix, 2 * one.quadratic[0], self._free)
         cost = side_by_side([form.cost, np.zeros((1, rows))])
         self._data = [np.ascontiguousarray(values) for values in (cost, *form.bounds())]
@@ -122,8 +131,6 @@ class _Path:
     def follow(self, waiting: list[int], found: Point, status: Ints) -> None:
         """Solve the waiting snapshots in their order, and take each off the list."""
         size, walks, free, columns = 1, 0, self._free, self._columns
-        if self._first_status == Status.INFEASIBLE:
-            status[waiting.pop(0)] = Status.INFEASIBLE
         while waiting:
             block = np.array(waiting[:size])
             cost, lower, upper = (a[block] if len(a) > 1 else a for a in self._data)
@@ -143,6 +150,8 @@ class _Path:
                 done, self._last = np.resize(done, len(block)), Point(x[-1], dual[-1])
                 found.x[block[done]], found.dual[block[done]] = x, dual
                 status[block[done]], waiting[:size] = Status.OPTIMAL, block[~done].tolist()
+                # From here on, a snapshot that is far away is reached sooner from a new start.
+                self._most_pivots = _FAR + len(free) - columns
             size, walks = min(2 * solved + 1, _MOST_AT_ONCE), 0 if done[0] else walks
             if done.all():
                 continue
@@ -183,7 +192,7 @@ class _Path:
             least[j] = 0 if bound[j] < upper[j] else -np.inf
             most[j] = 0 if bound[j] > lower[j] else np.inf
 
-        for _ in range(100 + 4 * len(goal)):
+        for _ in range(self._most_pivots):
             missed = np.maximum(least - goal, goal - most)
             if not len(out := (missed > _TOLERANCE).nonzero()[0]):
                 x, dual = np.where(free, goal, bound), goal * ~free

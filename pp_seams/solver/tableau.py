@@ -18,7 +18,7 @@ from scipy.sparse.linalg import splu
 from pp_seams.grid.arrays import Bools, Floats, Sparse
 from pp_seams.solver.standard_form import Point
 
-_MOST_UPDATES = 60
+_MOST_UPDATES = 48
 """After this many, a new factorisation costs less than it saves."""
 _ROUGH = 1e5
 """A pivot whose inverse is larger leaves rounding errors that only a new factorisation clears."""
@@ -34,6 +34,7 @@ class Tableau:
     def __init__(self, matrix: Sparse, curvature: Floats, free: Bools) -> None:
         entries, self._columns = matrix.tocoo(), len(curvature)
         self.free, self._curvature = free, np.pad(curvature, (0, matrix.shape[0]))
+        self._curved = np.flatnonzero(curvature)
         self._sign = np.repeat([1.0, -1.0], matrix.shape[::-1])
         # SuperLU can crash on a matrix that is singular by its pattern, so the diagonal is full.
         every, rows = np.arange(len(free)), self._columns + entries.row
@@ -82,7 +83,8 @@ class Tableau:
     def diagonal(self, variable: int, column: Floats) -> float:
         """The size of a column's own entry, found so that it has only the square of its error."""
         own = 0.0 if self.free[variable] else self._curvature.item(variable)
-        return own + float((self._curvature * self.free) @ (column * column))
+        moves = column[self._curved] * self.free[self._curved]
+        return own + float(self._curvature[self._curved] @ (moves * moves))
 
     def pivot(self, variables: list[int], columns: Floats, change: list[float]) -> Floats:
         """Move one or two variables to the other side, given their `column`s as rows.
