@@ -47,7 +47,7 @@ def solve(
     largest = int(np.clip(_BATCH_CELLS // widest, 1, _BATCH_SNAPSHOTS))
     done, size, left = 0, 1, np.arange(0)
     while done < model.snapshots:
-        # The first snapshots find most of what all will need, so batches start small. A few that
+        # The first snapshots find most of what all will need, so batches start small. Those that
         # must be solved again cost least among the next batch.
         batch, done = np.r_[left, done : min(done + size, model.snapshots)], done + size
         left = search.finish(batch, len(batch) // 2 * (done < model.snapshots))
@@ -86,7 +86,10 @@ class _Search:
             self.bring_in_rows(family, first)
 
     def finish(self, snapshots: Ints, leave: int = 0) -> Ints:
-        """Solve and bring in what is missing until at most `leave` are left, and return those."""
+        """Solve again and again, until nothing is left to bring in.
+
+        Once fewer than `leave` snapshots break a row, those that are not finished are returned.
+        """
         if self._relaxed:
             proven = self._relaxed.must_miss(snapshots)
             none = np.zeros((proven.sum(), 0))
@@ -94,11 +97,12 @@ class _Search:
                 (snapshots[proven], Batch(none, none, proven[proven] * Status.INFEASIBLE))
             )
             snapshots = snapshots[~proven]
-        while len(snapshots) > leave:
+        while len(snapshots):
             batch = self.program.solve(snapshots)
             solved = np.isin(batch.status, (Status.OPTIMAL, Status.UNBOUNDED))
             again = self._add_broken_rows(snapshots, batch, solved)
             optimal = batch.status == Status.OPTIMAL
+            unsettled = (again | ~solved).sum()
             wanting, columns = self.pool.attractive(snapshots[optimal], batch.dual[optimal])
             again[optimal] |= wanting
             stuck = np.flatnonzero(batch.status == Status.INFEASIBLE)
@@ -109,6 +113,8 @@ class _Search:
             rest = Batch(batch.x[~again], batch.dual[~again], batch.status[~again])
             self.finished.append((snapshots[~again], rest))
             snapshots = snapshots[again]
+            if unsettled < leave:
+                break
         return snapshots
 
     def must_miss(self, snapshots: Ints) -> Bools:
