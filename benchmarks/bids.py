@@ -47,13 +47,14 @@ def _refused(case: Any, profiles: Any) -> None:
 
 
 def growth() -> None:
-    """Ten times the hours, and ten times the bids at a tenth of the size, at their own prices."""
+    """Ten times the hours or the bids, at their own prices and sizes."""
     calls = []
-    for hours, copies in (HOURS, 1), (10 * HOURS, 1), (HOURS, 10):
+    for hours, copies, share in (HOURS, 1, 1), (10 * HOURS, 1, 1), (HOURS, 10, 1), (HOURS, 10, 0.1):
         own_bids(case := pglib("case2000_goc"), copies)
+        case.interface_bid["max_p_mw"] *= share
         calls.append(partial(settled, case, loads(case, hours)))
-    first, *others = best_in_turns(calls, 2)
-    labels = f"{10 * HOURS:,} hours", "40,900 bids"
+    first, *others = best_in_turns(calls, 3)
+    labels = f"{10 * HOURS:,} hours", "40,900 bids", "40,900 bids of 1 to 6 MW"
     rows = (
         [label, f"{taken:.1f}", against(taken / first, most=10)]
         for label, taken in zip(labels, others, strict=True)

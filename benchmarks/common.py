@@ -34,13 +34,13 @@ def pglib(name: str, areas: str = "area") -> seams.MatpowerCase:
 def own_bids(net: Any, copies: int = 1) -> None:
     """Every boundary bid, at a seeded price from 0 to 6 and with a size from 10 to 60 MW.
 
-    With `copies`, each pair of buses has that many bids, which are that many times as small.
+    With `copies`, each pair of buses has that many bids.
     """
     for _ in range(copies):
         seams.create_boundary_bids(net)
     bids, rng = net.interface_bid, np.random.default_rng(0)
     bids["price"] = rng.uniform(0, 6, len(bids))
-    bids["max_p_mw"] = rng.uniform(10, 60, len(bids)) / copies
+    bids["max_p_mw"] = rng.uniform(10, 60, len(bids))
 
 
 def alone(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -214,9 +214,10 @@ def has_columns(table: Any, columns: Iterable[str]) -> bool:
     return isinstance(table, pd.DataFrame) and set(table.columns) >= set(columns)
 
 
-def over_snapshots(count: int) -> str:
-    """The end of a title, if there is more than one snapshot."""
-    return f", over {count:,} snapshots" * (count > 1)
+def over_snapshots(count: int, hours: float | None = None) -> str:
+    """The end of a title if there is more than one snapshot, with the hours if those differ."""
+    weighted = f" that count as {hours:,.6g} hours" if hours not in (None, count) else ""
+    return f", over {count:,} snapshots{weighted}" * (count > 1)
 
 
 def areas_title(is_series: bool) -> str:

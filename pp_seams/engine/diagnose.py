@@ -62,7 +62,7 @@ def first_miss(problem: Problem) -> Miss | None:
     ]
     in_blocks |= {rows for _, _, rows in worded}
     others = [rows for rows in problem.model.rows if rows not in in_blocks]
-    model = replace(problem.model, rows=others, lazy_rows=[], lazy_columns=None, first_rows={})
+    model = problem.model.with_only(others)
     for market in problem.markets:
         for block, rows in market.rows.items():
             if block is market.formulation.trade:
@@ -99,7 +99,7 @@ def first_broken_rule(problem: Problem) -> Miss:
     """Where the units' own rules cannot be met whatever the load: the rule that has to give."""
     (market,) = problem.markets
     within = [rows for one, rows in market.constraints.items() if not (one.spans or one.explain)]
-    model = replace(problem.model, rows=within, lazy_rows=[], lazy_columns=None, first_rows={})
+    model = problem.model.with_only(within)
     for one in reversed(market.across):
         if miss := _miss_of(replace(problem, model=model), market, one):
             return miss

@@ -6,7 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, Sparse, components, first_of_each, membership
+from pp_seams.grid.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    components,
+    first_of_each,
+    membership,
+    numbered,
+)
 from pp_seams.grid.factors import ShiftFactors
 
 
@@ -37,8 +46,7 @@ def find_boundary(
     fused = components(len(area), from_bus[coupler & ~tie], to_bus[coupler & ~tie])
     leader = first_of_each(fused, preferred=end)
     on_boundary = end[leader]
-    node = np.where(on_boundary, np.cumsum(on_boundary) - 1, -1)
-    return Boundary(end=end, node=node[fused], bus=leader[on_boundary])
+    return Boundary(end=end, node=numbered(on_boundary)[fused], bus=leader[on_boundary])
 
 
 def kron_branches(

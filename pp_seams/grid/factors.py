@@ -16,6 +16,7 @@ from pp_seams.grid.arrays import (
     components,
     first_of_each,
     membership,
+    numbered,
 )
 
 Stages = list[tuple[Ints, Sparse]]
@@ -42,7 +43,7 @@ class ShiftFactors:
         cluster = components(len(grounded), links.row, links.col)
         root = first_of_each(cluster, preferred=grounded)[cluster]
         self._free = np.flatnonzero(~grounded)
-        unknown = np.where(grounded, -1, np.cumsum(~grounded) - 1)
+        unknown = numbered(~grounded)
         is_root = root == np.arange(len(root))
         self._angle = membership(unknown[root], len(self._free)).T.tocsr()
         potential = membership(np.where(is_root, -1, unknown), len(self._free)).T

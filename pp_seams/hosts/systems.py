@@ -188,7 +188,7 @@ def _add_reserves(net: MatpowerCase, layout: Layout) -> None:
     gen, products = layout.tables["gen"], layout.tables["reserves"]
     if products.empty and (layout.tables[POINTERS]["Category"].str.lower() == "reserve").any():
         warn(
-            f"{layout.folder} has series of reserves but no reserves.csv, so no reserves are held.",
+            "The data has series of reserves but no reserves.csv, so no reserves are held.",
             "For them, read the folder RTS_Data of GridMod/RTS-GMLC, which has that file.",
         )
     for id, product in products.iterrows():

@@ -102,6 +102,10 @@ class Model:
     first_rows: Mapping[LazyRows, Ints] = field(default_factory=dict)
     """Lazy rows that are likely to bind, and so are there from the start."""
 
+    def with_only(self, rows: list[Rows]) -> "Model":
+        """The model with just these rows, and nothing lazy."""
+        return replace(self, rows=rows, lazy_rows=[], lazy_columns=None, first_rows={})
+
     def including(self, *more: "Rows | LazyRows") -> "Model":
         """The model with more rows."""
         rows = [family for family in more if isinstance(family, Rows)]

@@ -38,7 +38,9 @@ _ZERO = 1e-10
 """The tolerance below which a value or a dual is rounding noise."""
 _NUDGE = 1e-5
 """Each bound is eased by up to this much more, at random, so that no two are reached at once."""
-_MOST_WALKS, _MOST_AT_ONCE, _FAR = 4, 32, 200
+_MOST_WALKS, _MOST_AT_ONCE = 4, 32
+_FAR = 200
+"""A snapshot that is more pivots away than this, and one for each row, gets a new start."""
 _CHORDS = 6
 """The segments of a quadratic cost from which the simplex finds the first active set."""
 
@@ -97,12 +99,15 @@ def _by_chords(one: StandardForm, curved: Ints, simplex: Simplex) -> tuple[Statu
     """
     columns, added = one.matrix.shape[1], len(curved) * (_CHORDS - 1)
     source, own = np.r_[np.tile(curved, _CHORDS - 1), np.arange(columns)], added + curved
-    low, high = (mw[0, curved].clip(-UNLIMITED_MW, UNLIMITED_MW) for mw in (one.lower, one.upper))
+    least, most = one.lower[0, curved], one.upper[0, curved]
+    low, high = (
+        np.clip(np.clip(0, least, most) + far * UNLIMITED_MW, least, most) for far in (-1, 1)
+    )
     width, segments = (high - low) / _CHORDS, np.r_[own, np.arange(added)]
     middle = low + width * (np.arange(_CHORDS)[:, None] + 0.5)
     cost, lower, upper = (values[:, source] for values in (one.cost, one.lower, one.upper))
     cost[0, segments] += (2 * one.quadratic[0, curved] * middle).ravel()
-    lower[0, :added], last = 0, width + one.upper[0, curved] - high
+    lower[0, :added], last = 0, width + most - high
     upper[0, segments] = np.r_[low + width, np.tile(width, _CHORDS - 2), last]
     arrays = one.matrix[:, source], cost, 0 * cost, lower, upper, one.row_lower, one.row_upper
     status, (x, dual) = simplex.solve(StandardForm(*arrays))
@@ -150,7 +155,6 @@ class _Path:
                 done, self._last = np.resize(done, len(block)), Point(x[-1], dual[-1])
                 found.x[block[done]], found.dual[block[done]] = x, dual
                 status[block[done]], waiting[:size] = Status.OPTIMAL, block[~done].tolist()
-                # From here on, a snapshot that is far away is reached sooner from a new start.
                 self._most_pivots = _FAR + len(free) - columns
             size, walks = min(2 * solved + 1, _MOST_AT_ONCE), 0 if done[0] else walks
             if done.all():
@@ -160,18 +164,18 @@ class _Path:
             at, size = done.argmin(), max(2, size // 2 + 1)
             ray = self._walk(*(a[at % len(a)] for a in (goal, least, most, lower, upper, bound)))
             if ray is not None:
-                # What proves one snapshot infeasible often proves others so too.
-                rest, ray = np.array(waiting), ray[columns:] / np.abs(ray).max(initial=_TOLERANCE)
-                proven = np.resize(
-                    take(self._form, rest).least_cost(ray, 0) > CHECK_TOLERANCE, len(rest)
-                )
-                if not proven[0]:
-                    raise PivotError
-                status[rest[proven]], waiting[:], walks = (
+                proven, walks = self._refuted(np.array(waiting), ray[columns:]), 0
+                status[proven], waiting[:] = (
                     Status.INFEASIBLE,
-                    rest[~proven].tolist(),
-                    0,
+                    [t for t in waiting if t not in proven],
                 )
+
+    def _refuted(self, snapshots: Ints, ray: Floats) -> Ints:
+        """Those that the first one's ray of duals proves infeasible. It must prove that one so."""
+        least = take(self._form, snapshots).least_cost(ray / np.abs(ray).max(initial=_TOLERANCE), 0)
+        if not least[0] > CHECK_TOLERANCE:
+            raise PivotError
+        return snapshots[np.resize(least > CHECK_TOLERANCE, len(snapshots))]
 
     def _walk(
         self, goal: Floats, least: Floats, most: Floats, lower: Floats, upper: Floats, bound: Floats
@@ -210,19 +214,19 @@ class _Path:
                 sign = -1 if above == free[j] else 1
                 near = ((np.abs(column) > _SMALLEST_PIVOT) & (free != free[j])).nonzero()[0]
                 rate = sign * column[near]
-                room = np.maximum(
-                    (np.where(rate > 0, most[near], least[near]) - now[near]) / rate, 0
-                )
+                limit = np.where(rate > 0, most[near], least[near])
+                room = np.maximum((limit - now[near]) / rate, 0)
+                # Among equal steps, this takes the largest pivot.
                 steps = np.concat([room + _NUDGE / 100 / np.abs(rate), [np.inf]])
                 span = np.inf if free[j] else (lower[j] if above else upper[j]) - bound[j]
                 step = min(steps.item(first := steps.argmin()), abs(span))
                 if bend > _TOLERANCE and step * bend > 0.1 * missed[j]:
-                    pass
+                    pass  # Nothing blocks it before the goal is near, so it goes alone after all.
                 elif step == np.inf:
                     if free[j]:
                         return sign * column * ~free
                     raise PivotError
-                elif step == abs(span):
+                elif step == abs(span):  # Its own other bound comes first.
                     goal -= span * column
                     now -= span * column
                     hold(j, not above)

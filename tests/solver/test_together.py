@@ -103,6 +103,14 @@ def test_hours_of_a_series_equal_single_clearings_by_the_general_solvers(
             np.testing.assert_allclose(ours, theirs, atol=1e-5, err_msg=str(column))
 
 
+def test_a_quadratic_cost_holds_far_beyond_the_range_that_is_cut_into_segments():
+    """Equal marginal costs: 2e-4 × 400,000 = 4e-4 × 200,000."""
+    zero, least, load = np.zeros((1, 2)), np.array([[3e5, -np.inf]]), np.array([[6e5]])
+    units = Columns(zero, least, zero + np.inf, np.array([[1e-4, 2e-4]]))
+    answer = solve(Model(1, [units], [Rows({units: sparse.csr_array(zero + 1)}, load, load)]))
+    assert answer.values[units][0] == approx([4e5, 2e5])
+
+
 def test_a_wrong_candidate_goes_to_the_general_solver(monkeypatch):
     case = random_case(5)
     wanted = seams.clear(case, profiles=random_loads(case, 20)).cost

@@ -158,7 +158,7 @@ class Redispatch(Result):
         return pd.DataFrame(np.c_[final - best, self._volumes], self.final.snapshots, columns)
 
     def _title(self) -> str:
-        period = over_snapshots(len(self.market.snapshots))
+        period = over_snapshots(len(hours := solution_of(self.market).grid.weights), hours.sum())
         return f"{design_name(self)}, delivered on the real grid{period}"
 
     def _cautions(self) -> tuple[Caution, ...]:

@@ -117,7 +117,7 @@ def rights_under(result: Clearing | ReliabilityClearing, table: Table) -> Rights
         right=right.assign(**{end: places[right[end]] for end in ENDS}),
         branch=branch,
         seam=seam,
-        _heading=design + over_snapshots(len(grid.snapshots)),
+        _heading=design + over_snapshots(len(grid.snapshots), grid.weights.sum()),
         _remarks=(*remarks, *wide_ranges(solution)),
         _inherited=cautions_of(result),
     )

@@ -170,7 +170,7 @@ def welfare(result: Cleared, against: Cleared | None = None) -> Welfare:
     """
     market = _market_of(result, "welfare takes the result of seams.clear or seams.redispatch")
     title = design_name(result)
-    period = over_snapshots(len(market.snapshots))
+    period = over_snapshots(len(hours := solution_of(market).grid.weights), hours.sum())
     if against is None:
         area, unit = accounts(result)
         return Welfare(

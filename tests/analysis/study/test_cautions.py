@@ -171,8 +171,8 @@ def test_every_row_says_that_jed_is_infeasible():
 def test_a_seam_cost_is_not_unique_where_the_tie_rules_give_up(monkeypatch):
     solve = Run.solve
 
-    def giving_up_on_to(self, host, grid, rules, name):
-        solution = solve(self, host, grid, rules, name)
+    def giving_up_on_to(self, host, grid, rules, *more):
+        solution = solve(self, host, grid, rules, *more)
         return replace(solution, undecided=np.array([False, rules.design.name == "to"]))
 
     monkeypatch.setattr(Run, "solve", giving_up_on_to)
