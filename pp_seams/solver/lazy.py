@@ -45,7 +45,8 @@ def solve(
         search.bring_in_columns(start_with)
     widest = max([1, search.pool.size // 4, *(rows.lower.shape[1] for rows in model.lazy_rows)])
     largest = int(np.clip(_BATCH_CELLS // widest, 1, _BATCH_SNAPSHOTS))
-    done, size, left = 0, 1, np.arange(0)
+    left: Ints = np.arange(0)
+    done, size = 0, 1
     while done < model.snapshots:
         # The first snapshots find most of what all will need, so batches start small. Those that
         # must be solved again cost least among the next batch.

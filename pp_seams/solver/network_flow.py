@@ -42,7 +42,7 @@ class Arcs:
 
     def select(self, chosen: Any) -> Self:
         """Some of the arcs, by a mask or by their positions."""
-        arrays = self.snapshot, self.tail, self.head, self.lower, self.upper
+        arrays: Any = self.snapshot, self.tail, self.head, self.lower, self.upper
         at = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         return type(self)(self.shape, *(values.take(at) for values in arrays))
 

@@ -113,7 +113,7 @@ def _by_chords(one: StandardForm, curved: Ints, simplex: Simplex) -> tuple[Statu
     status, (x, dual) = simplex.solve(StandardForm(*arrays))
     if status != Status.OPTIMAL:
         return status, None
-    x, (basic, at_upper) = np.bincount(source, x), simplex.basis()
+    x, (basic, at_upper) = np.bincount(source, x).astype(float), simplex.basis()
     free, at_upper = basic[added:], at_upper[added:]
     free[source[:added][basic[:added]]] = True
     at_upper[curved], above_low = x[curved] > high - width / 2, x[curved] > low + width / 2

@@ -42,6 +42,7 @@ class Tableau:
         places = np.concat([every, rows, entries.col]), np.concat([every, entries.col, rows])
         self._system = sparse.csr_array((values, places))
         self._left, self._right = np.empty((2, _MOST_UPDATES + 2, len(free)))
+        self._updates, self._is_rough = 0, False
         self._factorise()
 
     def at(self, point: Point) -> tuple[Floats, Floats]:

@@ -151,7 +151,7 @@ def choose_bids(tied: TiedBids) -> tuple[Sparse, Bools]:
     if (is_open := np.bincount(when[open_total], minlength=count) > 0).any():
         # Bids that form no circle can carry a trade in one way only.
         shape = tied.arcs.shape
-        groups = np.ptp(components(np.prod(shape), *tied.arcs.ends).reshape(shape), axis=1) + 1
+        groups = np.ptp(components(count * shape[1], *tied.arcs.ends).reshape(shape), axis=1) + 1
         is_open &= np.bincount(when, minlength=count) > shape[1] - groups
     tied = tied.cheapest(np.ones(len(when)), is_open)
     if not len(tied.bid):
