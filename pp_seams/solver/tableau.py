@@ -101,7 +101,7 @@ class Tableau:
             if not abs(b - c) < 0.01 * abs(b):
                 raise PivotError
             inverse = np.array([[d, -b], [-c, a]]) / (a * d - b * c)
-        self._is_rough |= max(map(abs, inverse.flat)) > _ROUGH
+        self._is_rough |= bool(max(map(abs, inverse.flat)) > _ROUGH)
         self._left[new], self._updates = columns, new.stop
         for row, variable in enumerate(variables, new.start):
             self._left[row, variable] += 1 if self.free[variable] else -1
