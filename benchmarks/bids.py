@@ -53,7 +53,9 @@ def growth() -> None:
         own_bids(case := pglib("case2000_goc"), copies)
         case.interface_bid["max_p_mw"] *= share
         calls.append(partial(settled, case, loads(case, hours)))
-    first, *others = best_in_turns(calls, 3)
+    # The short call runs ten times over, so that it meets as much noise as the long ones.
+    ten, *others = best_in_turns([lambda: [calls[0]().cost for _ in range(10)], *calls[1:]], 2)
+    first = ten / 10
     labels = f"{10 * HOURS:,} hours", "40,900 bids", "40,900 bids of 1 to 6 MW"
     rows = (
         [label, f"{taken:.1f}", against(taken / first, most=10)]

@@ -76,7 +76,7 @@ def overheads() -> None:
     seams.create_boundary_bids(case, 0.5, 10_000)
     year = partial(seams.clear, case, profiles=loads(case, 8760))
     rows.append(row("`case2383wp_k`, 8,760 h, GCTS, settled", lambda: seams.settle(year()), 1))
-    print_table(["Study", "Time", "Added by the rules"], rows)
+    print_table(["Study", "Time", "Added by the tiebreak"], rows)
 
 
 def main() -> None:
