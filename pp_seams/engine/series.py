@@ -192,12 +192,9 @@ def assemble(grid: Grid, rules: Rules, chunks: Mapping[int, Chunk]) -> Solution:
 
 def with_found_pairs(grid: Grid, chunks: Mapping[int, Chunk], likely: Iterable[int] = ()) -> Grid:
     """A chunk's grid with the pairs that had a price in others, which saves it some rounds."""
-    numbers = (
-        np.union1d(_pairs_of(chunks.values()), np.fromiter(likely, np.int64))
-        if grid.outages
-        else None
-    )
-    return grid if numbers is None else with_pairs(grid, numbers)
+    if not grid.outages:
+        return grid
+    return with_pairs(grid, np.union1d(_pairs_of(chunks.values()), np.fromiter(likely, np.int64)))
 
 
 def _pairs_of(chunks: Iterable[Chunk]) -> Ints:

@@ -23,7 +23,9 @@ _BATCH_CELLS = 2_000_000
 _BATCH_SNAPSHOTS = 336
 _BATCH_GROWTH = 24
 _PROOFS = 24
+"""The duals of this many infeasible snapshots are tried on the next batch."""
 _MANY_COLUMNS = 2000
+"""A model with more lazy columns is mostly a network, which the simplex should not scale."""
 
 
 def solve(
@@ -79,9 +81,7 @@ class _Search:
             kept = np.arange(len(rows)) if keep_all else np.flatnonzero(~np.asarray(rows.implied))
             self._add_rows(rows, kept, rows.terms, rows.lower[:, kept], rows.upper[:, kept], kept)
             entries.append(_term(rows.terms, lazy, len(rows))[kept])
-        self.pool = ColumnPool(
-            self._priced(lazy), sparse.vstack(entries, format="csc"), lazy.cost[0]
-        )
+        self.pool = ColumnPool(self._priced(lazy), sparse.vstack(entries, "csc"), lazy.cost[0])
         self.bring_in_columns(self.pool.seeds())
         for family, first in model.first_rows.items():
             self.bring_in_rows(family, first)
@@ -93,10 +93,8 @@ class _Search:
         """
         if self._relaxed:
             proven = self._relaxed.must_miss(snapshots)
-            none = np.zeros((proven.sum(), 0))
-            self.finished.append(
-                (snapshots[proven], Batch(none, none, proven[proven] * Status.INFEASIBLE))
-            )
+            none, status = np.zeros((proven.sum(), 0)), np.full(proven.sum(), Status.INFEASIBLE)
+            self.finished.append((snapshots[proven], Batch(none, none, status)))
             snapshots = snapshots[~proven]
         while len(snapshots):
             batch = self.program.solve(snapshots)
@@ -246,14 +244,12 @@ class _Search:
         """Which infeasible snapshots only lack lazy columns, and which columns those are."""
         relaxed = [rows for rows in self.model.rows if self.model.lazy_columns in rows.terms]
         # It takes only the lazy rows that are here, since those are what cannot be met.
-        search = self._relaxed = self._relaxed or _Search(
-            replace(self.model, lazy_rows=[], first_rows={}), relaxed
-        )
+        written = replace(self.model, lazy_rows=[], first_rows={})
+        search = self._relaxed = self._relaxed or _Search(written, relaxed)
         for family in self.model.lazy_rows:
             position = search.row_position.setdefault(family, np.full(family.lower.shape[1], -1))
-            search.bring_in_rows(
-                family, np.flatnonzero((self.row_position[family] >= 0) & (position < 0))
-            )
+            lacking = (self.row_position[family] >= 0) & (position < 0)
+            search.bring_in_rows(family, np.flatnonzero(lacking))
         search.finish(snapshots)
         answer = search.answer()
         excess = sum(abs(answer.excess[rows]).sum(axis=1) for rows in relaxed)

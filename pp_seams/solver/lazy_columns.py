@@ -25,9 +25,8 @@ class ColumnPool:
         self._columns, self._matrix = columns, matrix
         self._usable = (columns.upper > 0).any(axis=0)
         # Among equal prices, every row would pick the same few partners but for some noise.
-        self._dearness = (
-            price - price.min(initial=np.inf) + 1e-9 * np.random.default_rng(0).random(self.size)
-        )
+        noise = 1e-9 * np.random.default_rng(0).random(self.size)
+        self._dearness = price - price.min(initial=np.inf) + noise
         self._dearness /= self._dearness.max(initial=0)
 
     @property
@@ -57,9 +56,8 @@ class ColumnPool:
         best, rows = np.where(candidate, gain.max(axis=1), -np.inf), self._matrix.shape[0]
         paying = np.flatnonzero(best > TOLERANCE)
         # In a series, the columns that nearly pay are likely to pay in a later snapshot.
-        near = (
-            np.argpartition(-best, min(rows, len(best) - 1))[:rows] if len(dual) > 1 else paying[:0]
-        )
+        count = min(rows, len(best) - 1) * (len(dual) > 1)
+        near = np.argpartition(-best, count)[:count]
         near = near[candidate[near]]
         gain = gain[paying] * (during(self._columns.upper, snapshots)[:, paying].T > 0)
         best = gain.max(axis=1)
