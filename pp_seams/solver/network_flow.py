@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pp_seams.grid.arrays import Bools, Floats, Ints
+from pp_seams.grid.arrays import Bools, Floats, Ints, numbered
 from pp_seams.solver.standard_form import SAME_MW
 
 _BALANCED = 1e-11
@@ -51,7 +51,7 @@ class Arcs:
         if snapshots.all():
             return self
         some = self.select(snapshots[self.snapshot])
-        number = (np.cumsum(snapshots) - 1)[some.snapshot]
+        number = numbered(snapshots)[some.snapshot]
         return replace(some, shape=(int(snapshots.sum()), self.shape[1]), snapshot=number)
 
     @cached_property

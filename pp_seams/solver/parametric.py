@@ -20,7 +20,6 @@ from pp_seams.grid.arrays import (
     Floats,
     Ints,
     alike,
-    side_by_side,
     take,
     without_noise,
 )
@@ -71,9 +70,7 @@ def follow_optimum(
 
 def _tour(form: StandardForm, count: int) -> Ints:
     """The snapshots in order: the most extreme one first, then always the most similar one left."""
-    arrays = form.cost, form.lower, form.upper, form.row_lower, form.row_upper
-    varying = np.hstack([np.zeros((count, 0)), *(a for a in arrays if len(a) > 1)])
-    place = np.where(np.isfinite(varying), varying, 0)
+    place = form.places(count)
     place = place[:, (place != place[0]).any(axis=0)]
     place -= place.mean(axis=0)
     size = (place**2).sum(axis=1)
@@ -125,12 +122,11 @@ class _Path:
     """An active set on its way through snapshots that have the same quadratic costs."""
 
     def __init__(self, form: StandardForm, first: int, start: _Start) -> None:
-        one, (rows, self._columns) = form.at(first), form.matrix.shape
+        one, self._columns = form.at(first), form.matrix.shape[1]
         self._last, self._free, self._high = start
         self._most_pivots = 100 + 4 * len(start.free)
         self._form, self._tableau = form, Tableau(form.matrix, 2 * one.quadratic[0], self._free)
-        cost = side_by_side([form.cost, np.zeros((1, rows))])
-        self._data = [np.ascontiguousarray(values) for values in (cost, *form.bounds())]
+        self._data = list(map(np.ascontiguousarray, (form.linear_costs(), *form.bounds())))
         self._nudge = _NUDGE * np.random.default_rng(0).uniform(0.1, 1, len(self._free))
 
     def follow(self, waiting: list[int], found: Point, status: Ints) -> None:

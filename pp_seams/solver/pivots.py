@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pp_seams.grid.arrays import Bools, Floats, Ints, side_by_side, without_noise
+from pp_seams.grid.arrays import Bools, Floats, Ints, without_noise
 from pp_seams.solver.standard_form import Point, StandardForm
 
 _MOST_ROWS = 120
@@ -41,7 +41,7 @@ def pivot_from(form: StandardForm, count: int, basic: Bools, at_upper: Bools) ->
     first = np.flatnonzero(basic), np.linalg.inv(program.matrix[:, basic]), at_upper
     bases = _Bases(*(np.repeat(part[None], count, axis=0) for part in first))
     order = np.r_[0, 1 + np.random.default_rng(0).permutation(count - 1)]
-    place, finished, done = _places(form, count), order[:1], 1
+    place, finished, done = form.places(count), order[:1], 1
     while done < count:
         wave = order[done : done * _WAVE_GROWTH]
         distance = (place[finished] ** 2).sum(axis=1) - 2 * place[wave] @ place[finished].T
@@ -98,7 +98,7 @@ class _Equations:
     def of(cls, form: StandardForm, count: int) -> Self:
         rows = form.matrix.shape[0]
         matrix = np.hstack([form.matrix.toarray(), -np.eye(rows)])
-        arrays = side_by_side([form.cost, np.zeros((1, rows))]), *form.bounds()
+        arrays = form.linear_costs(), *form.bounds()
         shape = count, matrix.shape[1]
         return cls(matrix, *(np.broadcast_to(values, shape) for values in arrays))
 
@@ -185,13 +185,6 @@ def _step(program: _Equations, walk: _Walk, beyond: Floats) -> Bools:
     walk.direction[each, entering], walk.direction[each, leaving] = 0, -sign * movable
     walk.at_upper[each, leaving] = sign > 0
     return sound
-
-
-def _places(form: StandardForm, count: int) -> Floats:
-    """Snapshots × the costs and bounds that vary, as coordinates that tell which are similar."""
-    arrays = form.cost, form.lower, form.upper, form.row_lower, form.row_upper
-    varying = [a for a in arrays if len(a) > 1]
-    return np.nan_to_num(np.hstack([np.zeros((count, 0)), *varying]), posinf=0, neginf=0)
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:

@@ -54,6 +54,16 @@ class StandardForm:
         lower = side_by_side([self.lower, self.row_lower])
         return lower, side_by_side([self.upper, self.row_upper])
 
+    def linear_costs(self) -> Floats:
+        """The linear costs in the order of `bounds`. A row costs nothing."""
+        return side_by_side([self.cost, np.zeros((1, self.matrix.shape[0]))])
+
+    def places(self, count: int) -> Floats:
+        """Snapshots × the costs and bounds that vary, as coordinates that tell which are alike."""
+        arrays = self.cost, self.lower, self.upper, self.row_lower, self.row_upper
+        varying = [values for values in arrays if len(values) > 1]
+        return np.nan_to_num(np.hstack([np.zeros((count, 0)), *varying]), posinf=0, neginf=0)
+
     def reduced_cost(self, point: Point) -> Floats:
         """Each column's marginal cost less what the rows pay for it."""
         return self.cost + 2 * self.quadratic * point.x - point.dual @ self.matrix

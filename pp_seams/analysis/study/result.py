@@ -253,12 +253,12 @@ class Detail:
         largest = self.net_costs.abs().max().rename(self.every_name)
         return np.fmax(self.errors, FOR_OPTIMA * largest.reindex(self.errors.index))
 
-    @property
+    @cached_property
     def assumed(self) -> dict[str, list[str]]:
         """By name: what each delivered design's figures follow from."""
         return {name: caveats.assumptions(one.market) for name, one in self.designs.items()}
 
-    @property
+    @cached_property
     def upper_bounds(self) -> list[str]:
         """The designs that see the real flows, and whose bids hinder no trade of joint dispatch."""
         table, found = self.named_table, []

@@ -13,7 +13,7 @@ from pp_seams.analysis.clearing.run import Run
 from pp_seams.analysis.redispatch.deliver import Delivery, during, need_every_snapshot
 from pp_seams.analysis.redispatch.result import Designs, Redispatch, figures_by_snapshot, terms_of
 from pp_seams.analysis.study.result import Detail
-from pp_seams.analysis.study.table import allowance, same_money
+from pp_seams.analysis.study.table import error_of, same_money
 from pp_seams.core.summaries import HALF_CENT, progress_bar
 from pp_seams.designs.joint import without_market
 from pp_seams.errors import SeamsError, SeamsWarning
@@ -169,7 +169,7 @@ class _Runs:
         self.result, self.market = result, during(result.market, snapshots)
         self.reference = during(result.reference, snapshots)
         self.operators = delivery_of(result, study, self.reference, _QUIET)
-        self.error = result.seam_cost_error + allowance(result)
+        self.error = error_of(result)
         self.host = self.operators.host and host_of(net_of(result.market))
         self.totals = joint.grid.weights @ figures
         estimate = self.hours @ figures.iloc[at]

@@ -100,6 +100,11 @@ def allowance(result: Redispatch) -> float:
     return optima + luck * (ROLLING in market.coupling)
 
 
+def error_of(result: Redispatch) -> float:
+    """How far a seam cost can be off: by the gap of an integer commitment, and its `allowance`."""
+    return result.seam_cost_error + allowance(result)
+
+
 def _visible(table: pd.DataFrame, *columns: str) -> pd.Series:
     """By design: the sum of those columns that the table has, or 0 if it is under a cent."""
     total = table.reindex(columns=list(columns)).sum(axis=1)
@@ -199,7 +204,7 @@ def pairs_of(results: Mapping[str, Redispatch]) -> pd.DataFrame:
         no_worse = one.redispatch_mw < other.redispatch_mw + VISIBLE_MW
         more = _moved_mwh(one) - _moved_mwh(other)
         even = np.nan if no_worse or more <= 0 else (other.seam_cost - one.seam_cost) / more
-        gap = max(each.seam_cost_error + allowance(each) for each in (one, other))
+        gap = max(error_of(one), error_of(other))
         is_ranked = gap < max(other.seam_cost - one.seam_cost, HALF_CENT)
         rows.append((no_worse, even) if is_ranked else (False, np.nan))
     index = pd.MultiIndex.from_tuples(pairs, names=["design", "other"])

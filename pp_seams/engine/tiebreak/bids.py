@@ -6,7 +6,16 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from pp_seams.grid.arrays import ZERO_MW, Bools, Floats, Ints, Sparse, arc_matrix, components
+from pp_seams.grid.arrays import (
+    ZERO_MW,
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    arc_matrix,
+    components,
+    numbered,
+)
 from pp_seams.solver import Columns, Model, Rows, solve
 from pp_seams.solver.network_flow import Arcs, least_squares_flow
 from pp_seams.solver.optimum import Optimum
@@ -43,7 +52,7 @@ class TiedBids:
         lazy, cleared = optimum.lazy, optimum.lazy_x.tocoo()
         is_node = np.zeros(optimum.dual.shape[1], dtype=bool)
         is_node[optimum.tail] = is_node[optimum.head] = True
-        nodes, node = np.flatnonzero(is_node), np.cumsum(is_node) - 1
+        nodes, node = np.flatnonzero(is_node), numbered(is_node)
         tail, head = node[optimum.tail], node[optimum.head]
         tied = optimum.lazy_are_tied() | all_of_them
         most, price = (np.broadcast_to(a, tied.shape) for a in (lazy.upper, lazy.cost))

@@ -1,13 +1,14 @@
 """What a report holds, whichever format it is written in."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from functools import partial
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from pp_seams.core.money import with_units
+from pp_seams.grid.arrays import field_values
 from pp_seams.present.figures.style import MONEY, Figure
 
 Tables: TypeAlias = dict[str, pd.DataFrame]
@@ -109,6 +110,5 @@ def with_currency(item: Any, label: str) -> Any:
         table.attrs = spelt(item.attrs)
         return table
     if is_dataclass(item) and not isinstance(item, type):
-        parts = {one.name: getattr(item, one.name) for one in fields(item)}
-        return replace(item, **with_currency(parts, label))
+        return replace(item, **with_currency(field_values(item), label))
     return item

@@ -63,9 +63,11 @@ def _headline(fact: Fact) -> str:
 
 
 def _figure(figure: Figure) -> Any:
-    label = json.dumps(text(CURRENCY.get()))[1:-1] if CURRENCY.get() else ""
+    data = json.loads(figure.to_json())
+    if not (currency := CURRENCY.get()):
+        return data
     # plotly's own JSON escapes the slash of a unit.
-    return json.loads(with_units(json.dumps(json.loads(figure.to_json())), label))
+    return json.loads(with_units(json.dumps(data), json.dumps(text(currency))[1:-1]))
 
 
 def _table(table: pd.DataFrame) -> dict[str, Any]:
